@@ -1,0 +1,200 @@
+//! Who got off where: one model of door times, boardings, cards and the balance of each trip,
+//! which calibrates itself on the same days. `docs/accuracy.md` describes it.
+
+mod baseline;
+mod belief;
+mod boarding;
+mod cards;
+mod choice;
+mod describe;
+mod exit;
+mod index;
+mod mirror;
+mod model;
+mod outcome;
+mod priors;
+mod pulls;
+mod run;
+mod spread;
+mod sweep;
+mod tables;
+mod tally;
+mod timing;
+mod whole;
+
+pub use cards::MEMORY_DAYS;
+pub use model::{Given, Model};
+pub use timing::Prior;
+
+use crate::model::{
+    day::Day,
+    results::{CardRide, DayResults},
+    time::ServiceDate,
+};
+use cards::Cards;
+use model::{Findings, Tallies};
+use outcome::Outcome;
+use rayon::prelude::*;
+use run::Run;
+use sweep::Sweeper;
+use tally::Absorb;
+
+pub fn knob(name: &'static str, default: f64) -> f64 {
+    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect()
+    });
+    KNOBS.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
+}
+
+/// The share of what has been learned that is kept for each further day: a half-life of five weeks.
+const KEPT_EACH_DAY: f64 = 0.98;
+/// Runs to a task. Fixed, so that sums are taken in one order at any thread count.
+const RUNS_A_TASK: usize = 64;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// All evidence in one model.
+    #[default]
+    Joint,
+    /// A baseline: each door time read by itself.
+    Inversion,
+    /// A baseline: card chaining, scaled up.
+    Chaining,
+}
+
+/// Some days, estimated together.
+pub struct Estimator<'a> {
+    days: &'a [Day],
+    runs: Vec<Run>,
+    cards: Cards,
+    model: &'a mut Model,
+    given: Given,
+}
+
+impl<'a> Estimator<'a> {
+    /// `history` holds the card rides of neighbouring days.
+    pub fn new(days: &'a [Day], history: &[(ServiceDate, Vec<CardRide>)], model: &'a mut Model, given: Given) -> Self {
+        let all_tap = given.tapped_share == Some(1.0);
+        let mut runs: Vec<Run> =
+            days.iter().enumerate().flat_map(|(d, day)| Run::of_day(d, day, all_tap, &mut model.index)).collect();
+        model.admit(&runs, &given);
+        let cards = Cards::gather(&runs, days, history, &model.index);
+        cards.chain(&mut runs, days, &model.index);
+        Self { days, runs, cards, model, given }
+    }
+
+    /// Learns from the days by expectation–maximisation, starting from the nights before.
+    pub fn calibrate(&mut self, on_round: impl Fn(usize, usize)) {
+        let (past, past_visits) = self.forget();
+        let visits: usize = self.runs.iter().map(|run| run.stops.len()).sum();
+        let rounds = if past_visits > visits as f64 { 8 } else { knob("ROUNDS", 20.0) as usize };
+        let mirror = mirror::Mirror::new(&self.model.index);
+        for done in 0..rounds {
+            let findings = self.sweep_all(true, done % 4 == 2);
+            self.model.learn(&self.runs, findings, &past, &mirror, &self.given);
+            on_round(done + 1, rounds);
+            if knob("V", 0.0) > 0.0 {
+                let m = &self.model;
+                let c = (0..3)
+                    .max_by(|&a, &b| m.tallies.timings[a].openings().total_cmp(&m.tallies.timings[b].openings()))
+                    .unwrap();
+                eprintln!(
+                    "{done} share {:.4} k {:.1} idle {:.3} parts {:.2?} scat {:.3} terms {:.2?} idle {:.3} crew {:.2}",
+                    m.boarding.tapped_share,
+                    m.boarding.shape,
+                    m.boarding.idle,
+                    m.boarding.parts_s,
+                    m.scatter,
+                    m.timings[c].terms_s,
+                    m.timings[c].idle,
+                    m.effects.crew_variance
+                );
+                if done + 1 == rounds {
+                    eprintln!("{:.3?}\n{:.3?}\n{:.1?}", m.timings[c], m.boarding, m.choice);
+                }
+            }
+        }
+    }
+
+    /// Infers with the stored parameters, and leaves them as they are.
+    pub fn apply(&mut self) {
+        self.sweep_all(false, true);
+    }
+
+    /// Fades the past, and takes out the share of any day that is being done again so that it does not count twice.
+    fn forget(&mut self) -> (Tallies, f64) {
+        let known = &mut self.model.days;
+        let (before, latest) = (known.values().sum::<f64>(), known.keys().next_back().copied());
+        let new_days = self.days.iter().filter(|day| Some(day.date) > latest).count();
+        self.days.iter().for_each(|day| _ = known.remove(&day.date));
+        known.values_mut().for_each(|weight| *weight *= KEPT_EACH_DAY.powi(new_days as i32));
+        known.retain(|_, weight| *weight >= 0.5);
+        let (after, mut past) = (known.values().sum::<f64>(), Tallies::default());
+        past.absorb(&self.model.tallies, after / before.max(1.0));
+        known.extend(
+            self.days.iter().map(|day| (day.date, day.trips.iter().map(|trip| trip.visits.len() as f64).sum::<f64>())),
+        );
+        (past, after)
+    }
+
+    fn sweep_all(&mut self, learn: bool, share_habits: bool) -> Findings {
+        let round = self.model.round();
+        let tasks = self.runs.par_chunks_mut(RUNS_A_TASK).map_init(Sweeper::default, |sweeper, runs| {
+            for run in runs {
+                sweeper.infer(run, &round, knob("SW", 1.0) as usize, learn, |sweeper, run| {
+                    if share_habits {
+                        sweeper.priors.note_likely(run, &round, &sweeper.belief);
+                    }
+                });
+            }
+            sweeper.take_findings()
+        });
+        let mut findings = Findings::default();
+        tasks.collect::<Vec<_>>().iter().for_each(|task| findings.absorb(task, 1.0));
+        if share_habits && knob("HABIT", 1.0) > 0.0 {
+            self.cards.share_habits(&mut self.runs, &self.model.index);
+        }
+        findings
+    }
+
+    /// The final inference. Each day's tables go to `finish`, in parallel.
+    pub fn conclude<T: Send>(mut self, method: Method, finish: impl Fn(usize, DayResults) -> T + Sync) -> Vec<T> {
+        let (round, cards, days) = (self.model.round(), &self.cards, self.days);
+        let (mut rest, mut first, mut by_day) = (&mut self.runs[..], 0, Vec::new());
+        for d in 0..days.len() {
+            let runs;
+            (runs, rest) = rest.split_at_mut(rest.partition_point(|run| run.day == d));
+            by_day.push((first, runs));
+            first += by_day[d].1.len();
+        }
+        let conclude_day = |(d, (first, runs)): (usize, (usize, &mut [Run]))| {
+            let mut tables = tables::DayTables::new(&days[d], round.model, method);
+            // In blocks, so that a large day's outcomes are never all in memory.
+            for (block, runs) in runs.chunks_mut(16 * RUNS_A_TASK).enumerate() {
+                let first = first + block * 16 * RUNS_A_TASK;
+                let outcomes =
+                    runs.par_iter_mut().enumerate().with_min_len(16).map_init(Sweeper::default, |sweeper, (r, run)| {
+                        let mut outcome =
+                            sweeper.infer(run, &round, knob("FSW", 3.0) as usize, false, |sweeper, run| {
+                                sweeper.priors.note_likely(run, &round, &sweeper.belief);
+                                Outcome::of(run, sweeper)
+                            });
+                        match method {
+                            Method::Joint => {}
+                            Method::Inversion => baseline::invert_door_times(run, &self.given.timing, &mut outcome),
+                            Method::Chaining => {
+                                baseline::chain_cards(run, first + r, cards, &round.model.index, &mut outcome)
+                            }
+                        }
+                        outcome
+                    });
+                for (r, outcome) in outcomes.collect::<Vec<_>>().iter().enumerate() {
+                    tables.add(&runs[r], first + r, outcome, cards);
+                }
+            }
+            finish(d, tables.finish())
+        };
+        by_day.into_par_iter().enumerate().map(conclude_day).collect()
+    }
+}

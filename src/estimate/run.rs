@@ -1,0 +1,202 @@
+//! The unit of inference: one trip, or several that riders stay on through, as dense evidence.
+
+use super::{
+    boarding::{self, Entry, Segment},
+    index::{Index, PERIODS, Role, Site},
+    timing::{self, Exit},
+};
+use crate::model::{
+    day::*,
+    time::{HOUR_S, Period},
+};
+use std::ops::Range;
+
+/// Between stops that have no times.
+const USUAL_LINK_S: f32 = 75.0;
+
+pub struct Run {
+    /// Index into the days being estimated, and into that day's trips.
+    pub day: usize,
+    pub trips: Range<usize>,
+    pub crew: u32,
+    pub stops: Vec<Stop>,
+    /// The taps, by origin.
+    pub taps: Vec<Tapper>,
+    pub segments: Vec<Segment>,
+    /// For each tap with a card and each later stop, what the card's other taps say of it.
+    pub hints: Vec<Hint>,
+    /// Inference so far, kept so that the next round starts from it.
+    pub messages: Vec<f32>,
+    pub absences: Vec<f64>,
+}
+
+pub struct Stop {
+    pub place: u32,
+    pub site: u32,
+    /// The site in this period of the week.
+    pub cell: u32,
+    /// Seconds of riding since the start.
+    pub ridden_s: f32,
+    pub no_drop_off: bool,
+    pub exit: Exit,
+    pub entry: Entry,
+    pub counted_off: Option<u32>,
+    /// Whether anyone can leave here.
+    pub open: bool,
+    pub tapped: u32,
+    /// Riders who were counted but did not tap.
+    pub counted_extra: u32,
+    /// Untapped riders who may exist.
+    pub slots: u32,
+    pub seen: Seen,
+}
+
+/// What the last sweep found at a stop.
+#[derive(Clone, Copy, Default)]
+pub struct Seen {
+    pub untapped: f32,
+    pub untapped_variance: f32,
+    pub alightings: f32,
+    pub alightings_variance: f32,
+    /// Alightings before any door evidence, and their variance were riders independent.
+    pub expected: f32,
+    pub expected_variance: f32,
+    pub door: timing::Finding,
+}
+
+pub struct Tapper {
+    pub origin: u16,
+    pub destination: Option<u16>,
+    pub riders: u16,
+    pub elderly: bool,
+    /// Where its hints start, if it has any.
+    pub hints: Option<u32>,
+    /// The likeliest stops and their probabilities, leaving the card's habits aside.
+    pub likely: [(u16, f32); 3],
+}
+
+/// Classes of evidence, as indices into the learned weights. Class 0 says nothing.
+#[derive(Clone, Copy, Default)]
+pub struct Hint {
+    pub chain: u8,
+    pub habit: u8,
+}
+
+impl Stop {
+    pub fn known_boardings(&self) -> u32 {
+        self.tapped + self.counted_extra
+    }
+
+    pub fn boardings(&self) -> f64 {
+        f64::from(self.known_boardings()) + f64::from(self.seen.untapped)
+    }
+}
+
+impl Run {
+    /// The runs of one day. `all_tap` says that no rider boards untapped.
+    pub fn of_day(day_index: usize, day: &Day, all_tap: bool, index: &mut Index) -> Vec<Self> {
+        let mut start = 0;
+        let joined = day.trips.chunk_by(|trip, _| trip.continues);
+        joined
+            .map(|trips| {
+                start += trips.len();
+                Self::new(day_index, start - trips.len()..start, day, all_tap, index)
+            })
+            .collect()
+    }
+
+    fn new(day_index: usize, trips: Range<usize>, day: &Day, all_tap: bool, index: &mut Index) -> Self {
+        let (mut stops, mut taps, mut segments) = (Vec::<Stop>::new(), Vec::new(), Vec::new());
+        let mut previous: Option<&Visit> = None;
+        for trip in &day.trips[trips.clone()] {
+            let (line, offset) = (index.line(trip), stops.len());
+            let period = Period::of(day.date.kind(), trip.start().seconds_since(day.start) / HOUR_S);
+            let untimed = trip.visits.iter().all(|visit| {
+                visit.arrival.or(visit.departure).or(visit.scheduled).is_none()
+                    && !visit.doors.opened()
+                    && !visit.exit.opened()
+            });
+            let mut rest = &trip.rides[..];
+            for (v, visit) in trip.visits.iter().enumerate() {
+                let rides;
+                (rides, rest) = rest.split_at(rest.partition_point(|ride| ride.origin == v));
+                let is_end = v + 1 == trip.visits.len() && !trip.continues;
+                let role = if is_end {
+                    Role::Last
+                } else if v == 0 {
+                    Role::First
+                } else {
+                    Role::Middle
+                };
+                let (place, tapped) = (index.stop(visit), rides.iter().map(|ride| ride.riders).sum::<u32>());
+                let site = index.sites.number(Site { line, stop: place, role });
+                let link_s = match previous {
+                    None => 0.0,
+                    Some(_) if untimed => USUAL_LINK_S,
+                    // The layover is no part of the ride.
+                    Some(from) if v <= 1 => visit.time.seconds_since(from.leaves()) as f32,
+                    Some(from) => visit.time.seconds_since(from.time) as f32,
+                };
+                let counted_extra = visit.counted_on.map_or(0, |counted| counted.saturating_sub(tapped));
+                let exit = Exit::of(visit, role, tapped + counted_extra > 0);
+                let all_known = is_end || visit.counted_on.is_some() || (all_tap && !trip.fares_missing);
+                stops.push(Stop {
+                    cell: site * PERIODS as u32 + period as u32,
+                    ridden_s: stops.last().map_or(0.0, |stop| stop.ridden_s + link_s.clamp(5.0, 1_800.0)),
+                    no_drop_off: visit.no_drop_off && !is_end,
+                    entry: if all_known {
+                        Entry::Known
+                    } else {
+                        boarding::evidence(trip, visit, role, rides, &mut segments)
+                    },
+                    counted_off: visit.counted_off,
+                    open: previous.is_some() && (is_end || exit.allows_alighting() || visit.counted_off > Some(0)),
+                    slots: 0,
+                    seen: Seen::default(),
+                    place,
+                    site,
+                    exit,
+                    tapped,
+                    counted_extra,
+                });
+                previous = Some(visit);
+            }
+            taps.extend(trip.rides.iter().map(|ride| Tapper {
+                origin: (offset + ride.origin) as u16,
+                destination: ride.destination.map(|v| (offset + v) as u16),
+                riders: ride.riders as u16,
+                elderly: ride.elderly,
+                hints: None,
+                likely: Default::default(),
+            }));
+        }
+        for destination in taps.iter().filter_map(|tap| tap.destination) {
+            let stop = &mut stops[usize::from(destination)];
+            if !std::mem::replace(&mut stop.open, true) {
+                stop.exit = Exit::Unknown;
+            }
+        }
+        let crew = index.crew(&day.trips[trips.start]);
+        Self {
+            day: day_index,
+            trips,
+            crew,
+            stops,
+            taps,
+            segments,
+            hints: Vec::new(),
+            messages: Vec::new(),
+            absences: Vec::new(),
+        }
+    }
+
+    /// The visit behind each stop.
+    pub fn visits<'a>(&self, day: &'a Day) -> impl Iterator<Item = (&'a Trip, &'a Visit)> + use<'a> {
+        day.trips[self.trips.clone()].iter().flat_map(|trip| trip.visits.iter().map(move |visit| (trip, visit)))
+    }
+
+    /// The ride behind each tap.
+    pub fn rides<'a>(&self, day: &'a Day) -> impl Iterator<Item = &'a Ride> + use<'a> {
+        day.trips[self.trips.clone()].iter().flat_map(|trip| &trip.rides)
+    }
+}

@@ -1,0 +1,3 @@
+//! Distributions, tests of fit, and regressions. Knows nothing of files.
+
+pub mod linear;

@@ -1,0 +1,20 @@
+//! Estimates where bus riders got off, from door logs and card taps.
+//!
+//! The product is the `alight` command, and [`run_cli`] is the whole public surface. Data flows one
+//! way through the private modules: `read`, `matching`, `estimate`, `store`. `docs/architecture.md` is the map.
+
+mod cli;
+mod error;
+mod estimate;
+mod fit;
+mod guard;
+mod matching;
+mod model;
+mod pipeline;
+mod read;
+mod store;
+mod synth;
+#[cfg(test)]
+mod testing;
+
+pub use cli::run_cli;

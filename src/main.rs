@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    alight::run_cli(std::env::args_os())
+}

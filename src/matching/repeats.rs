@@ -1,0 +1,66 @@
+//! Tells a tap that was delivered again from a second rider.
+
+use super::ledger::Ledger;
+use crate::model::{
+    ids::{Id, as_number},
+    records::Tap,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Keeps one of each tap, in order of time.
+///
+/// One card, bus and second is one tap. Rows with no card are told apart by their ids. Rows with
+/// neither are separate riders within a file, and the same riders across files.
+pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
+    let before = taps.len();
+    // Taps whose card was dropped come first, so that each can absorb its own second delivery.
+    taps.sort_by_key(|tap| (tap.time, !tap.card_dropped));
+    let mut second = None;
+    let mut named = FxHashSet::default();
+    let mut unnamed: FxHashMap<_, (u32, FxHashMap<_, u32>)> = FxHashMap::default();
+    let mut dropped: FxHashMap<_, u32> = FxHashMap::default();
+    taps.retain(|tap| {
+        if second.replace(tap.time.0.div_euclid(1_000)) != Some(tap.time.0.div_euclid(1_000)) {
+            named.clear();
+            unnamed.clear();
+            dropped.clear();
+        }
+        let bus = tap.vehicle_id.map(|id| as_number(id.as_str()));
+        let visit = (tap.trip_id, tap.stop_sequence, tap.stop_id);
+        if tap.card_dropped {
+            let is_new = named.insert((bus, tap.record_hash.unwrap_or(0), None));
+            *dropped.entry(bus).or_default() += u32::from(is_new);
+            return is_new;
+        }
+        match (tap.card_hash, tap.record_hash) {
+            (Some(card), _) => {
+                named.insert((bus, card.0, None))
+                    && dropped.get_mut(&bus).filter(|left| **left > 0).map(|left| *left -= 1).is_none()
+            }
+            (None, Some(id)) => named.insert((bus, id, Some(visit))),
+            (None, None) => {
+                let (kept, by_file) = unnamed.entry((bus, visit, tap.riders)).or_default();
+                let in_file = by_file.entry(tap.file).or_default();
+                *in_file += 1;
+                std::mem::replace(kept, (*kept).max(*in_file)) < *in_file
+            }
+        }
+    });
+    ledger.rows.merged += (before - taps.len()) as u64;
+    taps
+}
+
+/// Drops the card hashes. Each tap keeps its number among its bus's cards in that second, so that repeats are still found.
+pub fn drop_cards<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
+    let mut cards: FxHashMap<_, Vec<_>> = FxHashMap::default();
+    for tap in taps {
+        let Some(card) = tap.card_hash.take() else { continue };
+        let same_second =
+            cards.entry((tap.vehicle_id.map(|id| as_number(id.as_str())), tap.time.0.div_euclid(1_000))).or_default();
+        if !same_second.contains(&card) {
+            same_second.push(card);
+        }
+        (tap.card_dropped, tap.record_hash) =
+            (true, same_second.iter().position(|&other| other == card).map(|rank| rank as u64));
+    }
+}

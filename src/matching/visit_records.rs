@@ -1,0 +1,152 @@
+//! TIDES stop_visits and trips_performed join the trips that events have built, or make their own.
+
+use super::{Draft, doors, ledger::Ledger};
+use crate::model::{
+    day::*,
+    ids::*,
+    notice::Code,
+    records::{TripRecord, VisitRecord},
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+fn index_of(drafts: &[Draft]) -> FxHashMap<TripId, usize> {
+    drafts.iter().enumerate().map(|(index, draft)| (draft.trip.id, index)).collect()
+}
+
+pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mut Ledger) {
+    let known = index_of(drafts);
+    records.sort_by_key(|record| (record.trip_id, record.stop_sequence));
+    for records in records.chunk_by(|a, b| a.trip_id == b.trip_id) {
+        let first = &records[0];
+        let times_doors = records.iter().any(|record| record.door_open.is_some());
+        let (mut visits, mut rows) = (Vec::new(), 0);
+        for same_stop in records.chunk_by(|a, b| a.stop_sequence == b.stop_sequence) {
+            let (visit, distinct) = build_visit(same_stop, times_doors, ledger);
+            visits.push(visit);
+            rows += distinct;
+        }
+        ledger.rows.merged += (records.len() - rows) as u64;
+        let index = known.get(&first.trip_id).copied().unwrap_or_else(|| {
+            let trip = Trip {
+                id: first.trip_id,
+                planned_id: Some(first.trip_id),
+                source: (first.file, first.line),
+                ..Trip::default()
+            };
+            drafts.push(Draft { trip, ..Draft::default() });
+            drafts.len() - 1
+        });
+        let draft = &mut drafts[index];
+        (draft.rows, draft.numbered) = (draft.rows + rows, true);
+        draft.trip.vehicle = draft.trip.vehicle.or(records.iter().find_map(|record| record.vehicle_id));
+        draft.trip.visits = overlay(visits, std::mem::take(&mut draft.trip.visits));
+    }
+}
+
+/// Several rows for one stop are one visit. Also gives the number of rows that were no repeats.
+fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) -> (Visit, usize) {
+    let first = &records[0];
+    let mut visit = Visit {
+        source: Some((first.file, first.line)),
+        source_sequence: Some(first.stop_sequence),
+        ..Visit::default()
+    };
+    let (mut seen, mut distinct) = (FxHashSet::default(), 0);
+    // Of two rows with the same times, the later delivery may have counts that the first lacked.
+    for record in records
+        .iter()
+        .rev()
+        .filter(|r| records.len() == 1 || seen.insert((r.arrival, r.departure, r.door_open, r.door_close)))
+    {
+        distinct += 1;
+        let sum = |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a.saturating_add(b)).or(a).or(b);
+        visit.stop = record.stop_id.unwrap_or(visit.stop);
+        visit.scheduled = visit.scheduled.or(record.scheduled);
+        visit.arrival = [visit.arrival, record.arrival].into_iter().flatten().min();
+        visit.departure = visit.departure.max(record.departure);
+        visit.counted_on = sum(visit.counted_on, record.boardings);
+        visit.counted_off = sum(visit.counted_off, record.alightings);
+        let mut fault = |code, what: &str| {
+            ledger.note(
+                code,
+                (record.file, record.line),
+                format!("on trip {}, stop {}, {what}", record.trip_id, record.stop_sequence),
+            );
+            DoorLog::Untimed
+        };
+        visit.doors = match (record.door_open, record.door_close, record.doors_opened) {
+            (_, _, Some(false)) | (None, None, None) if visit.doors.opened() => visit.doors,
+            (_, _, Some(false)) => DoorLog::Shut,
+            (None, None, None) if times_doors && record.arrival.or(record.departure).is_some() => DoorLog::Shut,
+            (None, None, None) => DoorLog::Silent,
+            (None, None, Some(true)) => DoorLog::Untimed,
+            (Some(open), Some(close), _) if close >= open => doors::with_opening(visit.doors, open, close),
+            (Some(_), Some(_), _) => fault(Code::BackwardsClock, "the doors close before they open"),
+            _ => fault(Code::UnpairedDoorEvent, "only one of `door_open` and `door_close` is given"),
+        };
+    }
+    visit.counted_on = visit.counted_on.or(records.iter().find_map(|record| record.boardings));
+    visit.counted_off = visit.counted_off.or(records.iter().find_map(|record| record.alightings));
+    visit.passed = records.iter().all(|record| record.skipped) && !visit.doors.opened();
+    (visit, distinct)
+}
+
+/// Events tell the doors apart, so they win on doors. The records win on the rest.
+fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
+    if from_events.is_empty() {
+        return visits;
+    }
+    let fitted = |door: fn(&Visit) -> DoorLog| {
+        if from_events.iter().any(|v| door(v) != DoorLog::Silent) { DoorLog::Shut } else { DoorLog::Silent }
+    };
+    let unopened = (fitted(|v| v.entry), fitted(|v| v.exit), fitted(|v| v.doors));
+    let zeros = (from_events[0].counted_on.map(|_| 0), from_events[0].counted_off.map(|_| 0));
+    let mut events: FxHashMap<_, _> = from_events.into_iter().map(|visit| (visit.source_sequence, visit)).collect();
+    for visit in &mut visits {
+        let Some(logged) = events.remove(&visit.source_sequence) else {
+            if !visit.doors.opened() {
+                (visit.entry, visit.exit) = (unopened.0, unopened.1);
+                visit.doors = if visit.doors == DoorLog::Silent { unopened.2 } else { visit.doors };
+            }
+            (visit.counted_on, visit.counted_off) = (visit.counted_on.or(zeros.0), visit.counted_off.or(zeros.1));
+            continue;
+        };
+        (visit.entry, visit.exit, visit.time) = (logged.entry, logged.exit, logged.time);
+        if logged.doors.opened() || visit.doors == DoorLog::Silent {
+            visit.doors = logged.doors;
+        }
+        if visit.stop == StopId::default() {
+            visit.stop = logged.stop;
+        }
+        (visit.arrival, visit.departure) = (visit.arrival.or(logged.arrival), visit.departure.or(logged.departure));
+        (visit.counted_on, visit.counted_off) =
+            (visit.counted_on.or(logged.counted_on), visit.counted_off.or(logged.counted_off));
+    }
+    visits.extend(events.into_values());
+    visits.sort_by_key(|visit| (visit.source_sequence, visit.time));
+    visits
+}
+
+pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &mut Ledger) {
+    let (index, known) = (index_of(drafts), Joiner::new(drafts.iter().map(|draft| draft.trip.id)));
+    let mut described = FxHashSet::default();
+    for record in records {
+        let place = (record.file, record.line);
+        let Some(id) = ledger.join("trip", record.trip_id, &known, place) else {
+            ledger.leave_out(Code::UnmatchedRow, place, 1, format!("trip {} has no stop visits", record.trip_id));
+            continue;
+        };
+        let draft = &mut drafts[index[&id]];
+        if described.insert(id) {
+            draft.rows += 1
+        } else {
+            ledger.rows.merged += 1
+        }
+        let trip = &mut draft.trip;
+        trip.planned_id = record.trip_id_scheduled.or(trip.planned_id);
+        trip.route = record.route_id.unwrap_or(trip.route);
+        trip.direction = record.direction_id.or(trip.direction);
+        trip.vehicle = trip.vehicle.or(record.vehicle_id);
+        trip.driver = trip.driver.or(record.driver_id);
+    }
+}

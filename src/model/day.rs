@@ -1,0 +1,131 @@
+//! A service day after matching: trips, their visits, and the taps at each.
+
+use super::{ids::*, notice::Place, time::*, timetable::Position};
+
+#[derive(Debug)]
+pub struct Day {
+    pub date: ServiceDate,
+    pub start: Instant,
+    /// By vehicle, then by time.
+    pub trips: Vec<Trip>,
+}
+
+#[derive(Debug, Default)]
+pub struct Trip {
+    pub id: TripId,
+    /// The timetable's id, where the timetable has the trip.
+    pub planned_id: Option<TripId>,
+    pub route: RouteId,
+    pub direction: Option<u8>,
+    pub vehicle: Option<VehicleId>,
+    pub driver: Option<DriverId>,
+    pub visits: Vec<Visit>,
+    /// By visit, then by time.
+    pub rides: Vec<Ride>,
+    /// Riders could not leave at the end, and stay on for the next trip in the day's list.
+    pub continues: bool,
+    /// The bus delivered no taps that day, so having none says nothing about boardings.
+    pub fares_missing: bool,
+    /// Taps are timed to the second, on the doors' clock.
+    pub taps_timed: bool,
+    pub source: Place,
+}
+
+impl Trip {
+    pub fn start(&self) -> Instant {
+        self.visits.first().map_or_else(Instant::default, |v| v.time)
+    }
+
+    pub fn end(&self) -> Instant {
+        self.visits.last().map_or_else(Instant::default, Visit::leaves)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Visit {
+    /// Counts from 1 along the trip.
+    pub sequence: u32,
+    /// The number that the source gave it.
+    pub source_sequence: Option<u32>,
+    /// The timetable's `stop_sequence`.
+    pub planned_sequence: Option<u32>,
+    pub stop: StopId,
+    pub position: Option<Position>,
+    pub scheduled: Option<Instant>,
+    pub arrival: Option<Instant>,
+    pub departure: Option<Instant>,
+    /// The arrival, or else the best guess at it.
+    pub time: Instant,
+    /// The bus did not halt.
+    pub passed: bool,
+    pub no_drop_off: bool,
+    pub entry: DoorLog,
+    pub exit: DoorLog,
+    /// Where one signal covers all doors.
+    pub doors: DoorLog,
+    pub counted_on: Option<u32>,
+    pub counted_off: Option<u32>,
+    pub source: Option<Place>,
+}
+
+impl Visit {
+    /// The departure, or else the best guess at it.
+    pub fn leaves(&self) -> Instant {
+        let closes = [self.entry, self.exit, self.doors].into_iter().filter_map(|d| Some(d.opening()?.close));
+        self.departure.or_else(|| closes.max()).unwrap_or(self.time).max(self.time)
+    }
+
+    /// Seconds from arrival to departure.
+    pub fn stay_s(&self) -> Option<f64> {
+        Some(self.departure?.seconds_since(self.arrival?))
+    }
+}
+
+/// What a door's switch says about one visit.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum DoorLog {
+    /// Nothing: there is no such switch, or it is dead.
+    #[default]
+    Silent,
+    Shut,
+    /// It opened, but an event was lost.
+    Untimed,
+    Opened(Opening),
+}
+
+impl DoorLog {
+    pub fn opening(self) -> Option<Opening> {
+        if let Self::Opened(opening) = self { Some(opening) } else { None }
+    }
+
+    pub fn opened(self) -> bool {
+        matches!(self, Self::Untimed | Self::Opened(_))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Opening {
+    /// When the door first opened.
+    pub open: Instant,
+    /// When it last closed.
+    pub close: Instant,
+    /// The longest single opening: the others are a latecomer or a caught bag.
+    pub longest_s: f32,
+    pub times: u8,
+}
+
+/// A tap that has found its visit.
+#[derive(Clone, Debug)]
+pub struct Ride {
+    /// Index into the trip's visits.
+    pub origin: usize,
+    /// Known where the rider tapped off.
+    pub destination: Option<usize>,
+    pub card: Option<CardHash>,
+    /// By the reader's clock.
+    pub tap_time: Instant,
+    /// By the doors' clock.
+    pub time: Instant,
+    pub riders: u32,
+    pub elderly: bool,
+}

@@ -1,0 +1,114 @@
+//! Ids are text, interned so that they copy and compare like numbers.
+
+use rustc_hash::FxHashMap;
+use ustr::Ustr;
+
+/// Text that names something.
+pub trait Id: Copy + Eq + std::hash::Hash + Ord + std::fmt::Display {
+    fn new(text: &str) -> Self;
+    fn as_str(self) -> &'static str;
+}
+
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident),* $(,)?) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        #[derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+        #[serde(transparent)]
+        pub struct $name(#[schemars(with = "String")] Ustr);
+
+        impl Id for $name {
+            fn new(text: &str) -> Self {
+                Self(Ustr::from(text))
+            }
+            fn as_str(self) -> &'static str {
+                self.0.as_str()
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                f.pad(self.as_str())
+            }
+        }
+    )*};
+}
+
+ids! {
+    TripId,
+    StopId,
+    RouteId,
+    VehicleId,
+    DriverId,
+    /// An input file, relative to the pipeline file.
+    FileName,
+}
+
+/// The keyed hash of a card number. Never sorted on: results must not depend on the key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CardHash(pub u64);
+
+/// The secret that card numbers are hashed with.
+#[derive(Clone, Copy)]
+pub struct CardKey(pub [u8; 32]);
+
+impl CardKey {
+    pub fn hash(&self, text: &str) -> u64 {
+        let digest = blake3::keyed_hash(&self.0, text.as_bytes());
+        u64::from_le_bytes(std::array::from_fn(|i| digest.as_bytes()[i]))
+    }
+}
+
+/// An id as it is after a spreadsheet has taken it for a number: `0101` and `101.0` become `101`.
+pub fn as_number(id: &str) -> &str {
+    let whole = id.strip_suffix(".0").unwrap_or(id);
+    if whole.is_empty() || !whole.bytes().all(|b| b.is_ascii_digit()) {
+        return id;
+    }
+    let digits = whole.trim_start_matches('0');
+    if digits.is_empty() { "0" } else { digits }
+}
+
+/// Finds the known id that an id from another file stands for.
+#[derive(Default)]
+pub struct Joiner<I> {
+    exact: FxHashMap<I, ()>,
+    /// `None` where two known ids are the same number.
+    by_number: FxHashMap<&'static str, Option<I>>,
+}
+
+impl<I: Id> Joiner<I> {
+    pub fn new(known: impl IntoIterator<Item = I>) -> Self {
+        let (mut exact, mut by_number) = (FxHashMap::default(), FxHashMap::default());
+        for id in known {
+            if exact.insert(id, ()).is_none() {
+                let entry = by_number.entry(as_number(id.as_str()));
+                entry.and_modify(|e| *e = None).or_insert(Some(id));
+            }
+        }
+        Self { exact, by_number }
+    }
+
+    pub fn find(&self, id: I) -> Option<I> {
+        if self.exact.contains_key(&id) {
+            return Some(id);
+        }
+        self.by_number.get(as_number(id.as_str())).copied().flatten()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lost_zeros_are_joined_only_when_one_id_fits() {
+        let known = Joiner::new(["0101", "07", "007", "NA"].map(VehicleId::new));
+        let find = |id| known.find(VehicleId::new(id)).map(Id::as_str);
+        assert_eq!(find("101"), Some("0101"));
+        assert_eq!(find("101.0"), Some("0101"));
+        assert_eq!(find("07"), Some("07"));
+        assert_eq!(find("7"), None);
+        assert_eq!(find("NA"), Some("NA"));
+    }
+}

@@ -1,0 +1,217 @@
+//! Input rows after reading: typed, but not yet matched with each other.
+
+use super::{
+    ids::*,
+    notice::Notice,
+    table::{choices, table},
+    time::Instant,
+};
+
+choices! {
+    #[derive(Default)]
+    Door {
+        Entry = "entry",
+        Exit = "exit",
+        /// One signal for all doors.
+        #[default]
+        All = "all",
+    }
+}
+
+choices! {
+    #[derive(Default)]
+    EventKind {
+        #[default]
+        Arrive = "arrive",
+        Open = "open",
+        Close = "close",
+        Depart = "depart",
+        Pass = "pass",
+        Boarded = "boarded",
+        Alighted = "alighted",
+    }
+}
+
+table! {
+    /// One event of a bus at a stop, from a door log or TIDES passenger_events.
+    #[derive(Default)]
+    StopEvent in "stop_events" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file.
+        line: u32,
+        /// The source's trip id.
+        trip_id: TripId,
+        /// The bus.
+        vehicle_id: Option<VehicleId>,
+        /// The driver.
+        driver_id: Option<DriverId>,
+        /// The route.
+        route_id: Option<RouteId>,
+        /// 0 or 1.
+        direction_id: Option<u8>,
+        /// The source's number for the stop along the trip.
+        stop_sequence: Option<u32>,
+        /// The stop.
+        stop_id: Option<StopId>,
+        /// What happened.
+        event: EventKind,
+        /// The door that opened or closed.
+        door: Door,
+        /// A hash of the source's door code, which tells two exit doors apart.
+        device: u32,
+        /// When it happened.
+        time: Instant,
+        /// Riders counted, for boarded and alighted.
+        riders: Option<u32>,
+    }
+}
+
+table! {
+    /// One visit of a bus to a stop, from TIDES stop_visits.
+    #[derive(Default)]
+    VisitRecord in "visit_records" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file.
+        line: u32,
+        /// The source's trip id.
+        trip_id: TripId,
+        /// The source's number for the stop along the trip.
+        stop_sequence: u32,
+        /// The bus.
+        vehicle_id: Option<VehicleId>,
+        /// The stop.
+        stop_id: Option<StopId>,
+        /// The timetable's departure, or else its arrival.
+        scheduled: Option<Instant>,
+        /// Arrival at the stop.
+        arrival: Option<Instant>,
+        /// Departure from the stop.
+        departure: Option<Instant>,
+        /// When the doors opened.
+        door_open: Option<Instant>,
+        /// When the doors closed.
+        door_close: Option<Instant>,
+        /// Whether any door opened.
+        doors_opened: Option<bool>,
+        /// Whether the bus left the stop out.
+        skipped: bool,
+        /// Counted boardings, all doors.
+        boardings: Option<u32>,
+        /// Counted alightings, all doors.
+        alightings: Option<u32>,
+    }
+}
+
+table! {
+    /// One trip, from TIDES trips_performed.
+    #[derive(Default)]
+    TripRecord in "trip_records" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file.
+        line: u32,
+        /// The source's trip id.
+        trip_id: TripId,
+        /// The timetable's trip id.
+        trip_id_scheduled: Option<TripId>,
+        /// The bus.
+        vehicle_id: Option<VehicleId>,
+        /// The driver.
+        driver_id: Option<DriverId>,
+        /// The route.
+        route_id: Option<RouteId>,
+        /// 0 or 1.
+        direction_id: Option<u8>,
+    }
+}
+
+table! {
+    /// One fare payment, from a tap log, TIDES fare_transactions or an MLIT ridership record.
+    #[derive(Default)]
+    Tap in "taps" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file.
+        line: u32,
+        /// Keyed hash of the record's own id.
+        record_hash: Option<u64>,
+        /// Keyed hash of the card number.
+        card_hash: Option<CardHash>,
+        /// Whether the card's hash was dropped at the end of its retention.
+        card_dropped: bool,
+        /// The time by the reader's clock.
+        time: Instant,
+        /// Whether the source gave the service date. If not, the tap is filed under its calendar date.
+        dated: bool,
+        /// The bus.
+        vehicle_id: Option<VehicleId>,
+        /// The source's trip id.
+        trip_id: Option<TripId>,
+        /// The source's number for the stop along the trip.
+        stop_sequence: Option<u32>,
+        /// The boarding stop's id, or else its name.
+        stop_id: Option<StopId>,
+        /// Riders that the tap paid for.
+        riders: u32,
+        /// Whether the card is an elderly rider's.
+        elderly: bool,
+        /// The alighting stop's id or name, where the rider tapped off.
+        alighting_stop_id: Option<StopId>,
+        /// When the rider tapped off.
+        alighting_time: Option<Instant>,
+    }
+}
+
+table! {
+    /// Riders counted at one visit, by a counter or a ride check.
+    #[derive(Default)]
+    CountRecord in "counts" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file.
+        line: u32,
+        /// The source's trip id.
+        trip_id: TripId,
+        /// The stop's number along the trip.
+        stop_sequence: Option<u32>,
+        /// The stop.
+        stop_id: Option<StopId>,
+        /// Counted boardings.
+        boardings: Option<u32>,
+        /// Counted alightings.
+        alightings: Option<u32>,
+    }
+}
+
+/// The rows of one day.
+#[derive(Debug, Default, PartialEq)]
+pub struct Records {
+    pub events: Vec<StopEvent>,
+    pub visits: Vec<VisitRecord>,
+    pub trips: Vec<TripRecord>,
+    pub taps: Vec<Tap>,
+    pub counts: Vec<CountRecord>,
+    /// What was wrong with the rows that are not here.
+    pub notices: Vec<Notice>,
+}
+
+impl Records {
+    pub fn append(&mut self, other: Self) {
+        if self.rows() + self.notices.len() == 0 {
+            *self = other;
+            return;
+        }
+        self.events.extend(other.events);
+        self.visits.extend(other.visits);
+        self.trips.extend(other.trips);
+        self.taps.extend(other.taps);
+        self.counts.extend(other.counts);
+        self.notices.extend(other.notices);
+    }
+
+    pub fn rows(&self) -> usize {
+        self.events.len() + self.visits.len() + self.trips.len() + self.taps.len() + self.counts.len()
+    }
+}

@@ -1,0 +1,221 @@
+//! The tables that a run leaves in the store.
+
+use super::{
+    ids::*,
+    table::{choices, table},
+    time::Instant,
+};
+
+choices! {
+    /// The strongest thing that a visit's estimate rests on.
+    Evidence {
+        Count = "count",
+        AlightingTaps = "alighting_taps",
+        DoorShut = "door_shut",
+        DoorTime = "door_time",
+        Dwell = "dwell",
+        Chaining = "chaining",
+        Balance = "balance",
+        Prior = "prior",
+    }
+}
+
+table! {
+    /// One visit of a trip to a stop, passed stops included.
+    Alighting in "alightings" {
+        /// The source's trip id.
+        trip_id_performed: TripId,
+        /// Counts from 1 along the trip.
+        trip_stop_sequence: u32,
+        /// The stop.
+        stop_id: StopId,
+        /// The route; empty text if no source names it.
+        route_id: RouteId,
+        /// 0 or 1; 0 if no source gives it.
+        direction_id: u8,
+        /// Expected boardings, untapped riders included.
+        boardings: f64,
+        /// Expected alightings.
+        alightings: f64,
+        /// Lower end of the 90% interval, inclusive.
+        alightings_low: u32,
+        /// Upper end of the 90% interval, inclusive.
+        alightings_high: u32,
+        /// Whole alightings that balance boardings_count over the trip, with no negative load.
+        alightings_count: u32,
+        /// Whole boardings.
+        boardings_count: u32,
+        /// Expected riders on board on leaving.
+        departure_load: f64,
+        /// What the estimate rests on; see docs/accuracy.md.
+        evidence: Evidence,
+        /// Standard deviation of the alightings.
+        alightings_sd: f64,
+        /// Standard deviation of the departure load.
+        departure_load_sd: f64,
+        /// Riders who tapped here.
+        tapped: u32,
+        /// Boardings that a counter or ride check gave the run.
+        counted_boardings: Option<u32>,
+        /// Alightings that a counter or ride check gave the run.
+        counted_alightings: Option<u32>,
+        /// Hour of the service day, above 23 after midnight.
+        hour: i32,
+        /// The timetable's stop_sequence.
+        scheduled_stop_sequence: Option<u32>,
+        /// The timetable's departure.
+        schedule_departure_time: Option<Instant>,
+        /// Logged arrival, or the time of passing.
+        actual_arrival_time: Option<Instant>,
+        /// Logged departure, or the time of passing.
+        actual_departure_time: Option<Instant>,
+        /// When any door first opened.
+        door_open: Option<Instant>,
+        /// When any door last closed.
+        door_close: Option<Instant>,
+        /// The entry door's longest opening, in seconds; 0 if it stayed shut.
+        entry_door_s: Option<f64>,
+        /// The exit door's longest opening, in seconds; 0 if it stayed shut.
+        exit_door_s: Option<f64>,
+    }
+}
+
+table! {
+    /// One tap, with where its rider probably got off.
+    RideEstimate in "rides" {
+        /// The source's trip id.
+        trip_id_performed: TripId,
+        /// As the reader logged it.
+        tap_time: Instant,
+        /// trip_stop_sequence of the boarding.
+        origin_sequence: u32,
+        /// trip_stop_sequence of the likeliest alighting; empty for a tap at a trip's last stop.
+        destination_sequence: Option<u32>,
+        /// The probability that it is right.
+        destination_probability: Option<f64>,
+        /// The trip of the alighting, where the rider stayed on through a terminal.
+        destination_trip_id: Option<TripId>,
+        /// The boarding stop.
+        origin_stop_id: StopId,
+        /// The likeliest alighting stop.
+        destination_stop_id: Option<StopId>,
+        /// Riders that the tap paid for.
+        riders: u32,
+    }
+}
+
+table! {
+    /// Expected riders between two stops of a route in one hour.
+    Flow in "od" {
+        /// The route.
+        route_id: RouteId,
+        /// 0 or 1.
+        direction_id: u8,
+        /// Hour of the service day at boarding.
+        hour: i32,
+        /// The boarding stop.
+        origin_stop_id: StopId,
+        /// The alighting stop.
+        destination_stop_id: StopId,
+        /// Expected riders, untapped ones included.
+        riders: f64,
+    }
+}
+
+table! {
+    /// One trip.
+    TripEstimate in "trips" {
+        /// The source's trip id.
+        trip_id_performed: TripId,
+        /// The timetable's trip id.
+        trip_id_scheduled: Option<TripId>,
+        /// The route.
+        route_id: RouteId,
+        /// 0 or 1.
+        direction_id: u8,
+        /// The bus.
+        vehicle_id: Option<VehicleId>,
+        /// Expected riders who boarded.
+        riders: f64,
+        /// Expected highest load.
+        peak_load: f64,
+        /// Lower end of its 90% interval, inclusive.
+        peak_load_low: u32,
+        /// Upper end of its 90% interval, inclusive.
+        peak_load_high: u32,
+        /// trip_stop_sequence after which the expected load is highest.
+        peak_sequence: u32,
+    }
+}
+
+table! {
+    /// One stop of a route and direction, over the day.
+    #[derive(Default)]
+    StopTotal in "stop_totals" {
+        /// The route.
+        route_id: RouteId,
+        /// 0 or 1.
+        direction_id: u8,
+        /// The stop.
+        stop_id: StopId,
+        /// Visits that day.
+        visits: u32,
+        /// Expected boardings.
+        boardings: f64,
+        /// Expected alightings.
+        alightings: f64,
+        /// Lower end of the 90% interval, inclusive.
+        alightings_low: u32,
+        /// Upper end of the 90% interval, inclusive.
+        alightings_high: u32,
+        /// Standard deviation that averages out over visits and days.
+        random_sd: f64,
+        /// Standard deviation from the learned parameters, which does not; ride checks reduce it.
+        systematic_sd: f64,
+    }
+}
+
+table! {
+    /// One bus on one day, and the state of its equipment.
+    VehicleDay in "vehicles" {
+        /// The bus.
+        vehicle_id: VehicleId,
+        /// Trips logged.
+        trips: u32,
+        /// Taps matched to them.
+        taps: u32,
+        /// Seconds by which the card reader's clock is ahead of the doors' clock.
+        clock_offset_s: Option<f64>,
+        /// Trips on which a door's switch was dead.
+        dead_switch_trips: u32,
+    }
+}
+
+table! {
+    /// Where one tap probably led, kept so that a card's other days can learn from it.
+    CardRide in "card_rides" {
+        /// Keyed hash of the card number.
+        card_hash: CardHash,
+        /// The boarding stop.
+        origin_stop_id: StopId,
+        /// Whether this was the card's first tap of the day.
+        first_of_day: bool,
+        /// A likely alighting stop. A tap has a row for each.
+        destination_stop_id: StopId,
+        /// Its probability, from that day's evidence alone.
+        probability: f64,
+        /// 0 for the tap's likeliest stop, then 1, 2.
+        rank: u8,
+    }
+}
+
+/// Everything estimated for one day.
+#[derive(Debug, Default)]
+pub struct DayResults {
+    pub alightings: Vec<Alighting>,
+    pub rides: Vec<RideEstimate>,
+    pub flows: Vec<Flow>,
+    pub trips: Vec<TripEstimate>,
+    pub stop_totals: Vec<StopTotal>,
+    pub card_rides: Vec<CardRide>,
+}

@@ -1,0 +1,117 @@
+//! Instants, service dates, and the parts of a day that demand differs by.
+
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, TimeDelta, TimeZone, Weekday};
+use chrono_tz::Tz;
+use serde::{Deserialize, Serialize};
+
+pub const HOUR_S: f64 = 3_600.0;
+pub const DAY_MS: i64 = 86_400_000;
+
+/// Milliseconds since 1970, UTC.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Instant(pub i64);
+
+impl Instant {
+    pub fn seconds_since(self, earlier: Self) -> f64 {
+        (self.0 - earlier.0) as f64 / 1e3
+    }
+
+    pub fn plus_seconds(self, seconds: f64) -> Self {
+        Self(self.0 + (seconds * 1e3).round() as i64)
+    }
+
+    pub fn local(self, zone: Tz) -> DateTime<Tz> {
+        DateTime::from_timestamp_millis(self.0).unwrap_or_default().with_timezone(&zone)
+    }
+}
+
+/// The day that a trip is booked to, which may end after midnight.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(transparent)]
+pub struct ServiceDate(#[schemars(with = "String")] pub NaiveDate);
+
+impl ServiceDate {
+    pub fn plus_days(self, days: i64) -> Self {
+        Self(self.0.checked_add_signed(TimeDelta::days(days)).unwrap_or(self.0))
+    }
+
+    pub fn days_since(self, earlier: Self) -> i64 {
+        (self.0 - earlier.0).num_days()
+    }
+
+    /// Noon minus twelve hours, which GTFS counts times from: midnight, unless the clocks change.
+    pub fn start(self, zone: Tz) -> Instant {
+        let noon = self.0.and_time(NaiveTime::MIN) + TimeDelta::hours(12);
+        let local = zone.from_local_datetime(&noon).earliest();
+        Instant(local.map_or(noon.and_utc().timestamp_millis(), |t| t.timestamp_millis()) - DAY_MS / 2)
+    }
+
+    pub fn kind(self) -> DayKind {
+        match self.0.weekday() {
+            Weekday::Sat => DayKind::Saturday,
+            Weekday::Sun => DayKind::Sunday,
+            _ => DayKind::Weekday,
+        }
+    }
+}
+
+impl std::fmt::Display for ServiceDate {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl std::str::FromStr for ServiceDate {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d"]
+            .iter()
+            .find_map(|format| NaiveDate::parse_from_str(text, format).ok())
+            .filter(|date| (1970..2200).contains(&date.year()))
+            .map(Self)
+            .ok_or_else(|| format!("`{text}` is not a date such as 2025-04-01"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum DayKind {
+    Weekday,
+    Saturday,
+    Sunday,
+}
+
+/// A part of the week with its own pattern of demand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Period {
+    /// Weekdays before 10:00.
+    Morning,
+    /// Weekdays from 10:00 to 15:00.
+    Midday,
+    /// Weekdays from 15:00 to 19:00.
+    Afternoon,
+    /// Weekdays from 19:00.
+    Evening,
+    /// Saturdays and Sundays before 14:00.
+    WeekendEarly,
+    /// Saturdays and Sundays from 14:00.
+    WeekendLate,
+}
+
+impl Period {
+    pub const ALL: [Self; 6] =
+        [Self::Morning, Self::Midday, Self::Afternoon, Self::Evening, Self::WeekendEarly, Self::WeekendLate];
+
+    pub fn of(kind: DayKind, hour: f64) -> Self {
+        match kind {
+            DayKind::Weekday if hour < 10.0 => Self::Morning,
+            DayKind::Weekday if hour < 15.0 => Self::Midday,
+            DayKind::Weekday if hour < 19.0 => Self::Afternoon,
+            DayKind::Weekday => Self::Evening,
+            _ if hour < 14.0 => Self::WeekendEarly,
+            _ => Self::WeekendLate,
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The pipeline file.
+
+use crate::{
+    error::{Error, Result, unknown_name},
+    estimate::Method,
+    read::{
+        codes::Values, config::read_toml, decode::encoding_named, formats::Format, scan::Options, stamp::DateOrder,
+    },
+};
+use chrono_tz::Tz;
+use serde::{Deserialize, Serialize};
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    timezone: Option<String>,
+    gtfs: Option<String>,
+    stops: Option<String>,
+    tapped_share: Option<f64>,
+    #[serde(default)]
+    method: Method,
+    card_retention_days: Option<u16>,
+    encoding: Option<String>,
+    #[serde(default)]
+    source: Vec<SourceTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SourceTable {
+    format: Format,
+    path: String,
+    #[serde(default)]
+    columns: BTreeMap<String, String>,
+    #[serde(default)]
+    values: BTreeMap<String, Codes>,
+    encoding: Option<String>,
+    date_order: Option<DateOrder>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a code or a list of codes")]
+enum Codes {
+    Text(String),
+    Number(i64),
+    List(Vec<Codes>),
+}
+
+/// A pipeline file that has been checked.
+#[derive(Debug)]
+pub struct Pipeline {
+    /// What its paths are relative to.
+    pub folder: PathBuf,
+    pub zone: Tz,
+    pub gtfs: Option<String>,
+    pub stops: Option<String>,
+    pub tapped_share: Option<f64>,
+    pub method: Method,
+    pub card_retention_days: Option<u16>,
+    /// For the timetable and the stops table.
+    pub options: Options,
+    pub sources: Vec<Source>,
+}
+
+#[derive(Debug)]
+pub struct Source {
+    pub format: Format,
+    pub path: String,
+    pub options: Options,
+    pub values: Values,
+}
+
+impl Pipeline {
+    pub fn load(path: &Path) -> Result<Self> {
+        let file: File = read_toml(path)?;
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        Self::check(file, folder).map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))
+    }
+
+    fn check(file: File, folder: &Path) -> Result<Self, String> {
+        let name = file.timezone.ok_or("`timezone` is missing; give an IANA name such as \"Asia/Tokyo\"")?;
+        let zone = name.parse().map_err(|_| {
+            let nearest = chrono_tz::TZ_VARIANTS
+                .iter()
+                .map(|zone| zone.name())
+                .min_by_key(|known| strsim::levenshtein(&known.to_lowercase(), &name.to_lowercase()));
+            format!(
+                "`{name}` is not an IANA time zone, such as `Asia/Tokyo`; the nearest is `{}`",
+                nearest.unwrap_or_default()
+            )
+        })?;
+        if let Some(share) = file.tapped_share.filter(|share| !(0.01..=1.0).contains(share)) {
+            return Err(format!("`tapped_share` is {share}, and must be from 0.01 to 1"));
+        }
+        if !file.source.iter().any(|source| matches!(source.format, Format::DoorLog | Format::Tides)) {
+            return Err(
+                "there is no `[[source]]` with format `door-log` or `tides`, so there are no trips to estimate"
+                    .to_owned(),
+            );
+        }
+        let options = Options { encoding: encoding(file.encoding.as_deref())?, ..Options::new(zone) };
+        let sources = file.source.into_iter().map(|table| Source::check(table, &options)).collect::<Result<_, _>>()?;
+        let File { gtfs, stops, tapped_share, method, card_retention_days, .. } = file;
+        Ok(Self {
+            folder: folder.to_owned(),
+            options: Options::new(zone),
+            zone,
+            gtfs,
+            stops,
+            tapped_share,
+            method,
+            card_retention_days,
+            sources,
+        })
+    }
+}
+
+fn encoding(label: Option<&str>) -> Result<Option<&'static encoding_rs::Encoding>, String> {
+    let known = |label| {
+        encoding_named(label).ok_or_else(|| {
+            unknown_name("encoding", label, &["utf-8", "cp932", "euc-jp", "utf-16le", "utf-16be", "windows-1252"])
+        })
+    };
+    label.map(known).transpose()
+}
+
+impl Source {
+    fn check(table: SourceTable, usual: &Options) -> Result<Self, String> {
+        let format = table.format;
+        let mut fields: Vec<_> =
+            format.layouts().iter().flat_map(|layout| layout.fields).map(|field| field.name).collect();
+        if format.layouts().len() > 1 {
+            fields.sort_unstable();
+            fields.dedup();
+        }
+        let meanings: Vec<_> = format.meanings().iter().map(|meaning| meaning.name).collect();
+        for (key, given, known) in [
+            ("columns", table.columns.keys().collect::<Vec<_>>(), &fields),
+            ("values", table.values.keys().collect(), &meanings),
+        ] {
+            if let Some(unknown) = given.into_iter().find(|name| !known.contains(&name.as_str())) {
+                return Err(format!(
+                    "in `{key}` of the {} source, {}",
+                    format.name(),
+                    unknown_name("key", unknown, known)
+                ));
+            }
+        }
+        let options = Options {
+            encoding: encoding(table.encoding.as_deref())?.or(usual.encoding),
+            date_order: table.date_order,
+            columns: table.columns,
+            zone: usual.zone,
+        };
+        Ok(Self {
+            format,
+            path: table.path,
+            options,
+            values: table.values.into_iter().map(|(meaning, codes)| (meaning, codes.flatten())).collect(),
+        })
+    }
+
+    /// What decides how its files are read.
+    pub fn settings(&self) -> impl Serialize + '_ {
+        let Options { zone, encoding, date_order, columns } = &self.options;
+        (self.format, zone, encoding.map(|encoding| encoding.name()), date_order, columns, &self.values)
+    }
+}
+
+impl Codes {
+    fn flatten(self) -> Vec<String> {
+        match self {
+            Self::Text(code) => vec![code],
+            Self::Number(code) => vec![code.to_string()],
+            Self::List(codes) => codes.into_iter().flat_map(Self::flatten).collect(),
+        }
+    }
+}

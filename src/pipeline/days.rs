@@ -1,0 +1,92 @@
+//! Which days are due, and loading their staged rows.
+
+use crate::{
+    error::Result,
+    matching::midnight::{Overhang, shift_days},
+    model::{
+        records::{Records, Tap},
+        time::ServiceDate,
+    },
+    store::{
+        Writer,
+        manifest::{Manifest, Part, digest},
+    },
+};
+use chrono_tz::Tz;
+
+/// Small days are estimated together, so that a first run learns from all of them. Memory follows this many rows, or one day.
+const BATCH_ROWS: u64 = 1_500_000;
+const BATCH_DAYS: usize = 14;
+
+/// The neighbouring dates that may hold taps of this service day.
+fn spills(manifest: &Manifest, date: ServiceDate, zone: Tz) -> Vec<(i64, Vec<Part>)> {
+    let overhang = manifest.overhang_on(date);
+    let sides =
+        [(-1, !overhang.first.is_empty()), (1, overhang.reaches(date.plus_days(1).start(zone).plus_seconds(-3_600.0)))];
+    let undated =
+        |side| manifest.parts_on(date.plus_days(side)).iter().filter(|part| part.undated_taps).cloned().collect();
+    sides.into_iter().filter(|side| side.1).map(|(side, _)| (side, undated(side))).collect()
+}
+
+fn overhangs_around(manifest: &Manifest, date: ServiceDate) -> [Overhang; 3] {
+    [-1, 0, 1].map(|side| manifest.overhang_on(date.plus_days(side)))
+}
+
+/// A digest of everything that the day is computed from, but for the timetable.
+pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, zone: Tz, settings: &str) -> String {
+    let ids = |parts: &[Part]| parts.iter().map(|part| part.id.clone()).collect::<Vec<_>>();
+    let spilled: Vec<_> = spills(manifest, date, zone).iter().flat_map(|(_, parts)| ids(parts)).collect();
+    let [before, _, after] = overhangs_around(manifest, date);
+    let claims = manifest.parts_on(date).iter().any(|part| part.undated_taps).then_some((before.last, after.first));
+    digest(&(settings, ids(manifest.parts_on(date)), spilled, claims))
+}
+
+pub fn is_due(manifest: &Manifest, date: ServiceDate, zone: Tz, settings: &str) -> bool {
+    // A new timetable says nothing about the days before its calendar.
+    let covered = manifest.timetable.dates.is_none_or(|(first, last)| (first..=last).contains(&date));
+    manifest.days.get(&date).is_none_or(|day| {
+        day.inputs != inputs_digest(manifest, date, zone, settings)
+            || (covered && day.timetable != manifest.timetable.content)
+    })
+}
+
+pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDate>> {
+    let (mut batches, mut rows) = (Vec::<Vec<_>>::new(), 0);
+    for &date in dates {
+        let own: u64 = manifest.parts_on(date).iter().map(|part| part.rows).sum();
+        rows += own;
+        match batches.last_mut() {
+            Some(batch) if rows <= BATCH_ROWS && batch.len() < BATCH_DAYS => batch.push(date),
+            _ => {
+                batches.push(vec![date]);
+                rows = own;
+            }
+        }
+    }
+    batches
+}
+
+pub fn load(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<Records> {
+    let mut taps = Vec::new();
+    for (side, parts) in
+        [(0, manifest.parts_on(date).to_vec())].into_iter().chain(spills(manifest, date, writer.store.zone))
+    {
+        let filed = date.plus_days(side);
+        let [before, same, after] = &overhangs_around(manifest, filed);
+        taps.extend(
+            writer
+                .read_staged::<Tap>(filed, &parts)?
+                .into_iter()
+                .filter(|tap| shift_days(tap, [before, same, after]) == -side),
+        );
+    }
+    let parts = manifest.parts_on(date);
+    Ok(Records {
+        events: writer.read_staged(date, parts)?,
+        visits: writer.read_staged(date, parts)?,
+        trips: writer.read_staged(date, parts)?,
+        counts: writer.read_staged(date, parts)?,
+        notices: writer.read_staged(date, parts)?,
+        taps,
+    })
+}

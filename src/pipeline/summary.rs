@@ -1,0 +1,102 @@
+//! What a run did, for people and for monitoring.
+
+use crate::{
+    model::{notice::Notice, time::ServiceDate},
+    store::manifest::{DayCounts, Manifest},
+};
+use serde::Serialize;
+use std::collections::BTreeMap;
+
+/// A day is flagged under this share of what is usual.
+const FAR_FEWER: f64 = 0.6;
+const USUAL_WITHIN_DAYS: i64 = 35;
+
+#[derive(Debug, Default, Serialize)]
+pub struct Summary {
+    pub started: String,
+    pub exit_status: u8,
+    pub pipeline_changed: bool,
+    pub files_read: usize,
+    /// Over the days of this run.
+    #[serde(flatten)]
+    pub totals: DayCounts,
+    pub days: BTreeMap<ServiceDate, DayCounts>,
+    pub flags: Vec<Flag>,
+    /// The files and days that could not be processed.
+    pub errors: Vec<String>,
+    pub tapped_share: Option<f64>,
+    pub stage_seconds: BTreeMap<&'static str, f64>,
+}
+
+#[derive(Clone, Debug, Serialize, serde::Deserialize)]
+pub struct Flag {
+    pub code: FlagCode,
+    pub service_date: Option<ServiceDate>,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FlagCode {
+    NoNewInput,
+    NoSuchDate,
+    FewTrips,
+    FewTaps,
+    ManyRowsLeftOut,
+}
+
+impl Summary {
+    pub fn add_day(&mut self, date: ServiceDate, counts: &DayCounts) {
+        if counts.rows.read > 0 {
+            self.totals.add(counts);
+            self.days.insert(date, counts.clone());
+        }
+    }
+
+    /// Counts notices that belong to no day.
+    pub fn add_notices(&mut self, notices: &[Notice]) {
+        count_notices(notices, &mut self.totals);
+        let rows: u64 = notices.iter().map(|notice| u64::from(notice.rows_left_out)).sum();
+        self.totals.rows.read += rows;
+        self.totals.rows.noticed += rows;
+    }
+
+    pub fn flag(&mut self, code: FlagCode, service_date: Option<ServiceDate>, message: String) {
+        self.flags.push(Flag { code, service_date, message });
+    }
+}
+
+pub fn count_notices(notices: &[Notice], counts: &mut DayCounts) {
+    notices.iter().for_each(|notice| *counts.notices.entry(notice.code).or_default() += u64::from(notice.count));
+}
+
+/// Compares a day with the median of the earlier days of its kind.
+pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
+    let Some(day) = manifest.days.get(&date).map(|day| &day.counts).filter(|day| day.rows.read > 0) else {
+        return Vec::new();
+    };
+    let earlier = manifest.days.range(date.plus_days(-USUAL_WITHIN_DAYS)..date);
+    let alike: Vec<_> = earlier
+        .filter(|(other, day)| other.kind() == date.kind() && day.counts.trips > 0)
+        .map(|(_, day)| &day.counts)
+        .collect();
+    let mut flags = Vec::new();
+    let mut flag = |code, message| flags.push(Flag { code, service_date: Some(date), message });
+    let measures: [(_, _, fn(&DayCounts) -> u64); 2] =
+        [(FlagCode::FewTrips, "trips", |day| day.trips), (FlagCode::FewTaps, "matched taps", |day| day.taps_matched)];
+    for (code, what, measure) in measures {
+        let mut usual: Vec<u64> = alike.iter().map(|day| measure(day)).collect();
+        usual.sort_unstable();
+        if let Some(&usual) =
+            usual.get(usual.len() / 2).filter(|&&usual| (measure(day) as f64) < FAR_FEWER * usual as f64)
+        {
+            flag(code, format!("{date} has {} {what}, where {usual} is usual", measure(day)));
+        }
+    }
+    let ignored = day.notices.get(&crate::model::notice::Code::IgnoredRow).copied().unwrap_or(0);
+    let lost = day.rows.noticed.saturating_sub(ignored);
+    if lost * 20 > day.rows.read {
+        flag(FlagCode::ManyRowsLeftOut, format!("{lost} of the {} rows of {date} were left out", day.rows.read));
+    }
+    flags
+}

@@ -1,0 +1,80 @@
+//! One module for each format. No format knows another.
+
+pub mod counts;
+mod dated;
+pub mod door_log;
+pub mod gtfs;
+pub mod mlit;
+mod payment;
+pub mod stops;
+pub mod tap_log;
+pub mod tides;
+
+pub use dated::Dated;
+
+use super::{
+    codes::{Meaning, Values},
+    input::Input,
+    layout::Layout,
+    scan::{Options, Scanned},
+};
+use crate::model::{ids::CardKey, notice::Notice};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Format {
+    DoorLog,
+    TapLog,
+    Tides,
+    Mlit,
+    Counts,
+}
+
+/// Everything that reading one source's files takes.
+pub struct Reading<'a> {
+    pub options: &'a Options,
+    pub values: &'a Values,
+    pub key: CardKey,
+}
+
+impl Format {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::DoorLog => "door-log",
+            Self::TapLog => "tap-log",
+            Self::Tides => "tides",
+            Self::Mlit => "mlit",
+            Self::Counts => "counts",
+        }
+    }
+
+    pub fn layouts(self) -> &'static [&'static Layout] {
+        match self {
+            Self::DoorLog => &[&door_log::LAYOUT],
+            Self::TapLog => &[&tap_log::LAYOUT],
+            Self::Tides => tides::LAYOUTS,
+            Self::Mlit => &[&mlit::LAYOUT],
+            Self::Counts => &[&counts::LAYOUT],
+        }
+    }
+
+    /// The keys that `values` may have.
+    pub fn meanings(self) -> Vec<Meaning> {
+        match self {
+            Self::DoorLog => door_log::meanings(),
+            Self::TapLog | Self::Mlit => vec![super::codes::ELDERLY],
+            Self::Tides => tides::meanings(),
+            Self::Counts => Vec::new(),
+        }
+    }
+
+    pub fn read(self, input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
+        match self {
+            Self::DoorLog => door_log::read(input, reading),
+            Self::TapLog => tap_log::read(input, reading),
+            Self::Tides => tides::read(input, reading),
+            Self::Mlit => mlit::read(input, reading),
+            Self::Counts => counts::read(input, reading.options),
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! What the three formats of fare payments have in common.
+
+use crate::{
+    model::{ids::*, limits, notice::Code},
+    read::{
+        layout::Field,
+        row::{Row, RowError},
+        text,
+    },
+};
+
+/// The card's keyed hash. The number itself goes no further than this function.
+pub fn card(row: &mut Row, field: Field, key: &CardKey) -> Option<CardHash> {
+    let number = row.text(field);
+    if text::is_mangled_id(number) {
+        let cause = "a spreadsheet has turned the card number into scientific notation and lost its last digits; export the column as text";
+        row.note(Code::MangledCard, cause.to_owned());
+        return None;
+    }
+    // Fare boxes write zeros for cash.
+    Some(as_number(number)).filter(|n| !matches!(*n, "" | "0" | "-")).map(|n| CardHash(key.hash(n)))
+}
+
+/// Hashed too, since some systems build it from the card number.
+pub fn record_id(row: &Row, field: Field, key: &CardKey) -> Option<u64> {
+    Some(row.text(field)).filter(|id| !id.is_empty() && !text::is_mangled_id(id)).map(|id| key.hash(as_number(id)))
+}
+
+/// The sum of the fields, or one rider where all are empty.
+pub fn riders(row: &Row, fields: &[Field]) -> Result<u32, RowError> {
+    let mut total = None;
+    for &field in fields {
+        if let Some(riders) = row.whole(field)? {
+            if riders > limits::RIDERS_AT_ONCE {
+                return Err(row.is_not(field, &format!("at most {} riders", limits::RIDERS_AT_ONCE)));
+            }
+            *total.get_or_insert(0) += riders;
+        }
+    }
+    if total == Some(0) { Err(RowError::ignored("the payment is for no rider")) } else { Ok(total.unwrap_or(1)) }
+}

@@ -1,0 +1,59 @@
+//! A fare box's export: one row for each tap.
+
+use super::{Dated, Reading, payment};
+use crate::{
+    model::{notice::Notice, records::Tap},
+    read::{
+        codes::{Codes, ELDERLY},
+        input::Input,
+        layout::{Layout, fields},
+        scan::{Scanned, scan},
+    },
+};
+
+fields! {
+    CARD: optional "card_id" ["カードID", "カード番号", "カードNo", "ICカード番号", "ICカードID", "IDi", "IDm", "card", "card_number", "card_no", "token_id"];
+    TIME: required "time" ["利用日時", "乗車日時", "取引日時", "処理日時", "日時", "利用時刻", "乗車時刻", "時刻", "tap_time", "timestamp", "datetime", "transaction_time", "event_timestamp"];
+    DATE: optional "date" ["利用日", "乗車日", "取引日", "日付", "年月日", "tap_date"];
+    SERVICE_DATE: optional "service_date" ["運行日", "営業日"];
+    VEHICLE: optional "vehicle_id" ["車両番号", "車番", "車両ID", "車両コード", "車両", "号車", "vehicle", "vehicle_number", "vehicle_no", "bus", "bus_id", "bus_no"];
+    TRIP: optional "trip_id" ["便コード", "便ID", "便番号", "trip", "trip_id_performed"];
+    SEQUENCE: optional "stop_sequence" ["停留所順", "乗車停留所順", "trip_stop_sequence"];
+    STOP: optional "stop_id" ["乗車停留所コード", "乗車停留所ID", "停留所コード", "停留所ID", "乗車停留所", "stop"];
+    CATEGORY: optional "rider_category" ["券種", "券種区分", "利用者区分", "カード種別", "category", "card_type", "fare_type", "ticket_type"];
+    RIDERS: optional "riders" ["人数", "利用人数", "乗車人数", "num_riders", "rider_count", "passengers"];
+    RECORD: optional "transaction_id" ["取引ID", "取引番号", "明細ID", "明細番号", "連番", "tap_id", "record_id", "id"];
+}
+
+pub const LAYOUT: Layout = Layout { fields: FIELDS, personal: true, standard: false };
+
+pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
+    let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
+    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+        let vehicle_id = row.id(VEHICLE);
+        row.follow(vehicle_id);
+        let (service_date, written_date) = (row.date(SERVICE_DATE)?, row.date(DATE)?);
+        let time = match written_date {
+            Some(date) => row.calendar_instant(TIME, date)?,
+            None => row.dated_instant(TIME, service_date)?,
+        };
+        let (time, calendar_date) = row.need(TIME, time)?;
+        let tap = Tap {
+            file: row.file(),
+            line: row.line(),
+            riders: payment::riders(row, &[RIDERS])?,
+            stop_sequence: row.whole(SEQUENCE)?,
+            record_hash: payment::record_id(row, RECORD, &reading.key),
+            card_hash: payment::card(row, CARD, &reading.key),
+            dated: service_date.is_some(),
+            trip_id: row.id(TRIP),
+            stop_id: row.id(STOP),
+            elderly: elderly.get(row.text(CATEGORY)).is_some(),
+            time,
+            vehicle_id,
+            ..Tap::default()
+        };
+        days.on(service_date.unwrap_or(calendar_date))?.taps.push(tap);
+        Ok(())
+    })
+}

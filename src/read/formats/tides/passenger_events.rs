@@ -1,0 +1,72 @@
+use super::{optional_id, service_date};
+use crate::{
+    model::{
+        notice::Notice,
+        records::{Door, EventKind, StopEvent},
+    },
+    read::{
+        codes::{self, Codes, Meaning, Values, meaning},
+        formats::{Dated, Reading},
+        input::Input,
+        layout::{Layout, fields},
+        row::RowError,
+        scan::{Scanned, scan},
+    },
+};
+
+fields! {
+    SERVICE_DATE: required "service_date";
+    TIME: required "event_timestamp";
+    TRIP: required "trip_id_performed" ["trip_id_scheduled"];
+    SEQUENCE: required "trip_stop_sequence";
+    EVENT: required "event_type";
+    VEHICLE: optional "vehicle_id";
+    DEVICE: optional "device_id";
+    STOP: optional "stop_id";
+    COUNT: optional "event_count";
+}
+
+pub const LAYOUT: Layout = Layout::of(FIELDS);
+
+/// Codes are compared without case and underscores, so the 2.0 draft's `door_opened` matches too.
+const EVENTS: [(Meaning, EventKind); 6] = [
+    (meaning("Vehicle arrived at stop", &[]), EventKind::Arrive),
+    (meaning("Vehicle departed stop", &[]), EventKind::Depart),
+    (meaning("Door opened", &[]), EventKind::Open),
+    (meaning("Door closed", &[]), EventKind::Close),
+    (meaning("Passenger boarded", &[]), EventKind::Boarded),
+    (meaning("Passenger alighted", &[]), EventKind::Alighted),
+];
+
+pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
+    let (events, doors) = (Codes::new(&EVENTS, &Values::new()), Codes::new(&codes::DOORS, reading.values));
+    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+        let date = service_date(row, SERVICE_DATE)?;
+        let event = events
+            .get(row.text(EVENT))
+            .ok_or_else(|| RowError::ignored("its `event_type` is not about doors, stops or riders"))?;
+        // Device ids are unique across the fleet, so the door is often their last part: `0101-rear`.
+        let device = row.text(DEVICE);
+        let door = doors.get(device).or_else(|| doors.get(device.rsplit(['-', '_', ':', '/', '.']).next()?));
+        let (device, vehicle_id) = (codes::device(device), optional_id(row, VEHICLE));
+        row.follow(vehicle_id);
+        let time = row.instant(TIME, date)?;
+        let is_count = matches!(event, EventKind::Boarded | EventKind::Alighted);
+        let event = StopEvent {
+            file: row.file(),
+            line: row.line(),
+            trip_id: row.need(TRIP, row.id(TRIP))?,
+            stop_sequence: Some(row.need(SEQUENCE, row.whole(SEQUENCE)?)?),
+            stop_id: optional_id(row, STOP),
+            time: row.need(TIME, time)?,
+            door: door.unwrap_or(Door::All),
+            riders: if is_count && super::is_missing(row, COUNT) { Some(1) } else { row.count(&[COUNT]) },
+            vehicle_id,
+            event,
+            device,
+            ..StopEvent::default()
+        };
+        days.on(date)?.events.push(event);
+        Ok(())
+    })
+}

@@ -1,0 +1,40 @@
+use super::{optional_id, service_date};
+use crate::{
+    model::{notice::Notice, records::TripRecord},
+    read::{
+        formats::{Dated, Reading},
+        input::Input,
+        layout::{Layout, fields},
+        scan::{Scanned, scan},
+    },
+};
+
+fields! {
+    SERVICE_DATE: required "service_date";
+    TRIP: required "trip_id_performed";
+    PLANNED_TRIP: optional "trip_id_scheduled";
+    VEHICLE: optional "vehicle_id";
+    DRIVER: optional "operator_id";
+    ROUTE: optional "route_id";
+    DIRECTION: optional "direction_id";
+}
+
+pub const LAYOUT: Layout = Layout::of(FIELDS);
+
+pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
+    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+        let date = service_date(row, SERVICE_DATE)?;
+        let trip = TripRecord {
+            file: row.file(),
+            line: row.line(),
+            trip_id: row.need(TRIP, row.id(TRIP))?,
+            trip_id_scheduled: optional_id(row, PLANNED_TRIP),
+            vehicle_id: optional_id(row, VEHICLE),
+            driver_id: optional_id(row, DRIVER),
+            route_id: optional_id(row, ROUTE),
+            direction_id: row.direction(DIRECTION),
+        };
+        days.on(date)?.trips.push(trip);
+        Ok(())
+    })
+}

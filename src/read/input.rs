@@ -1,0 +1,127 @@
+//! Files to bytes: gzip, zstd and zip are told by their content and unpacked within limits.
+
+use crate::model::{
+    ids::{FileName, Id},
+    limits,
+};
+use std::{
+    fs::File,
+    io::{self, BufRead, BufReader, Cursor, Read},
+    path::{Path, PathBuf},
+};
+
+const GZIP: &[u8] = &[0x1f, 0x8b];
+const ZSTD: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
+pub const ZIP: &[u8] = b"PK\x03\x04";
+
+/// A file, or one member of a zip archive.
+#[derive(Clone, Debug)]
+pub struct Input {
+    path: PathBuf,
+    member: Option<usize>,
+    /// What messages call it.
+    pub name: FileName,
+}
+
+impl Input {
+    /// The tables in a file: the members of a zip archive, or else the file itself.
+    pub fn expand(path: &Path, name: &str) -> io::Result<Vec<Self>> {
+        let input = |member, name: &str| Self { path: path.to_owned(), member, name: FileName::new(name) };
+        let mut file = BufReader::new(File::open(path)?);
+        if !file.fill_buf()?.starts_with(ZIP) {
+            return Ok(vec![input(None, name)]);
+        }
+        let mut archive = zip::ZipArchive::new(file).map_err(damaged_zip)?;
+        if archive.index_for_name("xl/workbook.xml").is_some() {
+            return Ok(vec![input(None, name)]);
+        }
+        let (mut members, mut unpacked) = (Vec::new(), 0u64);
+        for index in 0..archive.len() {
+            let member = archive.by_index_raw(index).map_err(damaged_zip)?;
+            unpacked = unpacked.saturating_add(member.size());
+            // Windows writes Japanese member names in CP932, unmarked.
+            let member_name = super::decode::decode_all(member.name_raw()).replace('\\', "/");
+            if !member.is_dir() && !member_name.split('/').any(is_clutter) {
+                members.push(input(Some(index), &format!("{name}/{member_name}")));
+            }
+        }
+        let allowed = allowed_bytes(path.metadata()?.len());
+        if unpacked > allowed {
+            return Err(too_large(allowed));
+        }
+        members.sort_by_key(|m| m.name);
+        Ok(members)
+    }
+
+    /// The file's own name in lower case, without its folder.
+    pub fn base_name(&self) -> String {
+        self.name.as_str().rsplit(['/', '\\']).next().unwrap_or_default().to_lowercase()
+    }
+
+    /// Hands `consume` the unpacked bytes.
+    pub fn with_bytes<T>(&self, consume: impl FnOnce(&mut dyn Read) -> T) -> io::Result<T> {
+        let file = File::open(&self.path)?;
+        let allowed = allowed_bytes(file.metadata()?.len());
+        let unpack = |packed: &mut dyn Read| {
+            let (magic, packed) = peek(packed, 4)?;
+            let inner: Box<dyn Read> = if magic.starts_with(GZIP) {
+                Box::new(flate2::read::MultiGzDecoder::new(packed))
+            } else if magic.starts_with(ZSTD) {
+                Box::new(zstd::Decoder::new(packed)?)
+            } else {
+                Box::new(packed)
+            };
+            Ok(consume(&mut Limited { inner, allowed, read: 0 }))
+        };
+        let mut file = BufReader::new(file);
+        match self.member {
+            None => unpack(&mut file),
+            Some(index) => {
+                let mut archive = zip::ZipArchive::new(file).map_err(damaged_zip)?;
+                unpack(&mut archive.by_index(index).map_err(damaged_zip)?)
+            }
+        }
+    }
+}
+
+/// Hidden files, Excel's lock files, uploads in progress, and what macOS and Windows leave in folders.
+pub fn is_clutter(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name != "."
+        && ([".", "~$", "__macosx"].iter().any(|start| name.starts_with(start))
+            || [".part", ".tmp", ".filepart", "thumbs.db", "desktop.ini"].iter().any(|end| name.ends_with(end)))
+}
+
+/// The first bytes of a stream, and the whole stream again.
+pub fn peek(mut stream: impl Read, bytes: u64) -> io::Result<(Vec<u8>, impl Read)> {
+    let mut head = Vec::new();
+    stream.by_ref().take(bytes).read_to_end(&mut head)?;
+    Ok((head.clone(), Cursor::new(head).chain(stream)))
+}
+
+pub fn allowed_bytes(packed_bytes: u64) -> u64 {
+    packed_bytes.saturating_mul(limits::PACKING_RATIO).clamp(limits::ALWAYS_UNPACKED_BYTES, limits::UNPACKED_BYTES)
+}
+
+pub fn too_large(allowed: u64) -> io::Error {
+    let message = format!("it unpacks to more than {} MiB, the limit for a file of its size", allowed >> 20);
+    io::Error::new(io::ErrorKind::FileTooLarge, message)
+}
+
+fn damaged_zip(cause: zip::result::ZipError) -> io::Error {
+    io::Error::other(format!("the zip archive cannot be read ({cause})"))
+}
+
+struct Limited<R> {
+    inner: R,
+    allowed: u64,
+    read: u64,
+}
+
+impl<R: Read> Read for Limited<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.inner.read(buffer)?;
+        self.read += count as u64;
+        if self.read > self.allowed { Err(too_large(self.allowed)) } else { Ok(count) }
+    }
+}

@@ -1,0 +1,140 @@
+//! The fields that a format has, and finding them in a file's header.
+
+use super::{
+    grid::{Cells, Damage, Grid},
+    text,
+};
+use crate::{error::listing, model::limits};
+use std::collections::BTreeMap;
+
+/// Title and blank rows that may stand above the header.
+pub const ROWS_SEARCHED: usize = 60;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Field {
+    pub index: usize,
+    pub name: &'static str,
+    pub required: bool,
+    /// Other usual headers.
+    pub aliases: &'static [&'static str],
+}
+
+#[derive(Debug)]
+pub struct Layout {
+    pub fields: &'static [Field],
+    /// Cells may hold card numbers, so messages must not quote them.
+    pub personal: bool,
+    /// Aliases apply even beside mapped columns. In a vendor's log, a column left unmapped stays unread.
+    pub standard: bool,
+}
+
+/// Declares a constant for each field, and `FIELDS` with all of them.
+macro_rules! fields {
+    ($($constant:ident: $need:ident $name:literal $([$($alias:literal),*])?;)*) => {
+        $crate::read::layout::fields!(@each 0; $($constant $need $name [$($($alias),*)?];)*);
+        const FIELDS: &[$crate::read::layout::Field] = &[$($constant),*];
+    };
+    (@each $index:expr;) => {};
+    (@each $index:expr; $constant:ident $need:ident $name:literal $aliases:tt; $($rest:tt)*) => {
+        const $constant: $crate::read::layout::Field = $crate::read::layout::Field {
+            index: $index,
+            name: $name,
+            required: $crate::read::layout::fields!(@$need),
+            aliases: &$aliases,
+        };
+        $crate::read::layout::fields!(@each $index + 1; $($rest)*);
+    };
+    (@required) => { true };
+    (@optional) => { false };
+}
+pub(crate) use fields;
+
+pub struct Header {
+    pub names: Vec<String>,
+    /// Up to the last column that has a name.
+    pub named_width: usize,
+    /// The rows above the header.
+    pub titles: Vec<Vec<String>>,
+    /// Each field's column.
+    pub columns: Vec<Option<usize>>,
+    pub comma_separated: bool,
+}
+
+impl Layout {
+    pub const fn of(fields: &'static [Field]) -> Self {
+        Self { fields, personal: false, standard: true }
+    }
+
+    /// Each field's column in a row of header keys.
+    pub fn locate(&self, keys: &[String], mapped: &BTreeMap<String, String>) -> Vec<Option<usize>> {
+        let find = |name: &str| keys.iter().position(|key| *key == text::key(name));
+        let locate = |field: &Field| match mapped.get(field.name) {
+            Some(header) => find(header),
+            None => {
+                let aliases = if self.standard || mapped.is_empty() { field.aliases } else { &[] };
+                let mut found = [&field.name].into_iter().chain(aliases).filter_map(|name| find(name));
+                found.find(|&at| mapped.values().all(|header| find(header) != Some(at)))
+            }
+        };
+        self.fields.iter().map(locate).collect()
+    }
+}
+
+/// Reads up to and including the header. `None` for an empty file.
+pub fn find_header(
+    grid: &mut dyn Grid,
+    layout: &Layout,
+    mapped: &BTreeMap<String, String>,
+    cells: &mut Cells,
+) -> Result<Option<Header>, Damage> {
+    let ways = grid.preview(ROWS_SEARCHED);
+    let mut best: Option<((usize, usize), u8, usize, &Vec<Vec<String>>)> = None;
+    for (way, rows) in &ways {
+        for (index, row) in rows.iter().enumerate() {
+            let keys: Vec<_> = row.iter().map(|cell| text::key(cell)).collect();
+            let found = layout.locate(&keys, mapped).iter().flatten().count();
+            let score = (found, keys.iter().filter(|key| !key.is_empty()).count());
+            if score > best.map_or((0, 0), |best| best.0) {
+                best = Some((score, *way, index, rows));
+            }
+        }
+    }
+    let Some((_, way, index, rows)) = best else {
+        while grid.next(cells)? {
+            if cells.iter().any(|cell| !cell.is_empty()) {
+                return Err(Damage::refused(format!("there is no header in its first {ROWS_SEARCHED} lines")));
+            }
+        }
+        return Ok(None);
+    };
+    grid.choose(way);
+    for _ in 0..=index {
+        grid.next(cells)?;
+    }
+    let refuse = |cause: String| Err(Damage::Refused(Some(cells.line), cause));
+    if cells.len() > limits::COLUMNS {
+        return refuse(format!("it has more than {} columns, the limit", limits::COLUMNS));
+    }
+    let names = rows[index].clone();
+    let keys: Vec<_> = names.iter().map(|name| text::key(name)).collect();
+    let columns = layout.locate(&keys, mapped);
+    let missing =
+        layout.fields.iter().filter(|f| columns[f.index].is_none() && (f.required || mapped.contains_key(f.name)));
+    let missing: Vec<_> =
+        missing.map(|f| mapped.get(f.name).map_or(format!("`{}`", f.name), |header| format!("`{header}`"))).collect();
+    if !missing.is_empty() {
+        // With no field found, this row is probably data.
+        let is_data = layout.personal
+            && columns.iter().all(Option::is_none)
+            && names.iter().any(|n| n.contains(char::is_numeric));
+        let shown = names.iter().map(|name| text::excerpt(&if is_data { text::shape(name) } else { name.clone() }));
+        let read_as = grid.encoding().map(|name| format!(" (read as {name})")).unwrap_or_default();
+        return refuse(format!("there is no column {}; found: {}{read_as}", listing(missing), listing(shown)));
+    }
+    if let Some(&twice) = columns.iter().flatten().find(|&&at| keys[at + 1..].contains(&keys[at])) {
+        return refuse(format!("two columns are named `{}`; rename one", names[twice]));
+    }
+    let titles = rows[..index].iter().filter(|row| row.iter().any(|cell| !cell.is_empty())).cloned().collect();
+    let named_width = keys.iter().rposition(|key| !key.is_empty()).map_or(0, |last| last + 1);
+    Ok(Some(Header { comma_separated: way == b',' && named_width > 1, names, named_width, titles, columns }))
+}

@@ -1,0 +1,18 @@
+//! Bytes → text → typed rows. One shared layer, and one module for each format on top of it.
+
+mod clock;
+pub mod codes;
+mod columnar;
+pub mod config;
+pub mod decode;
+mod delimited;
+pub mod formats;
+mod grid;
+pub mod input;
+pub mod layout;
+mod row;
+pub mod sample;
+pub mod scan;
+pub mod stamp;
+pub mod text;
+mod workbook;

@@ -1,0 +1,287 @@
+//! Typed access to the fields of one row.
+
+use super::{
+    clock::Clock,
+    grid::Cells,
+    layout::{Field, Header, Layout},
+    stamp::{DateOrder, Stamp, StampParser},
+    text,
+};
+use crate::model::{
+    ids::*,
+    limits,
+    notice::{Code, Notice, Notices},
+    time::{Instant, ServiceDate},
+};
+use chrono_tz::Tz;
+
+#[derive(Debug)]
+pub enum RowError {
+    LeftOut(Code, String),
+    TooManyDays,
+}
+
+impl RowError {
+    pub fn bad(cause: impl Into<String>) -> Self {
+        Self::LeftOut(Code::BadRow, cause.into())
+    }
+
+    /// A sound row that holds nothing we use.
+    pub fn ignored(cause: impl Into<String>) -> Self {
+        Self::LeftOut(Code::IgnoredRow, cause.into())
+    }
+}
+
+/// What is carried from row to row of a file.
+pub struct RowState {
+    pub file: FileName,
+    pub stamps: StampParser,
+    pub first_doubtful_date_line: Option<u32>,
+    clock: Clock,
+    personal: bool,
+    /// Each field's text after NFKC, where that changed it.
+    folded: Vec<Option<String>>,
+    /// The last date of each field: most rows repeat the row above.
+    last_dates: Vec<Option<(String, ServiceDate)>>,
+}
+
+impl RowState {
+    pub fn new(file: FileName, layout: &Layout, zone: Tz, order: Option<DateOrder>) -> Self {
+        Self {
+            file,
+            stamps: StampParser { order, ..StampParser::default() },
+            first_doubtful_date_line: None,
+            clock: Clock::new(zone),
+            personal: layout.personal,
+            folded: vec![None; layout.fields.len()],
+            last_dates: vec![None; layout.fields.len()],
+        }
+    }
+}
+
+pub struct Row<'a> {
+    cells: &'a Cells,
+    header: &'a Header,
+    state: &'a mut RowState,
+    notices: &'a mut Notices,
+    folded: bool,
+}
+
+impl<'a> Row<'a> {
+    pub fn new(
+        cells: &'a Cells,
+        header: &'a Header,
+        state: &'a mut RowState,
+        notices: &'a mut Notices,
+    ) -> Result<Self, RowError> {
+        let folded = cells.may_need_folding();
+        if folded {
+            for (slot, column) in state.folded.iter_mut().zip(&header.columns) {
+                let cell = column.map_or("", |column| cells.get(column));
+                if let Some(column) = column.filter(|_| cell.contains('\u{fffd}')) {
+                    let name = &header.names[column];
+                    return Err(RowError::bad(format!(
+                        "`{name}` has bytes that are not text in the file's encoding; `encoding` can name the right one"
+                    )));
+                }
+                *slot = text::may_need_folding(cell).then(|| text::fold(cell).into_owned());
+            }
+        }
+        Ok(Self { cells, header, state, notices, folded })
+    }
+
+    pub fn file(&self) -> FileName {
+        self.state.file
+    }
+
+    pub fn line(&self) -> u32 {
+        self.cells.line
+    }
+
+    pub fn has(&self, field: Field) -> bool {
+        self.header.columns[field.index].is_some()
+    }
+
+    /// The cell as it was written, for names.
+    #[inline]
+    pub fn verbatim(&self, field: Field) -> &'a str {
+        self.header.columns[field.index].map_or("", |column| self.cells.get(column))
+    }
+
+    #[inline]
+    pub fn text(&self, field: Field) -> &str {
+        match &self.state.folded[field.index] {
+            Some(folded) if self.folded => folded,
+            _ => self.verbatim(field),
+        }
+    }
+
+    pub fn id<I: Id>(&self, field: Field) -> Option<I> {
+        Some(self.text(field)).filter(|text| !text.is_empty()).map(I::new)
+    }
+
+    /// As `id`, but quicker when the id is that of the row above.
+    #[inline]
+    pub fn id_like<I: Id>(&self, field: Field, above: Option<I>) -> Option<I> {
+        above.filter(|id| id.as_str() == self.text(field)).or_else(|| self.id(field))
+    }
+
+    pub fn need<T>(&self, field: Field, value: Option<T>) -> Result<T, RowError> {
+        value.ok_or_else(|| RowError::bad(format!("`{}` is empty", self.header_of(field))))
+    }
+
+    pub fn number(&self, field: Field) -> Result<Option<f64>, RowError> {
+        match self.text(field) {
+            missing if text::is_missing(missing) => Ok(None),
+            cell => {
+                text::number(cell, self.header.comma_separated).map(Some).ok_or_else(|| self.is_not(field, "a number"))
+            }
+        }
+    }
+
+    pub fn whole(&self, field: Field) -> Result<Option<u32>, RowError> {
+        if let Ok(value) = self.text(field).parse::<u16>() {
+            return Ok(Some(value.into()));
+        }
+        match self.number(field)? {
+            Some(value) if !(0.0..=1e9).contains(&value) || value.fract() != 0.0 => {
+                Err(self.is_not(field, "a whole number from 0"))
+            }
+            value => Ok(value.map(|value| value as u32)),
+        }
+    }
+
+    /// Counted riders, summed over doors. What cannot be a count is noticed, and the row goes on without it.
+    pub fn count(&mut self, doors: &[Field]) -> Option<u32> {
+        let mut total = None;
+        for &door in doors {
+            match self.whole(door) {
+                Ok(None) => {}
+                Ok(Some(count)) if count <= limits::RIDERS_AT_ONCE => *total.get_or_insert(0) += count,
+                _ => {
+                    let expected = format!(
+                        "a count from 0 to {} (counters write 65535 for a negative number)",
+                        limits::RIDERS_AT_ONCE
+                    );
+                    self.note(Code::BadCount, self.describe(door, &expected));
+                    return None;
+                }
+            }
+        }
+        total
+    }
+
+    pub fn direction(&mut self, field: Field) -> Option<u8> {
+        match self.text(field) {
+            "0" | "0.0" | "往路" | "往" | "下り" => Some(0),
+            "1" | "1.0" | "復路" | "復" | "上り" => Some(1),
+            missing if text::is_missing(missing) => None,
+            _ => self.or_noted(Err(self.is_not(field, "0 or 1"))),
+        }
+    }
+
+    /// For a value that the row can do without.
+    pub fn or_noted<T>(&mut self, value: Result<Option<T>, RowError>) -> Option<T> {
+        value.unwrap_or_else(|error| {
+            if let RowError::LeftOut(_, cause) = error {
+                self.note(Code::BadValue, cause);
+            }
+            None
+        })
+    }
+
+    pub fn stamp(&mut self, field: Field) -> Result<Option<Stamp>, RowError> {
+        let verbatim = self.verbatim(field);
+        let state = &mut *self.state;
+        let cell = state.folded[field.index].as_deref().filter(|_| self.folded).unwrap_or(verbatim);
+        if text::is_missing(cell) {
+            return Ok(None);
+        }
+        let stamp = state.stamps.parse(cell);
+        if state.stamps.saw_ambiguous || state.stamps.saw_month_first {
+            state.first_doubtful_date_line.get_or_insert(self.cells.line);
+        }
+        stamp.map(Some).ok_or_else(|| self.is_not(field, "a date or time"))
+    }
+
+    pub fn date(&mut self, field: Field) -> Result<Option<ServiceDate>, RowError> {
+        let verbatim = self.verbatim(field);
+        if let Some((_, date)) = self.state.last_dates[field.index].as_ref().filter(|last| last.0 == verbatim) {
+            return Ok(Some(*date));
+        }
+        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
+        let instant =
+            stamp.utc_offset_s.filter(|_| stamp.ms != Some(0)).and_then(|_| self.state.clock.resolve(stamp, None));
+        let date = instant.map(|instant| self.state.clock.date_of(stamp, instant)).or(stamp.date.map(ServiceDate));
+        let date = date.ok_or_else(|| self.is_not(field, "a date"))?;
+        self.state.last_dates[field.index] = Some((verbatim.to_owned(), date));
+        Ok(Some(date))
+    }
+
+    /// Says whose times come next, so that their order can settle midnight and clock changes.
+    pub fn follow(&mut self, vehicle: Option<VehicleId>) {
+        self.state.clock.follow(vehicle);
+    }
+
+    /// Reads a time that is no event of the vehicle, such as the timetable's, without disturbing their order.
+    pub fn aside<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let previous = self.state.clock.previous;
+        let value = read(self);
+        self.state.clock.previous = previous;
+        value
+    }
+
+    /// An instant and its calendar date. A time of day is placed on `date`.
+    pub fn dated_instant(
+        &mut self,
+        field: Field,
+        date: Option<ServiceDate>,
+    ) -> Result<Option<(Instant, ServiceDate)>, RowError> {
+        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
+        let expected = if stamp.ms.is_none() { "a time" } else { "a date and time, and the row has no other date" };
+        let instant = self.state.clock.resolve(stamp, date).ok_or_else(|| self.is_not(field, expected))?;
+        Ok(Some((instant, self.state.clock.date_of(stamp, instant))))
+    }
+
+    /// As `dated_instant`, where a column gives the calendar date and so midnight needs no guessing.
+    pub fn calendar_instant(
+        &mut self,
+        field: Field,
+        date: ServiceDate,
+    ) -> Result<Option<(Instant, ServiceDate)>, RowError> {
+        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
+        let stamp = Stamp { date: stamp.date.or(Some(date.0)), ..stamp };
+        let instant = self.state.clock.resolve(stamp, None).ok_or_else(|| self.is_not(field, "a time"))?;
+        Ok(Some((instant, self.state.clock.date_of(stamp, instant))))
+    }
+
+    /// An instant on or next to a service date.
+    pub fn instant(&mut self, field: Field, date: ServiceDate) -> Result<Option<Instant>, RowError> {
+        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
+        if stamp.date.is_some_and(|written| !(-1..=2).contains(&ServiceDate(written).days_since(date))) {
+            return Err(self.is_not(field, &format!("near its service date, {date}")));
+        }
+        self.state.clock.resolve(stamp, Some(date)).map(Some).ok_or_else(|| self.is_not(field, "a time"))
+    }
+
+    pub fn note(&mut self, code: Code, message: String) {
+        self.notices.push(Notice::new(code, message).at((self.state.file, self.cells.line)));
+    }
+
+    pub fn is_not(&self, field: Field, expected: &str) -> RowError {
+        RowError::bad(self.describe(field, expected))
+    }
+
+    fn describe(&self, field: Field, expected: &str) -> String {
+        let (name, cell) = (self.header_of(field), self.verbatim(field));
+        if self.state.personal {
+            format!("`{name}` has the form `{}`, which is not {expected}", text::excerpt(&text::shape(cell)))
+        } else {
+            format!("`{name}` is `{}`, which is not {expected}", text::excerpt(cell))
+        }
+    }
+
+    fn header_of(&self, field: Field) -> &str {
+        self.header.columns[field.index].map_or(field.name, |column| &self.header.names[column])
+    }
+}

@@ -1,0 +1,157 @@
+//! The layer that every reader goes through: finds the header, skips what is not data, and turns
+//! each failure into a notice with file and line.
+
+use super::{
+    grid::{self, Cells, Damage, Grid},
+    input::Input,
+    layout::{self, Header, Layout},
+    row::{Row, RowError, RowState},
+    stamp::DateOrder,
+    text,
+};
+use crate::model::{
+    limits,
+    notice::{Code, Notice, Notices},
+};
+use chrono_tz::Tz;
+use std::collections::BTreeMap;
+
+/// How one source's files were saved.
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub zone: Tz,
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub date_order: Option<DateOrder>,
+    /// Our field to their header.
+    pub columns: BTreeMap<String, String>,
+}
+
+impl Options {
+    pub fn new(zone: Tz) -> Self {
+        Self { zone, encoding: None, date_order: None, columns: BTreeMap::new() }
+    }
+}
+
+#[derive(Debug)]
+pub struct Scanned<T> {
+    pub value: T,
+    /// Data rows, good and bad.
+    pub rows: u64,
+    pub notices: Vec<Notice>,
+}
+
+/// Folds the rows of one table into a value. An error means that none of the file can be used.
+pub fn scan<T: Default>(
+    input: &Input,
+    layout: &Layout,
+    options: &Options,
+    mut read_row: impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
+) -> Result<Scanned<T>, Notice> {
+    let refusal = |line, cause| Notice { line, ..Notice::new(Code::UnreadableFile, cause).in_file(input.name) };
+    let mut pass = |order| {
+        let mut state = RowState::new(input.name, layout, options.zone, order);
+        let outcome = grid::with_grid(input, options.encoding, |grid| {
+            read_rows(grid, layout, options, &mut state, &mut read_row)
+        });
+        match outcome {
+            Ok(scanned) => Ok((scanned, state)),
+            Err(Damage::Refused(line, cause)) => Err(refusal(line, cause)),
+            Err(Damage::Truncated(line, cause)) => Err(refusal(Some(line), cause)),
+        }
+    };
+    let (scanned, state) = pass(options.date_order)?;
+    let dates = &state.stamps;
+    let scanned = match (dates.saw_day_first, dates.saw_month_first) {
+        _ if options.date_order.is_some() => scanned,
+        (false, true) => pass(Some(DateOrder::Mdy))?.0,
+        (day_first, month_first) if day_first == month_first && (day_first || dates.saw_ambiguous) => {
+            let cause = "the dates do not show which comes first, the day, the month or the year; \
+                         set `date_order` to \"dmy\", \"mdy\" or \"ymd\" for this source";
+            return Err(refusal(state.first_doubtful_date_line, cause.to_owned()));
+        }
+        _ => scanned,
+    };
+    let bad = || scanned.notices.iter().filter(|n| n.code == Code::BadRow);
+    match bad().next() {
+        Some(first) if bad().map(|n| u64::from(n.count)).sum::<u64>() == scanned.rows => {
+            Err(refusal(first.line, format!("no row could be read; in the first, {}", first.message)))
+        }
+        _ => Ok(scanned),
+    }
+}
+
+fn read_rows<T: Default>(
+    grid: &mut dyn Grid,
+    layout: &Layout,
+    options: &Options,
+    state: &mut RowState,
+    read_row: &mut impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
+) -> Result<Scanned<T>, Damage> {
+    let mut scanned = Scanned { value: T::default(), rows: 0, notices: Vec::new() };
+    let mut cells = Cells::default();
+    let Some(header) = layout::find_header(grid, layout, &options.columns, &mut cells)? else { return Ok(scanned) };
+    let mut notices = Notices::default();
+    loop {
+        match grid.next(&mut cells) {
+            Ok(true) => {}
+            Ok(false) => break,
+            Err(Damage::Truncated(line, cause)) => {
+                notices.push(Notice::new(Code::TruncatedFile, cause).at((state.file, line)));
+                break;
+            }
+            Err(refused) => return Err(refused),
+        }
+        if is_not_data(&cells, &header) {
+            continue;
+        }
+        scanned.rows += 1;
+        let outcome = check_shape(&cells, &header)
+            .and_then(|()| Row::new(&cells, &header, state, &mut notices))
+            .and_then(|mut row| read_row(&mut row, &mut scanned.value));
+        match outcome {
+            Ok(()) => {}
+            Err(RowError::TooManyDays) => {
+                let cause = format!("it spans more than {} service dates, the limit", limits::DAYS_IN_FILE);
+                return Err(Damage::Refused(Some(cells.line), cause));
+            }
+            Err(RowError::LeftOut(code, cause)) => {
+                notices.push(Notice::new(code, cause).at((state.file, cells.line)).leaving_out(1))
+            }
+        }
+    }
+    scanned.notices = notices.into_vec();
+    Ok(scanned)
+}
+
+/// Blank rows, totals, comments, and headers or titles that come again.
+fn is_not_data(cells: &Cells, header: &Header) -> bool {
+    const TOTALS: [&str; 10] =
+        ["合計", "総計", "小計", "計", "総合計", "total", "totals", "grandtotal", "subtotal", "sum"];
+    let Some(first) = cells.iter().find(|cell| !cell.is_empty()) else { return true };
+    if first.starts_with(|c: char| c.is_ascii_digit()) && header.titles.is_empty() {
+        return false;
+    }
+    let filled = || cells.iter().filter(|cell| !cell.is_empty());
+    if header.titles.iter().chain([&header.names]).any(|row| filled().eq(row.iter().filter(|cell| !cell.is_empty()))) {
+        return true;
+    }
+    let may_be_label = first.len() < 16 && !first.ends_with(|c: char| c.is_ascii_digit());
+    let is_total = may_be_label && TOTALS.contains(&text::key(first).trim_end_matches(':'));
+    is_total
+        && filled()
+            .skip(1)
+            .all(|cell| text::number(&text::fold(cell), true).is_some() || cell.ends_with(['件', '人', '円']))
+}
+
+fn check_shape(cells: &Cells, header: &Header) -> Result<(), RowError> {
+    let width = header.names.len();
+    if cells.stray_quote {
+        Err(RowError::bad("a quote is opened and not closed"))
+    } else if (width..cells.len()).any(|index| !cells.get(index).is_empty()) {
+        Err(RowError::bad(format!("it has {} cells, and the header has {width}", cells.len())))
+    } else if cells.unfinished && cells.len() < header.named_width {
+        Err(RowError::bad("the file ends in the middle of this row"))
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,118 @@
+//! What the store has read and what it has computed. Replacing this file is the commit point of a run.
+
+use crate::{
+    matching::midnight::Overhang,
+    model::{
+        notice::{Code, RowCounts},
+        time::ServiceDate,
+    },
+};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Manifest {
+    /// By name, relative to the pipeline file. Files that were rotated away stay listed.
+    pub files: BTreeMap<String, FileEntry>,
+    /// The staged rows of each day.
+    pub parts: BTreeMap<ServiceDate, Vec<Part>>,
+    pub days: BTreeMap<ServiceDate, DayEntry>,
+    /// Numbers the current model file; 0 before the first.
+    pub model: u64,
+    /// A digest of the pipeline file's settings at the last run.
+    pub pipeline: String,
+    /// Sources that have had a file at some time.
+    pub sources: Vec<String>,
+    pub timetable: TimetableEntry,
+    /// The day under which the notices about whole files are stored.
+    pub input_notices: Option<ServiceDate>,
+    /// Some of them are errors, which go when their cause does.
+    pub input_errors: bool,
+    /// Days have changed since `parameters.json` and the report were written.
+    pub fit_due: bool,
+    pub report_due: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct FileEntry {
+    /// Size and time of change, which spare hashing an untouched file.
+    pub stat: (u64, u64),
+    /// A digest of the settings that it was read with.
+    pub settings: String,
+    /// A digest of those settings and its bytes.
+    pub content: String,
+    pub rows: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct TimetableEntry {
+    /// A digest of the timetable's files.
+    pub content: String,
+    /// The dates that it covers, if it says.
+    pub dates: Option<(ServiceDate, ServiceDate)>,
+}
+
+/// One file's rows for one day.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    pub id: String,
+    pub file: String,
+    /// The staged tables that it has rows in.
+    pub tables: Vec<String>,
+    pub rows: u64,
+    /// It holds taps filed by calendar date, which may belong to a neighbouring service day.
+    pub undated_taps: bool,
+    pub has_cards: bool,
+    pub overhang: Overhang,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct DayEntry {
+    /// A digest of the settings and parts that it was computed from.
+    pub inputs: String,
+    pub timetable: String,
+    pub counts: DayCounts,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct DayCounts {
+    pub trips: u64,
+    pub visits: u64,
+    pub taps: u64,
+    pub taps_matched: u64,
+    pub riders: f64,
+    pub rows: RowCounts,
+    pub notices: BTreeMap<Code, u64>,
+}
+
+impl DayCounts {
+    pub fn add(&mut self, other: &Self) {
+        self.trips += other.trips;
+        self.visits += other.visits;
+        self.taps += other.taps;
+        self.taps_matched += other.taps_matched;
+        self.riders += other.riders;
+        self.rows += other.rows;
+        other.notices.iter().for_each(|(&code, count)| *self.notices.entry(code).or_default() += count);
+    }
+}
+
+impl Manifest {
+    pub fn parts_on(&self, date: ServiceDate) -> &[Part] {
+        self.parts.get(&date).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn overhang_on(&self, date: ServiceDate) -> Overhang {
+        let mut all = Overhang::default();
+        self.parts_on(date).iter().for_each(|part| all.absorb(&part.overhang));
+        all
+    }
+}
+
+/// A short digest of anything that can be serialised.
+pub fn digest(value: &impl Serialize) -> String {
+    let mut hasher = blake3::Hasher::new();
+    // Writing to a hasher cannot fail.
+    let _ = serde_json::to_writer(&mut hasher, value);
+    hasher.finalize().to_hex()[..16].to_owned()
+}

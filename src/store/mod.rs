@@ -1,0 +1,148 @@
+//! The store: Hive-partitioned Parquet for users, and under `_state/` what the next run needs.
+
+pub mod files;
+pub mod manifest;
+mod writer;
+
+pub use writer::{Access, DayFiles, Writer};
+
+use crate::{
+    error::{AtPath, Error, Result, listing},
+    model::{results::Alighting, table::Table, time::ServiceDate},
+};
+use chrono_tz::Tz;
+use manifest::Manifest;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+/// Raise this when older versions could misread the store, and migrate the older formats in `Store::open`.
+pub const FORMAT_VERSION: u32 = 1;
+
+const MARKER: &str = "store.json";
+const STATE: &str = "_state";
+const PARTITION: &str = "service_date=";
+
+#[derive(Serialize, Deserialize)]
+struct Marker {
+    format_version: u32,
+    #[serde(default)]
+    written_by: String,
+    #[serde(default)]
+    timezone: Option<Tz>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Store {
+    root: PathBuf,
+    pub zone: Tz,
+}
+
+impl Store {
+    /// Opens a store for reading.
+    pub fn open(root: &Path) -> Result<Self> {
+        let Some(marker) = files::read_json::<Marker>(&root.join(MARKER))? else {
+            let near = crate::read::config::what_is_near(root);
+            return Err(Error::usage(format!("{} is not a store; `alight run` makes one. {near}", root.display())));
+        };
+        if marker.format_version > FORMAT_VERSION {
+            return Err(Error::usage(format!(
+                "the store {} has format version {}, written by {}; alight {} reads up to version {FORMAT_VERSION}, so upgrade it",
+                root.display(),
+                marker.format_version,
+                marker.written_by,
+                env!("CARGO_PKG_VERSION"),
+            )));
+        }
+        Ok(Self { root: root.to_owned(), zone: marker.timezone.unwrap_or(Tz::UTC) })
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.root.join(name)
+    }
+
+    fn state(&self, name: &str) -> PathBuf {
+        self.root.join(STATE).join(name)
+    }
+
+    fn partition(&self, table: &str, date: ServiceDate) -> PathBuf {
+        self.root.join(table).join(format!("{PARTITION}{date}"))
+    }
+
+    pub fn manifest(&self) -> Result<Manifest> {
+        Ok(files::read_json(&self.state("manifest.json"))?.unwrap_or_default())
+    }
+
+    /// The days that have estimates, in order.
+    pub fn dates(&self) -> Vec<ServiceDate> {
+        let folders = self.root.join(Alighting::NAME).read_dir().into_iter().flatten().flatten();
+        let filled = folders.filter(|folder| folder.path().join(writer::DAY_FILE).exists());
+        let mut dates: Vec<_> =
+            filled.filter_map(|folder| folder.file_name().to_str()?.strip_prefix(PARTITION)?.parse().ok()).collect();
+        dates.sort();
+        dates
+    }
+
+    /// The days that `wanted` picks. If there are none, the error lists what there is.
+    pub fn choose_dates(&self, wanted: &DateChoice) -> Result<Vec<ServiceDate>> {
+        let all = self.dates();
+        let chosen: Vec<_> = all.iter().copied().filter(|&date| wanted.admits(date)).collect();
+        let absent = wanted.dates.iter().find(|date| !all.contains(date));
+        if all.is_empty() {
+            Err(Error::usage(format!("the store {} has no estimates yet; `alight run` adds them", self.root.display())))
+        } else if chosen.is_empty() || absent.is_some() {
+            let what = absent.map_or("in that range".to_owned(), |date| format!("for {date}"));
+            Err(Error::usage(format!(
+                "the store has no estimates {what}; its days, latest first: {}",
+                listing(all.iter().rev())
+            )))
+        } else {
+            Ok(chosen)
+        }
+    }
+
+    /// A day's rows of one table; none if the day has no such partition.
+    pub fn read<T: Table>(&self, date: ServiceDate) -> Result<Vec<T>> {
+        let (folder, mut rows) = (self.partition(T::NAME, date), Vec::new());
+        for path in [writer::DAY_FILE, writer::INPUT_NOTICES_FILE].map(|name| folder.join(name)) {
+            if path.try_exists().at(&path)? {
+                files::read_parquet(&path, &mut rows)?;
+            }
+        }
+        Ok(rows)
+    }
+
+    /// A table that has no days: `stops` or `routes`.
+    pub fn read_undated<T: Table>(&self) -> Result<Vec<T>> {
+        let (path, mut rows) = (self.path(&format!("{}.parquet", T::NAME)), Vec::new());
+        if path.exists() {
+            files::read_parquet(&path, &mut rows)?;
+        }
+        Ok(rows)
+    }
+}
+
+/// Some service dates. With nothing set, all of them.
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct DateChoice {
+    /// Only this service date; may be repeated
+    #[arg(long = "date", value_name = "YYYY-MM-DD", value_delimiter = ',')]
+    pub dates: Vec<ServiceDate>,
+    /// Only service dates from this one on
+    #[arg(long = "since", value_name = "YYYY-MM-DD")]
+    pub since: Option<ServiceDate>,
+    /// Only service dates up to and including this one
+    #[arg(long = "until", value_name = "YYYY-MM-DD")]
+    pub until: Option<ServiceDate>,
+}
+
+impl DateChoice {
+    pub fn admits(&self, date: ServiceDate) -> bool {
+        (self.dates.is_empty() || self.dates.contains(&date))
+            && self.since.is_none_or(|since| date >= since)
+            && self.until.is_none_or(|until| date <= until)
+    }
+
+    pub fn is_all(&self) -> bool {
+        self.dates.is_empty() && self.since.is_none() && self.until.is_none()
+    }
+}

@@ -1,0 +1,266 @@
+//! Changing a store. Everything is written aside and renamed into place, and the manifest goes last,
+//! so a run that is killed leaves whole files and is simply done again.
+
+use super::{
+    FORMAT_VERSION, MARKER, Marker, STATE, Store,
+    files::{self, Pending},
+    manifest::{Manifest, Part},
+};
+use crate::{
+    error::{AtPath, Error, Result},
+    model::{ids::CardKey, notice::Notice, records::*, results::*, table::Table, time::ServiceDate},
+};
+use chrono_tz::Tz;
+use rayon::prelude::*;
+use std::{
+    fs::{self, File},
+    io::Write,
+    path::{Path, PathBuf},
+};
+
+pub const DAY_FILE: &str = "part-0.parquet";
+pub const INPUT_NOTICES_FILE: &str = "inputs.parquet";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    /// The run learns, so it must be the only one.
+    Alone,
+    /// Runs with fixed parameters work side by side, and take turns only at the manifest.
+    Shared,
+}
+
+pub struct Writer {
+    pub store: Store,
+    scratch: PathBuf,
+    /// The operating system releases it however the process ends.
+    _run_lock: File,
+}
+
+/// A day's new files, and the old ones that have no successor.
+#[derive(Default)]
+pub struct DayFiles {
+    new: Vec<Pending>,
+    stale: Vec<PathBuf>,
+}
+
+impl Writer {
+    /// Opens or creates a store. `on_wait` is called if another run has to finish first.
+    pub fn open(root: &Path, zone: Tz, access: Access, on_wait: impl FnOnce()) -> Result<Self> {
+        if root.join(MARKER).exists() {
+            Store::open(root)?;
+        }
+        let store = Store { root: root.to_owned(), zone };
+        let (scratch, lock_path) = (store.state("scratch"), store.state("run.lock"));
+        fs::create_dir_all(&scratch).at(root)?;
+        let lock = File::create(&lock_path).at(&lock_path)?;
+        if (if access == Access::Alone { lock.try_lock() } else { lock.try_lock_shared() }).is_err() {
+            on_wait();
+            if access == Access::Alone { lock.lock() } else { lock.lock_shared() }.at(&lock_path)?;
+        }
+        if access == Access::Alone {
+            scratch.read_dir().at(&scratch)?.flatten().try_for_each(|leftover| files::remove(&leftover.path()))?;
+        }
+        let writer = Self { store, scratch, _run_lock: lock };
+        if !Store::open(root).is_ok_and(|stored| stored.zone == zone) {
+            let written_by = format!("alight {}", env!("CARGO_PKG_VERSION"));
+            writer.write_json(MARKER, &Marker { format_version: FORMAT_VERSION, written_by, timezone: Some(zone) })?;
+        }
+        Ok(writer)
+    }
+
+    /// Changes the manifest while no other run can, and saves it if it differs.
+    pub fn update<T>(&self, change: impl FnOnce(&mut Manifest) -> Result<T>) -> Result<(Manifest, T)> {
+        let path = self.store.state("manifest.lock");
+        let lock = File::create(&path).at(&path)?;
+        lock.lock().at(&path)?;
+        let before = self.store.manifest()?;
+        let mut manifest = before.clone();
+        let value = change(&mut manifest)?;
+        if manifest != before {
+            self.write_compact_json(self.store.state("manifest.json"), &manifest)?;
+            self.remove_replaced(&before, &manifest)?;
+        }
+        Ok((manifest, value))
+    }
+
+    fn remove_replaced(&self, before: &Manifest, after: &Manifest) -> Result<()> {
+        for (&date, parts) in &before.parts {
+            for part in parts.iter().filter(|part| after.parts_on(date).iter().all(|kept| kept.id != part.id)) {
+                part.tables.iter().try_for_each(|table| files::remove(&self.staged(date, &part.id, table)))?;
+            }
+        }
+        if before.model != after.model {
+            files::remove(&self.model_path(before.model))?;
+        }
+        Ok(())
+    }
+
+    /// The store's secret, made on first use. Call it within `update`.
+    pub fn card_key(&self, manifest: &Manifest) -> Result<CardKey> {
+        let path = self.store.state("card.key");
+        if !path.exists() {
+            if manifest.parts.values().flatten().any(|part| part.has_cards) {
+                return Err(Error::failed(format!(
+                    "{} is missing, so new taps cannot be told from stored ones; restore it, or start a new store",
+                    path.display()
+                )));
+            }
+            let mut key = [0; 32];
+            getrandom::fill(&mut key).at(&path)?;
+            let write = |file: &mut std::io::BufWriter<File>| {
+                #[cfg(unix)]
+                file.get_ref().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
+                file.write_all(&key)
+            };
+            Pending::write(&self.scratch, path.clone(), write)?.commit()?;
+        }
+        fs::read(&path).at(&path)?.try_into().map(CardKey).map_err(|_| "the key is not 32 bytes long").at(&path)
+    }
+
+    fn staged(&self, date: ServiceDate, part: &str, table: &str) -> PathBuf {
+        self.store.state(&format!("staged/{date}/{part}.{table}.parquet"))
+    }
+
+    pub fn stage_table<T: Table>(&self, date: ServiceDate, part: &str, rows: &[T]) -> Result<Option<String>> {
+        if rows.is_empty() {
+            return Ok(None);
+        }
+        Pending::table(&self.scratch, self.staged(date, part, T::NAME), rows, self.store.zone)?.commit()?;
+        Ok(Some(T::NAME.to_owned()))
+    }
+
+    /// Returns the names of the tables that have rows.
+    pub fn stage(&self, date: ServiceDate, part: &str, records: &Records) -> Result<Vec<String>> {
+        let Records { events, visits, trips, taps, counts, notices } = records;
+        let tables = [
+            self.stage_table(date, part, events)?,
+            self.stage_table(date, part, visits)?,
+            self.stage_table(date, part, trips)?,
+            self.stage_table(date, part, taps)?,
+            self.stage_table(date, part, counts)?,
+            self.stage_table(date, part, notices)?,
+        ];
+        Ok(tables.into_iter().flatten().collect())
+    }
+
+    pub fn read_staged<T: Table>(&self, date: ServiceDate, parts: &[Part]) -> Result<Vec<T>> {
+        let mut rows = Vec::new();
+        for part in parts.iter().filter(|part| part.tables.iter().any(|table| table == T::NAME)) {
+            files::read_parquet(&self.staged(date, &part.id, T::NAME), &mut rows)?;
+        }
+        Ok(rows)
+    }
+
+    fn model_path(&self, number: u64) -> PathBuf {
+        self.store.state(&format!("model-{number}.json"))
+    }
+
+    pub fn read_model<M: serde::de::DeserializeOwned>(&self, manifest: &Manifest) -> Result<Option<M>> {
+        files::read_json(&self.model_path(manifest.model))
+    }
+
+    /// It becomes the store's model when the manifest names that number.
+    pub fn write_model(&self, number: u64, model: &impl serde::Serialize) -> Result<()> {
+        self.write_compact_json(self.model_path(number), model)
+    }
+
+    fn card_rides_path(&self, date: ServiceDate) -> PathBuf {
+        self.store.state(&format!("cards/{date}.parquet"))
+    }
+
+    pub fn read_card_rides(&self, date: ServiceDate) -> Result<Vec<CardRide>> {
+        let (path, mut rides) = (self.card_rides_path(date), Vec::new());
+        if path.exists() {
+            files::read_parquet(&path, &mut rides)?;
+        }
+        Ok(rides)
+    }
+
+    pub fn remove_card_rides(&self, date: ServiceDate) -> Result<()> {
+        files::remove(&self.card_rides_path(date))
+    }
+
+    /// Writes a day's files aside. A day without trips keeps only its notices.
+    pub fn prepare_day(
+        &self,
+        date: ServiceDate,
+        results: &DayResults,
+        vehicles: &[VehicleDay],
+        notices: &[Notice],
+    ) -> Result<DayFiles> {
+        type Job<'a> = Box<dyn Fn() -> Result<DayFiles> + Sync + 'a>;
+        fn job<'a, T: Table>(writer: &'a Writer, target: PathBuf, rows: &'a [T], wanted: bool) -> Job<'a> {
+            Box::new(move || {
+                Ok(match wanted {
+                    true => DayFiles {
+                        new: vec![Pending::table(&writer.scratch, target.clone(), rows, writer.store.zone)?],
+                        stale: Vec::new(),
+                    },
+                    false => DayFiles { new: Vec::new(), stale: vec![target.clone()] },
+                })
+            })
+        }
+        let (file, ran) = (|table| self.store.partition(table, date).join(DAY_FILE), !results.alightings.is_empty());
+        let jobs = [
+            job(self, file(Flow::NAME), &results.flows, ran),
+            job(self, file(RideEstimate::NAME), &results.rides, ran),
+            job(self, file(TripEstimate::NAME), &results.trips, ran),
+            job(self, file(StopTotal::NAME), &results.stop_totals, ran),
+            job(self, file(VehicleDay::NAME), vehicles, ran),
+            job(self, file(Notice::NAME), notices, ran || !notices.is_empty()),
+            job(self, self.card_rides_path(date), &results.card_rides, !results.card_rides.is_empty()),
+            job(self, file(Alighting::NAME), &results.alightings, ran),
+        ];
+        let mut all = DayFiles::default();
+        for files in jobs.par_iter().map(|job| job()).collect::<Result<Vec<_>>>()? {
+            all.new.extend(files.new);
+            all.stale.extend(files.stale);
+        }
+        Ok(all)
+    }
+
+    /// Replaces the notices that belong to whole files and to no day. Call it within `update`.
+    pub fn write_input_notices(&self, manifest: &mut Manifest, date: ServiceDate, notices: &[Notice]) -> Result<()> {
+        let path = |date| self.store.partition(Notice::NAME, date).join(INPUT_NOTICES_FILE);
+        if let Some(old) = manifest.input_notices.take() {
+            remove_with_folder(&path(old))?;
+        }
+        if !notices.is_empty() {
+            Pending::table(&self.scratch, path(date), notices, self.store.zone)?.commit()?;
+            manifest.input_notices = Some(date);
+        }
+        Ok(())
+    }
+
+    pub fn write_undated<T: Table>(&self, rows: &[T]) -> Result<()> {
+        Pending::table(&self.scratch, self.store.path(&format!("{}.parquet", T::NAME)), rows, self.store.zone)?.commit()
+    }
+
+    pub fn write_json(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
+        let write = |file: &mut std::io::BufWriter<File>| {
+            serde_json::to_writer_pretty(&mut *file, value)?;
+            file.write_all(b"\n")
+        };
+        Pending::write(&self.scratch, self.store.path(name), write)?.commit()
+    }
+
+    fn write_compact_json(&self, path: PathBuf, value: &impl serde::Serialize) -> Result<()> {
+        debug_assert!(path.starts_with(self.store.path(STATE)));
+        Pending::write(&self.scratch, path, |file| Ok(serde_json::to_writer(file, value)?))?.commit()
+    }
+}
+
+impl DayFiles {
+    /// Only renames, so a full disk cannot leave a day half old and half new.
+    pub fn commit(self) -> Result<()> {
+        self.new.into_iter().try_for_each(Pending::commit)?;
+        self.stale.iter().try_for_each(|path| remove_with_folder(path))
+    }
+}
+
+fn remove_with_folder(path: &Path) -> Result<()> {
+    files::remove(path)?;
+    // This fails while the folder holds anything else, which is as it should be.
+    let _ = path.parent().map(fs::remove_dir);
+    Ok(())
+}
