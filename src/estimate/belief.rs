@@ -10,7 +10,7 @@ use std::ops::Range;
 const SMALLEST: f32 = 1e-6;
 const LARGEST: f32 = 1e6;
 /// Added to probabilities so that no product becomes a subnormal number, which is slow.
-const TINY: f32 = 1e-18;
+const TINY: f32 = 1e-22;
 
 #[derive(Default)]
 pub struct Belief {

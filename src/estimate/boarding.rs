@@ -19,11 +19,26 @@ const CONTEXTS: usize = 3;
 const KINDS: [Kind; 7] =
     [Kind::Head, Kind::ElderlyHead, Kind::Gap, Kind::ElderlyGap, Kind::Tail, Kind::Whole, Kind::Unseen];
 
-/// Seconds, and their prior: open to first rider, last rider to close, each later rider (table 5 of
-/// Takagishi and Tomatsu), an elderly rider's extra, and an opening for nobody.
-pub const PARTS: usize = 5;
-const PRIORS_S: [(f64, f64); PARTS] = [(3.0, 2.0), (4.0, 3.0), (2.118, 1.0), (0.4, 0.5), (5.0, 2.0)];
-const PRIOR_VARIANCES: [f64; PARTS] = [2.5, 4.0, 1.5, 0.5, 4.0];
+/// The parts of a segment, each with its own mean and variance.
+#[derive(Clone, Copy)]
+pub enum Part {
+    /// From the opening to the first rider.
+    Head,
+    /// From the last rider to the closing.
+    Tail,
+    Later,
+    ElderlyExtra,
+    /// Paying cash takes longer than tapping.
+    UntappedExtra,
+    /// The whole of an opening for nobody.
+    Idle,
+}
+
+pub const PARTS: usize = 6;
+/// Mean and standard deviation; a later rider's is from table 5 of Takagishi and Tomatsu.
+const PRIORS_S: [(f64, f64); PARTS] = [(3.0, 2.0), (4.0, 3.0), (2.118, 1.0), (0.4, 0.5), (1.0, 1.0), (5.0, 2.0)];
+const PRIOR_VARIANCES: [f64; PARTS] = [2.0, 2.5, 1.5, 0.5, 2.0, 3.0];
+const LEAST_S: [f64; PARTS] = [0.5, 0.5, 0.5, 0.0, 0.0, 0.5];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Entry {
@@ -32,8 +47,8 @@ pub enum Entry {
     Open {
         /// Its range in the run's segments.
         segments: (u32, u32),
-        /// The entry door itself is known to have opened.
-        opened: bool,
+        /// Where the entry door itself is known to have opened: the context.
+        opened: Option<u8>,
         fares_missing: bool,
     },
 }
@@ -55,7 +70,7 @@ enum Kind {
 pub struct Segment {
     kind: Kind,
     context: u8,
-    seconds: u8,
+    seconds: f32,
     /// Tapped riders inside a whole opening.
     tapped: u8,
 }
@@ -72,12 +87,7 @@ pub fn evidence(trip: &Trip, visit: &Visit, role: Role, rides: &[Ride], segments
         || Wait::of(visit, opening.map(|o| o.close).or(visit.departure)) == Wait::Likely;
     let context = if role == Role::First { 2 } else { u8::from(waits) };
     let mut push = |kind, seconds: f64, tapped: u32| {
-        segments.push(Segment {
-            kind,
-            context,
-            seconds: seconds.round().clamp(0.0, SECONDS as f64 - 1.0) as u8,
-            tapped: tapped as u8,
-        });
+        segments.push(Segment { kind, context, seconds: seconds as f32, tapped: tapped as u8 });
     };
     let tapped: u32 = rides.iter().map(|ride| ride.riders).sum();
     let inside = |ride: &Ride| {
@@ -107,7 +117,7 @@ pub fn evidence(trip: &Trip, visit: &Visit, role: Role, rides: &[Ride], segments
     }
     Entry::Open {
         segments: (start, segments.len() as u32),
-        opened: visit.entry.opened(),
+        opened: visit.entry.opened().then_some(context),
         fares_missing: trip.fares_missing,
     }
 }
@@ -120,10 +130,17 @@ pub struct Boarding {
     held: [[f64; CONTEXTS]; KINDS.len()],
     hold_scales_s: [f64; CONTEXTS],
     /// The chance that the entry door opens for nobody.
-    pub idle: f64,
+    pub idle: [f64; CONTEXTS],
+    /// The share of riders who tap, companions aside.
     pub tapped_share: f64,
+    /// Untapped riders who come with each tap, such as children.
+    pub companions: f64,
+    /// The segments' skewness, as a share of a gamma distribution's.
+    skew: f64,
     /// The negative binomial shape of boardings around a stop's rate.
     pub shape: f64,
+    /// How much untapped riders' coming in parties multiplies their variance.
+    clumping: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -132,14 +149,18 @@ pub struct BoardingTallies {
     pub variances: [Tally; PARTS],
     held: [[Tally; CONTEXTS]; KINDS.len()],
     hold_scales_s: [Tally; CONTEXTS],
-    pub idle: Tally,
+    pub idle: [Tally; CONTEXTS],
     /// Riders, and those who tapped.
     pub tapped: Tally,
     /// Squared rates, and squared deviations beyond Poisson's.
     pub scatter: Tally,
+    pub companions: Tally,
+    skew: Tally,
+    /// Untapped riders' variance without parties, and their squared deviations.
+    pub clumping: Tally,
 }
 
-absorb_fields!(BoardingTallies: parts, variances, held, hold_scales_s, idle, tapped, scatter);
+absorb_fields!(BoardingTallies: parts, variances, held, hold_scales_s, idle, tapped, scatter, clumping, companions, skew);
 
 impl Default for BoardingTallies {
     fn default() -> Self {
@@ -149,22 +170,25 @@ impl Default for BoardingTallies {
             variances: [none; PARTS],
             held: Default::default(),
             hold_scales_s: [none; CONTEXTS],
-            idle: none,
+            idle: [none; CONTEXTS],
             tapped: none,
             scatter: none,
+            clumping: none,
+            companions: none,
+            skew: none,
         }
     }
 }
 
-/// How much of each part a segment with that many riders inside it holds.
-fn amounts(kind: Kind, riders: usize) -> [f64; PARTS] {
-    let (n, elderly) = (riders as f64, f64::from(matches!(kind, Kind::ElderlyHead | Kind::ElderlyGap)));
+/// How much of each part a segment holds.
+fn amounts(kind: Kind, tapped: usize, untapped: usize) -> [f64; PARTS] {
+    let (u, elderly) = (untapped as f64, f64::from(matches!(kind, Kind::ElderlyHead | Kind::ElderlyGap)));
     match kind {
-        Kind::Head | Kind::ElderlyHead => [1.0, 0.0, n, elderly, 0.0],
-        Kind::Gap | Kind::ElderlyGap => [0.0, 0.0, n + 1.0, elderly, 0.0],
-        Kind::Tail => [0.0, 1.0, n, 0.0, 0.0],
-        Kind::Whole if riders > 0 => [1.0, 1.0, n - 1.0, 0.0, 0.0],
-        Kind::Whole | Kind::Unseen => [0.0, 0.0, 0.0, 0.0, 1.0],
+        Kind::Head | Kind::ElderlyHead => [1.0, 0.0, u, elderly, u, 0.0],
+        Kind::Gap | Kind::ElderlyGap => [0.0, 0.0, u + 1.0, elderly, u, 0.0],
+        Kind::Tail => [0.0, 1.0, u, 0.0, u, 0.0],
+        Kind::Whole if tapped + untapped > 0 => [1.0, 1.0, tapped as f64 + u - 1.0, 0.0, u, 0.0],
+        Kind::Whole | Kind::Unseen => [0.0, 0.0, 0.0, 0.0, 0.0, 1.0],
     }
 }
 
@@ -176,9 +200,7 @@ impl Boarding {
             _ => [0.005, 0.1, 0.3][context],
         };
         Self {
-            parts_s: std::array::from_fn(|i| {
-                solution.as_ref().map_or(PRIORS_S[i].0, |s| s.values[i]).max(if i == 3 { 0.0 } else { 0.5 })
-            }),
+            parts_s: std::array::from_fn(|i| solution.as_ref().map_or(PRIORS_S[i].0, |s| s.values[i]).max(LEAST_S[i])),
             part_errors_s: std::array::from_fn(|i| {
                 solution.as_ref().map_or(PRIORS_S[i].1, |s| s.covariance[i * PARTS + i].sqrt())
             }),
@@ -191,19 +213,38 @@ impl Boarding {
             hold_scales_s: std::array::from_fn(|context| {
                 tallies.hold_scales_s[context].mean_with([20.0, 20.0, 60.0][context], 20.0).max(10.0)
             }),
-            idle: tallies.idle.mean_with(0.03, 50.0),
+            // Which visits would have been a wait had the door stayed shut is unknown, so those have a fixed chance.
+            idle: [tallies.idle[0].mean_with(0.03, 50.0), 0.1, tallies.idle[2].mean_with(0.7, 10.0)],
             tapped_share: tapped_share.unwrap_or(tallies.tapped.mean_with(0.85, 30.0).clamp(0.05, 0.999)),
+            companions: if tapped_share.is_some() { 0.0 } else { tallies.companions.mean_with(0.03, 30.0) },
+            skew: tallies.skew.mean_with(0.8, 100.0).clamp(0.1, 1.0),
+            clumping: tallies.clumping.mean_with(1.2, 50.0).clamp(1.0, 3.0),
             shape: 1.0 / tallies.scatter.mean_with(0.3, 50.0).clamp(0.02, 2.0),
         }
     }
 
+    /// The share of all riders who tap.
+    pub fn overall_tapped_share(&self) -> f64 {
+        1.0 / (1.0 / self.tapped_share + self.companions)
+    }
+
+    /// The mean and variance of the untapped riders at a visit, if each came alone.
+    pub fn untapped_moments(&self, tapped: u32, rate: f64, fares_missing: bool) -> (f64, f64) {
+        let unseen = if fares_missing { 1.0 } else { 1.0 - self.tapped_share };
+        let ratio = unseen * rate / (self.shape + rate);
+        let mean = (self.shape + f64::from(tapped)) * ratio / (1.0 - ratio);
+        let companions = self.companions * f64::from(tapped);
+        (mean + companions, mean / (1.0 - ratio) + companions)
+    }
+
     /// The negative binomial prior for 0, 1, 2, ... untapped riders, as far as it has weight.
     pub fn prior(&self, tapped: u32, rate: f64, fares_missing: bool, weights: &mut Vec<f64>) {
-        let unseen = if fares_missing { 1.0 } else { 1.0 - self.tapped_share };
-        let (size, ratio) = (self.shape + f64::from(tapped), unseen * rate / (self.shape + rate));
+        let (mean, variance) = self.untapped_moments(tapped, rate, fares_missing);
+        let ratio = (1.0 - mean / (variance * self.clumping)).max(1e-9);
+        let size = mean * (1.0 - ratio) / ratio;
         weights.clear();
         let (mut weight, mut largest) = (1.0, 1.0);
-        while weights.len() < MOST && (weights.len() < if fares_missing { 8 } else { 3 } || weight > 3e-4 * largest) {
+        while weights.len() < MOST && (weights.len() < if fares_missing { 8 } else { 4 } || weight > 3e-4 * largest) {
             weights.push(weight);
             weight *= ratio * (size + weights.len() as f64 - 1.0) / weights.len() as f64;
             largest = weight.max(largest);
@@ -212,7 +253,7 @@ impl Boarding {
 
     fn moments(&self, kind: Kind, riders: usize) -> (f64, f64) {
         let sum = |parts: &[f64; PARTS]| {
-            amounts(kind, riders).iter().zip(parts).map(|(amount, part)| amount * part).sum::<f64>()
+            amounts(kind, 0, riders).iter().zip(parts).map(|(amount, part)| amount * part).sum::<f64>()
         };
         (sum(&self.parts_s), sum(&self.variances))
     }
@@ -229,6 +270,7 @@ pub struct SegmentTable {
 /// Space for one visit's segments.
 #[derive(Default)]
 pub struct Workspace {
+    segments: Vec<Segment>,
     likelihoods: Vec<f64>,
     /// Row s: the likelihood of the segments before s, by their total of untapped riders.
     prefixes: Vec<f64>,
@@ -236,19 +278,18 @@ pub struct Workspace {
 
 impl SegmentTable {
     pub fn new(model: &Boarding) -> Self {
-        let logs: Vec<f64> = (0..SECONDS).map(|s| (s as f64).max(0.3).ln()).collect();
         let moments: Vec<_> =
             KINDS.iter().flat_map(|&kind| (0..MOST).map(move |riders| model.moments(kind, riders))).collect();
         let mut entries = vec![[0.0, 1.0]; KINDS.len() * SECONDS * MOST];
         let mut column = Vec::new();
         for (index, &(mean_s, variance)) in moments.iter().enumerate() {
-            let (shape, rate, end) = (
-                mean_s * mean_s / variance,
-                mean_s / variance,
-                ((mean_s + 10.0 * variance.sqrt()) as usize + 2).min(SECONDS),
-            );
-            let density =
-                |s: usize| ((shape - 1.0) * (logs[s] - mean_s.ln()) - rate * ((s as f64).max(0.3) - mean_s)).exp();
+            // A gamma distribution that starts below zero is less skewed.
+            let (end, reach_s) = (((mean_s + 10.0 * variance.sqrt()) as usize + 2).min(SECONDS), mean_s / model.skew);
+            let (shape, rate) = (reach_s * reach_s / variance, reach_s / variance);
+            let density = |s: usize| {
+                let excess_s = (s as f64).max(0.3) - mean_s;
+                ((shape - 1.0) * (excess_s / reach_s).ln_1p() - rate * excess_s).exp()
+            };
             column.clear();
             column.extend((0..end).map(|s| density(s) * if s == 0 { 0.5 } else { 1.0 }));
             super::belief::normalise(&mut column);
@@ -262,12 +303,22 @@ impl SegmentTable {
         Self { entries, moments, model: model.clone() }
     }
 
-    /// The likelihood if the segment ran freely, and if it was held.
+    /// The segment as the table knows it: with the fleet's usual driver, and nobody inside who tapped.
+    fn standardise(&self, segment: Segment, crew_s: f32) -> Segment {
+        let closes = matches!(segment.kind, Kind::Tail | Kind::Whole);
+        let slower_s = f32::from(segment.tapped) * self.model.parts_s[Part::UntappedExtra as usize] as f32;
+        let seconds = segment.seconds + slower_s - if closes { crew_s } else { 0.0 };
+        Segment { seconds: seconds.clamp(0.0, SECONDS as f32 - 1.01), ..segment }
+    }
+
+    /// The likelihood if a standardised segment ran freely, and if it was held.
     #[inline]
     fn fit(&self, segment: Segment, untapped: usize) -> (f64, f64, usize) {
         let (kind, context) = (segment.kind as usize, usize::from(segment.context));
         let riders = (untapped + usize::from(segment.tapped)).min(MOST - 1);
-        let [free, done] = self.entries[(kind * SECONDS + usize::from(segment.seconds)) * MOST + riders];
+        let whole = segment.seconds as usize;
+        let (at, part) = ((kind * SECONDS + whole) * MOST + riders, segment.seconds - whole as f32);
+        let [free, done] = [0, 1].map(|i| self.entries[at][i] * (1.0 - part) + self.entries[at + MOST][i] * part);
         let (chance, hold_s) =
             (self.model.held[kind][context], f64::from(segment.seconds) - self.moments[kind * MOST + riders].0);
         (
@@ -278,14 +329,16 @@ impl SegmentTable {
     }
 
     /// Multiplies the weight of each number of untapped riders by the segments' likelihood.
-    pub fn weigh(&self, segments: &[Segment], weights: &mut [f64], space: &mut Workspace) {
+    pub fn weigh(&self, segments: &[Segment], crew_s: f32, weights: &mut [f64], space: &mut Workspace) {
         const JUNK: f64 = 1e-4;
+        space.segments.clear();
+        space.segments.extend(segments.iter().map(|&segment| self.standardise(segment, crew_s)));
         let width = weights.len();
         space.likelihoods.clear();
         space.prefixes.clear();
         space.prefixes.resize(width * (segments.len() + 1), 0.0);
         space.prefixes[0] = 1.0;
-        for (s, &segment) in segments.iter().enumerate() {
+        for (s, &segment) in space.segments.iter().enumerate() {
             let junk = JUNK / (1.0 + f64::from(segment.seconds) / 10.0).powi(2);
             space.likelihoods.extend((0..width).map(|u| {
                 if segment.kind == Kind::Unseen {
@@ -310,7 +363,9 @@ impl SegmentTable {
     }
 
     /// After `weigh`: shares the posterior of the total out among the segments, and learns from each.
-    pub fn observe(&self, segments: &[Segment], posterior: &[f64], space: &Workspace, tallies: &mut BoardingTallies) {
+    /// Returns what the closing shows of the driver: a precision, and that times the residual seconds.
+    pub fn observe(&self, posterior: &[f64], space: &Workspace, tallies: &mut BoardingTallies) -> Tally {
+        let (segments, mut closing) = (&space.segments, Tally::default());
         let (width, used) = (space.likelihoods.len() / segments.len(), posterior.len());
         let mut suffix = [0.0; MOST];
         let totals = &space.prefixes[segments.len() * width..];
@@ -323,22 +378,41 @@ impl SegmentTable {
                 // The posterior of u riders here, over its likelihood.
                 let weight = scale * prefix.iter().zip(&suffix[u..used]).map(|(a, b)| a * b).sum::<f64>();
                 if weight * likelihood > 1e-3 {
-                    self.credit(segment, u, weight, tallies);
+                    self.credit(segment, u, weight, tallies, &mut closing);
                 }
             }
             for u in 0..used {
                 suffix[u] = scale * likelihoods.iter().zip(&suffix[u..used]).map(|(a, b)| a * b).sum::<f64>();
             }
         }
+        closing
     }
 
-    fn credit(&self, segment: Segment, untapped: usize, weight: f64, tallies: &mut BoardingTallies) {
+    fn credit(
+        &self,
+        segment: Segment,
+        untapped: usize,
+        weight: f64,
+        tallies: &mut BoardingTallies,
+        closing: &mut Tally,
+    ) {
         let (free, held, riders) = self.fit(segment, untapped);
         let (free, held, context) = (weight * free, weight * held, usize::from(segment.context));
-        let ((mean_s, variance), amounts) =
-            (self.moments[segment.kind as usize * MOST + riders], amounts(segment.kind, riders));
+        let ((mean_s, variance), amounts) = (
+            self.moments[segment.kind as usize * MOST + riders],
+            amounts(segment.kind, segment.tapped.into(), untapped),
+        );
         let excess_s = f64::from(segment.seconds) - mean_s;
-        tallies.parts.add(&amounts, segment.seconds.into(), free / variance);
+        let own_mean_s: f64 = amounts.iter().zip(&self.model.parts_s).map(|(amount, part_s)| amount * part_s).sum();
+        tallies.parts.add(&amounts, own_mean_s + excess_s, free / variance);
+        let gamma_skew = 2.0 * variance.sqrt() / mean_s;
+        tallies.skew.add(
+            free * gamma_skew.powi(2),
+            (excess_s.powi(3) - 3.0 * excess_s * variance) / variance.powf(1.5) / gamma_skew,
+        );
+        if matches!(segment.kind, Kind::Tail | Kind::Whole) {
+            closing.add(free / variance, excess_s);
+        }
         for ((tally, amount), part) in tallies.variances.iter_mut().zip(amounts).zip(self.model.variances) {
             tally.add(free * amount * part / variance, part * excess_s * excess_s / variance);
         }

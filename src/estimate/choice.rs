@@ -10,6 +10,8 @@ use std::sync::LazyLock;
 
 const LENGTHS: usize = 32;
 const TICK_S: f32 = 8.0;
+/// How far the learned curve of ride lengths may bend from one class to the next.
+const CURVE_STEP_VARIANCE: f64 = 0.003;
 
 /// The class of a ride's length: equal steps in its square root.
 #[inline]
@@ -23,7 +25,7 @@ pub fn length_class(ride_s: f32) -> usize {
 /// Few ride one stop, and long rides thin out.
 fn usual_length(class: usize) -> f64 {
     let minutes = (class as f64 + 0.5).powi(2) / 10.0;
-    super::knob("CURA", 0.7) * (minutes + 0.3).ln() - minutes / super::knob("CURB", 8.0)
+    0.7 * (minutes + 0.3).ln() - minutes / 8.0
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -86,8 +88,9 @@ impl Tables<f64> {
         // The curve's departure from the usual one is a random walk, which a forward and a backward pass solve.
         let departures: Vec<Tally> =
             damped.length.iter().zip(&usual.length).map(|(t, usual)| Tally(t.0 + 0.05, t.1 - t.0 * usual)).collect();
-        let step_variance = super::knob("CURV", 0.01);
-        let pass = |sum: &mut Tally, own: &Tally| Some(std::mem::replace(sum, (*sum + *own).blurred(step_variance)));
+
+        let pass =
+            |sum: &mut Tally, own: &Tally| Some(std::mem::replace(sum, (*sum + *own).blurred(CURVE_STEP_VARIANCE)));
         let before: Vec<Tally> = departures.iter().scan(Tally::default(), pass).collect();
         let after: Vec<Tally> = departures.iter().rev().scan(Tally::default(), pass).collect();
         for (class, log) in self.length.iter_mut().enumerate() {

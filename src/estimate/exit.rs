@@ -10,7 +10,7 @@ use super::{
 use std::ops::Range;
 
 /// No count is ever less likely than this, against the likeliest.
-const FLOOR: f64 = 1e-9;
+const FLOOR: f64 = 1e-12;
 /// Loads between which a bus goes from having seats to being full.
 const CROWDING: Range<f64> = 20.0..45.0;
 
@@ -69,11 +69,7 @@ impl ExitSpace {
         };
         let setting = setting(stop, around, f64::from(elderly / mean.max(1e-9)));
         let seen = self.fill_door(stop, around.round, &setting, known, width);
-        self.fill_rest(
-            stop,
-            model.scatter + model.pulls.site_variances[stop.site as usize] * super::knob("PVAR", 0.0),
-            width,
-        );
+        self.fill_rest(stop, model.scatter, width);
 
         counts.clear();
         counts.extend((0..width).map(|n| {
@@ -145,16 +141,16 @@ impl ExitSpace {
 
     fn fill_rest(&mut self, stop: &Stop, scatter: f64, width: usize) {
         // A negative binomial over a Poisson: what a pull that varies by trip does to independent riders.
-        let (expected, size) = (f64::from(stop.seen.expected), 1.0 / scatter + f64::from(stop.seen.expected_variance));
+        let (expected, size) = (f64::from(stop.seen.expected), 1.0 / scatter + f64::from(stop.seen.expected));
         let mut weight = 1.0;
         self.rest.clear();
         self.rest.extend((0..width).map(|n| {
             let own = weight;
-            weight = (own * (1.0 + (n as f64 - expected) / size).clamp(0.5, 3.0)).clamp(1e-150, 1e150);
+            weight = (own * (1.0 + (n as f64 - expected) / size)).clamp(1e-150, 1e150);
             own
         }));
         // Far from the expected count the factor must not outweigh the riders themselves.
-        let ceiling = self.rest.iter().copied().fold(f64::MAX, f64::min) * 1e4;
+        let ceiling = self.rest.iter().copied().fold(f64::MAX, f64::min) * 1e5;
         self.rest.iter_mut().for_each(|rest| *rest = rest.min(ceiling) / ceiling);
         if let Some(counted) = stop.counted_off {
             self.rest.iter_mut().enumerate().for_each(|(n, rest)| *rest *= counter_likelihood(counted, n));
@@ -171,13 +167,6 @@ impl ExitSpace {
         findings: &mut Findings,
     ) {
         let (model, width) = (round.model, self.rest.len());
-        let (expected, variance) = (f64::from(stop.seen.expected), f64::from(stop.seen.expected_variance));
-        let (inflation, surprise) = (1.0 + variance * model.scatter, f64::from(stop.seen.alightings) - expected);
-        let excess = surprise.powi(2) + f64::from(stop.seen.alightings_variance)
-            - variance * inflation
-            - surprise * variance / expected.max(1e-9);
-        findings.scatter.add(0.5 * excess / inflation.powi(2), 0.5 * (variance / inflation).powi(2));
-
         let nobody = if known == 0 { self.door[0] } else { 0.0 };
         let Exit::Opened { channel, .. } = stop.exit else { return observe_shut(stop, round, nobody, findings) };
         let (timing, tallies) = (&model.timings[channel as usize], &mut findings.timings[channel as usize]);
@@ -213,9 +202,9 @@ pub fn observe_shut(stop: &mut Stop, round: &Round, nobody: f64, findings: &mut 
 
 fn setting(stop: &Stop, around: &Surroundings, elderly_share: f64) -> Setting {
     let (effects, site) = (&around.round.model.effects, stop.site as usize);
-    let site_s = if stop.exit.channel() == Some(Channel::ExitDoor) { 0.0 } else { effects.site_s[site] };
+    let site_s = if stop.exit.channel() == Some(Channel::ExitDoor) { 0.0 } else { effects.site.seconds[site] };
     Setting {
-        extra_s: effects.crew_s[around.crew as usize] + site_s,
+        extra_s: effects.crew.seconds[around.crew as usize] + site_s,
         hold_factor: effects.hold_factors[site],
         idle_factor: effects.idle_factors[site],
         elderly_share,

@@ -10,6 +10,10 @@ use super::{
 use rustc_hash::FxHashMap;
 
 const ACROSS_THE_STREET_M: f32 = 300.0;
+/// The variance of the log of a stop's alightings over the boardings opposite, however many days are seen.
+const ASYMMETRY: f64 = 0.02;
+/// The variance of those boardings, relative to a Poisson count's.
+const COUNT_NOISE: f64 = 2.0;
 
 /// For each line with a way back: its sites, each with the sites where its riders board to return.
 pub struct Mirror(Vec<Vec<(usize, Vec<(usize, f64)>)>>);
@@ -59,7 +63,7 @@ impl Mirror {
         let boarded = |&(site, share): &(usize, f64)| {
             share * boardings[site * PERIODS..][..PERIODS].iter().map(|cell| cell.1).sum::<f64>()
         };
-        let (variance, noise) = (super::knob("MIRV", 0.1), super::knob("MIRN", 2.0));
+
         for line in &self.0 {
             let present = || line.iter().filter(|(site, _)| drawn[*site].riders > 1e-6);
             let returning = |across: &[(usize, f64)]| across.iter().map(boarded).sum::<f64>() + 0.5;
@@ -68,7 +72,7 @@ impl Mirror {
             for (site, across) in present() {
                 let (Drawn { riders, slope, log_pull }, returning) = (drawn[*site], returning(across));
                 let elasticity = (slope / riders).clamp(0.2, 1.0);
-                let precision = elasticity.powi(2) / (variance + noise / returning.max(riders / scale * 0.5));
+                let precision = elasticity.powi(2) / (ASYMMETRY + COUNT_NOISE / returning.max(riders / scale * 0.5));
                 let target = log_pull / riders + (scale * returning / riders).ln() / elasticity.max(0.8);
                 pulls.mirrors[*site] = Tally(precision, precision * target);
             }

@@ -7,6 +7,7 @@ mod boarding;
 mod cards;
 mod choice;
 mod describe;
+mod effects;
 mod exit;
 mod index;
 mod mirror;
@@ -39,15 +40,11 @@ use run::Run;
 use sweep::Sweeper;
 use tally::Absorb;
 
-pub fn knob(name: &'static str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect()
-    });
-    KNOBS.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
-}
-
 /// The share of what has been learned that is kept for each further day: a half-life of five weeks.
 const KEPT_EACH_DAY: f64 = 0.98;
+/// Rounds of calibration: from nothing, and where earlier nights outweigh the new days.
+const COLD_ROUNDS: usize = 10;
+const WARM_ROUNDS: usize = 4;
 /// Runs to a task. Fixed, so that sums are taken in one order at any thread count.
 const RUNS_A_TASK: usize = 64;
 
@@ -88,38 +85,19 @@ impl<'a> Estimator<'a> {
     pub fn calibrate(&mut self, on_round: impl Fn(usize, usize)) {
         let (past, past_visits) = self.forget();
         let visits: usize = self.runs.iter().map(|run| run.stops.len()).sum();
-        let rounds = if past_visits > visits as f64 { 8 } else { knob("ROUNDS", 20.0) as usize };
+        let rounds = if past_visits > visits as f64 { WARM_ROUNDS } else { COLD_ROUNDS };
         let mirror = mirror::Mirror::new(&self.model.index);
         for done in 0..rounds {
             let findings = self.sweep_all(true, done % 4 == 2);
             self.model.learn(&self.runs, findings, &past, &mirror, &self.given);
             on_round(done + 1, rounds);
-            if knob("V", 0.0) > 0.0 {
-                let m = &self.model;
-                let c = (0..3)
-                    .max_by(|&a, &b| m.tallies.timings[a].openings().total_cmp(&m.tallies.timings[b].openings()))
-                    .unwrap();
-                eprintln!(
-                    "{done} share {:.4} k {:.1} idle {:.3} parts {:.2?} scat {:.3} terms {:.2?} idle {:.3} crew {:.2}",
-                    m.boarding.tapped_share,
-                    m.boarding.shape,
-                    m.boarding.idle,
-                    m.boarding.parts_s,
-                    m.scatter,
-                    m.timings[c].terms_s,
-                    m.timings[c].idle,
-                    m.effects.crew_variance
-                );
-                if done + 1 == rounds {
-                    eprintln!("{:.3?}\n{:.3?}\n{:.1?}", m.timings[c], m.boarding, m.choice);
-                }
-            }
         }
     }
 
     /// Infers with the stored parameters, and leaves them as they are.
     pub fn apply(&mut self) {
         self.sweep_all(false, true);
+        self.sweep_all(false, false);
     }
 
     /// Fades the past, and takes out the share of any day that is being done again so that it does not count twice.
@@ -142,7 +120,7 @@ impl<'a> Estimator<'a> {
         let round = self.model.round();
         let tasks = self.runs.par_chunks_mut(RUNS_A_TASK).map_init(Sweeper::default, |sweeper, runs| {
             for run in runs {
-                sweeper.infer(run, &round, knob("SW", 1.0) as usize, learn, |sweeper, run| {
+                sweeper.infer(run, &round, learn, |sweeper, run| {
                     if share_habits {
                         sweeper.priors.note_likely(run, &round, &sweeper.belief);
                     }
@@ -152,7 +130,7 @@ impl<'a> Estimator<'a> {
         });
         let mut findings = Findings::default();
         tasks.collect::<Vec<_>>().iter().for_each(|task| findings.absorb(task, 1.0));
-        if share_habits && knob("HABIT", 1.0) > 0.0 {
+        if share_habits {
             self.cards.share_habits(&mut self.runs, &self.model.index);
         }
         findings
@@ -175,11 +153,10 @@ impl<'a> Estimator<'a> {
                 let first = first + block * 16 * RUNS_A_TASK;
                 let outcomes =
                     runs.par_iter_mut().enumerate().with_min_len(16).map_init(Sweeper::default, |sweeper, (r, run)| {
-                        let mut outcome =
-                            sweeper.infer(run, &round, knob("FSW", 3.0) as usize, false, |sweeper, run| {
-                                sweeper.priors.note_likely(run, &round, &sweeper.belief);
-                                Outcome::of(run, sweeper)
-                            });
+                        let mut outcome = sweeper.infer(run, &round, false, |sweeper, run| {
+                            sweeper.priors.note_likely(run, &round, &sweeper.belief);
+                            Outcome::of(run, sweeper)
+                        });
                         match method {
                             Method::Joint => {}
                             Method::Inversion => baseline::invert_door_times(run, &self.given.timing, &mut outcome),

@@ -3,16 +3,22 @@
 use super::{
     boarding::{Boarding, BoardingTallies, Entry, SegmentTable},
     choice::Tables,
+    effects::Effects,
     index::{Index, PERIODS, Role},
     mirror::{Drawn, Mirror},
     pulls::Pulls,
     run::Run,
     tally::{Absorb, Score, Tally, absorb_fields},
-    timing::{CHANNELS, Exit, Prior, Timing, TimingTallies},
+    timing::{CHANNELS, Channel, Prior, Timing, TimingTallies},
 };
 use crate::model::time::ServiceDate;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+
+/// Alightings scatter between trips by this share of what boardings do: a party's riders are already in the load.
+const ALIGHTING_SCATTER: f64 = 0.6;
+/// With less, neighbouring stops' pulls swing against each other from round to round.
+const PULL_DAMPING: f64 = 0.1;
 
 /// The hand-over from one night to the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -32,47 +38,34 @@ pub struct Model {
     pub(super) days: BTreeMap<ServiceDate, f64>,
 }
 
-/// What differs by driver, by site and by cell.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Effects {
-    pub crew_s: Vec<f64>,
-    pub crew_variance: f64,
-    pub site_s: Vec<f64>,
-    pub hold_factors: Vec<f64>,
-    pub idle_factors: Vec<f64>,
-    /// Boardings for each visit.
-    #[serde(skip)]
-    pub boarding_rates: Vec<f64>,
-}
-
 /// The sums that every thread keeps for itself.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
     pub timings: [TimingTallies; 3],
     pub boarding: BoardingTallies,
     pub choice: Tables<Score>,
-    pub scatter: Score,
 }
 
-absorb_fields!(Findings: timings, boarding, choice, scatter);
+absorb_fields!(Findings: timings, boarding, choice);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tallies {
     pub timings: [TimingTallies; 3],
     pub boarding: BoardingTallies,
     choice: Tables<Tally>,
-    scatter: Tally,
+
     elderly: Tally,
     pub crews: Vec<Tally>,
     pub crew_openings: Vec<f64>,
-    site_times: Vec<Tally>,
-    holds: Vec<Tally>,
-    idles: Vec<Tally>,
+    pub entry_crews: Vec<Tally>,
+    pub site_times: Vec<Tally>,
+    pub holds: Vec<Tally>,
+    pub idles: Vec<Tally>,
     pulls: Vec<Tally>,
-    boardings: Vec<Tally>,
+    pub boardings: Vec<Tally>,
 }
 
-absorb_fields!(Tallies: timings, boarding, choice, scatter, elderly, crews, crew_openings, site_times, holds, idles, pulls, boardings);
+absorb_fields!(Tallies: timings, boarding, choice, elderly, crews, crew_openings, entry_crews, site_times, holds, idles, pulls, boardings);
 
 /// What the user has told us.
 #[derive(Clone, Copy, Debug)]
@@ -89,10 +82,6 @@ pub struct Round<'a> {
     pub segments: SegmentTable,
 }
 
-fn usual_scatter() -> f64 {
-    super::knob("SCAT", 0.1)
-}
-
 impl Model {
     pub fn new(given: &Given) -> Self {
         let tallies = Tallies::default();
@@ -102,8 +91,8 @@ impl Model {
             boarding: Boarding::learn(&tallies.boarding, given.tapped_share),
             choice: Tables::usual(),
             pulls: Pulls::default(),
-            effects: Effects { crew_variance: 1.0, ..Effects::default() },
-            scatter: usual_scatter(),
+            effects: Effects::default(),
+            scatter: 0.1,
             elderly_share: 0.0,
             tallies,
             days: BTreeMap::new(),
@@ -112,20 +101,20 @@ impl Model {
 
     /// Whether every list has the length that the index implies, as it must in a file that was read.
     pub fn is_whole(&self) -> bool {
-        let (sites, usual, Effects { crew_s, site_s, hold_factors, idle_factors, .. }) =
+        let (sites, usual, Effects { crew, entry_crew, site, hold_factors, idle_factors, .. }) =
             (self.index.sites.list.len(), Tables::usual(), &self.effects);
         let in_range = |site: &super::index::Site| {
             (site.line as usize) < self.index.lines.list.len() && (site.stop as usize) < self.index.points.len()
         };
         [
-            site_s.len(),
+            site.seconds.len(),
             hold_factors.len(),
             idle_factors.len(),
             self.pulls.site_variances.len(),
             self.pulls.mirrors.len(),
         ] == [sites; 5]
             && self.pulls.logs.len() == sites * PERIODS
-            && crew_s.len() == self.index.crews.list.len()
+            && [crew.seconds.len(), entry_crew.seconds.len()] == [self.index.crews.list.len(); 2]
             && self.index.points.len() == self.index.stops.list.len()
             && self.index.sites.list.iter().all(in_range)
             && [self.choice.length.len(), self.choice.chain.len(), self.choice.habit.len()]
@@ -136,10 +125,7 @@ impl Model {
     pub(super) fn admit(&mut self, runs: &[Run], given: &Given) {
         let sites = self.index.sites.list.len();
         self.pulls.extend_to(&self.index);
-        self.effects.crew_s.resize(self.index.crews.list.len(), 0.0);
-        self.effects.site_s.resize(sites, 0.0);
-        self.effects.hold_factors.resize(sites, 1.0);
-        self.effects.idle_factors.resize(sites, 1.0);
+        self.effects.extend_to(&self.index);
         self.boarding.tapped_share = given.tapped_share.unwrap_or(self.boarding.tapped_share.min(0.999));
         let mut boardings = vec![Tally::default(); sites * PERIODS];
         for stop in runs.iter().flat_map(|run| &run.stops) {
@@ -152,7 +138,7 @@ impl Model {
             }
         }
         boardings.absorb(&self.tallies.boardings, 1.0);
-        self.effects.boarding_rates = boarding_rates(&boardings);
+        self.effects.set_boarding_rates(&boardings);
     }
 
     pub(super) fn round(&self) -> Round<'_> {
@@ -169,16 +155,11 @@ impl Model {
         self.boarding = Boarding::learn(&tallies.boarding, given.tapped_share);
         self.choice.learn(&tallies.choice, &findings.choice);
         self.elderly_share = tallies.elderly.mean_with(0.0, 1.0);
-        let scatter = (tallies.scatter + findings.scatter.damping(self.scatter, 0.02))
-            .mean_with(usual_scatter(), super::knob("SCATP", 400.0));
-        self.scatter = scatter.clamp(self.scatter / 1.5, self.scatter * 1.5).clamp(0.005, 1.0);
+        self.scatter = ALIGHTING_SCATTER / self.boarding.shape;
         self.effects.learn(&tallies);
         mirror.observe(&tallies.boardings, &drawn, &mut self.pulls);
-        let damping: Vec<Tally> = pull_scores
-            .iter()
-            .zip(&self.pulls.logs)
-            .map(|(score, &log)| score.damping(log, super::knob("DAMP", 0.03)))
-            .collect();
+        let damping: Vec<Tally> =
+            pull_scores.iter().zip(&self.pulls.logs).map(|(score, &log)| score.damping(log, PULL_DAMPING)).collect();
         self.pulls.learn(&tallies.pulls, &damping, &self.index);
         self.tallies = tallies;
     }
@@ -191,8 +172,9 @@ impl Model {
             timings: findings.timings.clone(),
             boarding: findings.boarding.clone(),
             choice: self.choice.tallies(&findings.choice),
-            scatter: findings.scatter.as_tally(self.scatter),
+
             crews: blank(crews),
+            entry_crews: blank(crews),
             crew_openings: vec![0.0; crews],
             site_times: blank(sites),
             holds: blank(sites),
@@ -207,12 +189,12 @@ impl Model {
             run.taps.iter().for_each(|tap| tallies.elderly.add(1.0, f64::from(tap.elderly)));
             for stop in &run.stops {
                 let (site, cell, seen) = (stop.site as usize, stop.cell as usize, &stop.seen);
-                let Tally(precision, residual) = pair(seen.door.residual);
-                tallies.crews[crew].absorb(&Tally(precision, residual + precision * self.effects.crew_s[crew]), 1.0);
-                tallies.crew_openings[crew] += f64::from(precision > 0.0);
-                if !matches!(stop.exit, Exit::Opened { channel: super::timing::Channel::ExitDoor, .. }) {
-                    tallies.site_times[site]
-                        .absorb(&Tally(precision, residual + precision * self.effects.site_s[site]), 1.0);
+                let residual = pair(seen.door.residual);
+                self.effects.crew.observe(crew, residual, &mut tallies.crews);
+                self.effects.entry_crew.observe(crew, seen.closing, &mut tallies.entry_crews);
+                tallies.crew_openings[crew] += f64::from(residual.0 > 0.0);
+                if stop.exit.channel() != Some(Channel::ExitDoor) {
+                    self.effects.site.observe(site, residual, &mut tallies.site_times);
                 }
                 tallies.holds[site].absorb(&pair(seen.door.held), 1.0);
                 tallies.idles[site].absorb(&pair(seen.door.idle), 1.0);
@@ -237,36 +219,4 @@ impl Model {
         tallies.pulls = scores.iter().zip(&self.pulls.logs).map(|(score, &log)| score.as_tally(log)).collect();
         (tallies, scores, drawn)
     }
-}
-
-impl Effects {
-    fn learn(&mut self, tallies: &Tallies) {
-        let crews = || tallies.crews.iter().filter(|crew| crew.0 > 0.0);
-        // The fleet's mean belongs to the margin, so the drivers' effects are kept centred.
-        let centre =
-            crews().fold(Tally::default(), |sum, crew| sum + crew.blurred(self.crew_variance)).mean_with(0.0, 1e-9);
-        let strength = 1.0 / self.crew_variance;
-        let effect_s = |crew: &Tally| crew.mean_with(centre, strength) - centre;
-        self.crew_s = tallies.crews.iter().map(effect_s).collect();
-        let squares = crews()
-            .fold(Tally::default(), |sum, crew| sum + Tally(1.0, effect_s(crew).powi(2) + 1.0 / (crew.0 + strength)));
-        self.crew_variance = squares.mean_with(1.0, 3.0);
-        let site_strength = super::knob("SITES", 1.0);
-        self.site_s = tallies.site_times.iter().map(|site| site.mean_with(0.0, site_strength)).collect();
-        let (hold, idle) = (super::knob("HOLDS", 1.0), super::knob("IDLES", 1.0));
-        self.hold_factors = tallies.holds.iter().map(|site| site.mean_with(1.0, hold)).collect();
-        self.idle_factors = tallies.idles.iter().map(|site| site.mean_with(1.0, idle)).collect();
-        self.boarding_rates = boarding_rates(&tallies.boardings);
-    }
-}
-
-/// Each cell's rate, drawn toward its site's, and that toward the network's.
-fn boarding_rates(boardings: &[Tally]) -> Vec<f64> {
-    let total = |cells: &[Tally]| cells.iter().fold(Tally::default(), |sum, &cell| sum + cell);
-    let network = total(boardings).mean_with(1.0, 10.0);
-    let site_rates = boardings.chunks(PERIODS).flat_map(|cells| {
-        let site = total(cells).mean_with(network, 1.0);
-        cells.iter().map(move |cell| cell.mean_with(site, 4.0 / site.max(1.0).sqrt()).max(0.02))
-    });
-    site_rates.collect()
 }

@@ -64,9 +64,7 @@ impl Outcome {
         }
         let mut distributions: Vec<&[f64]> = vec![&[1.0]; stops];
         for (counts, &s) in counts.iter_mut().zip(&priors.opens) {
-            if super::knob("LR", 1.0) > 0.0 {
-                spread::rescale(counts, spread.alighting_variances[s]);
-            }
+            spread::rescale(counts, spread.alighting_variances[s]);
             distributions[s] = counts;
         }
         let whole_boardings = whole::round_keeping_total(boardings.iter().copied());

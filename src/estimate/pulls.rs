@@ -20,16 +20,14 @@ pub struct Pulls {
 }
 
 /// The variances of the stop's, the site's and the period's effect.
-fn variances() -> [f64; 3] {
-    [super::knob("VSTOP", 0.3), super::knob("VSITE", 0.3), super::knob("VCELL", 0.1)]
-}
+const VARIANCES: [f64; 3] = [0.3, 0.3, 0.07];
 
 /// Terminals are stations and centres, and take the riders who would have gone further.
 const USUAL_END: f64 = 1.3;
 
 impl Pulls {
     pub fn extend_to(&mut self, index: &Index) {
-        let [stop, site, _] = variances();
+        let [stop, site, _] = VARIANCES;
         for new in &index.sites.list[self.site_variances.len()..] {
             self.logs.extend([if new.role == Role::Last { USUAL_END } else { 0.0 }; PERIODS]);
         }
@@ -39,7 +37,7 @@ impl Pulls {
 
     /// One step toward the posterior. `cells` holds each cell's evidence, and `damping` what holds it back.
     pub fn learn(&mut self, cells: &[Tally], damping: &[Tally], index: &Index) {
-        let [stop_variance, site_variance, cell_variance] = variances();
+        let [stop_variance, site_variance, cell_variance] = VARIANCES;
         let gather =
             |cells: &[Tally]| cells.iter().fold(Tally::default(), |sum, cell| sum + cell.blurred(cell_variance));
         let damped: Vec<Tally> = cells.iter().zip(damping).map(|(&cell, &damping)| cell + damping).collect();

@@ -62,6 +62,8 @@ pub struct Seen {
     pub expected: f32,
     pub expected_variance: f32,
     pub door: timing::Finding,
+    /// What the entry door's closing shows of the driver.
+    pub closing: super::tally::Tally,
 }
 
 pub struct Tapper {
@@ -95,6 +97,8 @@ impl Stop {
 impl Run {
     /// The runs of one day. `all_tap` says that no rider boards untapped.
     pub fn of_day(day_index: usize, day: &Day, all_tap: bool, index: &mut Index) -> Vec<Self> {
+        // A day whose taps have not arrived is estimated from the doors all the same.
+        let all_tap = all_tap && !day.trips.iter().all(|trip| trip.fares_missing);
         let mut start = 0;
         let joined = day.trips.chunk_by(|trip, _| trip.continues);
         joined
@@ -139,7 +143,7 @@ impl Run {
                 };
                 let counted_extra = visit.counted_on.map_or(0, |counted| counted.saturating_sub(tapped));
                 let exit = Exit::of(visit, role, tapped + counted_extra > 0);
-                let all_known = is_end || visit.counted_on.is_some() || (all_tap && !trip.fares_missing);
+                let all_known = is_end || visit.counted_on.is_some() || all_tap;
                 stops.push(Stop {
                     cell: site * PERIODS as u32 + period as u32,
                     ridden_s: stops.last().map_or(0.0, |stop| stop.ridden_s + link_s.clamp(5.0, 1_800.0)),

@@ -69,7 +69,7 @@ impl Spread {
         for narrows in [true, false] {
             for (i, &precision) in precisions.iter().enumerate().filter(|(_, p)| (**p > 0.0) == narrows) {
                 chances.copy_from_slice(&covariance[i * size..][..size]);
-                let gain = precision / (1.0 + precision * chances[i].max(0.0)).max(super::knob("LRMIN", 0.25));
+                let gain = precision / (1.0 + precision * chances[i].max(0.0)).max(0.25);
                 for (row, &own) in covariance.chunks_mut(size).zip(&chances).filter(|(_, own)| own.abs() > 1e-5) {
                     row.iter_mut().zip(&chances).for_each(|(cell, other)| *cell -= gain * own * other);
                 }
@@ -134,7 +134,7 @@ pub fn interval(distribution: &[f64]) -> (u32, u32) {
     let at = |n: usize| distribution.get(n).copied().unwrap_or(-1.0);
     let mode = (0..distribution.len()).max_by(|&a, &b| at(a).total_cmp(&at(b))).unwrap_or(0);
     let (mut low, mut high, mut mass) = (mode, mode, at(mode));
-    while mass < super::knob("MASS", 0.9) && high - low + 1 < distribution.len() {
+    while mass < 0.9 && high - low + 1 < distribution.len() {
         if at(low.wrapping_sub(1)) > at(high + 1) {
             low -= 1;
             mass += at(low);

@@ -37,7 +37,6 @@ impl Sweeper {
         &mut self,
         run: &mut Run,
         round: &Round,
-        sweeps: usize,
         learn: bool,
         then: impl FnOnce(&mut Self, &mut Run) -> T,
     ) -> T {
@@ -47,7 +46,7 @@ impl Sweeper {
         self.belief.absences = std::mem::take(&mut run.absences);
         self.priors.fill(run, round, &mut self.belief);
         self.counts.resize(self.priors.opens.len().max(self.counts.len()), Vec::new());
-        let sweeps = if warm { sweeps } else { sweeps.max(COLD_SWEEPS) };
+        let sweeps = if warm { 1 } else { COLD_SWEEPS };
         for sweep in 1..=sweeps {
             self.sweep(run, round, learn && sweep == sweeps);
         }
@@ -100,12 +99,13 @@ impl Sweeper {
             fares_missing,
             &mut self.weights,
         );
-        if opened && stop.tapped == 0 {
-            self.weights[0] *= model.boarding.idle;
+        if let Some(context) = opened.filter(|_| stop.tapped == 0) {
+            self.weights[0] *= model.boarding.idle[usize::from(context)];
         }
         if segments.0 < segments.1 {
             round.segments.weigh(
                 &run.segments[segments.0 as usize..segments.1 as usize],
+                model.effects.entry_crew.seconds[run.crew as usize] as f32,
                 &mut self.weights,
                 &mut self.segments,
             );
@@ -139,35 +139,45 @@ impl Sweeper {
         }
     }
 
-    fn observe_entry(&mut self, run: &Run, s: usize, round: &Round, posterior: &[f64]) {
+    fn observe_entry(&mut self, run: &mut Run, s: usize, round: &Round, posterior: &[f64]) {
         let stop = &run.stops[s];
         match stop.entry {
+            // Guesses from the doors alone must not teach what taps can.
             Entry::Open { fares_missing: true, .. } if round.model.tallies.boarding.tapped.1 > 0.0 => {}
             Entry::Open { segments, opened, fares_missing } => {
-                if segments.0 < segments.1 && self.weigh_entry(run, s, round) {
-                    let (segments, used) = (
-                        &run.segments[segments.0 as usize..segments.1 as usize],
-                        posterior.len().min(self.weights.len()),
-                    );
-                    round.segments.observe(segments, &posterior[..used], &self.segments, &mut self.findings.boarding);
-                }
-                if opened && stop.tapped == 0 {
-                    self.findings.boarding.idle.add(posterior[0], 1.0);
+                if let Some(context) = opened.filter(|_| stop.tapped == 0) {
+                    self.findings.boarding.idle[usize::from(context)].add(posterior[0], 1.0);
                 }
                 if !fares_missing {
-                    self.observe_share(stop);
+                    let rate = round.model.effects.boarding_rates[stop.cell as usize];
+                    let (mean, variance) = round.model.boarding.untapped_moments(stop.tapped, rate, false);
+                    let companions =
+                        f64::from(stop.seen.untapped) * round.model.boarding.companions * f64::from(stop.tapped)
+                            / mean.max(1e-9);
+                    self.observe_share(stop, companions);
+                    let square =
+                        (f64::from(stop.seen.untapped) - mean).powi(2) + f64::from(stop.seen.untapped_variance);
+                    // Visits with no tap are seen only when the door opens, which would bias the sum.
+                    self.findings.boarding.clumping.add(variance * f64::from(stop.tapped > 0), square / variance);
+                }
+                if segments.0 < segments.1 && self.weigh_entry(run, s, round) {
+                    let posterior = &posterior[..posterior.len().min(self.weights.len())];
+                    run.stops[s].seen.closing =
+                        round.segments.observe(posterior, &self.segments, &mut self.findings.boarding);
                 }
             }
             Entry::Known if stop.known_boardings() == 0 => {
-                self.findings.boarding.idle.add(f64::from(s + 1 < run.stops.len()), 0.0)
+                self.findings.boarding.idle[if s == 0 { 2 } else { 0 }].add(f64::from(s + 1 < run.stops.len()), 0.0);
             }
-            Entry::Known if !run.taps.is_empty() => self.observe_share(stop),
+            Entry::Known if !run.taps.is_empty() => self.observe_share(stop, 0.0),
             Entry::Known => {}
         }
     }
 
-    fn observe_share(&mut self, stop: &Stop) {
-        self.findings.boarding.tapped.0 += stop.boardings();
+    fn observe_share(&mut self, stop: &Stop, companions: f64) {
+        self.findings.boarding.companions.0 += f64::from(stop.tapped);
+        self.findings.boarding.companions.1 += companions;
+        self.findings.boarding.tapped.0 += stop.boardings() - companions;
         self.findings.boarding.tapped.1 += f64::from(stop.tapped);
     }
 

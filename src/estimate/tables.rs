@@ -14,6 +14,10 @@ use rustc_hash::FxHashMap;
 
 /// What the share of untapped riders may be off by, relative to those riders.
 const UNTAPPED_ERROR: f64 = 0.1;
+/// The variance of a log-pull that no amount of data removes, since the door model is never exact.
+const PULL_MISFIT: f64 = 0.08;
+/// Errors in the learned parameters add to the variance of a peak load.
+const PEAK_WIDENING: f64 = 1.3;
 
 pub struct DayTables<'a> {
     day: &'a Day,
@@ -136,9 +140,9 @@ impl<'a> DayTables<'a> {
         total.random_sd += variance;
         // A wrong pull moves every visit the same way, each by as much as its evidence leaves free.
         let free = variance.min(f64::from(stop.seen.expected_variance).max(row.alightings));
-        let pull_sd = free * (self.model.pulls.site_variances[stop.site as usize] + super::knob("SYS", 0.02)).sqrt();
+        let pull_sd = free * (self.model.pulls.site_variances[stop.site as usize] + PULL_MISFIT).sqrt();
         let untapped_sd = if variance > 0.0 {
-            row.alightings * (1.0 - self.model.boarding.tapped_share) * UNTAPPED_ERROR
+            row.alightings * (1.0 - self.model.boarding.overall_tapped_share()) * UNTAPPED_ERROR
         } else {
             0.0
         };
@@ -217,7 +221,7 @@ impl<'a> DayTables<'a> {
 fn trip_row(trip: &Trip, rows: &[Alighting], first: usize, outcome: &Outcome) -> TripEstimate {
     let loads: Vec<f64> = rows.iter().map(|row| row.departure_load).collect();
     let (peak_load, variance) = outcome.spread.peak(first, &loads);
-    let (peak_load_low, peak_load_high) = normal_interval(peak_load, variance * super::knob("PEAK", 1.0));
+    let (peak_load_low, peak_load_high) = normal_interval(peak_load, variance * PEAK_WIDENING);
     TripEstimate {
         trip_id_performed: trip.id,
         trip_id_scheduled: trip.planned_id,

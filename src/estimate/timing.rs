@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 
 /// A stay this short is a stop passed, give or take the clock.
 const PASSING_S: f64 = 2.0;
+/// Shorter holds would explain away riders.
+const SHORTEST_HOLD_S: f64 = 12.0;
 /// The weight of times that mean nothing, and the scale that they spread over.
 const JUNK: (f64, f64) = (0.003, 15.0);
 
@@ -362,7 +364,7 @@ impl Timing {
             held: std::array::from_fn(|wait| {
                 tallies.held[wait].map(|held| held.mean_with(usual_holds[wait], 30.0).min(0.98))
             }),
-            hold_scales_s: tallies.hold_scales_s.map(|scale| scale.mean_with(25.0, 20.0).max(8.0)),
+            hold_scales_s: tallies.hold_scales_s.map(|scale| scale.mean_with(25.0, 20.0).max(SHORTEST_HOLD_S)),
             idle: tallies.idle.mean_with(if channel == Channel::Stay { 0.15 } else { 0.03 }, 50.0).min(0.999),
             missed: tallies.missed.mean_with(0.01, 100.0).min(0.5),
         }

@@ -92,8 +92,9 @@ pub fn refine(fits: &[Fit]) -> Vec<f64> {
     right.sort_by(f64::total_cmp);
     let usual_s = right.get(right.len() / 2).copied().unwrap_or(USUAL_FIRST_TAP_S);
     let offset_s = |fit: &Fit| {
-        fit.first_tap_s
-            .map_or(fit.coarse_s, |first_s| (first_s - usual_s).round().clamp(fit.coarse_s - 8.0, fit.coarse_s + 8.0))
+        fit.first_tap_s.map_or(fit.coarse_s, |first_s| {
+            (((first_s - usual_s) * 10.0).round() / 10.0).clamp(fit.coarse_s - 8.0, fit.coarse_s + 8.0)
+        })
     };
     fits.iter().map(|fit| offset_s(fit) + 0.0).collect()
 }

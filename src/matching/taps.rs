@@ -51,7 +51,7 @@ pub fn attach(taps: Vec<Tap>, trips: &mut [Trip], reference: &Reference, ledger:
             ledger.note(
                 Code::ClockOffset,
                 place,
-                format!("the card reader of {bus} is {} s {side} the doors' clock", offset_s.abs()),
+                format!("the card reader of {bus} is {:.0} s {side} the doors' clock", offset_s.abs()),
             );
         }
         if to_the_minute {
