@@ -1,0 +1,95 @@
+//! What a planner can change without editing the scenario.
+
+use super::scenario::Scenario;
+
+#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
+#[command(next_help_heading = "Changes to the scenario")]
+pub struct Changes {
+    /// Control only at these stops
+    #[arg(long = "at", value_name = "STOP", value_delimiter = ',')]
+    pub control_stops: Vec<String>,
+    /// Seconds between buses, or `standard` for the standard headway
+    #[arg(long, value_name = "SECONDS", value_parser = headway)]
+    pub headway: Option<Headway>,
+    /// Seconds for each boarder
+    #[arg(long, value_name = "SECONDS")]
+    pub boarder_s: Option<f64>,
+    /// Seconds for each alighter
+    #[arg(long, value_name = "SECONDS")]
+    pub alighter_s: Option<f64>,
+    /// Riders that a bus holds
+    #[arg(long, value_name = "RIDERS")]
+    pub capacity: Option<f64>,
+    /// Multiply the arrival rates by this
+    #[arg(long, value_name = "FACTOR")]
+    pub demand: Option<f64>,
+    /// A bus lane between two stops, or `all`; may be repeated
+    #[arg(long = "bus-lane", value_name = "FROM..TO")]
+    pub bus_lanes: Vec<String>,
+    /// What a bus lane multiplies mean run times by [default: 0.9]
+    #[arg(long, value_name = "FACTOR", requires = "bus_lanes")]
+    pub lane_mean: Option<f64>,
+    /// What a bus lane multiplies their scatter by [default: 0.5]
+    #[arg(long, value_name = "FACTOR", requires = "bus_lanes")]
+    pub lane_spread: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Headway {
+    Standard,
+    Seconds(f64),
+}
+
+fn headway(text: &str) -> Result<Headway, &'static str> {
+    if text == "standard" {
+        Ok(Headway::Standard)
+    } else {
+        text.parse().map(Headway::Seconds).map_err(|_| "give seconds, or `standard`")
+    }
+}
+
+impl Changes {
+    /// Whether the service differs, and not only where it is controlled.
+    pub fn alter_service(&self) -> bool {
+        *self != Self { control_stops: self.control_stops.clone(), ..Self::default() }
+    }
+
+    pub fn apply(&self, original: &Scenario) -> Result<Scenario, String> {
+        let mut scenario = original.clone();
+        if !self.control_stops.is_empty() {
+            scenario.control.stops = self.control_stops.clone();
+        }
+        scenario.dwell.boarder_s = self.boarder_s.unwrap_or(scenario.dwell.boarder_s);
+        scenario.dwell.alighter_s = self.alighter_s.unwrap_or(scenario.dwell.alighter_s);
+        scenario.bus.capacity = self.capacity.unwrap_or(scenario.bus.capacity);
+        scenario
+            .stops
+            .iter_mut()
+            .for_each(|stop| stop.arrivals_per_hour = stop.arrivals_per_hour.scaled(self.demand.unwrap_or(1.0)));
+        let mut in_lane = vec![false; scenario.links.len()];
+        for lane in &self.bus_lanes {
+            let index = |id| original.stop_index(id, "`--bus-lane`");
+            let stops = match lane.split_once("..") {
+                Some((from, to)) => Some(index(from)?..=index(to)?).filter(|stops| stops.start() < stops.end()),
+                None => (lane == "all").then_some(0..=original.stops.len()),
+            };
+            let stops = stops
+                .ok_or(format!("`--bus-lane {lane}` must be `all`, or two stops in the route's order, as FROM..TO"))?;
+            for (inside, link) in in_lane.iter_mut().zip(&original.links) {
+                *inside |= stops.contains(&index(&link.from)?) && stops.contains(&index(&link.to)?);
+            }
+        }
+        let (mean, spread) = (self.lane_mean.unwrap_or(0.9), self.lane_spread.unwrap_or(0.5));
+        for (link, _) in scenario.links.iter_mut().zip(in_lane).filter(|link| link.1) {
+            (link.mean_s, link.sd_s) = (link.mean_s.scaled(mean), link.sd_s * spread);
+            link.timetable_s = link.timetable_s.as_ref().map(|seconds| seconds.scaled(mean));
+            link.second_peak.iter_mut().for_each(|peak| peak.later_s *= spread);
+        }
+        scenario.dispatch.headway_s = match self.headway {
+            Some(Headway::Seconds(seconds)) => Some(seconds),
+            Some(Headway::Standard) => Some(super::plan::standard_headway_s(&scenario)?),
+            None => scenario.dispatch.headway_s,
+        };
+        Ok(scenario)
+    }
+}
