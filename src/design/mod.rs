@@ -1,0 +1,104 @@
+//! Route networks: the three submodels of Amano, Zenitani and Konto, and a search for the least travel time.
+
+mod candidates;
+pub mod frequencies;
+pub mod graph;
+mod pruning;
+pub mod route;
+pub mod search;
+#[cfg(test)]
+mod tests;
+pub mod travel_time;
+
+pub use candidates::Limits;
+use frequencies::Service;
+use graph::Graph;
+use rayon::prelude::*;
+use route::Route;
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Options of --objective coverage")]
+pub struct Options {
+    #[command(flatten)]
+    pub limits: Limits,
+    /// The first selector: candidates taken at first, and kept in view later
+    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..=20_000))]
+    pub n1: u32,
+    /// The second selector: candidates added in each later round
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=1_000))]
+    pub n2: u32,
+    /// The share of riders who may have to transfer once
+    #[arg(long, default_value_t = 0.15, value_name = "SHARE")]
+    pub max_transfers: f64,
+    /// The share of riders who may be left with two transfers or more
+    #[arg(long, default_value_t = 0.0, value_name = "SHARE")]
+    pub max_unserved: f64,
+    /// How much longer than the shortest path a rider's way may be, as a share
+    #[arg(long, default_value_t = 0.0, value_name = "SHARE")]
+    pub detour: f64,
+    /// Riders that a bus holds
+    #[arg(long, default_value_t = 80.0, value_name = "RIDERS")]
+    pub capacity: f64,
+    /// How many of the last pruning steps get frequencies
+    #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..=1_000))]
+    pub steps: u32,
+}
+
+pub struct Step {
+    pub routes: Vec<Route>,
+    pub service: Service,
+}
+
+pub struct Design {
+    pub candidates: usize,
+    /// The fewest routes first.
+    pub steps: Vec<Step>,
+    /// The step with the number of routes that was asked for, or else with the least running.
+    pub chosen: usize,
+}
+
+impl Options {
+    pub fn check(&self) -> Result<(), String> {
+        let numbers = [
+            ("max-transfers", self.max_transfers, 0.0..=1.0),
+            ("max-unserved", self.max_unserved, 0.0..=1.0),
+            ("detour", self.detour, 0.0..=100.0),
+            ("capacity", self.capacity, 1.0..=5_000.0),
+            ("min-links", self.limits.min_links as f64, 1.0..=1_000.0),
+        ];
+        match numbers.into_iter().find(|(_, value, range)| !range.contains(value)) {
+            Some((flag, value, range)) => {
+                Err(format!("`--{flag}` is {value}, and must be from {} to {}", range.start(), range.end()))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+pub fn design(graph: &Graph, options: &Options, routes: Option<usize>) -> Result<Design, String> {
+    let candidates = candidates::select(graph, options)?;
+    let pruned = pruning::prune(graph, &candidates, options)?;
+    let (fewest, most) = (pruned.kept, candidates.len());
+    if let Some(routes) = routes.filter(|routes| !(fewest..=most).contains(routes)) {
+        return Err(format!(
+            "pruning gives from {fewest} to {most} routes, not {routes}; `--max-transfers` and `--n1` move those ends"
+        ));
+    }
+    let mut sizes: Vec<usize> = (fewest..=most).take(options.steps as usize).chain(routes).collect();
+    sizes.sort_unstable();
+    sizes.dedup();
+    let step = |size: usize| {
+        let routes: Vec<Route> = pruned.order[..size].iter().map(|&k| candidates[k].clone()).collect();
+        Step { service: frequencies::set(graph, &routes, options.detour, options.capacity), routes }
+    };
+    let steps: Vec<Step> = sizes.into_par_iter().map(step).collect();
+    let running = |step: &Step| {
+        (
+            routes.is_some_and(|routes| routes != step.routes.len()),
+            step.service.bus_km.unwrap_or(step.service.bus_minutes),
+        )
+    };
+    let chosen = (0..steps.len())
+        .min_by(|&a, &b| running(&steps[a]).partial_cmp(&running(&steps[b])).unwrap_or(std::cmp::Ordering::Equal));
+    Ok(Design { candidates: most, chosen: chosen.unwrap_or(0), steps })
+}
