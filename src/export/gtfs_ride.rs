@@ -1,0 +1,67 @@
+//! GTFS-ride: `board_alight.txt` and `ride_feed_info.txt`, to lie beside the timetable's files.
+
+use super::{
+    Export,
+    sheet::{Sheet, or_empty},
+};
+use crate::{error::Result, model::time::*};
+use std::path::PathBuf;
+
+const BOARD_ALIGHT: [&str; 12] = [
+    "trip_id",
+    "stop_id",
+    "stop_sequence",
+    "record_use",
+    "boardings",
+    "alightings",
+    "load_count",
+    "load_type",
+    "service_date",
+    "service_arrival_time",
+    "service_departure_time",
+    "source",
+];
+const COMPLETE_RECORD: u32 = 0;
+const DEPARTING_LOAD: u32 = 1;
+const MODEL: u32 = 3;
+const MIXED: u32 = 4;
+
+pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
+    let compact = |date: &ServiceDate| date.0.format("%Y%m%d").to_string();
+    let mut sheet = Sheet::for_programs(&export.folder.join("board_alight.txt"), &BOARD_ALIGHT)?;
+    export.each_day(|date, rows, wholes| {
+        let planned = export.planned_ids(date)?;
+        let (start, day) = (date.start(export.store.zone), compact(&date));
+        // A time before the service day's midnight cannot be written.
+        let clock = |time: Option<Instant>| {
+            let seconds = time.and_then(|time| u32::try_from((time.0 - start.0).div_euclid(1_000)).ok());
+            or_empty(seconds.map(|s| format!("{:02}:{:02}:{:02}", s / 3_600, s / 60 % 60, s % 60)))
+        };
+        rows.iter().zip(wholes).try_for_each(|(row, whole)| {
+            let ids = [planned(row).to_string(), row.stop_id.to_string()];
+            let numbers = [
+                row.scheduled_stop_sequence.unwrap_or(row.trip_stop_sequence),
+                COMPLETE_RECORD,
+                whole.boardings,
+                whole.alightings,
+                whole.load,
+                DEPARTING_LOAD,
+            ];
+            let source = if row.counted_alightings.or(row.counted_boardings).is_some() { MIXED } else { MODEL };
+            let rest =
+                [day.clone(), clock(row.actual_arrival_time), clock(row.actual_departure_time), source.to_string()];
+            sheet.row(ids.into_iter().chain(numbers.map(|number| number.to_string())).chain(rest))
+        })
+    })?;
+    let mut info = Sheet::for_programs(
+        &export.folder.join("ride_feed_info.txt"),
+        &["ride_files", "ride_start_date", "ride_end_date"],
+    )?;
+    // The end must be after the start, so a single day has none.
+    info.row([
+        "0".to_owned(),
+        or_empty(export.dates.first().map(compact)),
+        or_empty(export.dates.iter().skip(1).next_back().map(compact)),
+    ])?;
+    Ok(vec![sheet.finish()?, info.finish()?])
+}

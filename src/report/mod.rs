@@ -1,0 +1,81 @@
+//! Self-contained HTML pages. Rust gathers the figures, and the scripts in `assets/` draw them.
+
+pub mod fits;
+mod line;
+mod nightly;
+
+pub use line::chart_days;
+pub use nightly::Nightly;
+
+use crate::{
+    error::{Error, Result},
+    model::time::ServiceDate,
+};
+use minijinja::{Environment, Value, context};
+use serde::{Deserialize, Serialize};
+
+pub const FILE: &str = "report.html";
+const STATUS_TAG: &str = r#"<script id="status" type="application/json">"#;
+const END_TAG: &str = "</script>";
+
+/// How the last run went; a part of its summary.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Status {
+    pub started: String,
+    pub flags: Vec<Flag>,
+    /// The files and days that could not be processed.
+    pub errors: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Flag {
+    pub code: FlagCode,
+    pub service_date: Option<ServiceDate>,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FlagCode {
+    NoNewInput,
+    NoSuchDate,
+    FewTrips,
+    FewTaps,
+    ManyRowsLeftOut,
+}
+
+/// With no `<`, nothing in it can end its script element.
+fn json(value: &impl Serialize) -> Result<String> {
+    Ok(serde_json::to_string(value).map_err(Error::failed)?.replace('<', "\\u003c"))
+}
+
+/// `view` names a function in the scripts, which is given `data`.
+pub fn page(view: &str, title: &str, data: &impl Serialize) -> Result<String> {
+    render(view, title, data, &Status::default())
+}
+
+fn render(view: &str, title: &str, data: &impl Serialize, status: &Status) -> Result<String> {
+    // The crate bundles a typesetter for formulas after the charts, which the pages do not need.
+    let mut charts = plotly::Plot::offline_js_sources();
+    charts.truncate(charts.find(END_TAG).map_or(0, |end| end + END_TAG.len()));
+    let scripts = [
+        include_str!("assets/words.js"),
+        include_str!("assets/parts.js"),
+        include_str!("assets/route.js"),
+        include_str!("assets/nightly.js"),
+        include_str!("assets/studies.js"),
+        include_str!("assets/start.js"),
+    ];
+    let [charts, scripts, style, data, status] =
+        [charts, scripts.concat(), include_str!("assets/style.css").to_owned(), json(data)?, json(status)?]
+            .map(Value::from_safe_string);
+    let values = context! { view, title, charts, scripts, style, data, status };
+    Environment::new().render_named_str("page.html", include_str!("assets/page.html"), values).map_err(Error::failed)
+}
+
+/// The page with another run's status, for a night that brought nothing new to draw.
+pub fn restate(mut page: String, status: &Status) -> Option<String> {
+    let start = page.find(STATUS_TAG)? + STATUS_TAG.len();
+    page.replace_range(start..start + page[start..].find(END_TAG)?, &json(status).ok()?);
+    Some(page)
+}
