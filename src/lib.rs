@@ -4,17 +4,26 @@
 //! way through the private modules: `read`, `matching`, `estimate`, `store`. `docs/architecture.md` is the map.
 
 mod cli;
+mod design;
 mod error;
 mod estimate;
+mod export;
 mod fit;
 mod guard;
 mod matching;
 mod model;
 mod pipeline;
 mod read;
+#[cfg(test)]
+mod reference;
+mod report;
+mod simulate;
 mod store;
+mod study;
 mod synth;
 #[cfg(test)]
 mod testing;
+
+mod wide;
 
 pub use cli::run_cli;

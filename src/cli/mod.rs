@@ -1,8 +1,26 @@
 //! The command line: one file for each command, and the only code that prints.
 
+mod calibrate;
+mod completions;
+mod design;
+mod desk;
+mod experiment;
+mod export;
+mod express;
+mod fit;
+mod headways;
+mod init;
+mod network;
+mod options;
 mod output;
+mod report;
+mod ride_checks;
 mod run;
+mod simulate;
+mod summary;
+mod survey;
 mod synth;
+mod validate;
 
 use crate::error::{Error, Result};
 use clap::{Parser, Subcommand};
@@ -19,14 +37,43 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
     /// Threads to use [default: one for each core]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Global options")]
     threads: Option<u16>,
 }
 
-#[derive(Subcommand)]
-enum Command {
-    Run(run::Args),
-    Synth(synth::Args),
+macro_rules! commands {
+    ($($name:ident => $module:ident,)*) => {
+        #[derive(Subcommand)]
+        enum Command { $($name($module::Args),)* }
+
+        impl Command {
+            fn execute(self) -> Result<u8> {
+                match self { $(Self::$name(args) => args.execute(),)* }
+            }
+        }
+    };
+}
+
+commands! {
+    Init => init,
+    Run => run,
+    Report => report,
+    Summary => summary,
+    Export => export,
+    Validate => validate,
+    RideChecks => ride_checks,
+    Fit => fit,
+    Survey => survey,
+    Headways => headways,
+    Calibrate => calibrate,
+    Simulate => simulate,
+    Experiment => experiment,
+    Desk => desk,
+    Express => express,
+    Network => network,
+    Design => design,
+    Synth => synth,
+    Completions => completions,
 }
 
 /// Runs the `alight` command. The first argument is the program's name.
@@ -50,11 +97,21 @@ pub fn run_cli(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
     }
 }
 
-impl Command {
-    fn execute(self) -> Result<u8> {
-        match self {
-            Self::Run(args) => args.execute(),
-            Self::Synth(args) => args.execute(),
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use clap::CommandFactory;
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        for command in Cli::command().get_subcommands() {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let examples: Vec<_> = help.lines().filter(|line| line.starts_with("  alight ")).collect();
+            assert!(!examples.is_empty(), "{}", command.get_name());
+            for example in examples {
+                let words = example.split_whitespace().take_while(|word| *word != ">");
+                assert!(Cli::try_parse_from(words).is_ok(), "{example}");
+            }
         }
     }
 }

@@ -70,8 +70,8 @@ impl Args {
         let summary = pipeline::run(&pipeline, &request, &bar);
         bar.0.finish_and_clear();
         let summary = summary?;
-        summary.errors.iter().for_each(|error| output::tell(format!("error: {error}")));
-        summary.flags.iter().for_each(|flag| output::tell(format!("warning: {}", flag.message)));
+        summary.status.errors.iter().for_each(|error| output::tell(format!("error: {error}")));
+        summary.status.flags.iter().for_each(|flag| output::tell(format!("warning: {}", flag.message)));
         if summary.pipeline_changed {
             output::tell("note: the pipeline file has changed since the last run");
         }
@@ -83,8 +83,9 @@ impl Args {
             summary.stage_seconds.iter().for_each(|(stage, seconds)| {
                 output::tell(format!("{stage:10}{seconds:7.2} s {:4.0}%", 100.0 * seconds / total))
             });
+            summary.peak_memory_mb.inspect(|megabytes| output::tell(format!("peak memory {megabytes} MB")));
         }
-        if self.json { output::print_json(&summary) } else { output::print(describe(&summary, &request.store)) }?;
+        output::print_either(self.json, &summary, || describe(&summary, &request.store))?;
         Ok(summary.exit_status)
     }
 }
@@ -123,6 +124,12 @@ fn describe(summary: &Summary, store: &Path) -> String {
             ),
         ),
         ("Results", store.display().to_string()),
+        (
+            "Report",
+            Some(store.join(crate::report::FILE))
+                .filter(|path| path.exists())
+                .map_or("not written yet".to_owned(), |path| path.display().to_string()),
+        ),
     ];
     lines.map(|(label, value)| format!("{label:14}{value}\n")).concat()
 }

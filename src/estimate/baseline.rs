@@ -56,9 +56,9 @@ pub fn chain_cards(run: &Run, run_index: usize, cards: &Cards, index: &Index, ou
     outcome.alightings.clone_from(&chained);
     for origin in (0..stops - 1).filter(|&origin| unchained[origin] > 1e-9) {
         let total: f64 = chained[origin + 1..].iter().sum();
-        for s in origin + 1..stops {
+        for (s, chained) in chained.iter().enumerate().skip(origin + 1) {
             let riders =
-                unchained[origin] * if total > 0.0 { chained[s] / total } else { 1.0 / (stops - origin - 1) as f64 };
+                unchained[origin] * if total > 0.0 { chained / total } else { 1.0 / (stops - origin - 1) as f64 };
             outcome.alightings[s] += riders;
             outcome.flows.extend((riders > 0.0).then_some((origin as u16, s as u16, riders)));
         }

@@ -23,6 +23,8 @@ pub struct Belief {
     pub absences: Vec<f64>,
     /// Each rider's sum of prior × message.
     supports: Vec<f64>,
+    /// After `conclude`: one over each rider's support and absence.
+    scales: Vec<f32>,
     /// For the stop in hand, each rider's chance to leave there by all other evidence.
     pub chances: Vec<f32>,
     prefixes: Vec<f32>,
@@ -59,6 +61,25 @@ impl Belief {
             },
         ));
         self.chances.iter().fold((0.0, 0.0), |(mean, variance), q| (mean + q, variance + q * (1.0 - q)))
+    }
+
+    /// Scales every rider's odds at the stop in hand until about `count` leave there, and returns the factor. A
+    /// likelihood divided by its n-th power then gives the same posterior, even where that lies so far from the
+    /// riders' own count that its probability would underflow. Undo it with `untilt` after `absorb`.
+    pub fn tilt(&mut self, count: f32) -> f32 {
+        let tilted = |q: f32, factor: f32| q * factor / (1.0 - q + q * factor);
+        let step = |factor: f32, _| {
+            (factor * count / self.chances.iter().map(|&q| tilted(q, factor)).sum::<f32>()).clamp(1e-5, 1.0)
+        };
+        let factor = (0..12).fold(1.0, step);
+        self.chances.iter_mut().for_each(|q| *q = tilted(*q, factor));
+        factor
+    }
+
+    pub fn untilt(&mut self, stop: usize, factor: f32) {
+        let pairs = self.pairs(stop);
+        self.messages[pairs].iter_mut().for_each(|message| *message = (*message * factor).max(SMALLEST));
+        self.refresh();
     }
 
     /// Sends the stop's messages, and writes the distribution of its count by all other evidence.
@@ -143,11 +164,31 @@ impl Belief {
         normalise(weights);
     }
 
+    /// Call after the last sweep, before any posterior is read.
+    pub fn conclude(&mut self) {
+        self.refresh();
+        self.scales.clear();
+        self.scales.extend(
+            self.supports
+                .iter()
+                .zip(&self.absences)
+                .map(|(support, absence)| (support + absence).recip().min(1e30) as f32),
+        );
+    }
+
     /// The probability that the rider exists and leaves at the stop.
     #[inline]
     pub fn posterior(&self, stop: usize, rider: usize) -> f64 {
         let pair = self.starts[stop] + rider;
-        f64::from(self.priors[pair] * self.messages[pair]) / (self.supports[rider] + self.absences[rider])
+        f64::from(self.priors[pair] * self.messages[pair] * self.scales[rider])
+    }
+
+    /// The expected number of these riders who leave at the stop.
+    #[inline]
+    pub fn leaving(&self, stop: usize, riders: Range<usize>) -> f64 {
+        let pairs = self.starts[stop] + riders.start..self.starts[stop] + riders.end;
+        let terms = self.priors[pairs.clone()].iter().zip(&self.messages[pairs]).zip(&self.scales[riders]);
+        terms.map(|((prior, message), scale)| prior * message * scale).sum::<f32>().into()
     }
 
     pub fn existence(&self, rider: usize) -> f64 {
@@ -227,6 +268,7 @@ mod tests {
                 belief.absorb(stop, likelihood, &mut [0.0; 8]);
             }
         }
+        belief.conclude();
         let inferred = std::array::from_fn(|stop| (0..before[stop]).map(|rider| belief.posterior(stop, rider)).sum());
 
         let (mut exact, mut total) = ([0.0; STOPS], 0.0);

@@ -19,22 +19,10 @@ const CONTEXTS: usize = 3;
 const KINDS: [Kind; 7] =
     [Kind::Head, Kind::ElderlyHead, Kind::Gap, Kind::ElderlyGap, Kind::Tail, Kind::Whole, Kind::Unseen];
 
-/// The parts of a segment, each with its own mean and variance.
-#[derive(Clone, Copy)]
-pub enum Part {
-    /// From the opening to the first rider.
-    Head,
-    /// From the last rider to the closing.
-    Tail,
-    Later,
-    ElderlyExtra,
-    /// Paying cash takes longer than tapping.
-    UntappedExtra,
-    /// The whole of an opening for nobody.
-    Idle,
-}
-
-pub const PARTS: usize = 6;
+/// The parts of a segment, each with its own mean and variance: from the opening to the first rider, from the last
+/// to the closing, a later rider, an elderly rider's extra, a cash payer's extra, and an opening for nobody.
+const PARTS: usize = 6;
+const CASH_EXTRA: usize = 4;
 /// Mean and standard deviation; a later rider's is from table 5 of Takagishi and Tomatsu.
 const PRIORS_S: [(f64, f64); PARTS] = [(3.0, 2.0), (4.0, 3.0), (2.118, 1.0), (0.4, 0.5), (1.0, 1.0), (5.0, 2.0)];
 const PRIOR_VARIANCES: [f64; PARTS] = [2.0, 2.5, 1.5, 0.5, 2.0, 3.0];
@@ -306,7 +294,7 @@ impl SegmentTable {
     /// The segment as the table knows it: with the fleet's usual driver, and nobody inside who tapped.
     fn standardise(&self, segment: Segment, crew_s: f32) -> Segment {
         let closes = matches!(segment.kind, Kind::Tail | Kind::Whole);
-        let slower_s = f32::from(segment.tapped) * self.model.parts_s[Part::UntappedExtra as usize] as f32;
+        let slower_s = f32::from(segment.tapped) * self.model.parts_s[CASH_EXTRA] as f32;
         let seconds = segment.seconds + slower_s - if closes { crew_s } else { 0.0 };
         Segment { seconds: seconds.clamp(0.0, SECONDS as f32 - 1.01), ..segment }
     }
@@ -318,7 +306,8 @@ impl SegmentTable {
         let riders = (untapped + usize::from(segment.tapped)).min(MOST - 1);
         let whole = segment.seconds as usize;
         let (at, part) = ((kind * SECONDS + whole) * MOST + riders, segment.seconds - whole as f32);
-        let [free, done] = [0, 1].map(|i| self.entries[at][i] * (1.0 - part) + self.entries[at + MOST][i] * part);
+        let between = |i: usize| self.entries[at][i] * (1.0 - part) + self.entries[at + MOST][i] * part;
+        let (free, done) = (between(0), between(1));
         let (chance, hold_s) =
             (self.model.held[kind][context], f64::from(segment.seconds) - self.moments[kind * MOST + riders].0);
         (
@@ -408,7 +397,7 @@ impl SegmentTable {
         let gamma_skew = 2.0 * variance.sqrt() / mean_s;
         tallies.skew.add(
             free * gamma_skew.powi(2),
-            (excess_s.powi(3) - 3.0 * excess_s * variance) / variance.powf(1.5) / gamma_skew,
+            (excess_s.powi(3) - 3.0 * excess_s * variance) / (variance * variance.sqrt()) / gamma_skew,
         );
         if matches!(segment.kind, Kind::Tail | Kind::Whole) {
             closing.add(free / variance, excess_s);

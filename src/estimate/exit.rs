@@ -11,6 +11,8 @@ use std::ops::Range;
 
 /// No count is ever less likely than this, against the likeliest.
 const FLOOR: f64 = 1e-12;
+/// Nobody leaves quicker than this, whatever else is known.
+const QUICKEST_ALIGHTER_S: f32 = 0.5;
 /// Loads between which a bus goes from having seats to being full.
 const CROWDING: Range<f64> = 20.0..45.0;
 
@@ -51,8 +53,22 @@ impl ExitSpace {
     ) {
         let model = around.round.model;
         let (mean, variance) = belief.cavity(open);
+        let most = match stop.exit {
+            Exit::Opened { channel: Channel::ExitDoor, seconds: Some(seconds), .. } if stop.counted_off.is_none() => {
+                3.0 + seconds / QUICKEST_ALIGHTER_S
+            }
+            _ => f32::INFINITY,
+        };
+        let elderly: f32 = if model.elderly_share > 0.0 {
+            belief.chances.iter().zip(around.elderly).map(|(q, e)| q * e).sum()
+        } else {
+            0.0
+        };
+        // Many riders who each lean toward a stop would otherwise outvote its door, and the learned pull would then confirm them.
+        let tilt = (mean > most).then(|| belief.tilt(most / 2.0));
         let likeliest = mean.max(stop.seen.alightings).max(stop.counted_off.unwrap_or(0) as f32);
-        let reach = (likeliest + 3.5 * (variance * (1.0 + variance * model.scatter as f32)).sqrt() + 3.0) as usize;
+        let reach = (likeliest + 3.5 * (variance * (1.0 + variance * model.scatter as f32)).sqrt() + 3.0)
+            .min(most + 4.0) as usize;
         let width = (reach.min(belief.chances.len()) + 1).next_multiple_of(4);
 
         let shared = stop.exit.channel().is_some_and(|channel| channel != Channel::ExitDoor);
@@ -62,14 +78,16 @@ impl ExitSpace {
             belief.weigh_by_support(around.slots.clone(), &mut self.boarders);
         }
         let known = if shared { stop.known_boardings() as usize } else { 0 };
-        let elderly: f32 = if model.elderly_share > 0.0 {
-            belief.chances.iter().zip(around.elderly).map(|(q, e)| q * e).sum()
-        } else {
-            0.0
-        };
         let setting = setting(stop, around, f64::from(elderly / mean.max(1e-9)));
         let seen = self.fill_door(stop, around.round, &setting, known, width);
         self.fill_rest(stop, model.scatter, width);
+        for (n, rest) in self.rest.iter_mut().enumerate() {
+            match tilt {
+                _ if n as f32 > most => *rest = 0.0,
+                Some(factor) => *rest *= f64::from(factor).powf(f64::from(most) - n as f64),
+                None => {}
+            }
+        }
 
         counts.clear();
         counts.extend((0..width).map(|n| {
@@ -80,6 +98,7 @@ impl ExitSpace {
         self.likelihood.extend(counts.iter().map(|l| (l * scale).max(FLOOR) as f32));
         self.cavity.resize(width, 0.0);
         belief.absorb(open, &self.likelihood, &mut self.cavity);
+        tilt.inspect(|&factor| belief.untilt(open, factor));
         counts
             .iter_mut()
             .zip(self.cavity.iter().zip(&self.likelihood))
@@ -153,7 +172,9 @@ impl ExitSpace {
         let ceiling = self.rest.iter().copied().fold(f64::MAX, f64::min) * 1e5;
         self.rest.iter_mut().for_each(|rest| *rest = rest.min(ceiling) / ceiling);
         if let Some(counted) = stop.counted_off {
-            self.rest.iter_mut().enumerate().for_each(|(n, rest)| *rest *= counter_likelihood(counted, n));
+            self.rest.iter_mut().enumerate().for_each(|(n, rest)| {
+                *rest *= counter_likelihood(counted, n).powi(if stop.count_is_exact { 6 } else { 1 })
+            });
         }
     }
 
@@ -179,7 +200,14 @@ impl ExitSpace {
             for (case, (fit, &weight)) in
                 self.fits.iter().zip(&self.door).enumerate().filter(|(_, (_, weight))| **weight > 2e-3)
             {
-                timing.observe(seen, fit, (case % width, known + case / width), weight, setting, tallies, &mut finding);
+                timing.observe(
+                    seen,
+                    fit,
+                    (case % width, known + case / width),
+                    weight,
+                    setting,
+                    (tallies, &mut finding),
+                );
             }
         }
         stop.seen.door = finding;

@@ -16,7 +16,10 @@ const ASYMMETRY: f64 = 0.02;
 const COUNT_NOISE: f64 = 2.0;
 
 /// For each line with a way back: its sites, each with the sites where its riders board to return.
-pub struct Mirror(Vec<Vec<(usize, Vec<(usize, f64)>)>>);
+pub struct Mirror(Vec<Vec<Pairing>>);
+
+/// A site, and those across the street with the share of their boardings that is its.
+type Pairing = (usize, Vec<(usize, f64)>);
 
 /// A site's totals in the days in hand.
 #[derive(Clone, Copy, Default)]
@@ -81,7 +84,7 @@ impl Mirror {
 }
 
 /// Shares each boarding site of the way back among the nearest alighting sites of the line.
-fn pair_sites(own: &[usize], back: &[usize], index: &Index) -> Vec<(usize, Vec<(usize, f64)>)> {
+fn pair_sites(own: &[usize], back: &[usize], index: &Index) -> Vec<Pairing> {
     let sites = &index.sites.list;
     let mut pairs: Vec<_> = own.iter().filter(|&&s| sites[s].role != Role::First).map(|&s| (s, Vec::new())).collect();
     for &b in back.iter().filter(|&&b| sites[b].role != Role::Last) {

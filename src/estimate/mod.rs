@@ -42,9 +42,13 @@ use tally::Absorb;
 
 /// The share of what has been learned that is kept for each further day: a half-life of five weeks.
 const KEPT_EACH_DAY: f64 = 0.98;
-/// Rounds of calibration: from nothing, and where earlier nights outweigh the new days.
-const COLD_ROUNDS: usize = 10;
-const WARM_ROUNDS: usize = 4;
+/// Rounds of calibration on a sample and on all runs. From nothing, weak evidence needs many; many timed exit
+/// doors need few; and fewer still where earlier nights outweigh the new days.
+const COLD_ROUNDS: (usize, usize) = (0, 14);
+const SAMPLED_ROUNDS: (usize, usize) = (3, 6);
+const WARM_ROUNDS: (usize, usize) = (0, 4);
+/// Visits that are enough for the door times of the whole fleet.
+const SAMPLE_VISITS: usize = 25_000;
 /// Runs to a task. Fixed, so that sums are taken in one order at any thread count.
 const RUNS_A_TASK: usize = 64;
 
@@ -58,6 +62,12 @@ pub enum Method {
     Inversion,
     /// A baseline: card chaining, scaled up.
     Chaining,
+}
+
+struct Sweep {
+    learn: bool,
+    sample_only: bool,
+    share_habits: bool,
 }
 
 /// Some days, estimated together.
@@ -85,19 +95,44 @@ impl<'a> Estimator<'a> {
     pub fn calibrate(&mut self, on_round: impl Fn(usize, usize)) {
         let (past, past_visits) = self.forget();
         let visits: usize = self.runs.iter().map(|run| run.stops.len()).sum();
-        let rounds = if past_visits > visits as f64 { WARM_ROUNDS } else { COLD_ROUNDS };
+        let stride = (visits / SAMPLE_VISITS).max(1);
+        self.choose_sample(stride);
+        let stops = self.runs.iter().flat_map(|run| &run.stops);
+        let has_exit_doors =
+            stops.filter(|stop| stop.exit.channel() == Some(timing::Channel::ExitDoor)).count() * 4 > visits;
+        let (on_sample, on_all) = match (past_visits > visits as f64, stride > 1 && has_exit_doors) {
+            (true, _) => WARM_ROUNDS,
+            (false, true) => SAMPLED_ROUNDS,
+            (false, false) => COLD_ROUNDS,
+        };
         let mirror = mirror::Mirror::new(&self.model.index);
-        for done in 0..rounds {
-            let findings = self.sweep_all(true, done % 4 == 2);
-            self.model.learn(&self.runs, findings, &past, &mirror, &self.given);
-            on_round(done + 1, rounds);
+        for done in 0..on_sample + on_all {
+            let sample_only = done < on_sample;
+            if done == on_sample && done > 0 {
+                self.model.admit(&self.runs, &self.given);
+            }
+            let share_habits = !sample_only && (done - on_sample) % 2 == 0;
+            let findings = self.sweep_all(Sweep { learn: true, sample_only, share_habits });
+            let runs = self.runs.iter().filter(|run| run.is_sampled || !sample_only);
+            self.model.learn(runs, findings, &past, &mirror, &self.given);
+            on_round(done + 1, on_sample + on_all);
+        }
+    }
+
+    /// Every line's first run is in it, so that a rare line has a start too.
+    fn choose_sample(&mut self, stride: usize) {
+        let mut seen = vec![0; self.model.index.lines.list.len()];
+        for run in &mut self.runs {
+            let count = &mut seen[self.model.index.sites.list[run.stops[0].site as usize].line as usize];
+            (run.is_sampled, *count) = (*count % stride == 0, *count + 1);
         }
     }
 
     /// Infers with the stored parameters, and leaves them as they are.
     pub fn apply(&mut self) {
-        self.sweep_all(false, true);
-        self.sweep_all(false, false);
+        for share_habits in [true, false] {
+            self.sweep_all(Sweep { learn: false, sample_only: false, share_habits });
+        }
     }
 
     /// Fades the past, and takes out the share of any day that is being done again so that it does not count twice.
@@ -116,10 +151,10 @@ impl<'a> Estimator<'a> {
         (past, after)
     }
 
-    fn sweep_all(&mut self, learn: bool, share_habits: bool) -> Findings {
+    fn sweep_all(&mut self, Sweep { learn, sample_only, share_habits }: Sweep) -> Findings {
         let round = self.model.round();
         let tasks = self.runs.par_chunks_mut(RUNS_A_TASK).map_init(Sweeper::default, |sweeper, runs| {
-            for run in runs {
+            for run in runs.iter_mut().filter(|run| run.is_sampled || !sample_only) {
                 sweeper.infer(run, &round, learn, |sweeper, run| {
                     if share_habits {
                         sweeper.priors.note_likely(run, &round, &sweeper.belief);

@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 /// Alightings scatter between trips by this share of what boardings do: a party's riders are already in the load.
 const ALIGHTING_SCATTER: f64 = 0.6;
 /// With less, neighbouring stops' pulls swing against each other from round to round.
-const PULL_DAMPING: f64 = 0.1;
+const PULL_DAMPING: f64 = 0.05;
 
 /// The hand-over from one night to the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -147,7 +147,14 @@ impl Model {
     }
 
     /// One maximisation step, from this round's findings and the `past` nights'.
-    pub(super) fn learn(&mut self, runs: &[Run], findings: Findings, past: &Tallies, mirror: &Mirror, given: &Given) {
+    pub(super) fn learn<'a>(
+        &mut self,
+        runs: impl Iterator<Item = &'a Run>,
+        findings: Findings,
+        past: &Tallies,
+        mirror: &Mirror,
+        given: &Given,
+    ) {
         let (mut tallies, pull_scores, drawn) = self.tally(runs, &findings);
         tallies.absorb(past, 1.0);
         self.timings =
@@ -165,7 +172,7 @@ impl Model {
     }
 
     /// Adds up what the runs saw, by driver, site and cell.
-    fn tally(&self, runs: &[Run], findings: &Findings) -> (Tallies, Vec<Score>, Vec<Drawn>) {
+    fn tally<'a>(&self, runs: impl Iterator<Item = &'a Run>, findings: &Findings) -> (Tallies, Vec<Score>, Vec<Drawn>) {
         let (sites, crews, blank) =
             (self.index.sites.list.len(), self.index.crews.list.len(), |size| vec![Tally::default(); size]);
         let mut tallies = Tallies {

@@ -7,8 +7,9 @@ use super::{
     whole,
 };
 
-/// Smaller flows are shared among the origin's others, which keeps the table small and its totals exact.
-const SMALLEST_FLOW: f64 = 0.005;
+/// Smaller flows are gathered into lumps of this size, at stops picked in proportion to them. That keeps the
+/// table small, its totals exact, and its sums over many trips unbiased.
+const SMALLEST_FLOW: f64 = 0.03;
 
 /// Stops are indices into the run.
 pub struct Outcome {
@@ -37,17 +38,11 @@ impl Outcome {
         for (origin, group) in priors.groups.iter().enumerate().filter(|(_, group)| group.first < group.untapped.end) {
             let later = || priors.opens.iter().copied().enumerate().skip(group.opens_passed);
             boardings[origin] += group.slots.clone().map(|rider| belief.existence(rider)).sum::<f64>();
-            let (mut total, mut largest) = (0.0, 0.0f64);
             for (open, s) in later() {
-                row[s] = (group.first..group.untapped.end).map(|rider| belief.posterior(open, rider)).sum();
+                row[s] = belief.leaving(open, group.first..group.untapped.end);
                 alightings[s] += row[s];
-                (total, largest) = (total + row[s], largest.max(row[s]));
             }
-            let kept = || {
-                later().map(|(_, s)| (s, row[s])).filter(|flow| flow.1 >= SMALLEST_FLOW.min(largest) && flow.1 > 0.0)
-            };
-            let scale = total / kept().map(|flow| flow.1).sum::<f64>();
-            flows.extend(kept().map(|(s, riders)| (origin as u16, s as u16, riders * scale)));
+            gather_flows(origin, later().map(|(_, s)| (s, row[s])), &mut flows);
             let mut rider = group.first;
             for (tap, destination) in run.taps[group.taps.clone()].iter().zip(&mut destinations[group.taps.clone()]) {
                 for (open, s) in later() {
@@ -62,9 +57,15 @@ impl Outcome {
                 rider += usize::from(tap.riders);
             }
         }
+        for (expected, stop) in alightings.iter_mut().zip(&run.stops).filter(|(_, stop)| stop.count_is_exact) {
+            *expected = stop.counted_off.unwrap_or(0).into();
+        }
         let mut distributions: Vec<&[f64]> = vec![&[1.0]; stops];
         for (counts, &s) in counts.iter_mut().zip(&priors.opens) {
             spread::rescale(counts, spread.alighting_variances[s]);
+            if run.stops[s].count_is_exact {
+                *counts = (0..=alightings[s] as usize).map(|n| f64::from(n == alightings[s] as usize)).collect();
+            }
             distributions[s] = counts;
         }
         let whole_boardings = whole::round_keeping_total(boardings.iter().copied());
@@ -80,5 +81,20 @@ impl Outcome {
             tapped_off,
             flows,
         }
+    }
+}
+
+fn gather_flows(origin: usize, riders: impl Iterator<Item = (usize, f64)> + Clone, flows: &mut Vec<(u16, u16, f64)>) {
+    let small: f64 = riders.clone().map(|flow| flow.1).filter(|&riders| riders < SMALLEST_FLOW).sum();
+    let lump = small / (small / SMALLEST_FLOW).round().max(1.0);
+    // The low digits of the sum are as good as a random start, and the same at every run.
+    let mut due = lump * (0.001 + 0.998 * (small * 997.0).fract());
+    for (s, riders) in riders.filter(|flow| flow.1 > 0.0) {
+        let mut kept = if riders < SMALLEST_FLOW { 0.0 } else { riders };
+        due -= riders - kept;
+        while due < 0.0 {
+            (kept, due) = (kept + lump, due + lump);
+        }
+        flows.extend((kept > 0.0).then_some((origin as u16, s as u16, kept)));
     }
 }

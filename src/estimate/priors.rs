@@ -161,8 +161,7 @@ impl Priors {
                 posterior.clear();
                 posterior.resize(self.plain.len(), 0.0);
                 for (open, &s) in self.opens.iter().enumerate().skip(group.opens_passed) {
-                    posterior[s - origin - 1] =
-                        (first..first + riders).map(|rider| belief.posterior(open, rider)).sum();
+                    posterior[s - origin - 1] = belief.leaving(open, first..first + riders);
                 }
                 first += riders;
                 let (existing, hints) =

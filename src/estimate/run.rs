@@ -19,6 +19,8 @@ pub struct Run {
     pub day: usize,
     pub trips: Range<usize>,
     pub crew: u32,
+    /// The first rounds, and the entry door's times, need only a sample of the runs.
+    pub is_sampled: bool,
     pub stops: Vec<Stop>,
     /// The taps, by origin.
     pub taps: Vec<Tapper>,
@@ -41,6 +43,8 @@ pub struct Stop {
     pub exit: Exit,
     pub entry: Entry,
     pub counted_off: Option<u32>,
+    /// The whole run was counted and balances, which miscounts seldom do.
+    pub count_is_exact: bool,
     /// Whether anyone can leave here.
     pub open: bool,
     pub tapped: u32,
@@ -154,6 +158,7 @@ impl Run {
                         boarding::evidence(trip, visit, role, rides, &mut segments)
                     },
                     counted_off: visit.counted_off,
+                    count_is_exact: false,
                     open: previous.is_some() && (is_end || exit.allows_alighting() || visit.counted_off > Some(0)),
                     slots: 0,
                     seen: Seen::default(),
@@ -180,11 +185,20 @@ impl Run {
                 stop.exit = Exit::Unknown;
             }
         }
+        let load_after = |load: u32, stop: &Stop| {
+            Some(load.checked_sub(stop.counted_off.filter(|_| stop.entry == Entry::Known)?)? + stop.known_boardings())
+        };
+        if stops.iter().try_fold(0, load_after) == stops.last().map(Stop::known_boardings)
+            && taps.iter().all(|tap| tap.destination.is_none())
+        {
+            stops.iter_mut().for_each(|stop| stop.count_is_exact = true);
+        }
         let crew = index.crew(&day.trips[trips.start]);
         Self {
             day: day_index,
             trips,
             crew,
+            is_sampled: true,
             stops,
             taps,
             segments,

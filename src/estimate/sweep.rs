@@ -13,7 +13,7 @@ use super::{
 const WORTH_A_SLOT: f64 = 0.01;
 const MISSES_A_SLOT: f64 = 0.05;
 /// Sweeps that a run needs when it starts from nothing.
-const COLD_SWEEPS: usize = 3;
+const COLD_SWEEPS: usize = 2;
 
 /// One thread's working space.
 #[derive(Default)]
@@ -50,7 +50,7 @@ impl Sweeper {
         for sweep in 1..=sweeps {
             self.sweep(run, round, learn && sweep == sweeps);
         }
-        self.belief.refresh();
+        self.belief.conclude();
         self.settle(run);
         if learn {
             self.priors.observe(run, round, &self.belief, &mut self.findings.choice);
@@ -160,7 +160,7 @@ impl Sweeper {
                     // Visits with no tap are seen only when the door opens, which would bias the sum.
                     self.findings.boarding.clumping.add(variance * f64::from(stop.tapped > 0), square / variance);
                 }
-                if segments.0 < segments.1 && self.weigh_entry(run, s, round) {
+                if run.is_sampled && segments.0 < segments.1 && self.weigh_entry(run, s, round) {
                     let posterior = &posterior[..posterior.len().min(self.weights.len())];
                     run.stops[s].seen.closing =
                         round.segments.observe(posterior, &self.segments, &mut self.findings.boarding);
@@ -185,7 +185,7 @@ impl Sweeper {
     fn settle(&self, run: &mut Run) {
         for (open, &s) in self.priors.opens.iter().enumerate() {
             let riders = 0..self.belief.pairs(open).len();
-            run.stops[s].seen.alightings = riders.map(|rider| self.belief.posterior(open, rider)).sum::<f64>() as f32;
+            run.stops[s].seen.alightings = self.belief.leaving(open, riders) as f32;
         }
         for (stop, group) in run.stops.iter_mut().zip(&self.priors.groups) {
             stop.seen.untapped = group.slots.clone().map(|rider| self.belief.existence(rider)).sum::<f64>() as f32;

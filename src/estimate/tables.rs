@@ -89,6 +89,7 @@ impl<'a> DayTables<'a> {
             boardings_count: outcome.whole_boardings[s],
             departure_load: if load < 1e-9 { 0.0 } else { load },
             evidence: self.evidence(stop, s, outcome),
+            boardings_sd: f64::from(stop.seen.untapped_variance).sqrt(),
             alightings_sd: outcome.spread.alighting_variances[s].sqrt(),
             departure_load_sd: outcome.spread.load_variance(s).sqrt(),
             tapped: stop.tapped,

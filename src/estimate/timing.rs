@@ -125,25 +125,11 @@ impl Exit {
     }
 }
 
-/// The terms of the mean time, each in seconds for one unit.
+/// The mean time is a sum of terms, each in seconds for one unit. `amounts` lists them; these two are read elsewhere.
 #[derive(Clone, Copy)]
 pub enum Term {
-    Margin,
-    /// The whole time, where nobody gets on or off.
-    Idle,
-    FirstOff,
-    LaterOff,
-    OffBeyondFive,
-    /// Three or more alighters, who stand ready at the door (table 3).
-    Group,
-    Elderly,
-    /// Each rider, in a full bus (table 4).
-    Crowd,
-    FirstOn,
-    LaterOn,
-    OnBeyondFive,
-    /// Each pair of a boarder and an alighter; negative where they use different doors at once.
-    Overlap,
+    LaterOff = 3,
+    Elderly = 6,
 }
 
 pub const TERMS: usize = 12;
@@ -312,23 +298,28 @@ pub fn hold_scale_term(hold_s: f64, scale_s: f64) -> f64 {
 fn amounts(off: usize, on: usize, setting: &Setting) -> [f64; TERMS] {
     let (any, beyond) = (|n: usize, least| f64::from(n >= least), |n: usize, free| n.saturating_sub(free) as f64);
     [
+        // The closing margin; or the whole time, where nobody gets on or off.
         any(off + on, 1),
         1.0 - any(off + on, 1),
+        // The first alighter, each later one, and each beyond five.
         any(off, 1),
         beyond(off, 1),
         beyond(off, 5),
+        // Three or more stand ready at the door (table 3).
         any(off, 3),
         off as f64 * setting.elderly_share,
+        // Each rider in a full bus (table 4).
         (off + on) as f64 * setting.crowding,
         any(on, 1),
         beyond(on, 1),
         beyond(on, 5),
+        // Negative where boarders and alighters use different doors at once.
         off.min(on) as f64,
     ]
 }
 
 #[inline]
-fn spread_class(off: usize, on: usize) -> usize {
+pub fn spread_class(off: usize, on: usize) -> usize {
     let size = match off + on {
         0 => return 0,
         1 => 1,
@@ -400,8 +391,7 @@ impl Timing {
         (off, on): (usize, usize),
         weight: f64,
         setting: &Setting,
-        tallies: &mut TimingTallies,
-        finding: &mut Finding,
+        (tallies, finding): (&mut TimingTallies, &mut Finding),
     ) {
         let (free, held) = (weight * fit.free / fit.total, weight * fit.held / fit.total);
         let (class, boards) = (spread_class(off, on), usize::from(on > 0));

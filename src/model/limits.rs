@@ -14,3 +14,5 @@ pub const STOPS_IN_TRIP: usize = 500;
 pub const RIDERS_IN_TRIP: u32 = 3_000;
 /// Riders in one tap, or counted at one visit.
 pub const RIDERS_AT_ONCE: u32 = 500;
+/// Route design keeps several values for each pair of nodes.
+pub const NETWORK_NODES: usize = 3_000;

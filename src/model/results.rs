@@ -8,6 +8,7 @@ use super::{
 
 choices! {
     /// The strongest thing that a visit's estimate rests on.
+    #[derive(Default)]
     Evidence {
         Count = "count",
         AlightingTaps = "alighting_taps",
@@ -16,12 +17,14 @@ choices! {
         Dwell = "dwell",
         Chaining = "chaining",
         Balance = "balance",
+        #[default]
         Prior = "prior",
     }
 }
 
 table! {
     /// One visit of a trip to a stop, passed stops included.
+    #[derive(Default)]
     Alighting in "alightings" {
         /// The source's trip id.
         trip_id_performed: TripId,
@@ -49,6 +52,8 @@ table! {
         departure_load: f64,
         /// What the estimate rests on; see docs/accuracy.md.
         evidence: Evidence,
+        /// Standard deviation of the boardings.
+        boardings_sd: f64,
         /// Standard deviation of the alightings.
         alightings_sd: f64,
         /// Standard deviation of the departure load.

@@ -87,16 +87,11 @@ pub fn text_array<'a>(values: impl Iterator<Item = Option<&'a str>>) -> ArrayRef
     Arc::new(values.collect::<StringArray>())
 }
 
-/// Parses each run of equal cells once.
+/// The store reads text as dictionaries, so that each distinct cell is parsed once.
 pub fn from_text<T: Clone>(array: &dyn Array, parse: impl Fn(&str) -> Option<T>) -> Option<Vec<Option<T>>> {
-    let mut last = (None, None);
-    let cells = array.as_string_opt::<i32>()?.iter().map(|text| {
-        if text != last.0 {
-            last = (text, text.and_then(&parse));
-        }
-        last.1.clone()
-    });
-    Some(cells.collect())
+    let dictionary = array.as_dictionary_opt::<Int32Type>()?;
+    let values: Vec<Option<T>> = dictionary.values().as_string_opt::<i32>()?.iter().map(|text| parse(text?)).collect();
+    Some(dictionary.keys().iter().map(|key| values.get(key? as usize)?.clone()).collect())
 }
 
 macro_rules! numbers {
@@ -145,7 +140,7 @@ impl Value for String {
         text_array(values.map(|v| v.map(String::as_str)))
     }
     fn from_array(array: &dyn Array) -> Option<Vec<Option<Self>>> {
-        Some(array.as_string_opt::<i32>()?.iter().map(|v| v.map(str::to_owned)).collect())
+        from_text(array, |text| Some(text.to_owned()))
     }
 }
 

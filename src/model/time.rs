@@ -82,6 +82,56 @@ pub enum DayKind {
     Sunday,
 }
 
+impl DayKind {
+    pub fn name(self) -> &'static str {
+        ["weekday", "saturday", "sunday"][self as usize]
+    }
+}
+
+/// Hours of the service day: `7-19` is from 07:00 to just before 19:00.
+#[derive(Clone, Copy, Debug)]
+pub struct Hours {
+    pub from: u8,
+    pub to: u8,
+}
+
+impl Hours {
+    pub fn start_s(self) -> f64 {
+        f64::from(self.from) * HOUR_S
+    }
+
+    pub fn end_s(self) -> f64 {
+        f64::from(self.to) * HOUR_S
+    }
+
+    pub fn count(self) -> usize {
+        (self.to - self.from).into()
+    }
+
+    pub fn contains(self, time_s: f64) -> bool {
+        (self.start_s()..self.end_s()).contains(&time_s)
+    }
+}
+
+impl std::fmt::Display for Hours {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{}-{}", self.from, self.to)
+    }
+}
+
+impl std::str::FromStr for Hours {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let hour = |text: &str| text.trim().trim_end_matches(":00").parse().ok();
+        let hours =
+            text.split_once(['-', '–', '~']).and_then(|(from, to)| Some(Self { from: hour(from)?, to: hour(to)? }));
+        hours
+            .filter(|hours| hours.from < hours.to && hours.to <= 48)
+            .ok_or("give two hours in order, such as 7-19; after midnight they go on as 24, 25")
+    }
+}
+
 /// A part of the week with its own pattern of demand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "snake_case")]

@@ -51,6 +51,8 @@ table! {
         route_id: RouteId,
         /// Its short and long names.
         route_name: String,
+        /// Its operator.
+        agency_id: Option<String>,
     }
 }
 
@@ -74,7 +76,33 @@ pub struct PlannedTrip {
 pub struct Timetable {
     pub stops: FxHashMap<StopId, Stop>,
     pub trips: FxHashMap<TripId, PlannedTrip>,
-    pub route_names: FxHashMap<RouteId, String>,
+    pub routes: Vec<Route>,
     /// The first and last date of the feed's calendar.
     pub dates: Option<(ServiceDate, ServiceDate)>,
+}
+
+/// The names and positions that the store knows.
+#[derive(Debug, Default)]
+pub struct Places {
+    pub stops: FxHashMap<StopId, Stop>,
+    pub routes: FxHashMap<RouteId, Route>,
+}
+
+impl Places {
+    pub fn name(&self, stop: StopId) -> Option<&str> {
+        self.stops.get(&stop)?.stop_name.as_deref()
+    }
+
+    /// Its id, and its name if it has one.
+    pub fn label(&self, stop: StopId) -> String {
+        self.name(stop).map_or(stop.to_string(), |name| format!("{stop} {name}"))
+    }
+
+    pub fn position(&self, stop: StopId) -> Option<Position> {
+        self.stops.get(&stop)?.position()
+    }
+
+    pub fn route_name(&self, route: RouteId) -> Option<&str> {
+        Some(&self.routes.get(&route)?.route_name)
+    }
 }

@@ -23,6 +23,11 @@ impl Night<'_> {
         };
         let matched: Vec<_> = dates.par_iter().with_max_len(1).map(match_one).collect();
         self.lap(Stage::Match);
+        let notices = matched
+            .iter()
+            .flatten()
+            .filter_map(|day| day.notices.iter().find(|notice| notice.code == Code::TripTooLarge));
+        self.summary.status.errors.extend(notices.map(Notice::to_string));
         let failed =
             |date, error| Notice::new(Code::FailedDay, format!("{date}: {error}; `--force` reads its files again"));
         dates

@@ -14,6 +14,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
+/// A week has every kind of day.
+pub const WINDOW_DAYS: u16 = 7;
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
@@ -24,6 +27,7 @@ struct File {
     #[serde(default)]
     method: Method,
     card_retention_days: Option<u16>,
+    window_days: Option<std::num::NonZeroU16>,
     encoding: Option<String>,
     #[serde(default)]
     source: Vec<SourceTable>,
@@ -63,7 +67,10 @@ pub struct Pipeline {
     pub card_retention_days: Option<u16>,
     /// For the timetable and the stops table.
     pub options: Options,
+    /// The latest days that the fits and the report cover.
+    pub window_days: u16,
     pub sources: Vec<Source>,
+    pub surveys: Vec<Source>,
 }
 
 #[derive(Debug)]
@@ -103,7 +110,9 @@ impl Pipeline {
             );
         }
         let options = Options { encoding: encoding(file.encoding.as_deref())?, ..Options::new(zone) };
-        let sources = file.source.into_iter().map(|table| Source::check(table, &options)).collect::<Result<_, _>>()?;
+        let sources: Vec<_> =
+            file.source.into_iter().map(|table| Source::check(table, &options)).collect::<Result<_, _>>()?;
+        let (surveys, sources) = sources.into_iter().partition(|source| source.format == Format::Survey);
         let File { gtfs, stops, tapped_share, method, card_retention_days, .. } = file;
         Ok(Self {
             folder: folder.to_owned(),
@@ -115,6 +124,8 @@ impl Pipeline {
             method,
             card_retention_days,
             sources,
+            surveys,
+            window_days: file.window_days.map_or(WINDOW_DAYS, Into::into),
         })
     }
 }
@@ -179,4 +190,17 @@ impl Codes {
             Self::List(codes) => codes.into_iter().flat_map(Self::flatten).collect(),
         }
     }
+}
+
+/// The keys of the file and of a source, as the message about an unknown one lists them.
+#[cfg(test)]
+pub fn keys() -> Vec<String> {
+    let message = |text| toml::from_str::<File>(text).err().map(|error| error.message().to_owned()).unwrap_or_default();
+    (message("x = 1") + &message("[[source]]\nx = 1"))
+        .split('`')
+        .skip(1)
+        .step_by(2)
+        .filter(|key| *key != "x")
+        .map(str::to_owned)
+        .collect()
 }

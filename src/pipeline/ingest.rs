@@ -212,7 +212,7 @@ fn stage(fresh: &Fresh, key: CardKey, writer: &Writer) -> Result<Staged> {
                     }
                     None => staged.undated.extend(scanned.notices),
                 }
-                scanned.value.0.into_iter().for_each(|(date, records)| days.0.entry(date).or_default().append(records));
+                days.append(scanned.value);
             }
         }
     }

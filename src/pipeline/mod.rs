@@ -4,21 +4,25 @@ mod batch;
 pub mod config;
 mod days;
 pub mod discover;
+pub mod draft;
 mod ingest;
+mod publish;
 mod retention;
 pub mod summary;
+mod survey;
 mod timetable;
 
+use crate::report::FlagCode;
 use crate::{
     error::{Error, Result, listing},
-    estimate::{Given, Method, Model, Prior},
+    estimate::{Given, Method, Model},
     matching::Reference,
     model::{
         notice::{Notice, Severity},
         time::ServiceDate,
     },
     store::{
-        Access, DateChoice, Store, Writer,
+        Access, DateChoice, SUMMARY, Store, Writer,
         manifest::{Manifest, TimetableEntry, digest},
     },
 };
@@ -28,7 +32,8 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering},
     time::Instant,
 };
-use summary::{FlagCode, Summary};
+use summary::Summary;
+use survey::Surveys;
 use timetable::TimetableFiles;
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -72,6 +77,7 @@ struct Night<'a> {
     manifest: Manifest,
     method: Method,
     given: Given,
+    surveys: Surveys,
     /// A digest of the settings that every day depends on.
     settings: String,
     due: Vec<ServiceDate>,
@@ -91,33 +97,37 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
     };
     let (sources, timetable) =
         (ingest::find_files(pipeline, &request.store, &known_sources)?, TimetableFiles::find(pipeline)?);
+    let mut surveys = Surveys::read(pipeline)?;
     let access = if request.fixed_parameters { Access::Shared } else { Access::Alone };
     let writer = Writer::open(&request.store, pipeline.zone, access, || watcher.waiting_for_other_run())?;
     let mut night = Night {
         manifest: writer.store.manifest()?,
         method: request.method.unwrap_or(pipeline.method),
-        given: Given { tapped_share: pipeline.tapped_share, timing: Prior::TABLE_6 },
+        given: Given { tapped_share: pipeline.tapped_share, timing: surveys.prior() },
         settings: String::new(),
         due: Vec::new(),
-        notices: Vec::new(),
-        summary: Summary { started: started.to_rfc3339_opts(chrono::SecondsFormat::Secs, true), ..Summary::default() },
+        notices: std::mem::take(&mut surveys.notices),
+        surveys,
+        summary: Summary::default(),
         pipeline,
         request,
         watcher,
         writer,
         lap,
     };
+    night.summary.status.started = started.to_rfc3339_opts(chrono::SecondsFormat::Secs, true);
     let today = ServiceDate(started.with_timezone(&pipeline.zone).date_naive());
     let outcome = night.run_stages(&sources, &timetable, today);
     let Night { mut summary, writer, .. } = night;
-    summary.errors.extend(outcome.as_ref().err().map(Error::to_string));
+    summary.status.errors.extend(outcome.as_ref().err().map(Error::to_string));
+    summary.peak_memory_mb = summary::peak_memory_mb();
     summary.exit_status = match outcome {
         Err(Error::Usage(_)) => 2,
-        _ => u8::from(!summary.errors.is_empty() || (request.strict && !summary.flags.is_empty())),
+        _ => u8::from(!summary.status.errors.is_empty() || (request.strict && !summary.status.flags.is_empty())),
     };
-    for name in [format!("runs/{}.json", started.format("%Y%m%dT%H%M%S%.6fZ")), "summary.json".to_owned()] {
+    for name in [format!("runs/{}.json", started.format("%Y%m%dT%H%M%S%.6fZ")), SUMMARY.to_owned()] {
         if let Err(error) = writer.write_json(&name, &summary) {
-            summary.errors.push(error.to_string());
+            summary.status.errors.push(error.to_string());
             summary.exit_status = summary.exit_status.max(1);
         }
     }
@@ -158,13 +168,7 @@ impl Night<'_> {
             }
         }
         self.close_books(today)?;
-        if self.wants(Stage::Fit)
-            && !self.request.fixed_parameters
-            && (self.manifest.fit_due || self.request.stages.contains(&Stage::Fit))
-        {
-            self.fit(model)?;
-        }
-        Ok(())
+        self.publish(model)
     }
 
     fn ingest(&mut self, sources: &ingest::Sources) -> Result<()> {
@@ -186,7 +190,7 @@ impl Night<'_> {
         self.summary.files_read = ingested.files_read;
         self.summary.totals.rows.read += ingested.copied_rows;
         self.summary.totals.rows.merged += ingested.copied_rows;
-        self.summary.errors.extend(ingested.errors.iter().map(Notice::to_string));
+        self.summary.status.errors.extend(ingested.errors.iter().map(Notice::to_string));
         self.notices.extend(ingested.notices);
         Ok(())
     }
@@ -211,7 +215,7 @@ impl Night<'_> {
     /// Returns the model, if it was needed.
     fn process_days(&mut self, reference: &Reference) -> Result<Option<Model>> {
         let timetable = self.manifest.timetable.clone();
-        self.writer.update(|manifest| Ok(manifest.timetable = timetable))?;
+        self.writer.update(|manifest| Ok(std::mem::replace(&mut manifest.timetable, timetable)))?;
         if self.due.is_empty() {
             return Ok(None);
         }
@@ -256,6 +260,7 @@ impl Night<'_> {
     fn close_books(&mut self, today: ServiceDate) -> Result<()> {
         let worked = self.summary.files_read > 0 || !self.summary.days.is_empty();
         self.summary
+            .status
             .errors
             .extend(self.notices.iter().filter(|notice| notice.severity == Severity::Error).map(Notice::to_string));
         self.summary.add_notices(&self.notices);
@@ -263,7 +268,7 @@ impl Night<'_> {
             if self.wants(Stage::Ingest) && (worked || !self.notices.is_empty() || manifest.input_errors) {
                 let date = manifest.days.keys().next_back().copied().unwrap_or(today);
                 self.writer.write_input_notices(manifest, date, &self.notices)?;
-                manifest.input_errors = !self.summary.errors.is_empty();
+                manifest.input_errors = !self.summary.status.errors.is_empty();
             }
             self.pipeline
                 .card_retention_days
@@ -281,20 +286,7 @@ impl Night<'_> {
         }
         let flags: Vec<_> =
             self.summary.days.keys().flat_map(|&date| summary::flags_of(date, &self.manifest)).collect();
-        self.summary.flags.extend(flags);
-        Ok(())
-    }
-
-    fn fit(&mut self, model: Option<Model>) -> Result<()> {
-        self.watcher.progress("fitting", 0, 1);
-        let Some(model) =
-            model.map_or_else(|| self.writer.read_model::<Model>(&self.manifest), |model| Ok(Some(model)))?
-        else {
-            return Ok(());
-        };
-        self.writer.write_json("parameters.json", &model.describe(&self.given))?;
-        (self.manifest, _) = self.writer.update(|manifest| Ok(manifest.fit_due = false))?;
-        self.lap(Stage::Fit);
+        self.summary.status.flags.extend(flags);
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 use crate::{
     model::{notice::Notice, time::ServiceDate},
+    report::{Flag, FlagCode, Status},
     store::manifest::{DayCounts, Manifest},
 };
 use serde::Serialize;
@@ -13,7 +14,8 @@ const USUAL_WITHIN_DAYS: i64 = 35;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Summary {
-    pub started: String,
+    #[serde(flatten)]
+    pub status: Status,
     pub exit_status: u8,
     pub pipeline_changed: bool,
     pub files_read: usize,
@@ -21,28 +23,18 @@ pub struct Summary {
     #[serde(flatten)]
     pub totals: DayCounts,
     pub days: BTreeMap<ServiceDate, DayCounts>,
-    pub flags: Vec<Flag>,
-    /// The files and days that could not be processed.
-    pub errors: Vec<String>,
+
     pub tapped_share: Option<f64>,
     pub stage_seconds: BTreeMap<&'static str, f64>,
+    /// Where the system tells it.
+    pub peak_memory_mb: Option<u64>,
 }
 
-#[derive(Clone, Debug, Serialize, serde::Deserialize)]
-pub struct Flag {
-    pub code: FlagCode,
-    pub service_date: Option<ServiceDate>,
-    pub message: String,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, serde::Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum FlagCode {
-    NoNewInput,
-    NoSuchDate,
-    FewTrips,
-    FewTaps,
-    ManyRowsLeftOut,
+pub fn peak_memory_mb() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kilobytes: u64 =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
+    Some(kilobytes * 1_024 / 1_000_000)
 }
 
 impl Summary {
@@ -62,7 +54,7 @@ impl Summary {
     }
 
     pub fn flag(&mut self, code: FlagCode, service_date: Option<ServiceDate>, message: String) {
-        self.flags.push(Flag { code, service_date, message });
+        self.status.flags.push(Flag { code, service_date, message });
     }
 }
 
@@ -82,8 +74,8 @@ pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
         .collect();
     let mut flags = Vec::new();
     let mut flag = |code, message| flags.push(Flag { code, service_date: Some(date), message });
-    let measures: [(_, _, fn(&DayCounts) -> u64); 2] =
-        [(FlagCode::FewTrips, "trips", |day| day.trips), (FlagCode::FewTaps, "matched taps", |day| day.taps_matched)];
+    let trips: fn(&DayCounts) -> u64 = |day| day.trips;
+    let measures = [(FlagCode::FewTrips, "trips", trips), (FlagCode::FewTaps, "matched taps", |day| day.taps_matched)];
     for (code, what, measure) in measures {
         let mut usual: Vec<u64> = alike.iter().map(|day| measure(day)).collect();
         usual.sort_unstable();

@@ -65,9 +65,8 @@ pub fn publish(timetable: &Timetable, writer: &Writer) -> Result<()> {
     writer.write_undated(
         &stops.map(|stop| (stop.stop_id, stop)).collect::<BTreeMap<_, _>>().into_values().collect::<Vec<_>>(),
     )?;
-    let routes = writer.store.read_undated::<Route>()?.into_iter().map(|route| (route.route_id, route.route_name));
-    let routes: BTreeMap<_, _> = routes.chain(timetable.route_names.clone()).collect();
+    let routes = writer.store.read_undated::<Route>()?.into_iter().chain(timetable.routes.iter().cloned());
     writer.write_undated(
-        &routes.into_iter().map(|(route_id, route_name)| Route { route_id, route_name }).collect::<Vec<_>>(),
+        &routes.map(|route| (route.route_id, route)).collect::<BTreeMap<_, _>>().into_values().collect::<Vec<_>>(),
     )
 }

@@ -72,9 +72,9 @@ impl Clock {
         match (valid(before_ms), valid(after_ms)) {
             (Some(first), Some(second)) => {
                 // Rows a few minutes out of order are not a change of the clocks.
-                let went_back = self
-                    .previous
-                    .is_some_and(|p| p.instant.0 > first.0 + HOUR_MS / 6 && p.instant.0 < second.0 + HOUR_MS);
+                let is_past = |ms: i64| ms > first.0 + HOUR_MS / 6 || self.offset_ms(ms) == after_ms;
+                let went_back =
+                    self.previous.is_some_and(|p| is_past(p.instant.0) && p.instant.0 < second.0 + HOUR_MS / 6);
                 if went_back { second } else { first }
             }
             // A time in the skipped hour comes from a clock that has not been changed yet.

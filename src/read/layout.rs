@@ -32,11 +32,11 @@ pub struct Layout {
 macro_rules! fields {
     ($($constant:ident: $need:ident $name:literal $([$($alias:literal),*])?;)*) => {
         $crate::read::layout::fields!(@each 0; $($constant $need $name [$($($alias),*)?];)*);
-        const FIELDS: &[$crate::read::layout::Field] = &[$($constant),*];
+        pub(crate) const FIELDS: &[$crate::read::layout::Field] = &[$($constant),*];
     };
     (@each $index:expr;) => {};
     (@each $index:expr; $constant:ident $need:ident $name:literal $aliases:tt; $($rest:tt)*) => {
-        const $constant: $crate::read::layout::Field = $crate::read::layout::Field {
+        pub(crate) const $constant: $crate::read::layout::Field = $crate::read::layout::Field {
             index: $index,
             name: $name,
             required: $crate::read::layout::fields!(@$need),
@@ -88,13 +88,13 @@ pub fn find_header(
     cells: &mut Cells,
 ) -> Result<Option<Header>, Damage> {
     let ways = grid.preview(ROWS_SEARCHED);
-    let mut best: Option<((usize, usize), u8, usize, &Vec<Vec<String>>)> = None;
+    let mut best = None;
     for (way, rows) in &ways {
         for (index, row) in rows.iter().enumerate() {
             let keys: Vec<_> = row.iter().map(|cell| text::key(cell)).collect();
             let found = layout.locate(&keys, mapped).iter().flatten().count();
             let score = (found, keys.iter().filter(|key| !key.is_empty()).count());
-            if score > best.map_or((0, 0), |best| best.0) {
+            if score > best.map_or((0, 0), |(score, _, _, _)| score) {
                 best = Some((score, *way, index, rows));
             }
         }

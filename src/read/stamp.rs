@@ -10,7 +10,7 @@ pub struct Stamp {
     pub utc_offset_s: Option<i32>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum DateOrder {
     Dmy,

@@ -4,9 +4,13 @@ use crate::{
     error::{AtPath, Error, Result},
     model::table::Table,
 };
+use arrow_schema::{DataType, Schema};
 use chrono_tz::Tz;
 use parquet::{
-    arrow::{ArrowWriter, arrow_reader::ParquetRecordBatchReaderBuilder},
+    arrow::{
+        ArrowWriter,
+        arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder},
+    },
     basic::{Compression, Encoding},
     file::properties::{EnabledStatistics, WriterProperties},
 };
@@ -21,26 +25,48 @@ const BATCH_ROWS: usize = 16_384;
 
 /// A finished file that is not in its place yet. Dropping it deletes it.
 pub struct Pending {
-    written: PathBuf,
+    written: Option<PathBuf>,
     target: PathBuf,
 }
 
 impl Pending {
+    fn named(scratch: &Path, target: PathBuf) -> Self {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        // Machines that share a store may have equal process ids.
+        let unique = getrandom::u64().unwrap_or(std::process::id().into());
+        Self {
+            written: Some(scratch.join(format!(".{unique:x}-{}.part", SERIAL.fetch_add(1, Ordering::Relaxed)))),
+            target,
+        }
+    }
+
+    /// Opens a file outside the store, making its folder. An old file stays until the new one is whole.
+    pub fn beside(path: &Path) -> Result<(Self, File)> {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(folder).at(folder)?;
+        // A pipe, a device or a link is written through, not replaced.
+        let is_special = path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file());
+        let pending = if is_special {
+            Self { written: None, target: path.to_owned() }
+        } else {
+            Self::named(folder, path.to_owned())
+        };
+        pending.create().at(path).map(|file| (pending, file))
+    }
+
+    fn create(&self) -> std::io::Result<File> {
+        File::create(self.written.as_ref().unwrap_or(&self.target))
+    }
+
     /// Writes into `scratch`, which must be on the target's file system.
     pub fn write(
         scratch: &Path,
         target: PathBuf,
         fill: impl FnOnce(&mut BufWriter<File>) -> std::io::Result<()>,
     ) -> Result<Self> {
-        static SERIAL: AtomicU64 = AtomicU64::new(0);
-        // Machines that share a store may have equal process ids.
-        let unique = getrandom::u64().unwrap_or(std::process::id().into());
-        let pending = Self {
-            written: scratch.join(format!(".{unique:x}-{}.part", SERIAL.fetch_add(1, Ordering::Relaxed))),
-            target,
-        };
+        let pending = Self::named(scratch, target);
         let write = || {
-            let mut file = BufWriter::with_capacity(1 << 16, File::create(&pending.written)?);
+            let mut file = BufWriter::with_capacity(1 << 16, pending.create()?);
             fill(&mut file)?;
             file.flush()?;
             file.get_ref().sync_data()
@@ -55,14 +81,14 @@ impl Pending {
 
     pub fn commit(self) -> Result<()> {
         self.target.parent().map_or(Ok(()), fs::create_dir_all).at(&self.target)?;
-        fs::rename(&self.written, &self.target).at(&self.target)
+        self.written.as_ref().map_or(Ok(()), |written| fs::rename(written, &self.target)).at(&self.target)
     }
 }
 
 impl Drop for Pending {
     fn drop(&mut self) {
         // After a commit there is nothing left to remove.
-        let _ = fs::remove_file(&self.written);
+        let _ = self.written.as_ref().map(fs::remove_file);
     }
 }
 
@@ -84,16 +110,38 @@ fn write_parquet<T: Table>(file: &mut BufWriter<File>, rows: &[T], zone: Tz) -> 
 
 /// Appends a file's rows.
 pub fn read_parquet<T: Table>(path: &Path, rows: &mut Vec<T>) -> Result<()> {
+    scan_parquet(path, rows, &mut |_| {})
+}
+
+/// Calls `after_batch` each time that `rows` has grown.
+pub fn scan_parquet<T: Table>(path: &Path, rows: &mut Vec<T>, after_batch: &mut dyn FnMut(&mut Vec<T>)) -> Result<()> {
     let read = || {
-        let builder = ParquetRecordBatchReaderBuilder::try_new(File::open(path).at(path)?).at(path)?;
-        rows.try_reserve(builder.metadata().file_metadata().num_rows() as usize).at(path)?;
-        builder
-            .with_batch_size(BATCH_ROWS)
-            .build()
-            .at(path)?
-            .try_for_each(|batch| T::read_batch(&batch.at(path)?, rows).at(path))
+        let file = File::open(path).at(path)?;
+        let stored = ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()).at(path)?;
+        let options = ArrowReaderOptions::new().with_schema(with_dictionaries(stored.schema()).into());
+        let metadata = ArrowReaderMetadata::try_new(stored.metadata().clone(), options).at(path)?;
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+        builder.with_batch_size(BATCH_ROWS).build().at(path)?.try_for_each(|batch| {
+            T::read_batch(&batch.at(path)?, rows).at(path)?;
+            after_batch(rows);
+            Ok(())
+        })
     };
     crate::guard::catch(read).unwrap_or_else(|| Err(Error::failed(format!("{}: the file is damaged", path.display()))))
+}
+
+fn with_dictionaries(schema: &Schema) -> Schema {
+    let dictionary = DataType::Dictionary(DataType::Int32.into(), DataType::Utf8.into());
+    let fields = schema.fields().iter().map(|field| field.as_ref().clone());
+    Schema::new(
+        fields
+            .map(
+                |field| {
+                    if field.data_type() == &DataType::Utf8 { field.with_data_type(dictionary.clone()) } else { field }
+                },
+            )
+            .collect::<Vec<_>>(),
+    )
 }
 
 /// `None` if there is no such file.
@@ -111,14 +159,9 @@ pub fn remove(path: &Path) -> Result<()> {
     }
 }
 
-/// Writes a file outside the store, making its folder. An old file stays until the new one is whole.
-pub fn write_whole(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> std::io::Result<()>) -> Result<()> {
-    if path.exists() && !path.is_file() {
-        // A pipe or a device cannot be replaced.
-        let mut file = BufWriter::new(File::create(path).at(path)?);
-        return fill(&mut file).and_then(|()| file.flush()).at(path);
-    }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    fs::create_dir_all(folder).at(folder)?;
-    Pending::write(folder, path.to_owned(), fill)?.commit()
+/// Writes a file outside the store.
+pub fn write_text(path: &Path, text: &str) -> Result<()> {
+    let (pending, mut file) = Pending::beside(path)?;
+    file.write_all(text.as_bytes()).at(path)?;
+    pending.commit()
 }

@@ -1,13 +1,15 @@
 //! The store: Hive-partitioned Parquet for users, and under `_state/` what the next run needs.
 
 pub mod files;
+mod json;
 pub mod manifest;
+mod views;
 mod writer;
 
-pub use writer::{Access, DayFiles, Writer};
+pub use writer::{Access, Writer};
 
 use crate::{
-    error::{AtPath, Error, Result, listing},
+    error::{Error, Result, listing},
     model::{results::Alighting, table::Table, time::ServiceDate},
 };
 use chrono_tz::Tz;
@@ -18,6 +20,8 @@ use std::path::{Path, PathBuf};
 /// Raise this when older versions could misread the store, and migrate the older formats in `Store::open`.
 pub const FORMAT_VERSION: u32 = 1;
 
+pub const PARAMETERS: &str = "parameters.json";
+pub const SUMMARY: &str = "summary.json";
 const MARKER: &str = "store.json";
 const STATE: &str = "_state";
 const PARTITION: &str = "service_date=";
@@ -102,13 +106,25 @@ impl Store {
 
     /// A day's rows of one table; none if the day has no such partition.
     pub fn read<T: Table>(&self, date: ServiceDate) -> Result<Vec<T>> {
-        let (folder, mut rows) = (self.partition(T::NAME, date), Vec::new());
-        for path in [writer::DAY_FILE, writer::INPUT_NOTICES_FILE].map(|name| folder.join(name)) {
-            if path.try_exists().at(&path)? {
-                files::read_parquet(&path, &mut rows)?;
-            }
-        }
+        let mut rows = Vec::new();
+        self.day_files(T::NAME, date).try_for_each(|path| files::read_parquet(&path, &mut rows))?;
         Ok(rows)
+    }
+
+    /// As `read`, a few thousand rows at a time.
+    pub fn scan<T: Table>(&self, date: ServiceDate, mut take: impl FnMut(&[T])) -> Result<()> {
+        let mut rows = Vec::new();
+        let mut hand_over = |rows: &mut Vec<T>| {
+            take(rows);
+            rows.clear();
+        };
+        self.day_files(T::NAME, date).try_for_each(|path| files::scan_parquet(&path, &mut rows, &mut hand_over))
+    }
+
+    /// A file that cannot be looked at is kept, so that reading it fails.
+    fn day_files(&self, table: &str, date: ServiceDate) -> impl Iterator<Item = PathBuf> {
+        let paths = [writer::DAY_FILE, writer::INPUT_NOTICES_FILE].map(|name| self.partition(table, date).join(name));
+        paths.into_iter().filter(|path| path.try_exists().unwrap_or(true))
     }
 
     /// A table that has no days: `stops` or `routes`.

@@ -238,10 +238,15 @@ impl Writer {
 
     pub fn write_json(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
         let write = |file: &mut std::io::BufWriter<File>| {
-            serde_json::to_writer_pretty(&mut *file, value)?;
+            value
+                .serialize(&mut serde_json::Serializer::with_formatter(&mut *file, super::json::Outline::default()))?;
             file.write_all(b"\n")
         };
         Pending::write(&self.scratch, self.store.path(name), write)?.commit()
+    }
+
+    pub fn write_text(&self, name: &str, text: &str) -> Result<()> {
+        Pending::write(&self.scratch, self.store.path(name), |file| file.write_all(text.as_bytes()))?.commit()
     }
 
     fn write_compact_json(&self, path: PathBuf, value: &impl serde::Serialize) -> Result<()> {

@@ -10,6 +10,10 @@ use std::collections::BTreeMap;
 pub struct Dated(pub BTreeMap<ServiceDate, Records>);
 
 impl Dated {
+    pub fn append(&mut self, other: Self) {
+        other.0.into_iter().for_each(|(date, records)| self.0.entry(date).or_default().append(records));
+    }
+
     pub(in crate::read) fn on(&mut self, date: ServiceDate) -> Result<&mut Records, RowError> {
         if self.0.len() >= limits::DAYS_IN_FILE && !self.0.contains_key(&date) {
             return Err(RowError::TooManyDays);

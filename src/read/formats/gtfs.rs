@@ -36,7 +36,7 @@ pub fn read(feed: FileName, inputs: &[Input], options: &Options) -> Result<(Time
     }
     timetable.trips.values_mut().for_each(|trip| trip.stops.sort_by_key(|stop| stop.sequence));
     if let Some(input) = find("routes") {
-        timetable.route_names = keep(route_names(input, options)?, &mut notices).into_iter().collect();
+        timetable.routes = keep(routes(input, options)?, &mut notices);
     }
     let mut dates = Vec::new();
     for input in ["calendar", "calendar_dates"].into_iter().filter_map(find) {
@@ -96,15 +96,21 @@ fn stop_times(input: &Input, options: &Options) -> Result<Scanned<StopRuns>, Not
     })
 }
 
-fn route_names(input: &Input, options: &Options) -> Result<Scanned<Vec<(RouteId, String)>>, Notice> {
+fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<crate::model::timetable::Route>>, Notice> {
     fields! {
         ROUTE: required "route_id";
         SHORT: optional "route_short_name";
         LONG: optional "route_long_name";
+        AGENCY: optional "agency_id";
     }
-    scan(input, &Layout::of(FIELDS), options, |row, names: &mut Vec<_>| {
+    scan(input, &Layout::of(FIELDS), options, |row, routes: &mut Vec<_>| {
         let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
-        names.push((row.need(ROUTE, row.id(ROUTE))?, name.trim().to_owned()));
+        let agency_id = Some(row.text(AGENCY).to_owned()).filter(|id| !id.is_empty());
+        routes.push(crate::model::timetable::Route {
+            route_id: row.need(ROUTE, row.id(ROUTE))?,
+            route_name: name.trim().to_owned(),
+            agency_id,
+        });
         Ok(())
     })
 }

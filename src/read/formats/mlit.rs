@@ -37,6 +37,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let vehicle_id = row.id(VEHICLE);
+        payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);
         let alighting_stop_id = row.id(OFF_STOP).or(row.id(OFF_NAME));
         let mut time = row.dated_instant(ON_TIME, None)?;

@@ -3,10 +3,13 @@
 pub mod counts;
 mod dated;
 pub mod door_log;
+pub mod durations;
 pub mod gtfs;
 pub mod mlit;
+pub mod network;
 mod payment;
 pub mod stops;
+pub mod survey;
 pub mod tap_log;
 pub mod tides;
 
@@ -28,6 +31,7 @@ pub enum Format {
     Tides,
     Mlit,
     Counts,
+    Survey,
 }
 
 /// Everything that reading one source's files takes.
@@ -45,6 +49,7 @@ impl Format {
             Self::Tides => "tides",
             Self::Mlit => "mlit",
             Self::Counts => "counts",
+            Self::Survey => "survey",
         }
     }
 
@@ -55,6 +60,7 @@ impl Format {
             Self::Tides => tides::LAYOUTS,
             Self::Mlit => &[&mlit::LAYOUT],
             Self::Counts => &[&counts::LAYOUT],
+            Self::Survey => &[&survey::LAYOUT],
         }
     }
 
@@ -65,6 +71,7 @@ impl Format {
             Self::TapLog | Self::Mlit => vec![super::codes::ELDERLY],
             Self::Tides => tides::meanings(),
             Self::Counts => Vec::new(),
+            Self::Survey => survey::MEANINGS.to_vec(),
         }
     }
 
@@ -75,6 +82,8 @@ impl Format {
             Self::Tides => tides::read(input, reading),
             Self::Mlit => mlit::read(input, reading),
             Self::Counts => counts::read(input, reading.options),
+            // A survey belongs to no service day.
+            Self::Survey => Ok(Scanned { value: Dated::default(), rows: 0, notices: Vec::new() }),
         }
     }
 }

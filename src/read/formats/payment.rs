@@ -39,3 +39,17 @@ pub fn riders(row: &Row, fields: &[Field]) -> Result<u32, RowError> {
     }
     if total == Some(0) { Err(RowError::ignored("the payment is for no rider")) } else { Ok(total.unwrap_or(1)) }
 }
+
+/// A row whose cells have slipped would bring a card number into the store as a vehicle.
+pub fn refuse_slipped(row: &Row, vehicle: Field, card: Field) -> Result<(), RowError> {
+    let is_card_like = |text: &str| {
+        text.len() >= 14
+            && text.bytes().all(|b| b.is_ascii_alphanumeric())
+            && text.bytes().filter(u8::is_ascii_digit).count() >= 10
+    };
+    if row.has(card) && is_card_like(row.text(vehicle)) && row.text(card).len() < 10 {
+        Err(row.is_not(vehicle, "a vehicle, but may be a card number"))
+    } else {
+        Ok(())
+    }
+}

@@ -31,6 +31,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let vehicle_id = row.id(VEHICLE);
+        payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);
         let (service_date, written_date) = (row.date(SERVICE_DATE)?, row.date(DATE)?);
         let time = match written_date {

@@ -40,6 +40,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             ));
         }
         let vehicle_id = optional_id(row, VEHICLE);
+        payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);
         let time = row.instant(TIME, date)?;
         let tap = Tap {

@@ -57,6 +57,10 @@ pub fn table_of(sample: &Sample) -> Option<&'static str> {
     TABLES.iter().find(|table| is_tides && sample.has(table.1)).map(|table| table.0)
 }
 
+pub fn layout_of(table: &str) -> &'static Layout {
+    LAYOUTS[TABLES.iter().position(|known| known.0 == table).unwrap_or(0)]
+}
+
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let path = input.name.as_str().to_lowercase().replace("device_events", "passenger_events");
     let named = path.rsplit('/').find_map(|part| TABLES.iter().find(|table| part.contains(table.0)));

@@ -1,0 +1,51 @@
+use super::{
+    options::{LineChoice, StoreDays},
+    output,
+};
+use crate::{
+    error::{Error, Result},
+    model::{results::Flow, time::Hours},
+    simulate::scenario_text,
+    store::files,
+    study::calibrate::{Calibrated, calibrate},
+};
+use std::path::PathBuf;
+
+/// Write a scenario for the simulator from a route's stored days
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  alight calibrate --store store --route R01 --direction 0 --hours 7-19 --scenario route.toml"
+)]
+pub struct Args {
+    #[command(flatten)]
+    days: StoreDays,
+    #[command(flatten)]
+    line: LineChoice,
+    /// From the first hour up to the second
+    #[arg(long, default_value = "7-19")]
+    hours: Hours,
+    /// The file to write
+    #[arg(long, value_name = "FILE")]
+    scenario: PathBuf,
+}
+
+impl Args {
+    pub fn execute(self) -> Result<u8> {
+        let (store, dates) = self.days.alike()?;
+        let line = self.line.load(&store, &dates)?;
+        let flows = store
+            .read_days(&dates, |flow: &Flow| (flow.route_id, flow.direction_id) == (line.route, line.direction))?;
+        let Calibrated { scenario, notes } =
+            calibrate(&line, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
+        let mut text = String::new();
+        scenario_text::write(&mut text, &scenario, &notes).map_err(Error::failed)?;
+        files::write_text(&self.scenario, &text)?;
+        let (stops, patterns, path) = (scenario.stops.len(), scenario.patterns.len(), self.scenario.display());
+        output::print(format!(
+            "{}: {stops} stops, {patterns} patterns.\n{}\nNext: alight simulate {path} --control all",
+            scenario.name,
+            notes.join("\n")
+        ))
+        .map(|()| 0)
+    }
+}

@@ -1,0 +1,30 @@
+use super::{options::StoreDays, output};
+use crate::{
+    error::Result,
+    export::{Export, Format},
+};
+use std::path::PathBuf;
+
+/// Write the results in another tool's format
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  alight export csv --store store --to sheets --since 2025-04-07")]
+pub struct Args {
+    format: Format,
+    #[command(flatten)]
+    days: StoreDays,
+    /// The folder to write
+    #[arg(long, value_name = "DIR")]
+    to: PathBuf,
+    /// For mobilys [default: the timetable's]
+    #[arg(long, value_name = "ID")]
+    agency_id: Option<String>,
+}
+
+impl Args {
+    pub fn execute(self) -> Result<u8> {
+        let (store, dates) = self.days.all()?;
+        let written = Export { store: &store, dates: &dates, folder: &self.to, agency_id: self.agency_id.as_deref() }
+            .write(self.format)?;
+        output::print(written.iter().map(|path| format!("{}\n", path.display())).collect::<String>()).map(|()| 0)
+    }
+}

@@ -1,0 +1,159 @@
+//! The options that several commands share.
+
+use super::output;
+use crate::{
+    error::{Error, Result},
+    model::{notice::Notice, time::ServiceDate},
+    read::{
+        config::{read_toml, what_is_near},
+        decode::encoding_named,
+        input::Input,
+        scan::{self, Scanned},
+    },
+    simulate::{changes::Changes, plan::Plan, scenario::Scenario},
+    store::{DateChoice, Store, files},
+    study::log::{self, Line},
+};
+use serde::Serialize;
+use std::path::{Path, PathBuf};
+
+/// Planning commands use this many days unless told which.
+pub const USUAL_DAYS: usize = 20;
+
+#[derive(clap::Args)]
+pub struct StoreDays {
+    /// The folder that `alight run` filled
+    #[arg(long, value_name = "DIR")]
+    store: PathBuf,
+    #[command(flatten)]
+    pub dates: DateChoice,
+}
+
+impl StoreDays {
+    pub fn all(&self) -> Result<(Store, Vec<ServiceDate>)> {
+        let store = Store::open(&self.store)?;
+        store.choose_dates(&self.dates).map(|dates| (store, dates))
+    }
+
+    pub fn alike(&self) -> Result<(Store, Vec<ServiceDate>)> {
+        let store = Store::open(&self.store)?;
+        store.alike_dates(&self.dates, USUAL_DAYS).map(|dates| (store, dates))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct LineChoice {
+    /// The route's id
+    #[arg(long)]
+    route: String,
+    /// 0 or 1; needed where the route has both
+    #[arg(long)]
+    direction: Option<u8>,
+}
+
+impl LineChoice {
+    pub fn load(&self, store: &Store, dates: &[ServiceDate]) -> Result<Line> {
+        let key = log::choose(&store.line_keys(dates)?, &self.route, self.direction)?;
+        store
+            .lines(dates, |other| other == key)?
+            .pop()
+            .ok_or_else(|| Error::failed("the store changed while it was read"))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Outputs {
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Also write an HTML page with charts
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+}
+
+impl Outputs {
+    pub fn print(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
+        output::print_either(self.json, value, text)
+    }
+
+    pub fn write_report<T: Serialize>(&self, view: &str, title: &str, data: impl FnOnce() -> T) -> Result<()> {
+        self.report.as_ref().map_or(Ok(()), |path| files::write_text(path, &crate::report::page(view, title, &data())?))
+    }
+}
+
+/// How a single table was saved.
+#[derive(clap::Args)]
+pub struct TableOptions {
+    /// Such as utf-8, cp932 or utf-16le [default: detected]
+    #[arg(long, value_parser = |label: &str| encoding_named(label).ok_or("not a known encoding"))]
+    encoding: Option<&'static encoding_rs::Encoding>,
+    /// For dates such as 01/02/2025 [default: settled over the file]
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<crate::read::stamp::DateOrder>,
+}
+
+impl TableOptions {
+    /// Reads every table in a file, and tells of the rows that were left out. Returns whether the file was whole.
+    pub fn read<T>(
+        &self,
+        path: &Path,
+        read: impl Fn(&Input, &scan::Options) -> Result<Scanned<T>, Notice>,
+        mut take: impl FnMut(T),
+    ) -> Result<bool> {
+        let options = scan::Options {
+            encoding: self.encoding,
+            date_order: self.date_order,
+            ..scan::Options::new(chrono_tz::UTC)
+        };
+        let mut notices = Vec::new();
+        for input in inputs(path)? {
+            let scanned = read(&input, &options).map_err(Error::usage)?;
+            notices.extend(scanned.notices);
+            take(scanned.value);
+        }
+        notices.iter().take(10).for_each(|notice| output::tell(format!("notice: {notice}. {}", notice.action)));
+        if notices.len() > 10 {
+            output::tell(format!("notice: and {} more", notices[10..].iter().map(|notice| notice.count).sum::<u32>()));
+        }
+        Ok(notices.iter().all(|notice| notice.severity < crate::model::notice::Severity::Error))
+    }
+}
+
+pub fn inputs(path: &Path) -> Result<Vec<Input>> {
+    Input::expand(path, &path.display().to_string())
+        .map_err(|cause| Error::usage(format!("{}: {cause}. {}", path.display(), what_is_near(path))))
+}
+
+#[derive(clap::Args)]
+pub struct ScenarioChoice {
+    /// The scenario file, as `alight calibrate` writes it
+    #[arg(value_name = "SCENARIO")]
+    path: PathBuf,
+    /// The same seed gives the same riders and traffic
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+    #[command(flatten)]
+    pub changes: Changes,
+}
+
+impl ScenarioChoice {
+    pub fn blame(&self, cause: String) -> Error {
+        Error::usage(format!("{}: {cause}", self.path.display()))
+    }
+
+    pub fn original(&self) -> Result<Scenario> {
+        let mut scenario: Scenario = read_toml(&self.path)?;
+        if scenario.name.is_empty() {
+            scenario.name = self.path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        }
+        Ok(scenario)
+    }
+
+    /// With the changes.
+    pub fn plan(&self) -> Result<Plan> {
+        self.changes
+            .apply(&self.original()?)
+            .and_then(|scenario| Plan::new(&scenario))
+            .map_err(|cause| self.blame(cause))
+    }
+}

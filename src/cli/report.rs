@@ -1,0 +1,45 @@
+use super::{options::StoreDays, output};
+use crate::{
+    error::Result,
+    pipeline::config::WINDOW_DAYS,
+    report::{self, Nightly},
+    store::{SUMMARY, files},
+    study::log,
+};
+use std::path::PathBuf;
+
+/// Write the store's report.html, by default of the latest seven days
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  alight report --store store --since 2025-04-01 --to april.html")]
+pub struct Args {
+    #[command(flatten)]
+    days: StoreDays,
+    /// Only this route; may be repeated
+    #[arg(long = "route", value_name = "ROUTE", value_delimiter = ',')]
+    routes: Vec<String>,
+    /// Name the drivers
+    #[arg(long)]
+    driver_ids: bool,
+    /// The file to write [default: report.html in the store]
+    #[arg(long, value_name = "FILE")]
+    to: Option<PathBuf>,
+}
+
+impl Args {
+    pub fn execute(self) -> Result<u8> {
+        let (store, chosen) = self.days.all()?;
+        let manifest = store.manifest()?;
+        let dates = if self.days.dates.is_all() { store.latest_dates(&manifest, WINDOW_DAYS) } else { chosen };
+        let routes = log::choose_routes(&store.line_keys(&dates)?, &self.routes)?;
+        let lines = store.lines(&dates, |line| routes.contains(&line.0))?;
+        let status = files::read_json(&store.path(SUMMARY))?.unwrap_or_default();
+        let page = Nightly::gather(&store, &manifest, &dates, &lines)?.render(
+            store.parameters()?.as_ref(),
+            self.driver_ids,
+            &status,
+        )?;
+        let path = self.to.unwrap_or_else(|| store.path(report::FILE));
+        files::write_text(&path, &page)?;
+        output::print(path.display()).map(|()| 0)
+    }
+}

@@ -1,0 +1,36 @@
+use super::{
+    options::StoreDays,
+    output::{self, Table},
+};
+use crate::{error::Result, study::ride_checks};
+
+/// List the routes and stops where a ride check would help most
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  alight ride-checks --store store --top 5")]
+pub struct Args {
+    #[command(flatten)]
+    days: StoreDays,
+    /// How many to list
+    #[arg(long, default_value_t = 10)]
+    top: usize,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub fn execute(self) -> Result<u8> {
+        let (store, dates) = self.days.alike()?;
+        let (mut checks, places) =
+            (ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len()), store.places()?);
+        checks.truncate(self.top);
+        let mut table = Table::new(["route", "direction", ">riders a day", ">in doubt", "most at"]);
+        for check in &checks {
+            let stops: Vec<_> = check.stops.iter().map(|&stop| places.label(stop)).collect();
+            let [riders, doubtful] =
+                [check.riders_a_day, check.doubtful_riders_a_day].map(|riders| format!("{riders:.0}"));
+            table.row([check.route_id.to_string(), check.direction_id.to_string(), riders, doubtful, stops.join(", ")]);
+        }
+        output::print_either(self.json, &checks, || table.to_string()).map(|()| 0)
+    }
+}

@@ -1,0 +1,170 @@
+use super::{
+    options::{Outputs, ScenarioChoice},
+    output::{self, Table, percent},
+};
+use crate::{
+    error::Result,
+    model::time::HOUR_S,
+    simulate::{
+        control::Policy,
+        engine::Engine,
+        outcome::{Difference, Summary},
+        plan::{Plan, standard_headway_s},
+        replicate,
+    },
+};
+use clap::{ValueEnum, builder::PossibleValuesParser};
+use serde::Serialize;
+
+/// Simulate a route's buses and riders, and compare controls or changes
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  alight simulate route.toml --control all\n  alight simulate route.toml --control none,auto --at 104_1,111_1\n  alight simulate route.toml --boarder-s 1.5 --bus-lane 104_1..111_1"
+)]
+pub struct Args {
+    /// One policy, or several to compare with the first
+    #[arg(long, value_name = "NAME", value_delimiter = ',', default_value = "none", value_parser = PossibleValuesParser::new(Policy::value_variants().iter().map(|policy| policy.name()).chain(["all"])))]
+    control: Vec<String>,
+    /// Days to simulate
+    #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    runs: u32,
+    #[command(flatten)]
+    outputs: Outputs,
+    #[command(flatten)]
+    scenario: ScenarioChoice,
+}
+
+#[derive(Serialize)]
+struct Alternative {
+    label: String,
+    #[serde(flatten)]
+    summary: Summary,
+    /// Against the first alternative.
+    change: Option<Difference>,
+}
+
+/// The last alternative, and all of them where there are several.
+#[derive(Serialize)]
+struct Results<'a> {
+    #[serde(flatten)]
+    last: &'a Alternative,
+    standard_headway_s: f64,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    alternatives: &'a [Alternative],
+}
+
+impl Args {
+    pub fn execute(self) -> Result<u8> {
+        let (plan, seed) = (self.scenario.plan()?, self.scenario.seed);
+        let named = |name: &String| {
+            Policy::value_variants()
+                .iter()
+                .copied()
+                .filter(|policy| name == "all" || policy.name() == name)
+                .collect::<Vec<_>>()
+        };
+        let policies: Vec<Policy> = self.control.iter().flat_map(named).collect();
+        // The change may be what makes the scenario possible, and then there is nothing to compare with.
+        let unchanged =
+            if self.scenario.changes.alter_service() { Plan::new(&self.scenario.original()?).ok() } else { None };
+        if !self.scenario.changes.control_stops.is_empty() && policies == [Policy::None] {
+            output::tell("warning: `--at` does nothing without a `--control`; try `--control none,auto`");
+        }
+        let cases = unchanged
+            .iter()
+            .map(|plan| (plan, policies[0], ", unchanged"))
+            .chain(policies.iter().map(|&policy| (&plan, policy, "")));
+        let runs: Vec<_> = cases.map(|case| (case, replicate(case.0, case.1, self.runs, seed))).collect();
+        let alternatives = runs.iter().enumerate().map(|(i, ((plan, policy, suffix), own))| Alternative {
+            label: format!("{}{suffix}", policy.name()),
+            summary: own.summary(plan, *policy),
+            change: (i > 0).then(|| own.against(&runs[0].1)),
+        });
+        let alternatives: Vec<_> = alternatives.collect();
+        let results = Results {
+            last: &alternatives[alternatives.len() - 1],
+            standard_headway_s: standard_headway_s(&plan.scenario).map_err(|cause| self.scenario.blame(cause))?.round(),
+            alternatives: if alternatives.len() > 1 { &alternatives } else { &[] },
+        };
+        self.outputs.print(&results, || describe(&plan, &results, &alternatives))?;
+        let page = || {
+            let mut engine = Engine::new(&plan, results.last.summary.control, seed, 0);
+            engine.run_until(f64::MAX);
+            let points = |bus| {
+                engine
+                    .board
+                    .trace(&plan, bus)
+                    .flat_map(|(time_s, stop)| [stop as f64, time_s.round()])
+                    .collect::<Vec<_>>()
+            };
+            let hours = [plan.scenario.start.0, plan.scenario.end.0].map(|time_s| time_s / HOUR_S);
+            serde_json::json!({"alternatives": alternatives, "hours": hours, "trips": (0..plan.trips.len()).map(points).collect::<Vec<_>>()})
+        };
+        self.outputs.write_report("simulate", &plan.scenario.name, page).map(|()| 0)
+    }
+}
+
+fn describe(plan: &Plan, results: &Results, alternatives: &[Alternative]) -> String {
+    let (scenario, last) = (&plan.scenario, &results.last.summary);
+    let mut stops =
+        Table::new(["stop", ">headway s", ">sd s", ">bunched", ">boardings", ">wait s", ">load", ">left behind"]);
+    for stop in &last.stops {
+        stops.row([
+            format!("{} {}", stop.stop_id, stop.stop_name),
+            format!("{:.0}", stop.headway_mean_s),
+            format!("{:.0} ± {:.0}", stop.headway_sd_s, stop.headway_sd_ci_s),
+            percent(Some(stop.bunched_share)),
+            format!("{:.0}", stop.boardings),
+            format!("{:.0} ± {:.0}", stop.mean_wait_s, stop.mean_wait_ci_s),
+            format!("{:.1} ± {:.1}", stop.mean_load, stop.mean_load_ci),
+            format!("{:.1}", stop.left_behind),
+        ]);
+    }
+    let mut totals = Table::new([
+        "control",
+        ">wait s",
+        ">by eq. 21",
+        ">ride s",
+        ">wait + ride s",
+        ">wait change",
+        ">wait + ride change",
+        ">holds",
+        ">cut-offs",
+        ">detours",
+        ">unserved",
+    ]);
+    for Alternative { label, summary: own, change } in alternatives {
+        let [holds, cut_offs, detours, unserved] =
+            [own.holds, own.cut_offs, own.detours, own.unserved].map(|count| format!("{count:.1}"));
+        totals.row([
+            label.clone(),
+            format!("{:.1} ± {:.1}", own.mean_wait_s, own.mean_wait_ci_s),
+            format!("{:.1}", own.formula_wait_s),
+            format!("{:.1} ± {:.1}", own.mean_ride_s, own.mean_ride_ci_s),
+            format!("{:.1}", own.mean_journey_s),
+            percent(change.map(|change| change.wait_share)),
+            change.map_or("-".to_owned(), |change| {
+                format!(
+                    "{:+.1} ± {:.1} s ({:+.1}%)",
+                    change.journey_s,
+                    change.journey_ci_s,
+                    100.0 * change.journey_share
+                )
+            }),
+            holds,
+            cut_offs,
+            detours,
+            unserved,
+        ]);
+    }
+    format!(
+        "{}, {} to {}: {} runs of {:.0} riders; ± is the 95% confidence interval. The standard headway is {} s.\n\nWith control {}:\n{stops}\n{totals}",
+        scenario.name,
+        scenario.start,
+        scenario.end,
+        last.runs,
+        last.riders,
+        results.standard_headway_s,
+        results.last.label
+    )
+}

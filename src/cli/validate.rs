@@ -1,0 +1,92 @@
+use super::{
+    options::{Outputs, StoreDays, TableOptions},
+    output::{self, Table, or_dash, percent},
+};
+use crate::{
+    error::{Error, Result, listing},
+    read::formats::{Dated, counts},
+    study::validation::{Validation, Validator},
+};
+use std::path::PathBuf;
+
+/// Compare the estimates with ride checks or counters that the run did not use
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  alight validate --store store --counts ride-checks.xlsx")]
+pub struct Args {
+    #[command(flatten)]
+    days: StoreDays,
+    /// One row for each counted visit: service_date, trip_id, stop_sequence or stop_id, boardings, alightings
+    #[arg(long, value_name = "FILE")]
+    counts: PathBuf,
+    #[command(flatten)]
+    table: TableOptions,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+impl Args {
+    pub fn execute(self) -> Result<u8> {
+        let ((store, dates), mut counted, mut validator) = (self.days.all()?, Dated::default(), Validator::default());
+        let whole = self.table.read(&self.counts, counts::read, |more| counted.append(more))?;
+        let counted_dates = listing(counted.0.keys());
+        for (date, records) in counted.0.into_iter().filter(|(date, _)| self.days.dates.admits(*date)) {
+            validator.add_day(&store.read(date)?, records.counts);
+        }
+        let validation = validator.finish();
+        if let Some(first) = validator.unmatched.first() {
+            output::tell(format!(
+                "warning: {} counts match no visit in the store; the first is {}:{}, of trip {}",
+                validation.unmatched_counts, first.file, first.line, first.trip_id
+            ));
+        }
+        if validation.all.visits == 0 {
+            return Err(Error::failed(format!(
+                "no count matches a visit. The counts' days: {counted_dates}. The store's, latest first: {}",
+                listing(dates.iter().rev())
+            )));
+        }
+        if validation.counts_used_by_run > 0 {
+            output::tell(format!(
+                "warning: the run used counts at {} of these {} visits, so the scores flatter it",
+                validation.counts_used_by_run, validation.all.visits
+            ));
+        }
+        self.outputs.print(&validation, || describe(&validation))?;
+        self.outputs.write_report(
+            "validate",
+            &self.counts.file_name().unwrap_or_default().to_string_lossy(),
+            || &validation,
+        )?;
+        Ok(u8::from(!whole))
+    }
+}
+
+fn describe(validation: &Validation) -> String {
+    let mut table = Table::new([
+        "route",
+        ">visits",
+        ">counted",
+        ">estimated",
+        ">bias",
+        ">rmse by visit",
+        ">error by stop",
+        ">load error",
+        ">load bias",
+        ">90% coverage",
+    ]);
+    for score in validation.routes.iter().chain([&validation.all]) {
+        table.row([
+            score.route_id.map_or("all".to_owned(), |route| route.to_string()),
+            score.visits.to_string(),
+            format!("{:.0}", score.counted),
+            format!("{:.0}", score.estimated),
+            percent(score.bias),
+            format!("{:.3}", score.rmse),
+            percent(score.stop_wape),
+            or_dash(score.load_mae, 2),
+            percent(score.load_bias),
+            percent(score.coverage),
+        ]);
+    }
+    table.to_string()
+}

@@ -1,0 +1,74 @@
+//! The store's contents in the forms that the commands use.
+
+use super::{DateChoice, PARAMETERS, Store, files, manifest::Manifest};
+use crate::{
+    error::Result,
+    model::{ids::RouteId, parameters::Parameters, results::*, table::Table, time::*, timetable::*},
+    study::log::{self, Line},
+};
+use rayon::prelude::*;
+
+/// The latest days are cut short at this many visits, which bounds a night's memory.
+const MOST_VISITS: u64 = 8_000_000;
+
+impl Store {
+    pub fn latest_dates(&self, manifest: &Manifest, days: u16) -> Vec<ServiceDate> {
+        let (mut dates, mut visits) = (self.dates(), 0);
+        let fits = |(index, date): &(usize, &ServiceDate)| {
+            visits += manifest.days.get(date).map_or(0, |day| day.counts.visits);
+            *index == 0 || visits <= MOST_VISITS
+        };
+        let count = dates.iter().rev().take(days.into()).enumerate().take_while(fits).count();
+        dates.split_off(dates.len() - count)
+    }
+
+    /// The wanted rows of some days.
+    pub fn read_days<T: Table>(&self, dates: &[ServiceDate], wanted: impl Fn(&T) -> bool + Sync) -> Result<Vec<T>> {
+        let days =
+            dates.par_iter().map(|&date| Ok(self.read::<T>(date)?.into_iter().filter(&wanted).collect::<Vec<_>>()));
+        Ok(days.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+
+    pub fn lines(&self, dates: &[ServiceDate], wanted: impl Fn((RouteId, u8)) -> bool + Sync) -> Result<Vec<Line>> {
+        let of_day = |&date: &ServiceDate| {
+            let mut trips = log::trips_of(date, self.zone, &self.read::<Alighting>(date)?);
+            trips.retain(|trip| wanted(trip.0));
+            Ok(trips)
+        };
+        Ok(log::lines_of(dates.par_iter().map(of_day).collect::<Result<Vec<_>>>()?.into_iter().flatten()))
+    }
+
+    /// The routes and directions that ran, in order.
+    pub fn line_keys(&self, dates: &[ServiceDate]) -> Result<Vec<(RouteId, u8)>> {
+        let trips = self.read_days::<TripEstimate>(dates, |_| true)?;
+        Ok(trips
+            .iter()
+            .map(|trip| (trip.route_id, trip.direction_id))
+            .collect::<std::collections::BTreeSet<_>>()
+            .into_iter()
+            .collect())
+    }
+
+    /// With no choice, the latest days of the kind that has most, since weekdays and Sundays do not average.
+    pub fn alike_dates(&self, wanted: &DateChoice, days: usize) -> Result<Vec<ServiceDate>> {
+        let mut dates = self.choose_dates(wanted)?;
+        if wanted.is_all() {
+            let count = |kind: &DayKind| dates.iter().filter(|date| date.kind() == *kind).count();
+            let usual = [DayKind::Sunday, DayKind::Saturday, DayKind::Weekday].into_iter().max_by_key(count);
+            dates.retain(|date| Some(date.kind()) == usual);
+            dates.drain(..dates.len().saturating_sub(days));
+        }
+        Ok(dates)
+    }
+
+    pub fn places(&self) -> Result<Places> {
+        Ok(Places {
+            stops: self.read_undated::<Stop>()?.into_iter().map(|stop| (stop.stop_id, stop)).collect(),
+            routes: self.read_undated::<Route>()?.into_iter().map(|route| (route.route_id, route)).collect(),
+        })
+    }
+
+    pub fn parameters(&self) -> Result<Option<Parameters>> {
+        files::read_json(&self.path(PARAMETERS))
+    }
+}
