@@ -1,0 +1,15 @@
+//! The command, tested from outside. One binary, since each would link again.
+
+mod accuracy;
+mod equipment;
+mod exports;
+mod fitting;
+mod formats;
+mod init;
+mod limits;
+mod logs;
+mod nightly;
+mod planning;
+mod saving;
+mod stores;
+mod support;
