@@ -121,10 +121,10 @@ impl<'a> Estimator<'a> {
 
     /// Every line's first run is in it, so that a rare line has a start too.
     fn choose_sample(&mut self, stride: usize) {
-        let mut seen = vec![0; self.model.index.lines.list.len()];
+        let mut seen = vec![0usize; self.model.index.lines.list.len()];
         for run in &mut self.runs {
             let count = &mut seen[self.model.index.sites.list[run.stops[0].site as usize].line as usize];
-            (run.is_sampled, *count) = (*count % stride == 0, *count + 1);
+            (run.is_sampled, *count) = (count.is_multiple_of(stride), *count + 1);
         }
     }
 
