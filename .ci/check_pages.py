@@ -23,7 +23,7 @@ def open_page(page: Page, path: Path) -> None:
 
 
 def check_selectors(page: Page, store: Path) -> None:
-    lines = duckdb.sql(
+    lines = duckdb.execute(
         f"""select route_id, direction_id, sum(boardings) / count(distinct service_date)
             from '{store}/alightings/*/*.parquet' where hour >= 7 and hour < 10 group by all order by all"""
     ).fetchall()
@@ -46,7 +46,7 @@ def check_selectors(page: Page, store: Path) -> None:
 
 
 def write_studies(alight: str, work: Path) -> list[Path]:
-    route = duckdb.sql(f"select min(route_id) from '{work}/store/trips/*/*.parquet'").fetchall()[0][0]
+    route = duckdb.execute(f"select min(route_id) from '{work}/store/trips/*/*.parquet'").fetchall()[0][0]
     subprocess.run([alight, "network", "--store", "store", "--to", "network"], cwd=work, check=True)
     commands = [
         "fit sample-data/survey.csv --column standees --resolution 1 --replicates 19",

@@ -17,7 +17,7 @@ def check_tables(store: Path) -> None:
         table = duckdb.read_parquet(f"{store}/{name}/*/*.parquet", hive_partitioning=True)
         fields = json.loads((REPOSITORY / f"schemas/{name}.schema.json").read_text())["fields"]
         assert table.columns == [field["name"] for field in fields] + ["service_date"], name
-    days = duckdb.sql(
+    days = duckdb.execute(
         f"select service_date, sum(alightings) from '{store}/alightings/*/*.parquet' group by 1 order by 1"
     ).fetchall()
     summary = json.loads((store / "summary.json").read_text())["days"]

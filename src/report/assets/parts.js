@@ -122,7 +122,7 @@ function chart(parent, traces, axes) {
   const node = add(parent, "div");
   // Margins are worked out here, since letting the library find them draws each chart several times.
   const widest = (/** @type {{ ticktext?: string[] } | undefined} */ axis) => 6.6 * Math.max(0, ...(axis?.ticktext ?? []).map(width));
-  const axis = (/** @type {Word | undefined} */ title) => ({ title: { text: title && t(title), standoff: 8 }, gridcolor: "#e9edf1" });
+  const axis = (/** @type {Word | undefined} */ title) => ({ title: { text: title && t(title), standoff: 8 }, gridcolor: "#e9edf1", exponentformat: "none", separatethousands: true });
   const alongRoute = axes.stops && { ...stopTicks(axes.stops, innerWidth / (parent.closest(".pair") ? 40 : 19)), tickangle: -50, showgrid: false, range: [-0.7, axes.stops.length - 0.3] };
   const [left, below] = [widest(axes.yaxis), 0.77 * widest(alongRoute)];
   const layout = {
@@ -132,7 +132,7 @@ function chart(parent, traces, axes) {
     colorway: COLOURS,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: { ...axis(axes.x), ...alongRoute, ...axes.xaxis },
-    yaxis: { ...axis(axes.y), rangemode: "tozero", exponentformat: "none", separatethousands: true, ...axes.yaxis },
+    yaxis: { ...axis(axes.y), rangemode: "tozero", ...axes.yaxis },
     ...axes.layout,
   };
   node.style.height = `${layout.height}px`;

@@ -3,6 +3,8 @@
 /** The columns of a row of `Detail.cells`. Riders are in hundredths. */
 const CELL = { kind: 0, hour: 1, slot: 2, visits: 3, on: 4, off: 5, offVariance: 6, load: 7, loadVariance: 8, gaps: 9, gapSum: 10, gapScatter: 11 };
 const Z_90 = 1.645;
+/** A stop with fewer buses than this share of the busiest is a depot run or a logging fault, and is not charted. */
+const RARE = 0.1;
 
 /** @param {Nightly} data @param {string} id */
 function stopName(data, id) {
@@ -21,20 +23,23 @@ function profile(detail, choice, days) {
   const total = (/** @type {number} */ slot, /** @type {number} */ column) => sum(rows[slot].map((cell) => cell[column]));
   const lasting = detail.systematic.map((share, slot) => (share * total(slot, CELL.off)) / 100);
   const squares = lasting.map((error) => error * error);
+  const mostVisits = Math.max(...rows.map((_, slot) => total(slot, CELL.visits)));
   return rows.map((cells, slot) => {
     const [visits, gaps] = [total(slot, CELL.visits), total(slot, CELL.gaps)];
     const gapMean = total(slot, CELL.gapSum) / gaps;
     const gapSquares = sum(cells.filter((cell) => cell[CELL.gaps] > 0).map((cell) => cell[CELL.gapScatter] ** 2 + cell[CELL.gaps] * (cell[CELL.gapSum] / cell[CELL.gaps] - gapMean) ** 2));
     // A trip balances, so the stops' lasting errors cancel by its end.
     const [before, after] = [sum(squares.slice(0, slot + 1)), sum(squares.slice(slot + 1))];
-    const loadVariance = total(slot, CELL.loadVariance) / 100 + (before * after) / (before + after || 1);
+    const loadVariance = total(slot, CELL.loadVariance) / 100 / visits ** 2 + (before * after) / (before + after || 1) / mostVisits ** 2;
     return {
+      slot,
+      isRare: visits === 0 || visits < RARE * mostVisits,
       visits: visits / days,
       on: total(slot, CELL.on) / 100 / days,
       off: total(slot, CELL.off) / 100 / days,
       offReach: (Z_90 * Math.sqrt(total(slot, CELL.offVariance) / 100 + squares[slot])) / days,
       load: visits ? total(slot, CELL.load) / 100 / visits : null,
-      loadReach: (Z_90 * Math.sqrt(loadVariance)) / (visits || 1),
+      loadReach: Z_90 * Math.sqrt(loadVariance),
       gapMean: gaps > 0 ? gapMean / 60 : null,
       gapSd: gaps > 1 ? Math.sqrt(gapSquares / (gaps - 1)) / 60 : null,
     };
@@ -55,16 +60,17 @@ function drawRiders(parent, data, detail, names, stops) {
     { ...band, y: edge(1), name: t("interval"), fill: "tonexty", fillcolor: "rgba(27,138,104,0.2)" },
     byStop(names, t("load"), stops.map((s) => s.load), { line: { color: COLOURS[2] } }),
   ], { x: "stop", y: "riders_a_bus", stops: names });
-  const kinds = data.evidence.map((name, kind) => ({ name, kind, shares: detail.evidence.map((shares) => shares[kind]) })).filter((kind) => sum(kind.shares) > 0);
+  const kinds = data.evidence.map((name, kind) => ({ name, kind, shares: stops.map(({ slot }) => detail.evidence[slot][kind]) })).filter((kind) => sum(kind.shares) > 0);
   chart(block(parent, t("evidence_title"), t("evidence_note")), kinds.map(({ name, kind, shares }) => byStop(names, known(`evidence_${name}`), shares, { type: "bar", marker: { color: COLOURS[[2, 3, 5, 0, 4, 1, 6, 7][kind]] } })),
     { x: "stop", y: "percent", stops: names, height: 200, layout: { barmode: "stack", showlegend: true } });
 }
 
-/** @param {Element} parent @param {Nightly} data @param {Detail} detail @param {Choice} choice @param {string[]} names @param {number} days */
-function drawFlows(parent, data, detail, choice, names, days) {
+/** @param {Element} parent @param {Nightly} data @param {Detail} detail @param {Choice} choice @param {string[]} names @param {Map<number, number>} places @param {number} days */
+function drawFlows(parent, data, detail, choice, names, places, days) {
   const z = names.map(() => names.map(() => /** @type {number | null} */ (null)));
-  for (const [kind, , from, to, tenths] of detail.flows.filter((flow) => isChosen(choice, flow))) {
-    z[from][to] = (z[from][to] ?? 0) + ((tenths / 10) * data.kinds[kind]) / days;
+  for (const [kind, , origin, destination, tenths] of detail.flows.filter((flow) => isChosen(choice, flow))) {
+    const [from, to] = [places.get(origin), places.get(destination)];
+    if (from !== undefined && to !== undefined) z[from][to] = (z[from][to] ?? 0) + ((tenths / 10) * data.kinds[kind]) / days;
   }
   const text = names.map((from) => names.map((to) => plain(`${from} → ${to}`)));
   const colorscale = [[0, "#f3f8fc"], [0.04, "#c9e0f1"], [0.2, "#5aa9dd"], [1, "#08304d"]];
@@ -74,8 +80,12 @@ function drawFlows(parent, data, detail, choice, names, days) {
 
 /** @param {Element} parent @param {Nightly} data @param {Line} line @param {ReturnType<typeof profile>} stops */
 function drawMap(parent, data, line, stops) {
-  const placed = line.stops.map((id, slot) => ({ ...stops[slot], name: stopName(data, id), y: data.stops[id][1] ?? NaN, x: data.stops[id][2] ?? NaN })).filter((stop) => !Number.isNaN(stop.x));
-  const node = block(parent, t("map_title"), placed.length < line.stops.length ? t("map_missing", line.stops.length - placed.length) : t("map_note"));
+  const located = stops.map((stop) => {
+    const [name, latitude, longitude] = data.stops[line.stops[stop.slot]];
+    return { ...stop, name: name || line.stops[stop.slot], y: latitude ?? NaN, x: longitude ?? NaN };
+  });
+  const placed = located.filter((stop) => !Number.isNaN(stop.x));
+  const node = block(parent, t("map_title"), `${t("map_note")} ${placed.length < stops.length ? t("map_missing", stops.length - placed.length) : ""}`);
   if (placed.length < 2) return;
   const [x, y, most] = [placed.map((s) => s.x), placed.map((s) => s.y), Math.max(1e-9, ...placed.flatMap((s) => [s.on, s.off]))];
   const circles = (/** @type {"on" | "off"} */ side, /** @type {object} */ style) => ({
@@ -102,22 +112,27 @@ function drawRoute(parent, data, line, choice) {
   const { detail } = line;
   if (!detail) return void add(along, "p", t("no_detail", line.route), "alert");
   const days = choice.kind < 0 ? data.dates.length : data.kinds[choice.kind];
-  const [names, stops] = [line.stops.map((id) => stopName(data, id)), profile(detail, choice, days)];
-  if (stops.every((stop) => stop.visits === 0)) return void add(along, "p", t("no_trips"), "alert");
+  const all = profile(detail, choice, days);
+  const stops = all.filter((stop) => !stop.isRare);
+  if (stops.length === 0) return void add(along, "p", t("no_trips"), "alert");
+  const [names, places] = [stops.map(({ slot }) => stopName(data, line.stops[slot])), new Map(stops.map(({ slot }, place) => [slot, place]))];
+  const rare = all.filter((stop) => stop.isRare && stop.visits > 0);
+  if (rare.length > 0) add(along, "p", t("rare_stops", rare.length, figure(sum(rare.map((s) => s.on)), 1)), "note");
   tiles(along, [
-    ["route_riders", figure(sum(stops.map((s) => s.on)))],
+    ["route_riders", figure(sum(all.map((s) => s.on)))],
     ["buses_a_day", figure(Math.max(...stops.map((s) => s.visits)), 1)],
     ["highest_load", figure(Math.max(...stops.map((s) => s.load ?? 0)), 1)],
   ]);
   drawRiders(along, data, detail, names, stops);
   const flows = section(parent, "flows");
-  drawFlows(flows, data, detail, choice, names, days);
+  drawFlows(flows, data, detail, choice, names, places, days);
   drawMap(flows, data, line, stops);
   const regularity = section(parent, "regularity");
   const day = detail.days.filter((own) => choice.kind < 0 || own.kind === choice.kind).sort((a, b) => b.date.localeCompare(a.date))[0];
   const hours = day.trips.flatMap((trip) => [trip[1], trip[trip.length - 1]]).filter((time) => time > 0).map((time) => time / 3600);
   const span = [Math.max(choice.from, Math.floor(Math.min(...hours))), Math.min(choice.to, Math.ceil(Math.max(...hours)))];
-  if (span[0] < span[1]) timeDistance(block(regularity, t("time_distance_on", day.date), t("time_distance_note")), day.trips, names, span);
+  const trips = day.trips.map((trip) => trip.flatMap((slot, i) => (i % 2 === 0 && places.has(slot) ? [places.get(slot) ?? 0, trip[i + 1]] : [])));
+  if (span[0] < span[1]) timeDistance(block(regularity, t("time_distance_on", day.date), t("time_distance_note")), trips, names, span);
   const spread = block(regularity, t("headway_title"), t("headway_note"));
   if (stops.every((stop) => stop.gapMean === null)) return void add(spread, "p", t("nothing"), "note");
   chart(spread, [byStop(names, t("headway_mean"), stops.map((s) => s.gapMean)), byStop(names, t("headway_sd"), stops.map((s) => s.gapSd))], { x: "stop", y: "minutes", stops: names });
