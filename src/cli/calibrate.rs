@@ -1,5 +1,5 @@
 use super::{
-    options::{LineChoice, StoreDays},
+    options::{LineChoice, StoreDays, keep_copy},
     output,
 };
 use crate::{
@@ -39,10 +39,11 @@ impl Args {
             calibrate(&line, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
         let mut text = String::new();
         scenario_text::write(&mut text, &scenario, &notes).map_err(Error::failed)?;
+        keep_copy(&self.scenario)?;
         files::write_text(&self.scenario, &text)?;
         let (stops, patterns, path) = (scenario.stops.len(), scenario.patterns.len(), self.scenario.display());
         output::print(format!(
-            "{}: {stops} stops, {patterns} patterns.\n{}\nNext: alight simulate {path} --control all",
+            "{}. Stops: {stops}; patterns: {patterns}.\n{}\nNext: alight simulate {path} --control all",
             scenario.name,
             notes.join("\n")
         ))

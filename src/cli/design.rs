@@ -17,6 +17,7 @@ use crate::{
     read::{config::what_is_near, formats::network, input::Input},
     store::files,
 };
+use clap::Parser;
 use serde::Serialize;
 use std::{collections::BTreeMap, path::PathBuf, time::Instant};
 
@@ -26,7 +27,7 @@ const ANY_DETOUR: f64 = 2.0;
 /// Design a route network and its frequencies
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  alight design network --max-transfers 0.15 --report design.html\n  alight design network --objective travel-time --routes 6 --min-stops 2 --max-stops 8 --seconds 5"
+    after_help = "Examples:\n  alight design network --max-transfers 0.15 --report design.html\n  alight design network --objective travel-time --routes 2 --min-stops 5 --max-stops 30 --seconds 5"
 )]
 pub struct Args {
     /// A folder with nodes.csv, links.csv and demand.csv
@@ -59,10 +60,10 @@ enum Objective {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of --objective travel-time")]
 struct Search {
-    /// The fewest stops of a route [default: 2]
+    /// The fewest stops of a route, with either objective [default: 2]
     #[arg(long, value_name = "N")]
     min_stops: Option<u16>,
-    /// The most stops of a route [default: no limit]
+    /// The most stops of a route, with either objective [default: no limit]
     #[arg(long, value_name = "N")]
     max_stops: Option<u16>,
     /// Stop after this long, with the best found
@@ -76,6 +77,12 @@ struct Search {
     chains: Option<u16>,
     #[arg(long, default_value_t = 1)]
     seed: u64,
+}
+
+#[derive(Parser)]
+struct Defaults {
+    #[command(flatten)]
+    coverage: Options,
 }
 
 #[derive(Clone, Serialize)]
@@ -115,13 +122,24 @@ impl Args {
             network.routes.iter().filter(|route| route.1.len() > 1).map(|route| Route(route.1.clone())).collect();
         let today = (!today.is_empty()).then(|| score(&today, None));
         let (routes, results) = if self.objective == Objective::TravelTime {
+            if self.coverage != (Options { capacity, ..Defaults::parse_from(["design"]).coverage }) {
+                output::tell(
+                    "warning: the options of `--objective coverage` do nothing here; use `--min-stops` and `--max-stops`",
+                );
+            }
             let routes = self.search.run(&graph, self.routes.unwrap_or(1).into(), started).map_err(blame)?;
+            if routes.windows(2).any(|pair| pair[0] == pair[1]) {
+                output::tell("note: some routes are the same, so fewer would do as well");
+            }
             let results = Results { proposed: score(&routes, None), today, steps: Vec::new(), candidates: None };
             (routes, results)
         } else {
             let limits = &mut self.coverage.limits;
-            limits.min_links =
-                self.search.min_stops.map_or(limits.min_links, |stops| usize::from(stops).saturating_sub(1));
+            let usual_links = self
+                .search
+                .max_stops
+                .map_or(limits.min_links, |stops| limits.min_links.min(usize::from(stops).max(2) - 1));
+            limits.min_links = self.search.min_stops.map_or(usual_links, |stops| usize::from(stops).saturating_sub(1));
             if let Some(links) = self.search.max_stops.map(|stops| usize::from(stops).saturating_sub(1)) {
                 (limits.max_links, limits.max_circle_links) = (Some(links), limits.max_circle_links.min(links));
             }
@@ -165,14 +183,15 @@ impl Args {
 
     fn read(&self) -> Result<Network> {
         let find = |table: &str| -> Result<Option<Input>> {
-            let names = ["csv", "csv.gz", "tsv", "txt", "xlsx", "parquet"]
-                .map(|extension| self.folder.join(format!("{table}.{extension}")));
-            Ok(names
-                .iter()
-                .find(|path| path.is_file())
-                .map(|path| inputs(path))
-                .transpose()?
-                .and_then(|inputs| inputs.into_iter().next()))
+            let is_named = |path: &PathBuf| {
+                let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+                ["csv", "csv.gz", "tsv", "txt", "xlsx", "parquet"]
+                    .iter()
+                    .any(|extension| name == format!("{table}.{extension}"))
+            };
+            let path =
+                self.folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).filter(is_named).min();
+            Ok(path.map(|path| inputs(&path)).transpose()?.and_then(|inputs| inputs.into_iter().next()))
         };
         let need = |table: &str| {
             find(table)?.ok_or_else(|| {

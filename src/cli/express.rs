@@ -43,14 +43,11 @@ fn describe(study: &Study) -> String {
     let verdict = match (&study.candidate, study.best.express_stops.is_empty()) {
         (None, _) => "All-stop service is best: no express pattern shortens the mean journey.".to_owned(),
         (Some(candidate), true) => format!(
-            "{}\nAll-stop service is best: the model's gain does not survive uneven headways.",
+            "{}\nAll-stop service is best: the simulator does not confirm the model's gain.",
             describe_candidate(candidate, study)
         ),
-        (Some(candidate), false) if candidate.simulated.journey_s + candidate.simulated.journey_ci_s < 0.0 => {
-            format!("{}\nThe simulator confirms the gain.", describe_candidate(candidate, study))
-        }
         (Some(candidate), false) => {
-            format!("{}\nThe simulator neither confirms nor refutes the gain.", describe_candidate(candidate, study))
+            format!("{}\nThe simulator confirms the gain.", describe_candidate(candidate, study))
         }
     };
     format!(

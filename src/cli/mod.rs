@@ -8,6 +8,7 @@ mod experiment;
 mod export;
 mod express;
 mod fit;
+mod forget;
 mod headways;
 mod init;
 mod network;
@@ -72,6 +73,7 @@ commands! {
     Express => express,
     Network => network,
     Design => design,
+    Forget => forget,
     Synth => synth,
     Completions => completions,
 }

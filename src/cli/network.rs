@@ -1,4 +1,7 @@
-use super::{options::StoreDays, output};
+use super::{
+    options::{StoreDays, keep_copy},
+    output,
+};
 use crate::{
     error::{Error, Result},
     export,
@@ -30,6 +33,9 @@ impl Args {
         if network.demand.is_empty() {
             return Err(Error::usage(format!("the store has no riders in the hours {}", self.hours)));
         }
+        ["nodes.csv", "links.csv", "demand.csv", "routes.csv"]
+            .iter()
+            .try_for_each(|name| keep_copy(&self.to.join(name)))?;
         export::network::write(&network, &self.to)?;
         notes.iter().for_each(|note| output::tell(format!("note: {note}")));
         output::print(format!(

@@ -2,7 +2,7 @@
 
 use super::output;
 use crate::{
-    error::{Error, Result},
+    error::{AtPath, Error, Result},
     model::{notice::Notice, time::ServiceDate},
     read::{
         config::{read_toml, what_is_near},
@@ -138,7 +138,8 @@ pub struct ScenarioChoice {
 
 impl ScenarioChoice {
     pub fn blame(&self, cause: String) -> Error {
-        Error::usage(format!("{}: {cause}", self.path.display()))
+        let changed = if self.changes.alter_service() { ", with the changes given" } else { "" };
+        Error::usage(format!("{}{changed}: {cause}", self.path.display()))
     }
 
     pub fn original(&self) -> Result<Scenario> {
@@ -156,4 +157,14 @@ impl ScenarioChoice {
             .and_then(|scenario| Plan::new(&scenario))
             .map_err(|cause| self.blame(cause))
     }
+}
+
+/// Users edit these files, so one that is about to be replaced is kept beside the new one.
+pub fn keep_copy(path: &Path) -> Result<()> {
+    let copy = PathBuf::from([path.as_os_str(), ".bak".as_ref()].join("".as_ref()));
+    if path.is_file() {
+        std::fs::copy(path, &copy).at(&copy)?;
+        output::tell(format!("note: the earlier file is now {}", copy.display()));
+    }
+    Ok(())
 }

@@ -115,7 +115,11 @@ fn describe(plan: &Plan, results: &Results, alternatives: &[Alternative]) -> Str
             format!("{:.0} ± {:.0}", stop.headway_sd_s, stop.headway_sd_ci_s),
             percent(Some(stop.bunched_share)),
             format!("{:.0}", stop.boardings),
-            format!("{:.0} ± {:.0}", stop.mean_wait_s, stop.mean_wait_ci_s),
+            if stop.boardings > 0.0 {
+                format!("{:.0} ± {:.0}", stop.mean_wait_s, stop.mean_wait_ci_s)
+            } else {
+                "-".to_owned()
+            },
             format!("{:.1} ± {:.1}", stop.mean_load, stop.mean_load_ci),
             format!("{:.1}", stop.left_behind),
         ]);

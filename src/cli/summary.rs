@@ -47,6 +47,10 @@ impl Args {
                 .collect();
             summary.add_day(date, &rows).map_err(Error::failed)?;
         }
+        let groups = summary.rows().map_err(Error::failed)?;
+        if groups.is_empty() {
+            return Err(Error::usage(format!("no bus ran in the hours {}", self.hours)));
+        }
         let name_column = |key: &Key| {
             [(Key::Route, "route_name"), (Key::Stop, "stop_name")]
                 .into_iter()
@@ -55,7 +59,7 @@ impl Args {
         };
         let labels: Vec<_> =
             summary.keys().iter().flat_map(|key| [key.column()].into_iter().chain(name_column(key))).collect();
-        let rows = summary.rows().map_err(Error::failed)?.into_iter().map(|(labels, figures)| {
+        let rows = groups.into_iter().map(|(labels, figures)| {
             let texts = labels.into_iter().zip(summary.keys()).flat_map(|(label, key)| {
                 let name = if *key == Key::Route {
                     places.route_name(RouteId::new(&label))

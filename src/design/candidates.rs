@@ -14,7 +14,7 @@ const STRAIGHT_COSINE: f64 = 0.707;
 const MOST_WALKED: usize = 1_500_000;
 const MOST_JOINED: usize = 40_000;
 
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 pub struct Limits {
     /// The fewest links of a two-way route; a circular one has twice as many
     #[arg(long, default_value_t = 4, value_name = "N")]

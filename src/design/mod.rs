@@ -16,7 +16,7 @@ use graph::Graph;
 use rayon::prelude::*;
 use route::Route;
 
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Clone, Debug, PartialEq, clap::Args)]
 #[command(next_help_heading = "Options of --objective coverage")]
 pub struct Options {
     #[command(flatten)]

@@ -147,7 +147,7 @@ impl<'a> DayTables<'a> {
         } else {
             0.0
         };
-        total.systematic_sd += pull_sd.hypot(untapped_sd);
+        total.systematic_sd += if row.evidence == Evidence::Count { 0.0 } else { pull_sd.hypot(untapped_sd) };
     }
 
     fn add_rides(&mut self, run: &Run, run_index: usize, first_row: usize, outcome: &Outcome, cards: &Cards) {

@@ -28,6 +28,7 @@ use crate::model::{
 };
 use chrono_tz::Tz;
 use ledger::Ledger;
+use rustc_hash::FxHashSet;
 
 pub struct Matched {
     pub day: Day,
@@ -51,11 +52,25 @@ struct Draft {
 pub fn match_day(date: ServiceDate, zone: Tz, records: Records, reference: &Reference) -> Matched {
     let start = date.start(zone);
     let mut ledger = Ledger::opening_with(&records);
-    let Records { events, visits, trips: trip_records, taps, counts, .. } = records;
+    let Records { mut events, visits, trips: trip_records, taps, counts, .. } = records;
+    visit_records::name_as_performed(&mut events, &trip_records);
+    let cancelled: FxHashSet<_> =
+        trip_records.iter().filter(|trip| trip.cancelled == Some(true)).map(|trip| trip.trip_id).collect();
     let (mut drafts, logs_passes) = events::into_trips(events, &mut ledger);
     visit_records::merge(visits, &mut drafts, &mut ledger);
     visit_records::describe_trips(trip_records, &mut drafts, &mut ledger);
     drafts.retain(|draft| {
+        if cancelled.contains(&draft.trip.id)
+            && draft.trip.visits.iter().all(|visit| visit.arrival.or(visit.departure).is_none())
+        {
+            ledger.leave_out(
+                Code::IgnoredRow,
+                draft.trip.source,
+                draft.rows,
+                format!("trip {} was cancelled", draft.trip.id),
+            );
+            return false;
+        }
         let fits = draft.trip.visits.len() <= limits::STOPS_IN_TRIP;
         if fits {
             ledger.rows.used += draft.rows as u64;

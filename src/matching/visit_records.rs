@@ -150,3 +150,18 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
         trip.driver = trip.driver.or(record.driver_id);
     }
 }
+
+/// TIDES events may name only the timetable's trip.
+pub fn name_as_performed(events: &mut [crate::model::records::StopEvent], trips: &[TripRecord]) {
+    let mut performed: FxHashMap<_, Vec<&TripRecord>> = FxHashMap::default();
+    trips.iter().for_each(|trip| performed.entry(trip.trip_id_scheduled).or_default().push(trip));
+    trips.iter().for_each(|trip| _ = performed.remove(&Some(trip.trip_id)));
+    for event in events.iter_mut().take_while(|_| !performed.is_empty()) {
+        let runs = performed.get(&Some(event.trip_id)).map_or(&[][..], Vec::as_slice);
+        event.trip_id = runs
+            .iter()
+            .find(|trip| trip.vehicle_id == event.vehicle_id)
+            .or(runs.first())
+            .map_or(event.trip_id, |trip| trip.trip_id);
+    }
+}

@@ -124,6 +124,8 @@ table! {
         route_id: Option<RouteId>,
         /// 0 or 1.
         direction_id: Option<u8>,
+        /// Whether it was cancelled.
+        cancelled: Option<bool>,
     }
 }
 

@@ -96,12 +96,20 @@ pub fn ingest(
         let whole = staged.undated.iter().all(|notice| notice.severity != Severity::Error);
         ingested.notices.extend(staged.undated);
         ingested.files_read += usize::from(whole || !staged.parts.is_empty());
-        let reread = manifest.files.get(&file.name).is_some_and(|old| old.stat == entry.stat);
-        if reread && whole {
-            drop_parts(manifest, &file.name);
+        // The same bytes were read again. What earlier files of that name brought stays.
+        if let Some(old) = manifest.files.get(&file.name).filter(|old| whole && old.stat == entry.stat) {
+            let id = part_id(&file.name, old);
+            manifest.parts.values_mut().for_each(|parts| parts.retain(|part| part.id != id));
         }
         for (date, part) in staged.parts {
-            add_part(manifest.parts.entry(date).or_default(), part);
+            let mut kept = Vec::new();
+            for old in manifest.parts.remove(&date).unwrap_or_default().into_iter().filter(|old| old.id != part.id) {
+                if old.file != part.file || !super::corrections::corrects(writer, date, &part, &old) {
+                    kept.push(old);
+                }
+            }
+            kept.push(part);
+            manifest.parts.insert(date, kept);
         }
         if whole {
             manifest.files.insert(file.name.clone(), FileEntry { rows: staged.rows, ..entry });
@@ -121,15 +129,11 @@ fn forget_unlisted(pipeline: &Pipeline, sources: &Sources, manifest: &mut Manife
         .collect();
     for name in unlisted {
         if let Some(entry) = manifest.files.remove(&name) {
-            drop_parts(manifest, &name);
+            manifest.parts.values_mut().for_each(|parts| parts.retain(|part| part.file != name));
             // Its copies were never staged, so they must be read now.
             manifest.files.retain(|_, other| other.content != entry.content);
         }
     }
-}
-
-fn drop_parts(manifest: &mut Manifest, file: &str) {
-    manifest.parts.values_mut().for_each(|parts| parts.retain(|part| part.file != file));
 }
 
 fn fresh_files<'a>(
@@ -179,11 +183,8 @@ fn fresh_files<'a>(
     fresh
 }
 
-/// A file that changed is a correction of its earlier rows for a day, unless it now has under half
-/// as many: then its name was reused for another night, which brought a few late rows.
-fn add_part(parts: &mut Vec<Part>, part: Part) {
-    parts.retain(|old| old.id != part.id && (old.file != part.file || part.rows * 2 < old.rows));
-    parts.push(part);
+fn part_id(file: &str, entry: &FileEntry) -> String {
+    digest(&(file, &entry.content))
 }
 
 #[derive(Default)]
@@ -216,7 +217,7 @@ fn stage(fresh: &Fresh, key: CardKey, writer: &Writer) -> Result<Staged> {
             }
         }
     }
-    let id = digest(&(&fresh.file.name, &fresh.entry.content));
+    let id = part_id(&fresh.file.name, &fresh.entry);
     for (date, records) in days.0 {
         let part = Part {
             tables: writer.stage(date, &id, &records)?,

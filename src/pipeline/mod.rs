@@ -2,6 +2,7 @@
 
 mod batch;
 pub mod config;
+mod corrections;
 mod days;
 pub mod discover;
 pub mod draft;
@@ -90,6 +91,9 @@ struct Night<'a> {
 /// Runs the pipeline. Whatever happens after the store has opened is in the summary, and in the store's `summary.json`.
 pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Result<Summary> {
     let (lap, started) = (Instant::now(), chrono::Utc::now());
+    if request.dates.since.zip(request.dates.until).is_some_and(|(since, until)| since > until) {
+        return Err(Error::usage("`--since` is after `--until`"));
+    }
     let known_sources = if request.store.join("store.json").exists() {
         Store::open(&request.store)?.manifest()?.sources
     } else {

@@ -24,7 +24,7 @@ pub struct Layout {
     pub fields: &'static [Field],
     /// Cells may hold card numbers, so messages must not quote them.
     pub personal: bool,
-    /// Aliases apply even beside mapped columns. In a vendor's log, a column left unmapped stays unread.
+    /// Its headers are fixed, so a drafted pipeline file need not list them.
     pub standard: bool,
 }
 
@@ -69,10 +69,9 @@ impl Layout {
     pub fn locate(&self, keys: &[String], mapped: &BTreeMap<String, String>) -> Vec<Option<usize>> {
         let find = |name: &str| keys.iter().position(|key| *key == text::key(name));
         let locate = |field: &Field| match mapped.get(field.name) {
-            Some(header) => find(header),
+            Some(header) => find(header).filter(|_| !header.is_empty()),
             None => {
-                let aliases = if self.standard || mapped.is_empty() { field.aliases } else { &[] };
-                let mut found = [&field.name].into_iter().chain(aliases).filter_map(|name| find(name));
+                let mut found = [&field.name].into_iter().chain(field.aliases).filter_map(|name| find(name));
                 found.find(|&at| mapped.values().all(|header| find(header) != Some(at)))
             }
         };
@@ -118,8 +117,9 @@ pub fn find_header(
     let names = rows[index].clone();
     let keys: Vec<_> = names.iter().map(|name| text::key(name)).collect();
     let columns = layout.locate(&keys, mapped);
-    let missing =
-        layout.fields.iter().filter(|f| columns[f.index].is_none() && (f.required || mapped.contains_key(f.name)));
+    let missing = layout.fields.iter().filter(|f| {
+        columns[f.index].is_none() && (f.required || mapped.get(f.name).is_some_and(|header| !header.is_empty()))
+    });
     let missing: Vec<_> =
         missing.map(|f| mapped.get(f.name).map_or(format!("`{}`", f.name), |header| format!("`{header}`"))).collect();
     if !missing.is_empty() {

@@ -231,13 +231,22 @@ impl<'a> Row<'a> {
         value
     }
 
+    /// Five digits are no date here, but `063740` after a spreadsheet has taken its zero.
+    fn time_stamp(&mut self, field: Field) -> Result<Option<Stamp>, RowError> {
+        let text = self.text(field);
+        let padded = (text.len() == 5 && text.bytes().all(|b| b.is_ascii_digit())).then(|| format!("0{text}"));
+        padded
+            .and_then(|padded| self.state.stamps.parse(&padded))
+            .map_or_else(|| self.stamp(field), |stamp| Ok(Some(stamp)))
+    }
+
     /// An instant and its calendar date. A time of day is placed on `date`.
     pub fn dated_instant(
         &mut self,
         field: Field,
         date: Option<ServiceDate>,
     ) -> Result<Option<(Instant, ServiceDate)>, RowError> {
-        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
+        let Some(stamp) = self.time_stamp(field)? else { return Ok(None) };
         let expected = if stamp.ms.is_none() { "a time" } else { "a date and time, and the row has no other date" };
         let instant = self.state.clock.resolve(stamp, date).ok_or_else(|| self.is_not(field, expected))?;
         Ok(Some((instant, self.state.clock.date_of(stamp, instant))))
@@ -249,7 +258,7 @@ impl<'a> Row<'a> {
         field: Field,
         date: ServiceDate,
     ) -> Result<Option<(Instant, ServiceDate)>, RowError> {
-        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
+        let Some(stamp) = self.time_stamp(field)? else { return Ok(None) };
         let stamp = Stamp { date: stamp.date.or(Some(date.0)), ..stamp };
         let instant = self.state.clock.resolve(stamp, None).ok_or_else(|| self.is_not(field, "a time"))?;
         Ok(Some((instant, self.state.clock.date_of(stamp, instant))))
@@ -257,7 +266,7 @@ impl<'a> Row<'a> {
 
     /// An instant on or next to a service date.
     pub fn instant(&mut self, field: Field, date: ServiceDate) -> Result<Option<Instant>, RowError> {
-        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
+        let Some(stamp) = self.time_stamp(field)? else { return Ok(None) };
         if stamp.date.is_some_and(|written| !(-1..=2).contains(&ServiceDate(written).days_since(date))) {
             return Err(self.is_not(field, &format!("near its service date, {date}")));
         }

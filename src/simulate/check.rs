@@ -51,7 +51,11 @@ pub fn numbers(scenario: &Scenario) -> Result<(), String> {
     for (index, stop) in stops.iter().enumerate() {
         let place = &format!("stop `{}`", stop.id);
         if stop.id.is_empty() || stops[..index].iter().any(|other| other.id == stop.id) {
-            return Err(format!("stop number {} needs an `id` of its own, and has `{}`", index + 1, stop.id));
+            return Err(format!(
+                "stop number {} needs an `id` of its own, and has `{}`; give a loop's second call another, such as `A (2)`",
+                index + 1,
+                stop.id
+            ));
         }
         each_within(place, "arrivals_per_hour", &stop.arrivals_per_hour, 0.0..=50_000.0)?;
         keys!(place, stop; alighting_share in SHARE);

@@ -16,6 +16,7 @@ pub const STEP_S: f64 = 300.0;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Decisions {
+    scenario: String,
     pub seed: u64,
     #[serde(default, rename = "decision")]
     pub list: Vec<Decision>,
@@ -48,10 +49,13 @@ impl<'a> Desk<'a> {
     pub fn new(plan: &'a Plan, seed: u64) -> Self {
         let mut engine = Engine::new(plan, Policy::None, seed, 0);
         engine.run_until(plan.scenario.start.0);
-        Self { plan, decisions: Decisions { seed, list: Vec::new() }, engine }
+        Self { plan, decisions: Decisions { scenario: plan.scenario.name.clone(), seed, list: Vec::new() }, engine }
     }
 
     pub fn replay(plan: &'a Plan, saved: &Decisions) -> Result<Self, String> {
+        if saved.scenario != plan.scenario.name {
+            return Err(format!("its `scenario` is \"{}\", not \"{}\"", saved.scenario, plan.scenario.name));
+        }
         let mut desk = Self::new(plan, saved.seed);
         for Decision { at, bus, measure } in &saved.list {
             if at.0 < desk.board().now_s {

@@ -154,8 +154,8 @@ impl<'a> Engine<'a> {
 
     pub fn finish(mut self) -> Outcome {
         self.run_until(f64::MAX);
-        for (queue, span) in self.queues.iter_mut().zip(&self.plan.open_s) {
-            queue.fill(self.plan, span.1.min(self.plan.scenario.end.0));
+        for queue in &mut self.queues {
+            queue.fill(self.plan, self.plan.scenario.end.0);
             self.outcome.arrived += queue.arrived;
             self.outcome.unserved +=
                 queue.waiting.iter().filter(|party| party.measured).map(|party| party.riders).sum::<f64>();

@@ -65,7 +65,7 @@ impl Queue {
     /// Steps through the hours until the rate has used up one exponential draw.
     fn draw_next(&mut self, plan: &Plan) {
         let mut left: f64 = self.rng.sample(Exp1);
-        while self.next_s < plan.open_s[self.stop].1 + HOUR_S {
+        while self.next_s < plan.open_s[self.stop].1.max(plan.scenario.end.0) + HOUR_S {
             let rate = plan.demand.rate(&plan.scenario, self.stop, self.next_s);
             let hour_ends_s = ((self.next_s / HOUR_S).floor() + 1.0) * HOUR_S;
             if left < rate * (hour_ends_s - self.next_s) {

@@ -172,3 +172,12 @@ fn an_impossible_scenario_is_refused_by_name() {
     assert!(refusal(|s| drop(s.links.pop())).contains("no `[[link]]` from `2` to `3`"));
     assert!(refusal(|s| s.control.stops = vec!["9".into()]).contains("unknown stop `9`"));
 }
+
+#[test]
+fn riders_who_come_after_the_last_bus_are_unserved() {
+    let mut scenario = straight_route(2, 300.0, 30.0);
+    (scenario.dispatch.headway_s, scenario.patterns) = (None, vec![toml::from_str("departures = ['08:00']").unwrap()]);
+    let plan = Plan::new(&scenario).unwrap();
+    let summary = replicate(&plan, Policy::None, 200, 1).summary(&plan, Policy::None);
+    assert!((summary.riders - 60.0).abs() < 2.0 && (summary.unserved - 30.0).abs() < 1.5);
+}

@@ -139,7 +139,7 @@ pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, hours: Hours) -> 
         (slots.len() < line.stops.len()).then(|| format!("Left out: {} stops that only rare trips serve.", line.stops.len() - slots.len())),
         (lost > 0.5).then(|| format!("Left out: {lost:.0} of {:.0} riders, who boarded at those stops or at the last.", lost + riders[0])),
         (runs.outliers > 0).then(|| format!("Left out: {} run times far beyond their link's usual one.", runs.outliers)),
-        Some("The capacity is a guess: 80, or the fullest bus seen.".to_owned()),
+        Some(format!("The capacity, {}, is a guess from the fullest bus seen.", scenario.bus.capacity)),
     ];
     Ok(Calibrated { scenario, notes: notes.into_iter().flatten().collect() })
 }

@@ -10,6 +10,8 @@ use serde::Serialize;
 
 /// A bus within this share of the mean headway of the one ahead is bunched with it.
 pub const BUNCHED_WITHIN: f64 = 0.25;
+/// A stop with fewer buses than this share of the busiest is on a depot run, and has no headway to speak of.
+const RARE: f64 = 0.1;
 
 #[derive(Serialize)]
 pub struct Headways {
@@ -51,7 +53,9 @@ pub fn measure(line: &Line, hours: Hours, boarder_s: f64) -> Headways {
     let (mut stops, mut product) = (Vec::new(), Some(1.0));
     // When each trip was last seen, and at which stop.
     let mut before: FxHashMap<(ServiceDate, TripId), (u32, f32)> = FxHashMap::default();
-    for (&stop_id, passages) in line.stops.iter().zip(line.passages()) {
+    let by_stop = line.passages();
+    let fewest = by_stop.iter().map(Vec::len).max().unwrap_or(0) as f64 * RARE;
+    for (&stop_id, passages) in line.stops.iter().zip(by_stop).filter(|(_, passages)| passages.len() as f64 >= fewest) {
         let pairs = passages.windows(2).filter(|pair| hours.contains(pair[1].time_s.into()));
         let pairs: Vec<_> = pairs.filter_map(|pair| Some((pair, f64::from(pair[1].headway_s?)))).collect();
         let gaps: Moments = pairs.iter().map(|pair| pair.1).collect();

@@ -220,7 +220,7 @@ pub fn choose(known: &[(RouteId, u8)], route: &str, direction: Option<u8>) -> Re
     match (direction, &directions[..]) {
         (None, &[only]) => Ok((route, only)),
         (Some(direction), _) if directions.contains(&direction) => Ok((route, direction)),
-        _ => Err(Error::usage(format!("give `--direction`; route {route} has: {}", listing(directions)))),
+        _ => Err(Error::usage(format!("`--direction` must be one that route {route} has: {}", listing(directions)))),
     }
 }
 

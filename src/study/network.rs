@@ -13,6 +13,8 @@ const SAME_PLACE_M: f64 = 40.0;
 const SAME_NAME_M: f64 = 300.0;
 /// Riders an hour. Smaller flows are a model's dust, and would each demand a route.
 const SMALLEST_FLOW: f64 = 0.02;
+/// A pattern with a smaller share of its line's trips is a depot run or a gap in the log, and no route of its own.
+const USUAL_SHARE: f64 = 0.15;
 const SHORTEST_LINK_MINUTES: f64 = 0.1;
 
 /// `flows` cover `days` days. Also returns what was left out.
@@ -34,13 +36,13 @@ pub fn build(lines: &[Line], flows: &[Flow], days: usize, places: &Places, hours
             pattern.dedup();
             *patterns.entry(pattern).or_default() += 1;
         }
-        for (pattern, trips) in patterns
+        for (pattern, _) in patterns
             .into_iter()
-            .filter(|(pattern, trips)| pattern.len() > 1 && trips * 5 >= line.trips.len().min(5 * days))
+            .filter(|(pattern, trips)| pattern.len() > 1 && *trips as f64 >= USUAL_SHARE * line.trips.len() as f64)
         {
             [pattern[0], pattern[pattern.len() - 1]].into_iter().for_each(|end| nodes[end].terminal = true);
             // Routes run both ways, so the way back is the same route.
-            if trips > 0 && !routes.iter().any(|(_, known)| *known == pattern || known.iter().rev().eq(&pattern)) {
+            if !routes.iter().any(|(_, known)| *known == pattern || known.iter().rev().eq(&pattern)) {
                 routes.push((format!("{} #{}", line.route, routes.len() + 1), pattern));
             }
         }
@@ -70,7 +72,14 @@ pub fn build(lines: &[Line], flows: &[Flow], days: usize, places: &Places, hours
         (network.nodes.len() < all_nodes).then(|| {
             format!("{} nodes that no link joins to the main network were left out", all_nodes - network.nodes.len())
         }),
-        Some(format!("{:.1}% of the riders were left out, most in flows under {SMALLEST_FLOW} an hour", 100.0 * lost)),
+        (lost >= 0.001).then(|| {
+            format!("{:.1}% of the riders were left out, most in flows under {SMALLEST_FLOW} an hour", 100.0 * lost)
+        }),
+        network
+            .nodes
+            .iter()
+            .find(|node| node.position.is_none())
+            .map(|node| format!("node {} has no position, so running is measured in minutes only", node.id)),
     ];
     (network, notes.into_iter().flatten().collect())
 }

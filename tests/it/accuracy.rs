@@ -119,3 +119,18 @@ fn counts_on_some_trips_improve_the_others_and_validate_warns_of_them() {
     assert!(error() < before, "{} against {before}", error());
     site.alight("validate --store store --counts dumps/used.csv").ends(0, &["the run used counts"]);
 }
+
+/// The prior sends most of the crowd to the first stop whose door opens, which had time for one.
+#[test]
+fn a_crowd_cannot_leave_through_a_door_that_was_open_for_seconds() {
+    use crate::logs::*;
+    let doors = trip("T1", EIGHT, "ABCDEFGHIJKLMNOPQRSTUVWXYZ");
+    let doors: String = doors
+        .lines()
+        .filter(|row| !row.contains("rear") || [",D,", ",Z,"].iter().any(|stop| row.contains(stop)))
+        .map(|row| format!("{row}\n"))
+        .collect();
+    let site = site(&doors, "");
+    site.write("taps/1.csv", format!("time,vehicle_id,card_id,riders\n{}", tap(EIGHT + 4, "9001,150")));
+    assert!(site.visits()[3].number("alightings") < 22.0);
+}

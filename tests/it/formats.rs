@@ -127,3 +127,29 @@ fn every_example_pipeline_is_valid() {
         site.run().ends(2, &["no file matches"]);
     }
 }
+
+#[test]
+fn tides_events_find_their_performed_trip_and_a_cancelled_trip_has_no_riders() {
+    let site = Site::new();
+    let events = (1..4).map(|n| format!("2025-04-15,2025-04-15T08:0{n}:00,,S1,{n},Vehicle arrived at stop\n"));
+    site.write(
+        "t/passenger_events.csv",
+        "service_date,event_timestamp,trip_id_performed,trip_id_scheduled,trip_stop_sequence,event_type\n".to_owned()
+            + &events.collect::<String>(),
+    );
+    site.write("t/trips_performed.csv", "service_date,trip_id_performed,trip_id_scheduled,schedule_relationship\n2025-04-15,P1,S1,Scheduled\n2025-04-15,P2,S2,Canceled\n");
+    site.write(
+        "t/stop_visits.csv",
+        "service_date,trip_id_performed,trip_stop_sequence\n2025-04-15,P2,1\n2025-04-15,P2,2\n",
+    );
+    only_source(&site, "tides", "t", "");
+    assert!(site.visits().iter().map(|visit| visit.text("trip_id_performed")).eq(["P1"; 3]));
+}
+
+#[test]
+fn directions_follow_the_operators_codes() {
+    let site = usual();
+    site.edit("doors/1.csv", "route_id", "direction_id");
+    site.edit("pipeline.toml", "'doors'", "'doors'\nvalues = { direction_1 = 'R' }");
+    assert_eq!(column(&site.visits(), "direction_id"), [1.0; 4]);
+}

@@ -196,3 +196,33 @@ fn retention_drops_the_hashes_and_keeps_the_riders() {
     site.write("taps/again.csv", site.read("taps/1.csv") + "\n");
     assert_eq!((column(&site.visits(), "boardings"), hashes(&site)), (vec![2.0, 1.0, 0.0, 0.0], 0));
 }
+
+#[test]
+fn a_reused_file_name_adds_rows_and_a_correction_replaces_them() {
+    let site = usual();
+    let boardings = |taps: &str| {
+        site.write("taps/1.csv", format!("{TAP_HEADER}{taps}"));
+        column(&site.visits(), "boardings")
+    };
+    assert_eq!(boardings(&usual_taps(EIGHT)), [2.0, 1.0, 0.0, 0.0]);
+    assert_eq!(boardings(&usual_taps(EIGHT).replace("08:01:45", "08:03:25")), [2.0, 0.0, 1.0, 0.0], "a corrected time");
+    std::fs::rename(site.path("taps/1.csv"), site.path("taps/1.1.csv")).unwrap();
+    assert_eq!(
+        boardings(&(tap(EIGHT + 104, "9004") + &tap(EIGHT + 107, "9005"))),
+        [2.0, 2.0, 1.0, 0.0],
+        "a rotated log"
+    );
+}
+
+#[test]
+fn reading_a_reused_name_again_keeps_its_earlier_days_until_they_are_forgotten() {
+    let site = usual();
+    site.run().ok();
+    ["doors/1.csv", "taps/1.csv"].iter().for_each(|name| site.edit(name, "04-15", "04-16"));
+    site.run().ok();
+    site.alight("run pipeline.toml --store store --force --date 2025-04-16").ok();
+    site.edit("pipeline.toml", "tapped_share", "encoding = 'utf-8'\ntapped_share");
+    assert_eq!(column(&site.visits(), "boardings"), [2.0, 1.0, 0.0, 0.0].repeat(2));
+    site.alight("forget --store store --date 2025-04-15").ok();
+    assert!(site.visits().iter().map(|visit| visit.text("service_date")).eq(["2025-04-16"; 4]));
+}

@@ -89,6 +89,23 @@ fn a_store_becomes_a_network_and_a_design() {
         .out
     });
     assert_eq!(one, two);
+    site.write(
+        "network/links.csv",
+        site.read("network/links.csv")
+            + &site
+                .read("network/links.csv")
+                .lines()
+                .nth(1)
+                .unwrap()
+                .split(',')
+                .take(2)
+                .chain(["99\n"])
+                .collect::<Vec<_>>()
+                .join(","),
+    );
+    site.alight("design network").ends(2, &["links.csv", "line 2 gives this link another time"]);
+    site.alight("network --store store --to network").ok();
+    assert!(site.read("network/links.csv.bak").ends_with(",99\n"));
     site.write("network/demand.csv", "from,to,demand\nnowhere,else,3\n");
     site.alight("design network").ends(2, &["demand.csv:2", "`nowhere`", "not a node"]);
 }

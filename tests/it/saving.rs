@@ -133,6 +133,9 @@ fn date_spellings() {
         ("digits", |text| {
             text.replace("2025-04-15 ", "20250415").replace("2025-04-15", "20250415").replace(':', "").into()
         }),
+        ("digits without their zero", |text| {
+            text.replace(",08:", ",8:").replace("2025-04-15 ", "20250415").replace(':', "").into()
+        }),
         ("kanji", |text| text.replace("2025-04-15", "2025年4月15日").into()),
         ("era", |text| text.replace("2025-04-15", "R7.4.15").into()),
         ("era spelled out", |text| text.replace("2025-04-15", "令和7年4月15日").into()),
@@ -232,4 +235,22 @@ fn cards_in_scientific_notation_are_riders_but_not_one_card() {
     assert_eq!(site.visits()[0].number("boardings"), 2.0);
     assert!(site.notices("mangled_card")[0].text("message").contains("scientific notation"));
     assert!(files(&site.path("store/_state/cards")).is_empty());
+}
+
+#[test]
+fn a_trip_through_midnight_stays_whole_where_the_date_is_the_calendars() {
+    let doors = trip("T1", 86_400 - 60, "ABCD");
+    let redated = doors.lines().map(|row| if row.contains(",24:") { row.replace("04-15", "04-16").replace(",24:", ",00:") } else { row.to_owned() } + "\n");
+    let taps = usual_taps(86_400 - 60);
+    assert_same_estimates(&site(&redated.collect::<String>(), &taps).visits(), &site(&doors, &taps).visits());
+}
+
+#[test]
+fn mapping_one_column_leaves_the_usual_headers_in_force() {
+    let site = usual();
+    site.write("taps/1.csv", "When,車両番号,人数\n2025-04-15 08:00:04,0101,2\n");
+    site.edit("pipeline.toml", "'taps'", "'taps'\ncolumns = { time = 'When' }");
+    assert_eq!(site.visits()[0].number("boardings"), 2.0);
+    site.edit("pipeline.toml", "'When'", "'When', riders = ''");
+    assert_eq!(site.visits()[0].number("boardings"), 1.0);
 }

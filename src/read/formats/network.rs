@@ -103,10 +103,17 @@ pub fn read(
         let found = row.id(field).and_then(|id| known.find(id));
         found.map(|id| numbers[&id]).ok_or_else(|| row.is_not(field, &format!("a node in {}", nodes_file.name)))
     };
+    let mut listed = FxHashMap::default();
     let links = rows(links_file, links::FIELDS, |row| {
         let (minutes, length_km) =
             (row.need(links::MINUTES, amount(row, links::MINUTES, 1e-6)?)?, amount(row, links::LENGTH, 0.0)?);
-        Ok(Link { from: number(row, links::FROM)?, to: number(row, links::TO)?, minutes, length_km })
+        let (from, to) = (number(row, links::FROM)?, number(row, links::TO)?);
+        match listed.insert((from, to), (minutes, row.line())) {
+            Some((other, line)) if other != minutes => {
+                Err(RowError::bad(format!("line {line} gives this link another time")))
+            }
+            _ => Ok(Link { from, to, minutes, length_km }),
+        }
     })?;
     let demand = rows(demand_file, demand::FIELDS, |row| {
         Ok((

@@ -28,7 +28,7 @@ pub struct Study {
     /// The stops of the pattern that was studied.
     pub stops: Vec<StopChange>,
     pub baseline: Alternative,
-    /// The baseline, unless the model finds a gain and the simulator does not refute it.
+    /// The baseline, unless the model finds a gain and the simulator confirms it.
     pub best: Alternative,
     /// The model's best, where that is an express service.
     pub candidate: Option<Candidate>,
@@ -131,8 +131,8 @@ pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> 
         })
     };
     let candidate = best.map(check).transpose()?;
-    let unrefuted =
-        candidate.as_ref().filter(|candidate| candidate.simulated.journey_s <= candidate.simulated.journey_ci_s);
+    let confirmed =
+        candidate.as_ref().filter(|candidate| candidate.simulated.journey_s + candidate.simulated.journey_ci_s < 0.0);
     let stop_changes = corridor.stops.iter().enumerate().map(|(position, &stop)| {
         let (own, stop) = (group(&|origin, _| origin == position), &scenario.stops[stop]);
         StopChange {
@@ -148,7 +148,7 @@ pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> 
         riders_per_hour: tidy(riders),
         stops: stop_changes.collect(),
         baseline: describe(&all_stop),
-        best: unrefuted.map_or_else(|| describe(&all_stop), |candidate| candidate.service.clone()),
+        best: confirmed.map_or_else(|| describe(&all_stop), |candidate| candidate.service.clone()),
         candidate,
         curves: curves.into(),
     })

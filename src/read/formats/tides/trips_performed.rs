@@ -17,6 +17,7 @@ fields! {
     DRIVER: optional "operator_id";
     ROUTE: optional "route_id";
     DIRECTION: optional "direction_id";
+    RELATIONSHIP: optional "schedule_relationship";
 }
 
 pub const LAYOUT: Layout = Layout::of(FIELDS);
@@ -33,6 +34,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             driver_id: optional_id(row, DRIVER),
             route_id: optional_id(row, ROUTE),
             direction_id: row.direction(DIRECTION),
+            cancelled: Some(row.text(RELATIONSHIP).to_ascii_lowercase().starts_with("cancel")),
         };
         days.on(date)?.trips.push(trip);
         Ok(())
