@@ -5,7 +5,7 @@
 
 use super::{
     index::Index,
-    run::{Hint, Run},
+    run::{Hint, Run, Stop},
 };
 use crate::model::{
     day::Day,
@@ -15,6 +15,7 @@ use crate::model::{
 };
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// Days on either side whose rides count.
 pub const MEMORY_DAYS: i64 = 7;
@@ -153,6 +154,7 @@ impl Cards {
     pub fn chain(&self, runs: &mut [Run], days: &[Day], index: &Index) {
         runs.par_iter_mut().zip(&self.places).for_each(|(run, places)| {
             let times: Vec<Instant> = run.visits(&days[run.day]).map(|(_, visit)| visit.time).collect();
+            let mut walks_m = Vec::new();
             for (tap, place) in run.taps.iter_mut().zip(places) {
                 let Some(place) = place.filter(|[start, end, _]| end - start > 1) else { continue };
                 let (origin, start) = (usize::from(tap.origin), run.hints.len());
@@ -168,13 +170,14 @@ impl Cards {
                     .iter()
                     .take_while(|&&time| deadline.is_none_or(|deadline| time <= deadline))
                     .count();
-                let walk_m = |stop: &super::run::Stop| index.distance_m(stop.place, anchor.origin);
-                let nearest_m = later[..reachable].iter().map(walk_m).fold(f32::INFINITY, f32::min);
+                let walk_m = |stop: &Stop| index.distance_m(stop.place, anchor.origin);
+                walks_m.clear();
+                walks_m.extend(later.iter().map(walk_m));
+                let nearest_m = walks_m[..reachable].iter().copied().fold(f32::INFINITY, f32::min);
                 // A ride that brings the rider no nearer says nothing; a loop back to the same stop does.
                 let helps = nearest_m < walk_m(&run.stops[origin])
                     || (nearest_m == 0.0 && !matches!(kind, Anchor::StartOfAnotherDay));
-                for (i, (hint, stop)) in run.hints[start..].iter_mut().zip(later).enumerate() {
-                    let walk_m = walk_m(stop);
+                for (i, (hint, &walk_m)) in run.hints[start..].iter_mut().zip(&walks_m).enumerate() {
                     hint.chain = match WALKS_M.iter().position(|&bound_m| helps && walk_m <= bound_m) {
                         _ if i >= reachable => TOO_LATE,
                         Some(walk) => {
@@ -190,48 +193,62 @@ impl Cards {
 
     /// Passes each ride's likeliest stops on to the card's other rides from the same place.
     pub fn share_habits(&mut self, runs: &mut [Run], index: &Index) {
-        for own in &mut self.uses {
+        self.uses.par_iter_mut().for_each(|own| {
             if let Some((run, tap, _)) = own.tap {
                 let run = &runs[run as usize];
                 own.likely = run.taps[tap as usize].likely.map(|(stop, p)| (run.stops[usize::from(stop)].place, p));
             }
-        }
-        runs.par_iter_mut().zip(&self.places).enumerate().for_each(|(r, (run, places))| {
-            let mut ends: Vec<(u32, f32)> = Vec::new();
+        });
+        runs.par_iter_mut().zip(&self.places).enumerate().for_each_init(Ends::default, |ends, (r, (run, places))| {
+            ends.start_run();
             for (tap, place) in run.taps.iter().zip(places) {
                 let Some((hints, [start, end, own])) = tap.hints.zip(*place) else { continue };
                 let (own, mut rides) = (&self.uses[own as usize], 0);
-                ends.clear();
+                ends.sums.clear();
+                ends.sums.resize(run.stops.len(), 0.0);
                 for other in &self.uses[start as usize..end as usize] {
-                    let counts = other.tap.is_none_or(|tap| tap.0 as usize != r)
-                        && other.date.days_since(own.date).abs() <= MEMORY_DAYS;
-                    if counts && index.distance_m(other.origin, own.origin) <= SAME_ORIGIN_M {
+                    if other.tap.is_none_or(|tap| tap.0 as usize != r)
+                        && index.distance_m(other.origin, own.origin) <= SAME_ORIGIN_M
+                        && other.date.days_since(own.date).abs() <= MEMORY_DAYS
+                    {
                         rides += 1;
-                        for &(place, p) in other.likely.iter().filter(|likely| likely.1 > 0.0) {
-                            match ends.iter_mut().find(|end| end.0 == place) {
-                                Some(end) => end.1 += p,
-                                None => ends.push((place, p)),
-                            }
-                        }
+                        other.likely.iter().filter(|end| end.1 > 0.0).for_each(|&end| ends.add(end, &run.stops, index));
                     }
                 }
-                let later = &run.stops[usize::from(tap.origin) + 1..];
-                for (hint, stop) in run.hints[hints as usize..].iter_mut().zip(later).filter(|_| rides > 0) {
-                    let share = |&(place, p): &(u32, f32)| {
-                        if place == stop.place {
-                            p
-                        } else if index.distance_m(place, stop.place) <= SAME_DESTINATION_M {
-                            0.6 * p
-                        } else {
-                            0.0
-                        }
-                    };
-                    // Beyond four rides only the share that ended there matters.
-                    let sum = ends.iter().map(share).sum::<f32>() * (4.0 / rides as f32).min(1.0);
-                    let level = HABIT_SUMS.iter().take_while(|&&bound| sum >= bound).count();
+                // Beyond four rides only the share that ended there matters.
+                let (later, scale) = (&ends.sums[usize::from(tap.origin) + 1..], (4.0 / rides as f32).min(1.0));
+                for (hint, sum) in run.hints[hints as usize..].iter_mut().zip(later) {
+                    let level = HABIT_SUMS.iter().take_while(|&&bound| sum * scale >= bound).count();
                     hint.habit = if level == 0 { 0 } else { (level + HABIT_SUMS.len() * (rides.min(3) - 1)) as u8 };
                 }
             }
         });
+    }
+}
+
+/// Where other rides ended, summed onto the stops of one run.
+#[derive(Default)]
+struct Ends {
+    sums: Vec<f32>,
+    /// For each place seen so far, its range in `near`: the run's stops that it counts for, and by how much.
+    ranges: FxHashMap<u32, Range<usize>>,
+    near: Vec<(usize, f32)>,
+}
+
+impl Ends {
+    fn start_run(&mut self) {
+        self.ranges.clear();
+        self.near.clear();
+    }
+
+    fn add(&mut self, (place, probability): (u32, f32), stops: &[Stop], index: &Index) {
+        let range = self.ranges.entry(place).or_insert_with(|| {
+            let start = self.near.len();
+            let near =
+                stops.iter().enumerate().filter(|(_, stop)| index.distance_m(place, stop.place) <= SAME_DESTINATION_M);
+            self.near.extend(near.map(|(s, stop)| (s, if stop.place == place { 1.0 } else { 0.6 })));
+            start..self.near.len()
+        });
+        self.near[range.clone()].iter().for_each(|&(s, share)| self.sums[s] += share * probability);
     }
 }

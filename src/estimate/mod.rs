@@ -113,8 +113,8 @@ impl<'a> Estimator<'a> {
             }
             let share_habits = !sample_only && (done - on_sample) % 2 == 0;
             let findings = self.sweep_all(Sweep { learn: true, sample_only, share_habits });
-            let runs = self.runs.iter().filter(|run| run.is_sampled || !sample_only);
-            self.model.learn(runs, findings, &past, &mirror, &self.given);
+            let runs: Vec<_> = self.runs.iter().filter(|run| run.is_sampled || !sample_only).collect();
+            self.model.learn(&runs, findings, &past, &mirror, &self.given);
             on_round(done + 1, on_sample + on_all);
         }
     }

@@ -147,15 +147,10 @@ impl Model {
     }
 
     /// One maximisation step, from this round's findings and the `past` nights'.
-    pub(super) fn learn<'a>(
-        &mut self,
-        runs: impl Iterator<Item = &'a Run>,
-        findings: Findings,
-        past: &Tallies,
-        mirror: &Mirror,
-        given: &Given,
-    ) {
-        let (mut tallies, pull_scores, drawn) = self.tally(runs, &findings);
+    pub(super) fn learn(&mut self, runs: &[&Run], findings: Findings, past: &Tallies, mirror: &Mirror, given: &Given) {
+        let (mut tallies, (demand, pull_scores, drawn)) =
+            rayon::join(|| self.tally_doors(runs, &findings), || self.tally_demand(runs));
+        tallies.absorb(&demand, 1.0);
         tallies.absorb(past, 1.0);
         self.timings =
             CHANNELS.map(|channel| Timing::learn(&tallies.timings[channel as usize], channel, &given.timing));
@@ -171,31 +166,28 @@ impl Model {
         self.tallies = tallies;
     }
 
-    /// Adds up what the runs saw, by driver, site and cell.
-    fn tally<'a>(&self, runs: impl Iterator<Item = &'a Run>, findings: &Findings) -> (Tallies, Vec<Score>, Vec<Drawn>) {
+    /// Adds up what the runs saw of the doors, by driver and site.
+    fn tally_doors(&self, runs: &[&Run], findings: &Findings) -> Tallies {
         let (sites, crews, blank) =
             (self.index.sites.list.len(), self.index.crews.list.len(), |size| vec![Tally::default(); size]);
         let mut tallies = Tallies {
             timings: findings.timings.clone(),
             boarding: findings.boarding.clone(),
             choice: self.choice.tallies(&findings.choice),
-
             crews: blank(crews),
             entry_crews: blank(crews),
             crew_openings: vec![0.0; crews],
             site_times: blank(sites),
             holds: blank(sites),
             idles: blank(sites),
-            boardings: blank(sites * PERIODS),
             ..Tallies::default()
         };
-        let (mut scores, mut drawn) = (vec![Score::default(); sites * PERIODS], vec![Drawn::default(); sites]);
         let pair = |(a, b): (f32, f32)| Tally(a.into(), b.into());
         for run in runs {
             let crew = run.crew as usize;
             run.taps.iter().for_each(|tap| tallies.elderly.add(1.0, f64::from(tap.elderly)));
             for stop in &run.stops {
-                let (site, cell, seen) = (stop.site as usize, stop.cell as usize, &stop.seen);
+                let (site, seen) = (stop.site as usize, &stop.seen);
                 let residual = pair(seen.door.residual);
                 self.effects.crew.observe(crew, residual, &mut tallies.crews);
                 self.effects.entry_crew.observe(crew, seen.closing, &mut tallies.entry_crews);
@@ -205,22 +197,33 @@ impl Model {
                 }
                 tallies.holds[site].absorb(&pair(seen.door.held), 1.0);
                 tallies.idles[site].absorb(&pair(seen.door.idle), 1.0);
-                let (expected, variance) = (f64::from(seen.expected), f64::from(seen.expected_variance));
-                // Scatter between trips makes a busy visit tell less than its riders would one by one.
-                let discount = 1.0 / (1.0 + variance * self.scatter);
-                scores[cell].add((f64::from(seen.alightings) - expected) * discount, variance * discount);
-                drawn[site].riders += expected;
-                drawn[site].slope += variance;
-                drawn[site].log_pull += expected * self.pulls.logs[cell];
-                let (boardings, rate) = (stop.boardings(), self.effects.boarding_rates[cell]);
-                tallies.boardings[cell].add(1.0, boardings);
-                if self.index.sites.list[site].role != Role::Last {
-                    let weight = 1.0 / (1.0 + rate).powi(2);
-                    tallies.boarding.scatter.absorb(
-                        &Tally(rate * rate, (boardings - rate).powi(2) + f64::from(seen.untapped_variance) - rate),
-                        weight,
-                    );
-                }
+            }
+        }
+        tallies
+    }
+
+    /// Adds up what the runs saw of the riders, by site and cell.
+    fn tally_demand(&self, runs: &[&Run]) -> (Tallies, Vec<Score>, Vec<Drawn>) {
+        let sites = self.index.sites.list.len();
+        let mut tallies = Tallies { boardings: vec![Tally::default(); sites * PERIODS], ..Tallies::default() };
+        let (mut scores, mut drawn) = (vec![Score::default(); sites * PERIODS], vec![Drawn::default(); sites]);
+        for stop in runs.iter().flat_map(|run| &run.stops) {
+            let (site, cell, seen) = (stop.site as usize, stop.cell as usize, &stop.seen);
+            let (expected, variance) = (f64::from(seen.expected), f64::from(seen.expected_variance));
+            // Scatter between trips makes a busy visit tell less than its riders would one by one.
+            let discount = 1.0 / (1.0 + variance * self.scatter);
+            scores[cell].add((f64::from(seen.alightings) - expected) * discount, variance * discount);
+            drawn[site].riders += expected;
+            drawn[site].slope += variance;
+            drawn[site].log_pull += expected * self.pulls.logs[cell];
+            let (boardings, rate) = (stop.boardings(), self.effects.boarding_rates[cell]);
+            tallies.boardings[cell].add(1.0, boardings);
+            if self.index.sites.list[site].role != Role::Last {
+                let weight = 1.0 / (1.0 + rate).powi(2);
+                tallies.boarding.scatter.absorb(
+                    &Tally(rate * rate, (boardings - rate).powi(2) + f64::from(seen.untapped_variance) - rate),
+                    weight,
+                );
             }
         }
         tallies.pulls = scores.iter().zip(&self.pulls.logs).map(|(score, &log)| score.as_tally(log)).collect();

@@ -9,6 +9,7 @@ use crate::model::{
     day::*,
     time::{HOUR_S, Period},
 };
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// Between stops that have no times.
@@ -98,6 +99,35 @@ impl Stop {
     }
 }
 
+/// A run's entries in the index.
+struct Numbers {
+    crew: u32,
+    /// Each stop's place and site.
+    stops: Vec<(u32, u32)>,
+}
+
+impl Numbers {
+    fn of(trips: &[Trip], index: &mut Index) -> Self {
+        let mut stops = Vec::new();
+        for trip in trips {
+            let line = index.line(trip);
+            stops.extend(trip.visits.iter().enumerate().map(|(v, visit)| {
+                let place = index.stop(visit);
+                (place, index.sites.number(Site { line, stop: place, role: role(trip, v) }))
+            }));
+        }
+        Self { crew: index.crew(&trips[0]), stops }
+    }
+}
+
+fn role(trip: &Trip, visit: usize) -> Role {
+    match visit {
+        _ if visit + 1 == trip.visits.len() && !trip.continues => Role::Last,
+        0 => Role::First,
+        _ => Role::Middle,
+    }
+}
+
 impl Run {
     /// The runs of one day. `all_tap` says that no rider boards untapped.
     pub fn of_day(day_index: usize, day: &Day, all_tap: bool, index: &mut Index) -> Vec<Self> {
@@ -105,19 +135,22 @@ impl Run {
         let all_tap = all_tap && !day.trips.iter().all(|trip| trip.fares_missing);
         let mut start = 0;
         let joined = day.trips.chunk_by(|trip, _| trip.continues);
-        joined
+        // Numbers are given in order, so that they do not depend on the threads.
+        let numbered: Vec<_> = joined
             .map(|trips| {
                 start += trips.len();
-                Self::new(day_index, start - trips.len()..start, day, all_tap, index)
+                (start - trips.len()..start, Numbers::of(trips, index))
             })
-            .collect()
+            .collect();
+        numbered.into_par_iter().map(|(trips, numbers)| Self::new(day_index, trips, day, all_tap, &numbers)).collect()
     }
 
-    fn new(day_index: usize, trips: Range<usize>, day: &Day, all_tap: bool, index: &mut Index) -> Self {
-        let (mut stops, mut taps, mut segments) = (Vec::<Stop>::new(), Vec::new(), Vec::new());
+    fn new(day_index: usize, trips: Range<usize>, day: &Day, all_tap: bool, numbers: &Numbers) -> Self {
+        let (mut stops, mut taps, mut segments) =
+            (Vec::<Stop>::with_capacity(numbers.stops.len()), Vec::new(), Vec::new());
         let mut previous: Option<&Visit> = None;
         for trip in &day.trips[trips.clone()] {
-            let (line, offset) = (index.line(trip), stops.len());
+            let offset = stops.len();
             let period = Period::of(day.date.kind(), trip.start().seconds_since(day.start) / HOUR_S);
             let untimed = trip.visits.iter().all(|visit| {
                 visit.arrival.or(visit.departure).or(visit.scheduled).is_none()
@@ -128,16 +161,8 @@ impl Run {
             for (v, visit) in trip.visits.iter().enumerate() {
                 let rides;
                 (rides, rest) = rest.split_at(rest.partition_point(|ride| ride.origin == v));
-                let is_end = v + 1 == trip.visits.len() && !trip.continues;
-                let role = if is_end {
-                    Role::Last
-                } else if v == 0 {
-                    Role::First
-                } else {
-                    Role::Middle
-                };
-                let (place, tapped) = (index.stop(visit), rides.iter().map(|ride| ride.riders).sum::<u32>());
-                let site = index.sites.number(Site { line, stop: place, role });
+                let ((place, site), role) = (numbers.stops[stops.len()], role(trip, v));
+                let (is_end, tapped) = (role == Role::Last, rides.iter().map(|ride| ride.riders).sum::<u32>());
                 let link_s = match previous {
                     None => 0.0,
                     Some(_) if untimed => USUAL_LINK_S,
@@ -193,11 +218,10 @@ impl Run {
         {
             stops.iter_mut().for_each(|stop| stop.count_is_exact = true);
         }
-        let crew = index.crew(&day.trips[trips.start]);
         Self {
             day: day_index,
             trips,
-            crew,
+            crew: numbers.crew,
             is_sampled: true,
             stops,
             taps,

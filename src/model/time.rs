@@ -36,7 +36,7 @@ impl ServiceDate {
     }
 
     pub fn days_since(self, earlier: Self) -> i64 {
-        (self.0 - earlier.0).num_days()
+        (self.0.num_days_from_ce() - earlier.0.num_days_from_ce()).into()
     }
 
     /// Noon minus twelve hours, which GTFS counts times from: midnight, unless the clocks change.

@@ -19,7 +19,10 @@ use crate::{
     },
 };
 use rayon::prelude::*;
-use std::{collections::BTreeSet, path::Path};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+};
 
 pub type Sources<'a> = [(&'a Source, Vec<Found>)];
 
@@ -85,13 +88,15 @@ pub fn ingest(
     forget_unlisted(pipeline, sources, manifest);
     let fresh = fresh_files(sources, manifest, force, &mut ingested);
     let key = writer.card_key(manifest)?;
-    // One file to a task, so that no more files are in memory than there are threads.
-    let staged: Vec<_> = fresh
-        .par_iter()
-        .with_max_len(1)
-        .map(|file| stage(file, key, writer).inspect(|_| on_file(fresh.len())))
+    // One file to a thread at a time, which bounds memory; the largest first, so that the threads end together.
+    let mut by_size: Vec<_> = fresh.iter().enumerate().collect();
+    by_size.sort_by_key(|(_, file)| std::cmp::Reverse(file.entry.stat.0));
+    let staged: BTreeMap<_, _> = by_size
+        .into_iter()
+        .par_bridge()
+        .map(|(f, file)| Ok((f, stage(file, key, writer).inspect(|_| on_file(fresh.len()))?)))
         .collect::<Result<_>>()?;
-    for (Fresh { file, entry, .. }, staged) in fresh.into_iter().zip(staged) {
+    for (Fresh { file, entry, .. }, staged) in fresh.into_iter().zip(staged.into_values()) {
         ingested.errors.extend(staged.errors);
         let whole = staged.undated.iter().all(|notice| notice.severity != Severity::Error);
         ingested.notices.extend(staged.undated);

@@ -58,7 +58,10 @@ impl<T: Copy> Codes<T> {
 
     pub fn get(&self, cell: &str) -> Option<T> {
         let mut seen = self.seen.borrow_mut();
-        if let Some((_, meaning)) = seen.iter().find(|seen| seen.0 == cell) {
+        // Codes are a few bytes, or none, where a call to `memcmp` costs more than the comparison.
+        if let Some((_, meaning)) =
+            seen.iter().find(|seen| seen.0.len() == cell.len() && seen.0.bytes().eq(cell.bytes()))
+        {
             return *meaning;
         }
         let meaning = self.look_up(cell);
