@@ -31,6 +31,8 @@ impl Args {
                 [check.riders_a_day, check.doubtful_riders_a_day].map(|riders| format!("{riders:.0}"));
             table.row([check.route_id.to_string(), check.direction_id.to_string(), riders, doubtful, stops.join(", ")]);
         }
-        output::print_either(self.json, &checks, || table.to_string()).map(|()| 0)
+        let text =
+            || if checks.is_empty() { "No route's alightings are in doubt.\n".to_owned() } else { table.to_string() };
+        output::print_either(self.json, &checks, text).map(|()| 0)
     }
 }

@@ -109,11 +109,15 @@ fn describe(summary: &Summary, store: &Path) -> String {
         format!(" ({:.1}%)", 100.0 * totals.taps_matched as f64 / totals.taps as f64)
     };
     let tapping = summary.tapped_share.map_or(String::new(), |share| format!(" ({:.0}% tap)", 100.0 * share));
+    let riders = match summary.stage_seconds.contains_key("estimate") {
+        true => format!("{}{tapping}", grouped(totals.riders.round() as u64)),
+        false => "not estimated".to_owned(),
+    };
     let lines = [
         ("Days", format!("{} ({span})", summary.days.len())),
         ("Trips", format!("{} ({} stop visits)", grouped(totals.trips), grouped(totals.visits))),
         ("Taps matched", format!("{} of {}{matched}", grouped(totals.taps_matched), grouped(totals.taps))),
-        ("Riders", format!("{}{tapping}", grouped(totals.riders.round() as u64))),
+        ("Riders", riders),
         (
             "Notices",
             format!(

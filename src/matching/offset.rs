@@ -57,7 +57,8 @@ fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> 
     // A short window is the stronger coincidence.
     let weights: Vec<f64> =
         windows.iter().map(|w| (300.0 / (w.to.seconds_since(w.from) + spread_s as f64 + 2.0)).ln_1p()).collect();
-    for tap in taps {
+    // Riders who are booked to one second are one coincidence, not many.
+    for tap in taps.chunk_by(|a, b| spread_s == 0 && a == b).map(|together| together[0]) {
         let near = windows.partition_point(|w| w.from.0 < tap.0 - (range_s + 1_800) * 1_000);
         let mut covered_from = usize::MAX;
         for (window, weight) in
@@ -97,4 +98,17 @@ pub fn refine(fits: &[Fit]) -> Vec<f64> {
         })
     };
     fits.iter().map(|fit| offset_s(fit) + 0.0).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crowd_booked_to_one_second_does_not_move_a_right_clock() {
+        let windows = [(0, 45_000), (100_000, 105_000)].map(|(from, to)| (Instant(from), Instant(to)));
+        let windows =
+            windows.map(|(from, to)| Window { trip: 0, visit: 0, from, to, waits_from: from, kind: Kind::Door });
+        assert_eq!(fit(&[Instant(1_000); 10], 0, &windows).coarse_s, 0.0);
+    }
 }

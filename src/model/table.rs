@@ -90,8 +90,14 @@ pub fn text_array<'a>(values: impl Iterator<Item = Option<&'a str>>) -> ArrayRef
 /// The store reads text as dictionaries, so that each distinct cell is parsed once.
 pub fn from_text<T: Clone>(array: &dyn Array, parse: impl Fn(&str) -> Option<T>) -> Option<Vec<Option<T>>> {
     let dictionary = array.as_dictionary_opt::<Int32Type>()?;
-    let values: Vec<Option<T>> = dictionary.values().as_string_opt::<i32>()?.iter().map(|text| parse(text?)).collect();
-    Some(dictionary.keys().iter().map(|key| values.get(key? as usize)?.clone()).collect())
+    let texts = dictionary.values().as_string_opt::<i32>()?;
+    // Each batch comes with the whole file's dictionary, and uses little of it.
+    let mut parsed: Vec<Option<Option<T>>> = vec![None; texts.len()];
+    let value = |key: Option<i32>| {
+        let key = usize::try_from(key?).ok()?;
+        parsed.get_mut(key)?.get_or_insert_with(|| parse(texts.value(key))).clone()
+    };
+    Some(dictionary.keys().iter().map(value).collect())
 }
 
 macro_rules! numbers {

@@ -17,7 +17,7 @@ pub struct RideCheck {
     pub stops: Vec<StopId>,
 }
 
-/// `totals` cover `days` days. The most useful check comes first.
+/// `totals` cover `days` days. The most useful check comes first, and a route that is counted already is left out.
 pub fn rank(totals: &[StopTotal], days: usize) -> Vec<RideCheck> {
     let mut lines: BTreeMap<_, BTreeMap<StopId, (f64, f64)>> = BTreeMap::new();
     for total in totals {
@@ -35,7 +35,7 @@ pub fn rank(totals: &[StopTotal], days: usize) -> Vec<RideCheck> {
             stops: stops.iter().take(STOPS_NAMED).map(|stop| stop.0).collect(),
         }
     });
-    let mut checks: Vec<_> = checks.collect();
+    let mut checks: Vec<_> = checks.filter(|check| check.doubtful_riders_a_day > 0.0).collect();
     checks.sort_by(|a, b| b.doubtful_riders_a_day.total_cmp(&a.doubtful_riders_a_day));
     checks
 }

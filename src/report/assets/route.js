@@ -97,12 +97,12 @@ function drawMap(parent, data, line, stops) {
   for (const stop of [placed[0], placed[placed.length - 1], ...[...placed].sort((a, b) => b.on + b.off - a.on - a.off)]) {
     if (named.every((other) => Math.abs(other.y - stop.y) > reach / 2 || Math.abs(other.x - stop.x) > 4 * reach)) named.push(stop);
   }
-  const labels = placed.map((s) => (named.slice(0, 8).includes(s) ? `\u2003\u2002${plain(shortened(s.name, 26))}` : ""));
+  const labels = placed.map((s) => (named.slice(0, 8).includes(s) ? plain(shortened(s.name, 26)) : ""));
   chart(node, [
     { x, y, mode: "lines", line: { color: "#aab4be", width: 2 }, hoverinfo: "skip", showlegend: false },
     circles("off", { color: COLOURS[1], opacity: 0.6 }),
     circles("on", { color: "rgba(0,0,0,0)", opacity: 1, line: { color: COLOURS[0], width: 2 } }),
-    { x, y, text: labels, mode: "text", textposition: "middle right", hoverinfo: "skip", showlegend: false, cliponaxis: false },
+    { x, y, text: labels, mode: "markers+text", marker: { size: 42, opacity: 0 }, textposition: "middle right", hoverinfo: "skip", showlegend: false, cliponaxis: false },
   ], mapAxes(y));
 }
 
