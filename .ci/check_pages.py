@@ -28,6 +28,9 @@ def check_selectors(page: Page, store: Path) -> None:
             from '{store}/alightings/*/*.parquet' where hour >= 7 and hour < 10 group by all order by all"""
     ).fetchall()
     assert len(lines) == 4
+    page.wait_for_selector("body[data-drawn]")
+    for drawn in [".barlayer .point", ".heatmaplayer image", ".scatterlayer .js-line"]:
+        assert page.locator(drawn).count() > 0, drawn
     for name, value in [("day_kind", "-1"), ("day_kind", "0"), ("from_hour", "7"), ("to_hour", "10")]:
         page.select_option(f"select[name={name}]", value)
     shows_name = False

@@ -1,6 +1,7 @@
 //! Self-contained HTML pages. Rust gathers the figures, and the scripts in `assets/` draw them.
 
 pub mod fits;
+mod library;
 mod line;
 mod nightly;
 
@@ -55,9 +56,6 @@ pub fn page(view: &str, title: &str, data: &impl Serialize) -> Result<String> {
 }
 
 fn render(view: &str, title: &str, data: &impl Serialize, status: &Status) -> Result<String> {
-    // The crate bundles a typesetter for formulas after the charts, which the pages do not need.
-    let mut charts = plotly::Plot::offline_js_sources();
-    charts.truncate(charts.find(END_TAG).map_or(0, |end| end + END_TAG.len()));
     let scripts = [
         include_str!("assets/words.js"),
         include_str!("assets/parts.js"),
@@ -67,7 +65,7 @@ fn render(view: &str, title: &str, data: &impl Serialize, status: &Status) -> Re
         include_str!("assets/start.js"),
     ];
     let [charts, scripts, style, data, status] =
-        [charts, scripts.concat(), include_str!("assets/style.css").to_owned(), json(data)?, json(status)?]
+        [library::script(), scripts.concat(), include_str!("assets/style.css").to_owned(), json(data)?, json(status)?]
             .map(Value::from_safe_string);
     let values = context! { view, title, charts, scripts, style, data, status };
     Environment::new().render_named_str("page.html", include_str!("assets/page.html"), values).map_err(Error::failed)
