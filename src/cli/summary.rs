@@ -39,13 +39,14 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let ((store, dates), mut summary) = (self.days.all()?, Summary::by(&self.by));
         let (routes, places) = (log::choose_routes(&store.line_keys(&dates)?, &self.routes)?, store.places()?);
+        let manifest = store.manifest()?;
         for date in dates {
             let rows = store.read::<Alighting>(date)?;
             let rows: Vec<_> = rows
                 .iter()
                 .filter(|row| routes.contains(&row.route_id) && self.hours.contains(f64::from(row.hour) * HOUR_S))
                 .collect();
-            summary.add_day(date, &rows).map_err(Error::failed)?;
+            summary.add_day(date, manifest.kind_of(date), &rows).map_err(Error::failed)?;
         }
         let groups = summary.rows().map_err(Error::failed)?;
         if groups.is_empty() {

@@ -151,7 +151,7 @@ impl Run {
         let mut previous: Option<&Visit> = None;
         for trip in &day.trips[trips.clone()] {
             let offset = stops.len();
-            let period = Period::of(day.date.kind(), trip.start().seconds_since(day.start) / HOUR_S);
+            let period = Period::of(day.kind, trip.start().seconds_since(day.start) / HOUR_S);
             let untimed = trip.visits.iter().all(|visit| {
                 visit.arrival.or(visit.departure).or(visit.scheduled).is_none()
                     && !visit.doors.opened()

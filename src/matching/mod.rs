@@ -24,7 +24,7 @@ use crate::model::{
     notice::{Code, Notice, RowCounts},
     records::Records,
     results::VehicleDay,
-    time::ServiceDate,
+    time::{DayKind, ServiceDate},
 };
 use chrono_tz::Tz;
 use ledger::Ledger;
@@ -49,7 +49,7 @@ struct Draft {
     numbered: bool,
 }
 
-pub fn match_day(date: ServiceDate, zone: Tz, records: Records, reference: &Reference) -> Matched {
+pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, reference: &Reference) -> Matched {
     let start = date.start(zone);
     let mut ledger = Ledger::opening_with(&records);
     let Records { mut events, visits, trips: trip_records, taps, counts, .. } = records;
@@ -101,7 +101,7 @@ pub fn match_day(date: ServiceDate, zone: Tz, records: Records, reference: &Refe
     );
     let vehicles = vehicles.collect();
     Matched {
-        day: Day { date, start, trips },
+        day: Day { date, kind, start, trips },
         vehicles,
         notices: ledger.notices.into_vec(),
         rows: ledger.rows,

@@ -5,6 +5,7 @@ use super::{ids::*, notice::Place, time::*, timetable::Position};
 #[derive(Debug)]
 pub struct Day {
     pub date: ServiceDate,
+    pub kind: DayKind,
     pub start: Instant,
     /// By vehicle, then by time.
     pub trips: Vec<Trip>,

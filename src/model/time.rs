@@ -46,8 +46,9 @@ impl ServiceDate {
         Instant(local.map_or(noon.and_utc().timestamp_millis(), |t| t.timestamp_millis()) - DAY_MS / 2)
     }
 
-    pub fn kind(self) -> DayKind {
+    pub fn kind(self, is_holiday: bool) -> DayKind {
         match self.0.weekday() {
+            _ if is_holiday => DayKind::Sunday,
             Weekday::Sat => DayKind::Saturday,
             Weekday::Sun => DayKind::Sunday,
             _ => DayKind::Weekday,
@@ -79,6 +80,7 @@ impl std::str::FromStr for ServiceDate {
 pub enum DayKind {
     Weekday,
     Saturday,
+    /// Holidays too.
     Sunday,
 }
 

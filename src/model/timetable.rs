@@ -79,6 +79,7 @@ pub struct Timetable {
     pub routes: Vec<Route>,
     /// The first and last date of the feed's calendar.
     pub dates: Option<(ServiceDate, ServiceDate)>,
+    pub holidays: std::collections::BTreeSet<ServiceDate>,
 }
 
 /// The names and positions that the store knows.

@@ -19,7 +19,9 @@ impl Night<'_> {
     pub(super) fn match_days(&mut self, dates: &[ServiceDate], reference: &Reference) -> Vec<Matched> {
         let (writer, manifest) = (&self.writer, &self.manifest);
         let match_one = |&date: &ServiceDate| {
-            days::load(writer, manifest, date).map(|records| match_day(date, writer.store.zone, records, reference))
+            let kind = date.kind(self.is_holiday(date));
+            days::load(writer, manifest, date)
+                .map(|records| match_day(date, kind, writer.store.zone, records, reference))
         };
         let matched: Vec<_> = dates.par_iter().with_max_len(1).map(match_one).collect();
         self.lap(Stage::Match);
@@ -72,7 +74,15 @@ impl Night<'_> {
             {
                 files.commit()?;
                 counts.riders = (riders * 10.0).round() / 10.0;
-                manifest.days.insert(date, DayEntry { inputs, timetable: timetable.clone(), counts: counts.clone() });
+                manifest.days.insert(
+                    date,
+                    DayEntry {
+                        inputs,
+                        timetable: timetable.clone(),
+                        is_holiday: self.is_holiday(date),
+                        counts: counts.clone(),
+                    },
+                );
             }
             manifest.model = if learns { number } else { manifest.model };
             (manifest.fit_due, manifest.report_due) = (true, true);

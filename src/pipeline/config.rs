@@ -3,6 +3,7 @@
 use crate::{
     error::{Error, Result, unknown_name},
     estimate::Method,
+    model::time::ServiceDate,
     read::{
         codes::Values, config::read_toml, decode::encoding_named, formats::Format, scan::Options, stamp::DateOrder,
     },
@@ -23,6 +24,8 @@ struct File {
     timezone: Option<String>,
     gtfs: Option<String>,
     stops: Option<String>,
+    #[serde(default)]
+    holidays: Vec<toml::Value>,
     tapped_share: Option<f64>,
     #[serde(default)]
     method: Method,
@@ -62,6 +65,8 @@ pub struct Pipeline {
     pub zone: Tz,
     pub gtfs: Option<String>,
     pub stops: Option<String>,
+    /// Beside those of the timetable.
+    pub holidays: Vec<ServiceDate>,
     pub tapped_share: Option<f64>,
     pub method: Method,
     pub card_retention_days: Option<u16>,
@@ -109,6 +114,9 @@ impl Pipeline {
                     .to_owned(),
             );
         }
+        let date = |value: &toml::Value| value.as_str().map_or_else(|| value.to_string().parse(), str::parse);
+        let holidays =
+            file.holidays.iter().map(date).collect::<Result<_, _>>().map_err(|cause| format!("`holidays`: {cause}"))?;
         let options = Options { encoding: encoding(file.encoding.as_deref())?, ..Options::new(zone) };
         let sources: Vec<_> =
             file.source.into_iter().map(|table| Source::check(table, &options)).collect::<Result<_, _>>()?;
@@ -120,6 +128,7 @@ impl Pipeline {
             zone,
             gtfs,
             stops,
+            holidays,
             tapped_share,
             method,
             card_retention_days,

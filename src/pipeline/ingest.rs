@@ -52,6 +52,8 @@ pub fn find_files<'a>(
 #[derive(Default)]
 pub struct Ingested {
     pub files_read: usize,
+    /// Not all of them were empty.
+    pub has_rows: bool,
     /// Rows in files that were copies of files already read.
     pub copied_rows: u64,
     /// About files that gave no day to file them under.
@@ -101,6 +103,7 @@ pub fn ingest(
         let whole = staged.undated.iter().all(|notice| notice.severity != Severity::Error);
         ingested.notices.extend(staged.undated);
         ingested.files_read += usize::from(whole || !staged.parts.is_empty());
+        ingested.has_rows |= !staged.parts.is_empty();
         // The same bytes were read again. What earlier files of that name brought stays.
         if let Some(old) = manifest.files.get(&file.name).filter(|old| whole && old.stat == entry.stat) {
             let id = part_id(&file.name, old);

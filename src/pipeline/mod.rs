@@ -24,7 +24,7 @@ use crate::{
     },
     store::{
         Access, DateChoice, SUMMARY, Store, Writer,
-        manifest::{Manifest, TimetableEntry, digest},
+        manifest::{Manifest, digest},
     },
 };
 use config::Pipeline;
@@ -81,6 +81,7 @@ struct Night<'a> {
     surveys: Surveys,
     /// A digest of the settings that every day depends on.
     settings: String,
+    has_new_rows: bool,
     due: Vec<ServiceDate>,
     /// Those that belong to no day.
     notices: Vec<Notice>,
@@ -109,6 +110,7 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
         method: request.method.unwrap_or(pipeline.method),
         given: Given { tapped_share: pipeline.tapped_share, timing: surveys.prior() },
         settings: String::new(),
+        has_new_rows: false,
         due: Vec::new(),
         notices: std::mem::take(&mut surveys.notices),
         surveys,
@@ -153,17 +155,15 @@ impl Night<'_> {
         self.lap(Stage::Ingest);
         let mut model = None;
         if self.wants(Stage::Estimate) || self.wants(Stage::Match) {
-            self.choose_days(None);
+            self.choose_days();
             let loaded = loaded.or_else(|| (!self.due.is_empty()).then(|| timetable.load(pipeline)));
             match loaded {
                 Some(Ok((loaded, notices))) => {
                     self.notices.extend(notices.into_iter().map(|notice| notice.leaving_out(0)));
                     if is_new {
                         timetable::publish(&loaded, &self.writer)?;
-                        self.choose_days(Some(TimetableEntry {
-                            content: timetable.content.clone(),
-                            dates: loaded.dates,
-                        }));
+                        self.manifest.timetable = timetable.entry(&loaded, &self.manifest.timetable);
+                        self.choose_days();
                     }
                     model = self.process_days(&Reference::new(loaded))?;
                 }
@@ -191,7 +191,7 @@ impl Night<'_> {
             ingest::ingest(self.pipeline, sources, &self.writer, manifest, self.request.force, &on_file)
         })?;
         self.manifest = manifest;
-        self.summary.files_read = ingested.files_read;
+        (self.summary.files_read, self.has_new_rows) = (ingested.files_read, ingested.has_rows);
         self.summary.totals.rows.read += ingested.copied_rows;
         self.summary.totals.rows.merged += ingested.copied_rows;
         self.summary.status.errors.extend(ingested.errors.iter().map(Notice::to_string));
@@ -199,12 +199,15 @@ impl Night<'_> {
         Ok(())
     }
 
-    fn choose_days(&mut self, timetable: Option<TimetableEntry>) {
-        if let Some(timetable) = timetable {
-            self.manifest.timetable = timetable;
-        }
+    fn is_holiday(&self, date: ServiceDate) -> bool {
+        self.pipeline.holidays.contains(&date) || self.manifest.timetable.holidays.contains(&date)
+    }
+
+    fn choose_days(&mut self) {
         let is_due = |date: &ServiceDate| {
-            self.request.force || days::is_due(&self.manifest, *date, self.pipeline.zone, &self.settings)
+            self.request.force
+                || self.manifest.kind_of(*date) != date.kind(self.is_holiday(*date))
+                || days::is_due(&self.manifest, *date, self.pipeline.zone, &self.settings)
         };
         self.due = self
             .manifest
@@ -285,7 +288,7 @@ impl Night<'_> {
             );
             self.summary.flag(FlagCode::NoSuchDate, Some(date), message);
         }
-        if !worked && self.wants(Stage::Ingest) {
+        if !self.has_new_rows && self.summary.days.is_empty() && self.wants(Stage::Ingest) {
             self.summary.flag(FlagCode::NoNewInput, None, "there is no new input".to_owned());
         }
         let flags: Vec<_> =

@@ -69,7 +69,7 @@ pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
     };
     let earlier = manifest.days.range(date.plus_days(-USUAL_WITHIN_DAYS)..date);
     let alike: Vec<_> = earlier
-        .filter(|(other, day)| other.kind() == date.kind() && day.counts.trips > 0)
+        .filter(|(other, day)| manifest.kind_of(**other) == manifest.kind_of(date) && day.counts.trips > 0)
         .map(|(_, day)| &day.counts)
         .collect();
     let mut flags = Vec::new();

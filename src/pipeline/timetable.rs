@@ -12,7 +12,10 @@ use crate::{
         timetable::{Route, Stop, Timetable},
     },
     read::formats::{gtfs, stops},
-    store::{Writer, manifest::digest},
+    store::{
+        Writer,
+        manifest::{TimetableEntry, digest},
+    },
 };
 use std::collections::BTreeMap;
 
@@ -40,6 +43,13 @@ impl TimetableFiles {
             .chain(&stops)
             .map(|file| file.content_hash().map_err(|cause| Error::failed(file.unreadable(cause))));
         Ok(Self { content: digest(&hashes.collect::<Result<Vec<_>>>()?), gtfs, stops })
+    }
+
+    /// What the store records of `loaded`, which follows `earlier`.
+    pub fn entry(&self, loaded: &Timetable, earlier: &TimetableEntry) -> TimetableEntry {
+        let is_outside = |date: &_| loaded.dates.is_none_or(|(first, last)| !(first..=last).contains(date));
+        let holidays = earlier.holidays.iter().copied().filter(is_outside).chain(loaded.holidays.iter().copied());
+        TimetableEntry { content: self.content.clone(), dates: loaded.dates, holidays: holidays.collect() }
     }
 
     pub fn load(&self, pipeline: &Pipeline) -> Result<(Timetable, Vec<Notice>), Notice> {

@@ -36,7 +36,7 @@ pub struct ChartDay {
 
 /// The latest day of each kind.
 pub fn chart_days(line: &Line) -> Vec<ChartDay> {
-    let latest: BTreeMap<DayKind, ServiceDate> = line.trips.iter().map(|trip| (trip.date.kind(), trip.date)).collect();
+    let latest: BTreeMap<DayKind, ServiceDate> = line.trips.iter().map(|trip| (trip.kind, trip.date)).collect();
     let day = |(kind, date): (DayKind, ServiceDate)| {
         let trips = line.trips.iter().filter(|trip| trip.date == date).map(|trip| {
             (0..trip.calls.len())
@@ -60,15 +60,14 @@ impl Detail {
         let mut cells: FxHashMap<(u8, u8, u32), [f64; 9]> = FxHashMap::default();
         let mut evidence = vec![[0.0f32; Evidence::ALL.len()]; slots];
         for (trip, call) in line.trips.iter().flat_map(|trip| trip.calls.iter().map(move |call| (trip, call))) {
-            let sums = cells.entry((trip.date.kind() as u8, call.hour, call.slot)).or_default();
+            let sums = cells.entry((trip.kind as u8, call.hour, call.slot)).or_default();
             let terms = [1.0, call.on.mean, call.off.mean, call.off.variance, call.load.mean, call.load.variance];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += f64::from(term));
             evidence[call.slot as usize][call.evidence as usize] += call.off.mean;
         }
         for passage in line.passages().iter().flatten() {
             if let Some(gap_s) = passage.headway_s.map(f64::from) {
-                let sums =
-                    cells.entry((passage.trip.date.kind() as u8, passage.call.hour, passage.call.slot)).or_default();
+                let sums = cells.entry((passage.trip.kind as u8, passage.call.hour, passage.call.slot)).or_default();
                 sums[6..].iter_mut().zip([1.0, gap_s, gap_s * gap_s]).for_each(|(sum, term)| *sum += term);
             }
         }

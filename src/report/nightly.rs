@@ -100,7 +100,7 @@ struct Page<'a> {
 impl Nightly {
     pub fn gather(store: &Store, manifest: &Manifest, dates: &[ServiceDate], lines: &[Line]) -> Result<Self> {
         let kinds = [DayKind::Weekday, DayKind::Saturday, DayKind::Sunday]
-            .map(|kind| dates.iter().filter(|date| date.kind() == kind).count());
+            .map(|kind| dates.iter().filter(|&&date| manifest.kind_of(date) == kind).count());
         let shown: BTreeSet<_> = lines.iter().map(|line| (line.route, line.direction)).collect();
         let (places, totals) = (
             store.places()?,
@@ -114,13 +114,14 @@ impl Nightly {
         lines.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut cells = 0;
         let fits = |(_, line): &&(f64, &Line)| {
-            let hours: BTreeSet<_> = line.trips.iter().map(|trip| (trip.date.kind(), trip.calls[0].hour)).collect();
+            let hours: BTreeSet<_> = line.trips.iter().map(|trip| (trip.kind, trip.calls[0].hour)).collect();
             let before = cells;
             cells += hours.len() * line.stops.len();
             before < MOST_CELLS
         };
         let detailed: Vec<&Line> = lines.iter().take_while(fits).map(|line| line.1).collect();
-        let (details, flows) = rayon::join(|| details(&detailed, &totals), || flows(store, dates, kinds, &detailed));
+        let (details, flows) =
+            rayon::join(|| details(&detailed, &totals), || flows(store, manifest, dates, kinds, &detailed));
         let mut details = details.into_iter().zip(flows?).map(|(detail, flows)| detail.with_flows(flows));
         let mut fullest: Vec<Section> =
             lines.par_iter().filter_map(|line| fullest_section(line.1, dates.len())).collect();
@@ -209,14 +210,21 @@ fn details(lines: &[&Line], totals: &[StopTotal]) -> Vec<Detail> {
     lines.par_iter().map(detail).collect()
 }
 
-fn flows(store: &Store, dates: &[ServiceDate], kinds: [usize; 3], lines: &[&Line]) -> Result<Vec<Vec<[u32; 5]>>> {
+fn flows(
+    store: &Store,
+    manifest: &Manifest,
+    dates: &[ServiceDate],
+    kinds: [usize; 3],
+    lines: &[&Line],
+) -> Result<Vec<Vec<[u32; 5]>>> {
     let numbers: FxHashMap<_, usize> = lines.iter().map(|line| (line.route, line.direction)).zip(0..).collect();
     let mut sums: Vec<Flows> = lines.iter().map(|_| Flows::default()).collect();
     for &date in dates {
+        let kind = manifest.kind_of(date);
         store.scan::<Flow>(date, |flows| {
             for same in flows.chunk_by(|a, b| (a.route_id, a.direction_id) == (b.route_id, b.direction_id)) {
                 if let Some(&line) = numbers.get(&(same[0].route_id, same[0].direction_id)) {
-                    same.iter().for_each(|flow| sums[line].add(date.kind(), flow, kinds[date.kind() as usize]));
+                    same.iter().for_each(|flow| sums[line].add(kind, flow, kinds[kind as usize]));
                 }
             }
         })?;

@@ -4,11 +4,11 @@ use crate::{
     matching::midnight::Overhang,
     model::{
         notice::{Code, RowCounts},
-        time::ServiceDate,
+        time::{DayKind, ServiceDate},
     },
 };
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
@@ -50,6 +50,9 @@ pub struct TimetableEntry {
     pub content: String,
     /// The dates that it covers, if it says.
     pub dates: Option<(ServiceDate, ServiceDate)>,
+    /// Its holidays, and those of earlier timetables on other dates.
+    #[serde(default)]
+    pub holidays: BTreeSet<ServiceDate>,
 }
 
 /// One file's rows for one day.
@@ -71,6 +74,8 @@ pub struct DayEntry {
     /// A digest of the settings and parts that it was computed from.
     pub inputs: String,
     pub timetable: String,
+    #[serde(default)]
+    pub is_holiday: bool,
     pub counts: DayCounts,
 }
 
@@ -98,6 +103,11 @@ impl DayCounts {
 }
 
 impl Manifest {
+    /// The kind of day that the date was computed as.
+    pub fn kind_of(&self, date: ServiceDate) -> DayKind {
+        date.kind(self.days.get(&date).is_some_and(|day| day.is_holiday))
+    }
+
     pub fn parts_on(&self, date: ServiceDate) -> &[Part] {
         self.parts.get(&date).map_or(&[], Vec::as_slice)
     }

@@ -30,8 +30,9 @@ impl Store {
     }
 
     pub fn lines(&self, dates: &[ServiceDate], wanted: impl Fn((RouteId, u8)) -> bool + Sync) -> Result<Vec<Line>> {
+        let manifest = self.manifest()?;
         let of_day = |&date: &ServiceDate| {
-            let mut trips = log::trips_of(date, self.zone, &self.read::<Alighting>(date)?);
+            let mut trips = log::trips_of(date, manifest.kind_of(date), self.zone, &self.read::<Alighting>(date)?);
             trips.retain(|trip| wanted(trip.0));
             Ok(trips)
         };
@@ -53,9 +54,10 @@ impl Store {
     pub fn alike_dates(&self, wanted: &DateChoice, days: usize) -> Result<Vec<ServiceDate>> {
         let mut dates = self.choose_dates(wanted)?;
         if wanted.is_all() {
-            let count = |kind: &DayKind| dates.iter().filter(|date| date.kind() == *kind).count();
+            let manifest = self.manifest()?;
+            let count = |kind: &DayKind| dates.iter().filter(|&&date| manifest.kind_of(date) == *kind).count();
             let usual = [DayKind::Sunday, DayKind::Saturday, DayKind::Weekday].into_iter().max_by_key(count);
-            dates.retain(|date| Some(date.kind()) == usual);
+            dates.retain(|&date| Some(manifest.kind_of(date)) == usual);
             dates.drain(..dates.len().saturating_sub(days));
         }
         Ok(dates)

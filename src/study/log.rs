@@ -26,6 +26,7 @@ pub struct Line {
 pub struct TripLog {
     pub id: TripId,
     pub date: ServiceDate,
+    pub kind: DayKind,
     pub period: Period,
     pub calls: Vec<Call>,
 }
@@ -185,12 +186,12 @@ fn merge<'a>(patterns: impl Iterator<Item = &'a [Nth]>) -> Vec<Nth> {
 }
 
 /// One day's trips, each with its route and direction.
-pub fn trips_of(date: ServiceDate, zone: Tz, rows: &[Alighting]) -> Vec<((RouteId, u8), TripLog)> {
+pub fn trips_of(date: ServiceDate, kind: DayKind, zone: Tz, rows: &[Alighting]) -> Vec<((RouteId, u8), TripLog)> {
     let start = date.start(zone);
     let trips = rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed).map(|rows| {
         let (first, calls) = (&rows[0], rows.iter().map(|row| Call::of(row, start)).collect());
-        let period = Period::of(date.kind(), first.hour.into());
-        ((first.route_id, first.direction_id), TripLog { id: first.trip_id_performed, date, period, calls })
+        let period = Period::of(kind, first.hour.into());
+        ((first.route_id, first.direction_id), TripLog { id: first.trip_id_performed, date, kind, period, calls })
     });
     trips.collect()
 }

@@ -1,6 +1,10 @@
 //! Riders and loads, grouped as a planner asks. Days are added one at a time, so memory follows the groups.
 
-use crate::model::{ids::Id, results::Alighting, time::ServiceDate};
+use crate::model::{
+    ids::Id,
+    results::Alighting,
+    time::{DayKind, ServiceDate},
+};
 use polars::prelude::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -38,8 +42,8 @@ impl Summary {
         &self.keys
     }
 
-    pub fn add_day(&mut self, date: ServiceDate, rows: &[&Alighting]) -> PolarsResult<()> {
-        let (date_text, kind) = (date.to_string(), date.kind().name());
+    pub fn add_day(&mut self, date: ServiceDate, kind: DayKind, rows: &[&Alighting]) -> PolarsResult<()> {
+        let (date_text, kind) = (date.to_string(), kind.name());
         let key = |key: &Key| {
             let name = key.column().into();
             let texts =

@@ -77,7 +77,7 @@ pub fn generate(folder: &Path, request: &Request) -> Result<Truth> {
         for (day, &date) in dates.iter().enumerate() {
             let simulate = |route: &Route| {
                 let rng = &mut stream(request.seed, &[2, route.number.into(), day as u64]);
-                let trips = buses::operate(rng, route, date.kind(), day);
+                let trips = buses::operate(rng, route, date.kind(false), day);
                 let logged = dumps::log(rng, route, date, &trips).map_err(Error::failed)?;
                 Ok((trips, [pack(&logged.doors)?, pack(&logged.taps)?, pack(&logged.visits)?, pack(&logged.rides)?]))
             };

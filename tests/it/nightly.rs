@@ -39,7 +39,16 @@ fn a_late_tap_joins_a_day_whose_dumps_are_gone() {
 }
 
 #[test]
-fn a_thin_night_is_flagged() {
+fn a_night_of_empty_files_is_flagged() {
+    let site = usual();
+    site.run().ok();
+    site.write("doors/2.csv", "");
+    site.write("taps/2.csv", TAP_HEADER);
+    assert_eq!(flags_of(&site.run().ok()), ["no_new_input"]);
+}
+
+#[test]
+fn a_thin_night_is_flagged_unless_it_is_a_holiday() {
     let site = Site::week();
     let few = |name: &str| {
         site.read(name)
@@ -52,7 +61,9 @@ fn a_thin_night_is_flagged() {
     ["doors", "taps"].iter().for_each(|folder| {
         site.write(&format!("dumps/{folder}/20250414.csv.gz"), few(&format!("dumps/{folder}/20250407.csv.gz")))
     });
-    assert_eq!(flags_of(&site.alight(RUN).ok())[..2], ["few_trips", "few_taps"]);
+    assert_eq!(flags_of(&site.alight(RUN).ok()), ["few_trips", "few_taps", "many_rows_left_out"]);
+    site.edit("dumps/pipeline.toml", "timezone", "holidays = [2025-04-14, '2025/4/29']\ntimezone");
+    assert_eq!(flags_of(&site.alight(RUN).ok()), ["many_rows_left_out"], "computed again, as the first Sunday");
 }
 
 #[test]

@@ -1,12 +1,11 @@
-//! GTFS and GTFS-JP: stops, trips with their times, route names, and the calendar's span.
+//! GTFS and GTFS-JP: stops, trips with their times, route names, and the calendar.
 
-use super::stops;
+use super::{calendar::Calendar, stops};
 use crate::{
     error::listing,
     model::{
         ids::*,
         notice::{Code, Notice},
-        time::ServiceDate,
         timetable::*,
     },
     read::{
@@ -28,7 +27,8 @@ pub fn read(feed: FileName, inputs: &[Input], options: &Options) -> Result<(Time
     let (mut timetable, mut notices) = (Timetable::default(), Vec::new());
     timetable.stops =
         keep(stops::read(need("stops")?, options)?, &mut notices).into_iter().map(|s| (s.stop_id, s)).collect();
-    timetable.trips = keep(trips(need("trips")?, options)?, &mut notices).into_iter().collect();
+    let (planned, mut calendar) = keep(trips(need("trips")?, options)?, &mut notices);
+    timetable.trips = planned.into_iter().collect();
     for (trip, stops) in keep(stop_times(need("stop_times")?, options)?, &mut notices) {
         if let Some(trip) = timetable.trips.get_mut(&trip) {
             trip.stops.extend(stops);
@@ -38,11 +38,10 @@ pub fn read(feed: FileName, inputs: &[Input], options: &Options) -> Result<(Time
     if let Some(input) = find("routes") {
         timetable.routes = keep(routes(input, options)?, &mut notices);
     }
-    let mut dates = Vec::new();
     for input in ["calendar", "calendar_dates"].into_iter().filter_map(find) {
-        dates.extend(keep(calendar(input, options)?, &mut notices));
+        notices.extend(calendar.read(input, options)?);
     }
-    timetable.dates = dates.iter().copied().min().zip(dates.iter().copied().max());
+    (timetable.dates, timetable.holidays) = (calendar.span(), calendar.holidays());
     Ok((timetable, notices))
 }
 
@@ -51,19 +50,24 @@ fn keep<T>(scanned: Scanned<T>, notices: &mut Vec<Notice>) -> T {
     scanned.value
 }
 
-fn trips(input: &Input, options: &Options) -> Result<Scanned<Vec<(TripId, PlannedTrip)>>, Notice> {
+/// The trips, and a calendar that so far knows only how many each service has.
+type Trips = (Vec<(TripId, PlannedTrip)>, Calendar);
+
+fn trips(input: &Input, options: &Options) -> Result<Scanned<Trips>, Notice> {
     fields! {
         TRIP: required "trip_id";
         ROUTE: required "route_id";
         DIRECTION: optional "direction_id";
+        SERVICE: optional "service_id";
     }
-    scan(input, &Layout::of(FIELDS), options, |row, trips: &mut Vec<_>| {
+    scan(input, &Layout::of(FIELDS), options, |row, (trips, calendar): &mut Trips| {
         let trip = PlannedTrip {
             route: row.need(ROUTE, row.id(ROUTE))?,
             direction: row.direction(DIRECTION),
             stops: Vec::new(),
         };
         trips.push((row.need(TRIP, row.id(TRIP))?, trip));
+        calendar.0.entry(row.text(SERVICE).to_owned()).or_default().trips += 1;
         Ok(())
     })
 }
@@ -96,7 +100,7 @@ fn stop_times(input: &Input, options: &Options) -> Result<Scanned<StopRuns>, Not
     })
 }
 
-fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<crate::model::timetable::Route>>, Notice> {
+fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notice> {
     fields! {
         ROUTE: required "route_id";
         SHORT: optional "route_short_name";
@@ -106,26 +110,7 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<crate::model::
     scan(input, &Layout::of(FIELDS), options, |row, routes: &mut Vec<_>| {
         let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
         let agency_id = Some(row.text(AGENCY).to_owned()).filter(|id| !id.is_empty());
-        routes.push(crate::model::timetable::Route {
-            route_id: row.need(ROUTE, row.id(ROUTE))?,
-            route_name: name.trim().to_owned(),
-            agency_id,
-        });
-        Ok(())
-    })
-}
-
-fn calendar(input: &Input, options: &Options) -> Result<Scanned<Vec<ServiceDate>>, Notice> {
-    fields! {
-        START: optional "start_date";
-        END: optional "end_date";
-        DATE: optional "date";
-    }
-    scan(input, &Layout::of(FIELDS), options, |row, dates: &mut Vec<_>| {
-        for field in [START, END, DATE] {
-            let date = row.date(field);
-            dates.extend(row.or_noted(date));
-        }
+        routes.push(Route { route_id: row.need(ROUTE, row.id(ROUTE))?, route_name: name.trim().to_owned(), agency_id });
         Ok(())
     })
 }

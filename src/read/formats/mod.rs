@@ -1,5 +1,6 @@
 //! One module for each format. No format knows another.
 
+mod calendar;
 pub mod counts;
 mod dated;
 pub mod door_log;

@@ -36,7 +36,7 @@ const WORDS = {
   all_days: ["All days", "全日"],
   weekday: ["Weekdays", "平日"],
   saturday: ["Saturdays", "土曜"],
-  sunday: ["Sundays", "日曜"],
+  sunday: ["Sundays and holidays", "日曜・祝日"],
   from_hour: ["From", "開始"],
   to_hour: ["To", "終了"],
   section: ["Section", "区間"],
