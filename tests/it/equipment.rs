@@ -161,16 +161,16 @@ fn with_timetable(site: Site) -> Site {
 
 #[test]
 fn a_tuesday_that_runs_sundays_timetable_is_a_holiday() {
-    for (borrowed, kind) in [("sun", "sunday"), ("fair", "weekday")] {
+    for (borrowed, kind) in [("sun", "sunday"), ("listed", "sunday"), ("fair", "weekday")] {
         let site = with_timetable(usual());
-        site.write("gtfs/trips.txt", "route_id,service_id,trip_id\nR,sun,T1\nR,week,T2\nR,fair,T3\n");
+        site.write("gtfs/trips.txt", "route_id,service_id,trip_id\nR,sun,T1\nR,week,T2\nR,fair,T3\nR,listed,T4\n");
         site.write(
             "gtfs/calendar.txt",
             "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n\
              week,1,1,1,1,1,0,0,20250401,20250430\nsun,0,0,0,0,0,1,1,20250401,20250430\n",
         );
         let exceptions = format!("service_id,date,exception_type\nweek,20250415,2\n{borrowed},20250415,1\n");
-        site.write("gtfs/calendar_dates.txt", exceptions);
+        site.write("gtfs/calendar_dates.txt", exceptions + "listed,20250406,1\nlisted,20250413,1\nlisted,20250420,1\n");
         site.run().ok();
         site.alight("summary --store store --by day-kind --csv kinds.csv").ok();
         assert!(site.read("kinds.csv").lines().nth(1).unwrap().starts_with(kind), "{borrowed}");

@@ -33,6 +33,14 @@ impl Service {
             self.weekdays[weekday(date)] && self.span.is_some_and(|(first, last)| (first..=last).contains(&date));
         self.exceptions.get(&date).copied().unwrap_or(usually)
     }
+
+    /// About how many times it runs on each day of the week.
+    fn days_run(&self) -> [i64; 7] {
+        let weeks = self.span.map_or(0, |(first, last)| last.days_since(first) / 7 + 1);
+        let mut days = self.weekdays.map(|runs| weeks * i64::from(runs));
+        self.exceptions.iter().for_each(|(&date, &runs)| days[weekday(date)] += if runs { 1 } else { -1 });
+        days
+    }
 }
 
 fn weekday(date: ServiceDate) -> usize {
@@ -83,13 +91,14 @@ impl Calendar {
         dates.first().copied().zip(dates.last().copied())
     }
 
-    /// The dates on which most trips are borrowed from Sunday's timetable.
+    /// The dates on which most trips belong to services that run far more often on Sundays than on that weekday.
     pub fn holidays(&self) -> BTreeSet<ServiceDate> {
+        let services: Vec<_> = self.0.values().map(|service| (service, service.days_run())).collect();
         let mut dates: BTreeSet<_> = self.exceptional_dates().collect();
         dates.retain(|&date| {
-            let running = || self.0.values().filter(move |service| service.runs_on(date));
-            let borrowed = running().filter(|service| service.weekdays[SUNDAY] && !service.weekdays[weekday(date)]);
-            2 * borrowed.map(|service| service.trips).sum::<usize>() > running().map(|service| service.trips).sum()
+            let running = || services.iter().filter(move |(service, _)| service.runs_on(date));
+            let borrowed = running().filter(|(_, days)| days[SUNDAY] > 2 * days[weekday(date)].max(1));
+            2 * borrowed.map(|own| own.0.trips).sum::<usize>() > running().map(|own| own.0.trips).sum()
         });
         dates
     }
