@@ -183,27 +183,29 @@ impl<'a> Estimator<'a> {
         }
         let conclude_day = |(d, (first, runs)): (usize, (usize, &mut [Run]))| {
             let mut tables = tables::DayTables::new(&days[d], round.model, method);
-            // In blocks, so that a large day's outcomes are never all in memory.
-            for (block, runs) in runs.chunks_mut(16 * RUNS_A_TASK).enumerate() {
-                let first = first + block * 16 * RUNS_A_TASK;
-                let outcomes =
-                    runs.par_iter_mut().enumerate().with_min_len(16).map_init(Sweeper::default, |sweeper, (r, run)| {
-                        let mut outcome = sweeper.infer(run, &round, false, |sweeper, run| {
-                            sweeper.priors.note_likely(run, &round, &sweeper.belief);
-                            Outcome::of(run, sweeper)
-                        });
-                        match method {
-                            Method::Joint => {}
-                            Method::Inversion => baseline::invert_door_times(run, &self.given.timing, &mut outcome),
-                            Method::Chaining => {
-                                baseline::chain_cards(run, first + r, cards, &round.model.index, &mut outcome)
-                            }
-                        }
-                        outcome
-                    });
-                for (r, outcome) in outcomes.collect::<Vec<_>>().iter().enumerate() {
-                    tables.add(&runs[r], first + r, outcome, cards);
+            let outcome_of = |sweeper: &mut Sweeper, (r, run): (usize, &mut Run)| {
+                let mut outcome = sweeper.infer(run, &round, false, |sweeper, run| {
+                    sweeper.priors.note_likely(run, &round, &sweeper.belief);
+                    Outcome::of(run, sweeper)
+                });
+                match method {
+                    Method::Joint => {}
+                    Method::Inversion => baseline::invert_door_times(run, &self.given.timing, &mut outcome),
+                    Method::Chaining => baseline::chain_cards(run, r, cards, &round.model.index, &mut outcome),
                 }
+                outcome
+            };
+            // In blocks, so that few outcomes are in memory. One block is tabulated while the next is inferred.
+            let (mut done, mut outcomes, mut first): (&[Run], Vec<Outcome>, _) = (&[], Vec::new(), first);
+            for block in runs.chunks_mut(4 * RUNS_A_TASK).chain([&mut [][..]]) {
+                let numbers = first + done.len()..first + done.len() + block.len();
+                let tabulate = || {
+                    let finished = done.iter().zip(&outcomes).zip(first..);
+                    finished.for_each(|((run, outcome), r)| tables.add(run, r, outcome, cards));
+                };
+                let numbered = numbers.into_par_iter().zip(&mut *block).with_min_len(16);
+                ((), outcomes) = rayon::join(tabulate, || numbered.map_init(Sweeper::default, outcome_of).collect());
+                (first, done) = (first + done.len(), block);
             }
             finish(d, tables.finish())
         };

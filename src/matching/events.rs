@@ -8,6 +8,7 @@ use crate::model::{
     records::{Door, EventKind, StopEvent},
     time::Instant,
 };
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 const DOORS: [Door; 3] = [Door::Entry, Door::Exit, Door::All];
@@ -29,18 +30,22 @@ pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, b
             (vehicle[event.door as usize], fleet[event.door as usize]) = (true, true);
         }
     }
-    let mut runs: Vec<Vec<&StopEvent>> = groups.into_values().flat_map(split_repeats).collect();
+    let mut runs: Vec<Vec<&StopEvent>> =
+        Vec::from_iter(groups.into_values()).into_par_iter().flat_map_iter(split_repeats).collect();
     runs.sort_by_key(|run| (run[0].time, run[0].trip_id, run[0].vehicle_id));
-    let mut taken = FxHashSet::default();
-    let mut drafts = Vec::new();
-    for mut run in runs {
+    let build = |mut run: Vec<&StopEvent>| {
         let [entry, exit, all] = switches[&number(run[0])];
         let apart = entry || exit || (!all && (fleet[0] || fleet[1]));
         let fitted = [apart && fleet[0], apart && fleet[1], !apart && fleet[2]];
         let before = run.len();
         drop_repeats(&mut run);
-        ledger.rows.merged += (before - run.len()) as u64;
-        let mut trip = build_trip(&run, fitted, ledger);
+        let mut own = Ledger::default();
+        own.rows.merged = (before - run.len()) as u64;
+        (build_trip(&run, fitted, &mut own), run.len(), own)
+    };
+    let (mut taken, mut drafts) = (FxHashSet::default(), Vec::new());
+    for (mut trip, rows, own) in runs.into_par_iter().map(build).collect::<Vec<_>>() {
+        ledger.absorb(own);
         let logged_id = trip.id;
         for copy in 2.. {
             if taken.insert(trip.id) {
@@ -55,7 +60,7 @@ pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, b
                 format!("trip {logged_id} ran more than once; this run is {}", trip.id),
             );
         }
-        drafts.push(Draft { trip, rows: run.len(), numbered: false });
+        drafts.push(Draft { trip, rows, numbered: false });
     }
     (drafts, events.iter().any(|event| event.event == EventKind::Pass))
 }

@@ -25,6 +25,12 @@ impl Ledger {
         ledger
     }
 
+    /// Adds what another thread has accounted for.
+    pub fn absorb(&mut self, other: Self) {
+        self.rows += other.rows;
+        other.notices.into_vec().into_iter().for_each(|notice| self.notices.push(notice));
+    }
+
     pub fn note(&mut self, code: Code, place: Place, message: String) {
         self.leave_out(code, place, 0, message);
     }

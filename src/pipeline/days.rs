@@ -67,6 +67,19 @@ pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDat
 }
 
 pub fn load(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<Records> {
+    let parts = manifest.parts_on(date);
+    let (events, taps) = rayon::join(|| writer.read_staged(date, parts), || load_taps(writer, manifest, date));
+    Ok(Records {
+        events: events?,
+        taps: taps?,
+        visits: writer.read_staged(date, parts)?,
+        trips: writer.read_staged(date, parts)?,
+        counts: writer.read_staged(date, parts)?,
+        notices: writer.read_staged(date, parts)?,
+    })
+}
+
+fn load_taps(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<Vec<Tap>> {
     let mut taps = Vec::new();
     for (side, parts) in
         [(0, manifest.parts_on(date).to_vec())].into_iter().chain(spills(manifest, date, writer.store.zone))
@@ -80,13 +93,5 @@ pub fn load(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<R
                 .filter(|tap| shift_days(tap, [before, same, after]) == -side),
         );
     }
-    let parts = manifest.parts_on(date);
-    Ok(Records {
-        events: writer.read_staged(date, parts)?,
-        visits: writer.read_staged(date, parts)?,
-        trips: writer.read_staged(date, parts)?,
-        counts: writer.read_staged(date, parts)?,
-        notices: writer.read_staged(date, parts)?,
-        taps,
-    })
+    Ok(taps)
 }

@@ -212,7 +212,10 @@ impl Writer {
             job(self, file(Alighting::NAME), &results.alightings, ran),
         ];
         let mut all = DayFiles::default();
-        for files in jobs.par_iter().map(|job| job()).collect::<Result<Vec<_>>>()? {
+        // The last table is the largest, so it starts first.
+        for files in
+            jobs.par_iter().rev().with_max_len(1).map(|job| job()).collect::<Result<Vec<_>>>()?.into_iter().rev()
+        {
             all.new.extend(files.new);
             all.stale.extend(files.stale);
         }
