@@ -146,9 +146,9 @@ pub enum Period {
     Afternoon,
     /// Weekdays from 19:00.
     Evening,
-    /// Saturdays and Sundays before 14:00.
+    /// Weekends and holidays before 14:00.
     WeekendEarly,
-    /// Saturdays and Sundays from 14:00.
+    /// Weekends and holidays from 14:00.
     WeekendLate,
 }
 
