@@ -246,6 +246,41 @@ fn a_trip_through_midnight_stays_whole_where_the_date_is_the_calendars() {
 }
 
 #[test]
+fn a_trip_stays_whole_when_the_files_are_cut_at_midnight() {
+    // The same trip on two nights, and one that sets out just after the first midnight.
+    let late = trip("T1", 86_400 - 60, "ABCD");
+    let next_day = (trip("T2", 300, "ABCD").replace(",0101,", ",0102,") + &trip("T3", EIGHT, "ABCD") + &late)
+        .replace("04-15", "04-16");
+    let (doors, taps) = (late + &next_day, usual_taps(86_400 - 60));
+    let cut = site("", &taps);
+    let mut days = [0; 3].map(|_| DOOR_HEADER.to_owned());
+    for row in doors.lines() {
+        let day = usize::from(row.contains("04-16")) + usize::from(row.contains(",24:"));
+        days[day] += &format!("2025-04-{}{}\n", 15 + day, row[10..].replace(",24:", ",00:"));
+    }
+    days.iter().enumerate().for_each(|(day, text)| cut.write(&format!("doors/{}.csv", day + 1), text));
+    let visits = cut.visits();
+    assert_eq!(visits.len(), 16);
+    assert_eq!(visits.iter().filter(|visit| visit.text("service_date") == "2025-04-15").count(), 4);
+    assert_same_estimates(&visits, &site(&doors, &taps).visits());
+}
+
+#[test]
+fn a_trip_stays_whole_when_undated_files_are_cut_at_three() {
+    let start_s = 3 * 3_600 - 60;
+    let site = site("", &usual_taps(start_s));
+    let mut files = [0; 2].map(|_| DOOR_HEADER.split_once(',').unwrap().1.to_owned());
+    for row in trip("T1", start_s, "ABCD").lines() {
+        let (fields, time) = row[11..].rsplit_once(',').unwrap();
+        files[usize::from(time.starts_with("03"))] += &format!("{fields},2025-04-15 {time}\n");
+    }
+    files.iter().enumerate().for_each(|(i, text)| site.write(&format!("doors/{}.csv", i + 1), text));
+    let visits = site.visits();
+    assert!(visits.iter().all(|visit| visit.text("service_date") == "2025-04-14"));
+    assert_eq!(column(&visits, "boardings"), [2.0, 1.0, 0.0, 0.0]);
+}
+
+#[test]
 fn mapping_one_column_leaves_the_usual_headers_in_force() {
     let site = usual();
     site.write("taps/1.csv", "When,車両番号,人数\n2025-04-15 08:00:04,0101,2\n");

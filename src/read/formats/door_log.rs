@@ -1,6 +1,6 @@
 //! A bus-location system's export: one row for each arrival, opening, closing and departure.
 
-use super::{Dated, Reading};
+use super::{Dated, Reading, tails};
 use crate::{
     model::{
         notice::Notice,
@@ -63,7 +63,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let mut above = StopEvent::default();
     let mut day_start = (None, Instant::default());
     let mut trip_dates: FxHashMap<_, (ServiceDate, _)> = FxHashMap::default();
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    let mut cut_hour = 0;
+    let mut scanned = scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let unknown = |field, what| match ignored.get(row.text(field)) {
             Some(()) => RowError::ignored("its code is listed under `ignore`"),
             None => row.is_not(field, &format!("{what} listed in `values`")),
@@ -92,7 +93,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             } else {
                 let going_on = trip_dates
                     .get(&key)
-                    .filter(|last| last.0 == date.plus_days(-1) && time.seconds_since(last.1).abs() < 900.0);
+                    .filter(|last| last.0 == date.plus_days(-1) && time.seconds_since(last.1).abs() < tails::GAP_S);
                 let booked = (going_on.map_or(date, |last| last.0), time);
                 trip_dates.insert(key, booked);
                 booked
@@ -100,6 +101,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         } else {
             let time = row.dated_instant(TIME, None)?;
             let (time, calendar_date) = row.need(TIME, time)?;
+            cut_hour = FIRST_HOUR;
             let is_night = time.seconds_since(calendar_date.start(reading.options.zone)) < (FIRST_HOUR * 3_600) as f64;
             let fresh = (calendar_date.plus_days(-i64::from(is_night)), time);
             let known = trip_dates.entry((trip_id, vehicle_id)).or_insert(fresh);
@@ -126,5 +128,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         };
         days.on(date)?.events.push(above.clone());
         Ok(())
-    })
+    })?;
+    tails::rebook(&mut scanned.value, |date| date.start(reading.options.zone).plus_seconds(cut_hour as f64 * HOUR_S));
+    Ok(scanned)
 }

@@ -11,6 +11,7 @@ pub mod network;
 mod payment;
 pub mod stops;
 pub mod survey;
+mod tails;
 pub mod tap_log;
 pub mod tides;
 
