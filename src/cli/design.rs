@@ -67,7 +67,7 @@ struct Search {
     #[arg(long, value_name = "N")]
     max_stops: Option<u16>,
     /// Stop after this long, with the best found
-    #[arg(long, default_value_t = 10.0, value_parser = |text: &str| text.parse().ok().filter(|seconds: &f64| (0.01..1e7).contains(seconds)).ok_or("give seconds above 0"))]
+    #[arg(long, default_value_t = 10.0, value_parser = |text: &str| text.parse().ok().filter(|seconds: &f64| (0.01..1e7).contains(seconds)).ok_or("give from 0.01 to 9,999,999 seconds"))]
     seconds: f64,
     /// Stop after this many steps instead, for a result that can be repeated
     #[arg(long, value_name = "N", conflicts_with = "seconds", value_parser = clap::value_parser!(u64).range(1..))]

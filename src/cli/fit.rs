@@ -26,7 +26,7 @@ pub struct Args {
     #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
     by: Vec<String>,
     /// The step that the values were rounded to, such as 1 for whole seconds
-    #[arg(long, value_name = "STEP", value_parser = |text: &str| text.parse().ok().filter(|step: &f64| (1e-9..1e9).contains(step)).ok_or("give a number above 0"))]
+    #[arg(long, value_name = "STEP", value_parser = |text: &str| text.parse().ok().filter(|step: &f64| (1e-9..1e9).contains(step)).ok_or("give a number from 1e-9 to 1e9"))]
     resolution: Option<f64>,
     /// The families to fit [default: the first five]
     #[arg(long = "family", value_name = "NAME", value_delimiter = ',')]

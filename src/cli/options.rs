@@ -2,12 +2,13 @@
 
 use super::output;
 use crate::{
-    error::{AtPath, Error, Result},
+    error::{AtPath, Error, Result, unknown_name},
     model::{notice::Notice, time::ServiceDate},
     read::{
         config::{read_toml, what_is_near},
         decode::encoding_named,
         input::Input,
+        layout::Layout,
         scan::{self, Scanned},
     },
     simulate::{changes::Changes, plan::Plan, scenario::Scenario},
@@ -15,7 +16,11 @@ use crate::{
     study::log::{self, Line},
 };
 use serde::Serialize;
-use std::path::{Path, PathBuf};
+use std::{
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+};
 
 /// Planning commands use this many days unless told which.
 pub const USUAL_DAYS: usize = 20;
@@ -77,8 +82,22 @@ impl Outputs {
     }
 
     pub fn write_report<T: Serialize>(&self, view: &str, title: &str, data: impl FnOnce() -> T) -> Result<()> {
-        self.report.as_ref().map_or(Ok(()), |path| files::write_text(path, &crate::report::page(view, title, &data())?))
+        self.report.as_ref().map_or(Ok(()), |path| write_page(path, &crate::report::page(view, title, &data())?))
     }
+}
+
+/// A slip of the hand must not put a page in the place of the data that it is about.
+pub fn write_page(path: &Path, page: &str) -> Result<()> {
+    let is_named_a_page = path.extension().is_some_and(|end| end.to_string_lossy().to_lowercase().starts_with("htm"));
+    let mut first = [b'<'];
+    if !is_named_a_page
+        && path.is_file()
+        && File::open(path).and_then(|mut file| file.read(&mut first)).is_ok()
+        && first != *b"<"
+    {
+        return Err(Error::usage(format!("{} exists and is no HTML page; give another name", path.display())));
+    }
+    files::write_text(path, page)
 }
 
 /// How a single table was saved.
@@ -116,6 +135,32 @@ impl TableOptions {
             output::tell(format!("notice: and {} more", notices[10..].iter().map(|notice| notice.count).sum::<u32>()));
         }
         Ok(notices.iter().all(|notice| notice.severity < crate::model::notice::Severity::Error))
+    }
+}
+
+/// The pipeline file's `columns`, for a command that reads a table without one.
+#[derive(clap::Args)]
+pub struct Mapping {
+    /// Headers that are not the usual ones, such as trip_id=ダイヤ
+    #[arg(long, value_name = "FIELD=HEADER", value_delimiter = ',', value_parser = pair)]
+    columns: Vec<(String, String)>,
+}
+
+pub fn pair(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(ours, theirs)| (ours.to_owned(), theirs.to_owned())).ok_or("give ours=theirs")
+}
+
+impl Mapping {
+    /// Adds the headers to a reader's options.
+    pub fn for_layout(&self, layout: &Layout) -> Result<impl Fn(&scan::Options) -> scan::Options> {
+        let known: Vec<_> = layout.fields.iter().map(|field| field.name).collect();
+        if let Some((field, _)) = self.columns.iter().find(|pair| !known.contains(&pair.0.as_str())) {
+            return Err(Error::usage(format!("--columns: {}", unknown_name("field", field, &known))));
+        }
+        Ok(|options: &scan::Options| scan::Options {
+            columns: self.columns.iter().cloned().collect(),
+            ..options.clone()
+        })
     }
 }
 

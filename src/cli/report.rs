@@ -39,7 +39,7 @@ impl Args {
             &status,
         )?;
         let path = self.to.unwrap_or_else(|| store.path(report::FILE));
-        files::write_text(&path, &page)?;
+        super::options::write_page(&path, &page)?;
         output::print(path.display()).map(|()| 0)
     }
 }

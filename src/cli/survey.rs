@@ -1,9 +1,9 @@
 use super::{
-    options::{Outputs, TableOptions},
+    options::{Mapping, Outputs, TableOptions, pair},
     output::{self, Table},
 };
 use crate::{
-    error::{Error, Result},
+    error::{Error, Result, unknown_name},
     fit::{Bootstrap, survey::analyse},
     model::parameters::{Comparison, Survey},
     read::{codes::Values, formats::survey},
@@ -20,15 +20,27 @@ pub struct Args {
     #[command(flatten)]
     table: TableOptions,
     #[command(flatten)]
+    mapping: Mapping,
+    /// Codes of the age groups, such as elderly=高,other=般
+    #[arg(long, value_name = "MEANING=CODE", value_delimiter = ',', value_parser = pair)]
+    values: Vec<(String, String)>,
+    #[command(flatten)]
     outputs: Outputs,
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let mut stops = Vec::new();
+        let (mapped, known) = (self.mapping.for_layout(&survey::LAYOUT)?, survey::MEANINGS.map(|meaning| meaning.name));
+        let (mut stops, mut values) = (Vec::new(), Values::new());
+        for (meaning, code) in &self.values {
+            if !known.contains(&meaning.as_str()) {
+                return Err(Error::usage(format!("--values: {}", unknown_name("meaning", meaning, &known))));
+            }
+            values.entry(meaning.clone()).or_default().push(code.clone());
+        }
         let whole = self.table.read(
             &self.file,
-            |input, options| survey::read(input, options, &Values::new()),
+            |input, options| survey::read(input, &mapped(options), &values),
             |more| stops.extend(more),
         )?;
         if stops.is_empty() {

@@ -1,5 +1,5 @@
 use super::{
-    options::{Outputs, StoreDays, TableOptions},
+    options::{Mapping, Outputs, StoreDays, TableOptions},
     output::{self, Table, or_dash, percent},
 };
 use crate::{
@@ -21,13 +21,20 @@ pub struct Args {
     #[command(flatten)]
     table: TableOptions,
     #[command(flatten)]
+    mapping: Mapping,
+    #[command(flatten)]
     outputs: Outputs,
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let ((store, dates), mut counted, mut validator) = (self.days.all()?, Dated::default(), Validator::default());
-        let whole = self.table.read(&self.counts, counts::read, |more| counted.append(more))?;
+        let mapped = self.mapping.for_layout(&counts::LAYOUT)?;
+        let whole = self.table.read(
+            &self.counts,
+            |input, options| counts::read(input, &mapped(options)),
+            |more| counted.append(more),
+        )?;
         let counted_dates = listing(counted.0.keys());
         for (date, records) in counted.0.into_iter().filter(|(date, _)| self.days.dates.admits(*date)) {
             validator.add_day(&store.read(date)?, records.counts);

@@ -1,6 +1,6 @@
 //! Stop events become trips of visits.
 
-use super::{Draft, doors, ledger::Ledger};
+use super::{Draft, doors, ledger::Ledger, resaved};
 use crate::model::{
     day::*,
     ids::*,
@@ -15,16 +15,17 @@ const DOORS: [Door; 3] = [Door::Entry, Door::Exit, Door::All];
 
 /// A stop number that comes again after this long belongs to another run under the same trip id.
 const REPEAT_AFTER_S: f64 = 300.0;
+const TURN_S: f64 = 120.0;
 
 /// Also says whether the system logs the stops that buses pass.
 pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, bool) {
     let mut groups: FxHashMap<_, Vec<&StopEvent>> = FxHashMap::default();
     let mut switches: FxHashMap<_, [bool; 3]> = FxHashMap::default();
     let mut fleet = [false; 3];
-    // Overlapping files may spell a vehicle with and without its leading zeros.
+    // Overlapping files may spell an id with and without its leading zeros.
     let number = |event: &StopEvent| event.vehicle_id.map(|id| as_number(id.as_str()));
     for run in events.chunk_by(|a, b| (a.trip_id, a.vehicle_id) == (b.trip_id, b.vehicle_id)) {
-        groups.entry((run[0].trip_id, number(&run[0]))).or_default().extend(run);
+        groups.entry((as_number(run[0].trip_id.as_str()), number(&run[0]))).or_default().extend(run);
         let vehicle = switches.entry(number(&run[0])).or_default();
         for event in run.iter().filter(|event| is_door(event)) {
             (vehicle[event.door as usize], fleet[event.door as usize]) = (true, true);
@@ -32,6 +33,7 @@ pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, b
     }
     let mut runs: Vec<Vec<&StopEvent>> =
         Vec::from_iter(groups.into_values()).into_par_iter().flat_map_iter(split_repeats).collect();
+    ledger.rows.merged += (events.len() - runs.iter().map(Vec::len).sum::<usize>()) as u64;
     runs.sort_by_key(|run| (run[0].time, run[0].trip_id, run[0].vehicle_id));
     let build = |mut run: Vec<&StopEvent>| {
         let [entry, exit, all] = switches[&number(run[0])];
@@ -71,7 +73,11 @@ fn is_door(event: &StopEvent) -> bool {
 
 /// Sorts by time, and cuts where the trip starts over.
 fn split_repeats(mut events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
+    resaved::drop_copied_events(&mut events);
     events.sort_by_key(|event| (event.time, event.stop_sequence));
+    if events.iter().all(|event| event.stop_sequence.is_none()) {
+        return split_at_turns(events);
+    }
     let mut runs: Vec<Vec<&StopEvent>> = Vec::new();
     let mut start = 0;
     for (index, pair) in events.windows(2).enumerate() {
@@ -88,6 +94,28 @@ fn split_repeats(mut events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
     events.drain(..start);
     runs.push(events);
     runs
+}
+
+/// Without stop numbers, only the direction shows that a trip id is used for the way back too.
+fn split_at_turns(events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
+    let mut runs: Vec<(Option<u8>, Vec<&StopEvent>)> = Vec::new();
+    for event in events {
+        let goes_on = |run: &(Option<u8>, _)| run.0.zip(event.direction_id).is_none_or(|(own, its)| own == its);
+        // At the turn, the last events of one run may come after the first of the next.
+        let run = match &runs[..] {
+            [.., last] if goes_on(last) => Some(runs.len() - 1),
+            [.., _, last] if event.time.seconds_since(last.1[0].time) < TURN_S => Some(runs.len() - 2),
+            _ => None,
+        };
+        match run.map(|index| &mut runs[index]) {
+            Some((direction, run)) => {
+                *direction = direction.or(event.direction_id);
+                run.push(event);
+            }
+            None => runs.push((event.direction_id, vec![event])),
+        }
+    }
+    runs.into_iter().map(|run| run.1).collect()
 }
 
 /// Orders a trip's events by visit, and keeps one of each. Counted riders may repeat within a file.

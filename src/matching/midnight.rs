@@ -10,6 +10,8 @@ use std::collections::BTreeMap;
 
 /// Room for a card reader's clock, and for taps during a layover.
 const SLACK_MS: i64 = 600_000;
+/// Until when a day's first trips may follow hard on the last of the day before.
+const NIGHT_MS: i64 = 3 * 3_600_000;
 
 /// The buses of one service day that ran near or beyond its ends. The empty id stands for any bus.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,7 +29,7 @@ impl Overhang {
             records.visits.iter().filter_map(|v| Some((v.vehicle_id, v.arrival.or(v.door_open).or(v.departure)?)));
         let mut overhang = Self::default();
         // An hour short, for the day on which the clocks go forward.
-        let middle = start.0 + SLACK_MS..start.0 + DAY_MS - 3_600_000 - SLACK_MS;
+        let middle = start.0 + NIGHT_MS..start.0 + DAY_MS - 3_600_000 - SLACK_MS;
         for (vehicle, time) in events.chain(visits).filter(|(_, time)| !middle.contains(&time.0)) {
             for bus in [key(vehicle), ""] {
                 overhang.add(bus, time, time.0 < middle.start);
@@ -59,11 +61,14 @@ fn key(vehicle: Option<VehicleId>) -> &'static str {
 /// Days from the date that a tap is filed under to its service date: -1, 0 or 1.
 pub fn shift_days(tap: &Tap, [before, same, after]: [&Overhang; 3]) -> i64 {
     let bus = key(tap.vehicle_id);
-    let precedes = |first: Option<&Instant>| first.is_none_or(|first| tap.time.0 < first.0 - 60_000);
+    // Between the two days' trips, it goes to the nearer.
+    let is_late = |last: &Instant| {
+        let precedes = |first: &Instant| first.0 - tap.time.0 > (tap.time.0 - last.0).max(60_000);
+        tap.time.0 <= last.0 + SLACK_MS && same.first.get(bus).is_none_or(precedes)
+    };
     if tap.dated {
         0
-    } else if before.last.get(bus).is_some_and(|last| tap.time.0 <= last.0 + SLACK_MS) && precedes(same.first.get(bus))
-    {
+    } else if before.last.get(bus).is_some_and(is_late) {
         -1
     } else {
         let starts = after.first.get(bus).is_some_and(|first| tap.time.0 >= first.0 - SLACK_MS);

@@ -2,12 +2,14 @@
 
 mod counts;
 mod doors;
+mod doubts;
 mod events;
 mod ledger;
 pub mod midnight;
 mod offset;
 mod plan;
 mod repeats;
+mod resaved;
 mod switches;
 mod taps;
 mod terminals;
@@ -52,7 +54,7 @@ struct Draft {
 pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, reference: &Reference) -> Matched {
     let start = date.start(zone);
     let mut ledger = Ledger::opening_with(&records);
-    let Records { mut events, visits, trips: trip_records, taps, counts, .. } = records;
+    let Records { mut events, visits, trips: trip_records, mut taps, counts, .. } = records;
     visit_records::name_as_performed(&mut events, &trip_records);
     let cancelled: FxHashSet<_> =
         trip_records.iter().filter(|trip| trip.cancelled == Some(true)).map(|trip| trip.trip_id).collect();
@@ -80,12 +82,15 @@ pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, r
         }
         fits
     });
+    drafts.iter_mut().for_each(|draft| doubts::untime_minutes(&mut draft.trip, &mut ledger));
     let mut trips = plan::complete(drafts, start, logs_passes, reference, &mut ledger);
     let dead_trips: Vec<u32> = by_vehicle(&mut trips).map(|duty| switches::silence_dead(duty, &mut ledger)).collect();
     counts::attach(counts, &mut trips, &mut ledger);
+    resaved::drop_copied_taps(&mut taps, &mut ledger);
     let taps = repeats::distinct_taps(taps, &mut ledger);
     let tap_count = taps.len() as u64;
     let offsets_s = taps::attach(taps, &mut trips, reference, &mut ledger);
+    doubts::note_swap(&trips, &mut ledger);
     by_vehicle(&mut trips).for_each(|duty| terminals::settle(duty, &mut ledger));
     let vehicles = by_vehicle(&mut trips).zip(dead_trips).zip(offsets_s).filter_map(
         |((duty, dead_switch_trips), clock_offset_s)| {

@@ -29,7 +29,7 @@ pub fn attach(taps: Vec<Tap>, trips: &mut [Trip], reference: &Reference, ledger:
     let prepared: Vec<(Vec<Window>, bool, offset::Fit)> = (duties.par_iter().zip(&routed))
         .map(|(duty, taps)| {
             let (windows, times) = (windows::of(duty), taps.iter().map(|(tap, _)| tap.time).collect::<Vec<_>>());
-            let to_the_minute = times.len() > 1 && times.iter().all(|time| time.0 % 60_000 == 0);
+            let to_the_minute = times.len() > 1 && times.iter().all(|time| time.is_on_the_minute());
             let fit = offset::fit(&times, if to_the_minute { 59 } else { 0 }, &windows);
             (windows, to_the_minute, fit)
         })

@@ -36,11 +36,13 @@ codes! {
     NoFiles = "no_files", Error, "The other sources were used";
     FailedDay = "failed_day", Error, "The day is tried again on the next run";
     TripTooLarge = "trip_too_large", Error, "The rows were left out";
+    MissingColumn = "missing_column", Warning, "The file was read without it";
     BadRow = "bad_row", Warning, "The row was left out";
     BadValue = "bad_value", Warning, "The row was used without that value";
     IgnoredRow = "ignored_row", Info, "The row was left out";
     BadCount = "bad_count", Warning, "The value was not used as a count";
     MangledCard = "mangled_card", Warning, "The tap counts as a rider, but is not chained";
+    ResavedCopy = "resaved_copy", Info, "The taps were counted once";
     JoinedId = "joined_id", Info, "The two were taken for one id";
     UnknownStop = "unknown_stop", Warning, "The stop was estimated without a position";
     UnknownTrip = "unknown_trip", Info, "The trip was estimated without a timetable";
@@ -52,6 +54,8 @@ codes! {
     UnpairedDoorEvent = "unpaired_door_event", Info, "The door's time was not used at that visit";
     BackwardsClock = "backwards_clock", Warning, "The times were not used at that visit";
     DeadDoorSwitch = "dead_door_switch", Warning, "That door gave no evidence on those trips";
+    MinuteDoors = "minute_doors", Warning, "Only whether each door opened was used";
+    SwappedDoors = "swapped_doors", Warning, "The doors were taken as given, so the estimates are not to be trusted";
     ClockOffset = "clock_offset", Info, "Taps were shifted by the offset before matching";
     MinuteTaps = "minute_taps", Info, "Taps were shared among the visits that fit";
     NoTaps = "no_taps", Warning, "Boardings were estimated from the doors until the taps arrive";

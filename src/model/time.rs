@@ -12,6 +12,10 @@ pub const DAY_MS: i64 = 86_400_000;
 pub struct Instant(pub i64);
 
 impl Instant {
+    pub fn is_on_the_minute(self) -> bool {
+        self.0 % 60_000 == 0
+    }
+
     pub fn seconds_since(self, earlier: Self) -> f64 {
         (self.0 - earlier.0) as f64 / 1e3
     }

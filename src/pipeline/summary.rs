@@ -1,7 +1,10 @@
 //! What a run did, for people and for monitoring.
 
 use crate::{
-    model::{notice::Notice, time::ServiceDate},
+    model::{
+        notice::{Code, Notice},
+        time::ServiceDate,
+    },
     report::{Flag, FlagCode, Status},
     store::manifest::{DayCounts, Manifest},
 };
@@ -85,8 +88,19 @@ pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
             flag(code, format!("{date} has {} {what}, where {usual} is usual", measure(day)));
         }
     }
-    let ignored = day.notices.get(&crate::model::notice::Code::IgnoredRow).copied().unwrap_or(0);
-    let lost = day.rows.noticed.saturating_sub(ignored);
+    let count = |code| day.notices.get(&code).copied().unwrap_or(0);
+    if count(Code::MinuteDoors) > 0 {
+        let trips = count(Code::MinuteDoors);
+        flag(
+            FlagCode::MinuteDoors,
+            format!("on {date}, the door times of {trips} trips have no seconds; did a spreadsheet save the log?"),
+        );
+    }
+    if count(Code::SwappedDoors) > 0 {
+        let advice = "if they pay on entry, swap `entry_door` and `exit_door`, and run with --force";
+        flag(FlagCode::SwappedDoors, format!("on {date}, riders tap at the exit door; {advice}"));
+    }
+    let lost = day.rows.noticed.saturating_sub(count(Code::IgnoredRow));
     if lost * 20 > day.rows.read {
         flag(FlagCode::ManyRowsLeftOut, format!("{lost} of the {} rows of {date} were left out", day.rows.read));
     }

@@ -23,6 +23,9 @@ pub fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
             (message, _) if message.contains("escape") || message.contains("unicode") => {
                 format!("{message}; write a Windows path with / or in 'single quotes'")
             }
+            (message, _) if text.lines().nth(line - 1).is_some_and(|line| line.contains('\u{3000}')) => {
+                format!("{message}; the line has a full-width space")
+            }
             (message, _) => message.to_owned(),
         };
         Error::usage(format!("{}:{line}: {cause}", path.display()))

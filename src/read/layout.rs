@@ -15,6 +15,8 @@ pub struct Field {
     pub index: usize,
     pub name: &'static str,
     pub required: bool,
+    /// Results suffer without it, so its absence is worth a notice.
+    pub wanted: bool,
     /// Other usual headers.
     pub aliases: &'static [&'static str],
 }
@@ -40,12 +42,16 @@ macro_rules! fields {
             index: $index,
             name: $name,
             required: $crate::read::layout::fields!(@$need),
+            wanted: $crate::read::layout::fields!(@is_wanted $need),
             aliases: &$aliases,
         };
         $crate::read::layout::fields!(@each $index + 1; $($rest)*);
     };
     (@required) => { true };
+    (@wanted) => { false };
     (@optional) => { false };
+    (@is_wanted wanted) => { true };
+    (@is_wanted $other:ident) => { false };
 }
 pub(crate) use fields;
 
@@ -76,6 +82,27 @@ impl Layout {
             }
         };
         self.fields.iter().map(locate).collect()
+    }
+
+    /// Names the wanted fields that were not found, where the header has columns left that might be them.
+    pub fn overlooked(
+        &self,
+        names: &[String],
+        columns: &[Option<usize>],
+        mapped: &BTreeMap<String, String>,
+    ) -> Option<String> {
+        let missing =
+            self.fields.iter().filter(|f| f.wanted && columns[f.index].is_none() && !mapped.contains_key(f.name));
+        let missing: Vec<_> = missing.map(|field| format!("`{}`", field.name)).collect();
+        let unread = names.iter().enumerate().filter(|(at, name)| !name.is_empty() && !columns.contains(&Some(*at)));
+        let unread: Vec<_> = unread.map(|(_, name)| text::excerpt(name)).collect();
+        (!missing.is_empty() && !unread.is_empty()).then(|| {
+            format!(
+                "no column was found for {}, and these were not read: {}. Under `columns`, name the header, or \"\" if there is none",
+                listing(missing),
+                listing(unread)
+            )
+        })
     }
 }
 

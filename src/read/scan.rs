@@ -91,6 +91,9 @@ fn read_rows<T: Default>(
     let mut cells = Cells::default();
     let Some(header) = layout::find_header(grid, layout, &options.columns, &mut cells)? else { return Ok(scanned) };
     let mut notices = Notices::default();
+    if let Some(cause) = layout.overlooked(&header.names, &header.columns, &options.columns) {
+        notices.push(Notice::new(Code::MissingColumn, cause).at((state.file, cells.line)));
+    }
     loop {
         match grid.next(&mut cells) {
             Ok(true) => {}
@@ -123,10 +126,28 @@ fn read_rows<T: Default>(
     Ok(scanned)
 }
 
-/// Blank rows, totals, comments, and headers or titles that come again.
+/// Blank rows, totals and averages, comments, and headers or titles that come again.
 fn is_not_data(cells: &Cells, header: &Header) -> bool {
-    const TOTALS: [&str; 10] =
-        ["合計", "総計", "小計", "計", "総合計", "total", "totals", "grandtotal", "subtotal", "sum"];
+    const TOTALS: [&str; 18] = [
+        "平均",
+        "平均値",
+        "中央値",
+        "最大",
+        "最大値",
+        "最小",
+        "最小値",
+        "標準偏差",
+        "合計",
+        "総計",
+        "小計",
+        "計",
+        "総合計",
+        "total",
+        "totals",
+        "grandtotal",
+        "subtotal",
+        "sum",
+    ];
     let Some(first) = cells.iter().find(|cell| !cell.is_empty()) else { return true };
     if first.starts_with(|c: char| c.is_ascii_digit()) && header.titles.is_empty() {
         return false;

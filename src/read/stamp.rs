@@ -1,5 +1,6 @@
 //! Dates and times as people and machines spell them.
 
+use crate::model::time::DAY_MS;
 use chrono::{DateTime, NaiveDate, TimeDelta};
 
 /// What one cell says. `ms` counts from the date's midnight, and may pass 24 hours.
@@ -36,6 +37,14 @@ impl StampParser {
         }
         if text.bytes().all(|b| b.is_ascii_digit() || b == b'.') && text.matches('.').count() < 2 {
             return bare_number(text);
+        }
+        // Excel writes a time past 24:00, or one that it has formatted as a date, as a day of January 1900.
+        for (day, start) in [(0, "1900/1/0 "), (1, "1900/1/1 "), (1, "1900/01/01 ")] {
+            if let Some(time) = text.strip_prefix(start) {
+                let mut cursor = Cursor(time);
+                let ms = cursor.time_of_day(false).filter(|&ms| ms < DAY_MS && cursor.0.is_empty())?;
+                return Some(Stamp { ms: Some(ms + day * DAY_MS), ..Stamp::default() });
+            }
         }
         let mut cursor = Cursor(text);
         let date = self.date(&mut cursor);
@@ -236,6 +245,9 @@ impl Cursor<'_> {
             (minute, second) = (part(self)?, 0);
             if self.eat(":") || (self.eat("分") && self.0.starts_with(|c: char| c.is_ascii_digit())) {
                 second = part(self)?;
+            } else if self.0.starts_with(['.', ',']) {
+                // `22:06.6` is minutes and seconds, whose hour a spreadsheet has dropped.
+                return None;
             }
         }
         let mut fraction_ms = 0;
@@ -316,7 +328,8 @@ mod tests {
         ] {
             assert_eq!(parse(text), Some(Stamp { date, ms: Some(seconds * 1_000), utc_offset_s }), "{text}");
         }
-        for text in ["", ".", "2025/2/30", "07:65:00", "05:4", "12345", "2025-04-01 x", "99:00:00"] {
+        assert_eq!(parse("1900/1/1 0:33:10"), parse("24:33:10"));
+        for text in ["", ".", "2025/2/30", "07:65:00", "05:4", "12345", "2025-04-01 x", "99:00:00", "22:06.6"] {
             assert_eq!(parse(text), None, "{text}");
         }
     }

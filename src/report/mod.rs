@@ -43,6 +43,8 @@ pub enum FlagCode {
     FewTrips,
     FewTaps,
     ManyRowsLeftOut,
+    MinuteDoors,
+    SwappedDoors,
 }
 
 /// With no `<`, nothing in it can end its script element.

@@ -68,8 +68,12 @@ pub fn numbers(scenario: &Scenario) -> Result<(), String> {
             ));
         }
     }
+    let mut linked = rustc_hash::FxHashSet::default();
     for link in &scenario.links {
         let place = &format!("the link from `{}` to `{}`", link.from, link.to);
+        if !linked.insert((&link.from, &link.to)) {
+            return Err(format!("{place} is given twice"));
+        }
         each_within(place, "mean_s", &link.mean_s, SECONDS)?;
         link.timetable_s.iter().try_for_each(|seconds| each_within(place, "timetable_s", seconds, SECONDS))?;
         link.distance_m.map_or(Ok(()), |distance_m| within(place, "distance_m", distance_m, 0.0..=1e6))?;

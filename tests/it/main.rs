@@ -8,6 +8,7 @@ mod formats;
 mod init;
 mod limits;
 mod logs;
+mod mistakes;
 mod nightly;
 mod planning;
 mod saving;

@@ -75,6 +75,10 @@ impl Draft {
                 "in {path}, no column was found for vehicle_id, trip_id or stop_id, and a tap needs one of them"
             ));
         }
+        let located = layout.locate(&sample.keys, &Default::default());
+        if let Some(cause) = layout.overlooked(&sample.header, &located, &Default::default()).filter(|_| sure) {
+            self.doubt(format!("in {path}, {cause}"));
+        }
         self.text += &format!("{off}[source.columns]\n");
         self.text.extend(
             columns.iter().map(|&(field, column)| format!("{off}{field} = {}\n", quoted(&sample.header[column]))),

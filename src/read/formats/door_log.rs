@@ -19,14 +19,14 @@ use rustc_hash::FxHashMap;
 
 fields! {
     SERVICE_DATE: optional "service_date" ["運行日", "営業日", "運行日付", "運行年月日", "日付", "年月日", "date", "operating_day", "operating_date"];
-    VEHICLE: optional "vehicle_id" ["車両番号", "車番", "車両ID", "車両コード", "車両", "号車", "vehicle", "vehicle_number", "vehicle_no", "bus", "bus_id", "bus_no"];
+    VEHICLE: wanted "vehicle_id" ["車両番号", "車番", "車両ID", "車両コード", "車両", "号車", "vehicle", "vehicle_number", "vehicle_no", "bus", "bus_id", "bus_no"];
     DRIVER: optional "driver_id" ["乗務員番号", "乗務員コード", "乗務員ID", "乗務員", "運転士番号", "運転士", "driver", "operator_id", "operator"];
-    ROUTE: optional "route_id" ["系統コード", "系統ID", "系統番号", "系統", "路線コード", "路線ID", "路線", "route", "line", "line_id"];
+    ROUTE: wanted "route_id" ["系統コード", "系統ID", "系統番号", "系統", "運行系統", "路線コード", "路線ID", "路線", "route", "line", "line_id"];
     DIRECTION: optional "direction_id" ["方向", "往復区分", "上下区分", "direction"];
     TRIP: required "trip_id" ["便コード", "便ID", "便番号", "便", "trip", "trip_id_performed", "trip_code", "trip_no", "trip_number", "journey_id"];
     SEQUENCE: optional "stop_sequence" ["停留所順", "停留所順序", "通過順", "通過順序", "停車順", "順序", "trip_stop_sequence", "stop_seq", "sequence", "seq"];
     STOP: required "stop_id" ["停留所コード", "停留所ID", "停留所番号", "バス停コード", "バス停ID", "標柱コード", "標柱ID", "停留所", "stop", "stop_code", "stop_no", "stop_number"];
-    DOOR: optional "door" ["扉", "扉区分", "扉種別", "ドア", "ドア区分", "扉番号", "扉位置", "ドア番号", "door_id", "door_no", "door_number", "door_position"];
+    DOOR: wanted "door" ["扉", "扉区分", "扉種別", "ドア", "ドア区分", "扉番号", "扉位置", "ドア番号", "door_id", "door_no", "door_number", "door_position"];
     EVENT: required "event" ["イベント", "イベント種別", "イベント区分", "動作", "開閉", "開閉区分", "event_type", "action"];
     TIME: required "time" ["時刻", "日時", "発生時刻", "発生日時", "イベント時刻", "timestamp", "event_time", "event_timestamp", "datetime"];
 }

@@ -10,6 +10,7 @@ pub mod mlit;
 pub mod network;
 mod payment;
 pub mod stops;
+mod strays;
 pub mod survey;
 mod tails;
 pub mod tap_log;
@@ -70,7 +71,8 @@ impl Format {
     pub fn meanings(self) -> Vec<Meaning> {
         match self {
             Self::DoorLog => door_log::meanings(),
-            Self::TapLog | Self::Mlit => vec![super::codes::ELDERLY],
+            Self::TapLog => vec![super::codes::ELDERLY, tap_log::NO_RIDE],
+            Self::Mlit => vec![super::codes::ELDERLY],
             Self::Tides => tides::meanings(),
             Self::Counts => Vec::new(),
             Self::Survey => survey::MEANINGS.to_vec(),
@@ -79,10 +81,10 @@ impl Format {
 
     pub fn read(self, input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
         match self {
-            Self::DoorLog => door_log::read(input, reading),
-            Self::TapLog => tap_log::read(input, reading),
-            Self::Tides => tides::read(input, reading),
-            Self::Mlit => mlit::read(input, reading),
+            Self::DoorLog => door_log::read(input, reading).map(strays::leave_out),
+            Self::TapLog => tap_log::read(input, reading).map(strays::leave_out),
+            Self::Tides => tides::read(input, reading).map(strays::leave_out),
+            Self::Mlit => mlit::read(input, reading).map(strays::leave_out),
             Self::Counts => counts::read(input, reading.options),
             // A survey belongs to no service day.
             Self::Survey => Ok(Scanned { value: Dated::default(), rows: 0, notices: Vec::new() }),

@@ -5,7 +5,7 @@ use crate::{
     model::{
         notice::{Code, Notice},
         survey::{SurveyedRider, SurveyedStop},
-        time::DAY_MS,
+        time::{DAY_MS, HOUR_S},
     },
     read::{
         codes::{Codes, ELDERLY, Meaning, Values, meaning},
@@ -42,7 +42,8 @@ pub fn read(input: &Input, options: &Options, values: &Values) -> Result<Scanned
         let (written_s, labels) = (seconds(row, OPEN)?, [DRIVER, TRIP, STOP].map(|field| row.text(field).to_owned()));
         let open_s = row.need(OPEN, written_s.or(above.0.filter(|_| !stops.is_empty())))?;
         let since_open = |row: &mut Row, field| {
-            let since_s = seconds(row, field)?.map(|time_s| (time_s - open_s).rem_euclid(DAY_MS as f64 / 1e3));
+            let cycle_s = if minutes_and_seconds(row.text(field)).is_some() { HOUR_S } else { DAY_MS as f64 / 1e3 };
+            let since_s = seconds(row, field)?.map(|time_s| (time_s - open_s).rem_euclid(cycle_s));
             match since_s {
                 Some(since_s) if since_s > LONGEST_OPENING_S => {
                     Err(row.is_not(field, "in the 15 minutes after the door opened"))
@@ -72,6 +73,11 @@ pub fn read(input: &Input, options: &Options, values: &Values) -> Result<Scanned
         stop.riders.push(SurveyedRider { off_s, elderly });
         Ok(())
     })?;
+    let riders = || scanned.value.iter().flat_map(|stop| &stop.riders);
+    if riders().filter(|rider| rider.off_s == 0.0).count() * 2 > riders().count() {
+        let cause = "most riders step off at the very time that the door opens; have the times lost their seconds?";
+        return Err(Notice::new(Code::UnreadableFile, cause).in_file(input.name));
+    }
     for stop in &mut scanned.value {
         stop.riders.sort_by(|a, b| a.off_s.total_cmp(&b.off_s));
         if stop.close_s.take_if(|close_s| stop.riders.iter().any(|rider| rider.off_s > *close_s)).is_some() {
@@ -83,8 +89,18 @@ pub fn read(input: &Input, options: &Options, values: &Values) -> Result<Scanned
     Ok(scanned)
 }
 
+/// Hours and minutes would be of no use for timing riders.
+fn minutes_and_seconds(text: &str) -> Option<f64> {
+    let (minutes, seconds) = text.split_once(':')?;
+    let seconds = text::number(seconds, false).filter(|seconds| (0.0..60.0).contains(seconds))?;
+    Some(f64::from(minutes.parse::<u8>().ok()?) * 60.0 + seconds)
+}
+
 /// A time of day, or a stopwatch's seconds.
 fn seconds(row: &mut Row, field: Field) -> Result<Option<f64>, RowError> {
+    if let Some(seconds) = minutes_and_seconds(row.text(field)) {
+        return Ok(Some(seconds));
+    }
     let whole_digits = row.text(field).bytes().take_while(u8::is_ascii_digit).count();
     if let Some(seconds) = row.number(field).ok().flatten().filter(|_| whole_digits < 6) {
         return Ok(Some(seconds));

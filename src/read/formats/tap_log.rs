@@ -4,32 +4,59 @@ use super::{Dated, Reading, payment};
 use crate::{
     model::{notice::Notice, records::Tap},
     read::{
-        codes::{Codes, ELDERLY},
+        codes::{Codes, ELDERLY, IGNORE, Meaning, meaning},
         input::Input,
         layout::{Layout, fields},
+        row::RowError,
         scan::{Scanned, scan},
     },
 };
 
 fields! {
-    CARD: optional "card_id" ["カードID", "カード番号", "カードNo", "ICカード番号", "ICカードID", "IDi", "IDm", "card", "card_number", "card_no", "card_serial", "token_id"];
+    CARD: wanted "card_id" ["カードID", "カード番号", "カードNo", "ICカード番号", "ICカードID", "IDi", "IDm", "card", "card_number", "card_no", "card_serial", "token_id"];
     TIME: required "time" ["利用日時", "乗車日時", "取引日時", "処理日時", "日時", "利用時刻", "乗車時刻", "時刻", "tap_time", "timestamp", "datetime", "transaction_time", "transaction_date_time", "event_timestamp"];
     DATE: optional "date" ["利用日", "利用日付", "利用年月日", "乗車日", "乗車日付", "取引日", "日付", "年月日", "tap_date"];
     SERVICE_DATE: optional "service_date" ["運行日", "営業日"];
-    VEHICLE: optional "vehicle_id" ["車両番号", "車番", "車両ID", "車両コード", "車両", "号車", "vehicle", "vehicle_number", "vehicle_no", "bus", "bus_id", "bus_no"];
+    VEHICLE: wanted "vehicle_id" ["車両番号", "車番", "車両ID", "車両コード", "車両", "号車", "vehicle", "vehicle_number", "vehicle_no", "bus", "bus_id", "bus_no"];
     TRIP: optional "trip_id" ["便コード", "便ID", "便番号", "trip", "trip_id_performed"];
     SEQUENCE: optional "stop_sequence" ["停留所順", "乗車停留所順", "trip_stop_sequence"];
     STOP: optional "stop_id" ["乗車停留所コード", "乗車停留所ID", "停留所コード", "停留所ID", "乗車停留所", "stop"];
     CATEGORY: optional "rider_category" ["券種", "券種区分", "利用者区分", "カード種別", "category", "card_type", "fare_type", "ticket_type"];
+    ACTION: optional "action" ["処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "fare_action"];
     RIDERS: optional "riders" ["人数", "利用人数", "乗車人数", "num_riders", "rider_count", "passengers", "qty"];
     RECORD: optional "transaction_id" ["取引ID", "取引番号", "明細ID", "明細番号", "連番", "tap_id", "record_id", "id"];
 }
 
 pub const LAYOUT: Layout = Layout { fields: FIELDS, personal: true, standard: false };
 
+/// Actions that are no boarding.
+pub const NO_RIDE: Meaning = meaning(
+    IGNORE.name,
+    &[
+        "チャージ",
+        "積増",
+        "積み増し",
+        "入金",
+        "発売",
+        "払戻",
+        "降車",
+        "top-up",
+        "topup",
+        "reload",
+        "add",
+        "purchase",
+        "refund",
+        "exit",
+    ],
+);
+
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
+    let no_ride = Codes::new(&[(NO_RIDE, ())], reading.values);
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+        if no_ride.get(row.text(ACTION)).is_some() {
+            return Err(RowError::ignored("its action is no boarding"));
+        }
         let vehicle_id = row.id(VEHICLE);
         payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);

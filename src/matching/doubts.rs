@@ -1,0 +1,50 @@
+//! Door logs that read well and would still mislead the estimator.
+
+use super::ledger::Ledger;
+use crate::model::{day::*, notice::Code};
+
+/// This many openings and stays do not all start and end on whole minutes by chance.
+const FEWEST_SPANS: usize = 3;
+/// Visits with taps and only the exit door open: the fewest that show a swap, and how many for each that is the right way.
+const FEWEST_WRONG: usize = 20;
+const WRONG_FOR_RIGHT: usize = 3;
+
+/// Times without seconds make every opening and stay 0 or 60 s long.
+pub fn untime_minutes(trip: &mut Trip, ledger: &mut Ledger) {
+    let spans = || {
+        trip.visits.iter().flat_map(|visit| {
+            let openings = [visit.entry, visit.exit, visit.doors].map(|door| door.opening().map(|o| (o.open, o.close)));
+            openings.into_iter().chain([visit.arrival.zip(visit.departure)]).flatten()
+        })
+    };
+    if !spans().all(|(from, to)| from.is_on_the_minute() && to.is_on_the_minute()) || spans().count() < FEWEST_SPANS {
+        return;
+    }
+    for visit in trip.visits.iter_mut().filter(|visit| !visit.passed) {
+        visit.departure = visit.departure.filter(|_| visit.arrival.is_none());
+        for door in [&mut visit.entry, &mut visit.exit, &mut visit.doors].into_iter().filter(|door| door.opened()) {
+            *door = DoorLog::Untimed;
+        }
+    }
+    ledger.note(Code::MinuteDoors, trip.source, format!("the times of trip {} have no seconds", trip.id));
+}
+
+/// Riders tap at the door that they board by.
+pub fn note_swap(trips: &[Trip], ledger: &mut Ledger) {
+    let (mut right, mut wrong, mut place) = (0, 0, None);
+    for trip in trips {
+        for visit in trip.rides.chunk_by(|a, b| a.origin == b.origin).map(|rides| &trip.visits[rides[0].origin]) {
+            right += usize::from(visit.entry.opened() && visit.exit == DoorLog::Shut);
+            if visit.exit.opened() && visit.entry == DoorLog::Shut {
+                wrong += 1;
+                place = place.or(visit.source);
+            }
+        }
+    }
+    if let Some(place) = place.filter(|_| wrong >= FEWEST_WRONG.max(WRONG_FOR_RIGHT * right)) {
+        let cause = format!(
+            "riders tap at {wrong} visits where only the exit door opened, and {right} where only the entry door did"
+        );
+        ledger.note(Code::SwappedDoors, place, cause);
+    }
+}
