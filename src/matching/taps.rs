@@ -96,6 +96,9 @@ fn route(taps: Vec<Tap>, duties: &[&mut [Trip]], reference: &Reference, ledger: 
             None => {
                 let cause = match (tap.vehicle_id, tap.trip_id, tap.stop_id) {
                     _ if duties.is_empty() => "there is no vehicle log for this day",
+                    (Some(_), None, _) if by_bus.is_empty() => {
+                        "it names a bus, and the vehicle log has no `vehicle_id`"
+                    }
                     (Some(_), ..) => "its bus is not in this day's log",
                     (_, Some(_), _) => "its trip is not in this day's log",
                     (_, _, Some(_)) => "no bus was at its stop then",

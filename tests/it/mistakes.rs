@@ -98,6 +98,14 @@ fn a_column_that_matters_is_missed_aloud() {
 }
 
 #[test]
+fn taps_name_the_vehicle_column_that_the_door_log_lacks() {
+    let site = usual();
+    site.edit("doors/1.csv", "vehicle_id", "note");
+    site.run().ok();
+    assert!(site.notices("unmatched_tap")[0].text("message").contains("no `vehicle_id`"));
+}
+
+#[test]
 fn top_ups_are_no_riders() {
     let site = usual();
     let rows = [(4, "1,乗車"), (6, "2,チャージ"), (8, "3,07")].map(|(after_s, rest)| tap(EIGHT + after_s, rest));
