@@ -216,6 +216,10 @@ impl Model {
             drawn[site].riders += expected;
             drawn[site].slope += variance;
             drawn[site].log_pull += expected * self.pulls.logs[cell];
+            // With neither fares nor an entry door, the boardings are the rate's own echo, and it would run away.
+            if matches!(stop.entry, Entry::Open { fares_missing: true, opened: None, .. }) {
+                continue;
+            }
             let (boardings, rate) = (stop.boardings(), self.effects.boarding_rates[cell]);
             tallies.boardings[cell].add(1.0, boardings);
             if self.index.sites.list[site].role != Role::Last {

@@ -129,10 +129,8 @@ fn role(trip: &Trip, visit: usize) -> Role {
 }
 
 impl Run {
-    /// The runs of one day. `all_tap` says that no rider boards untapped.
+    /// The runs of one day. `all_tap` says that no rider boards untapped, on a bus whose taps have arrived.
     pub fn of_day(day_index: usize, day: &Day, all_tap: bool, index: &mut Index) -> Vec<Self> {
-        // A day whose taps have not arrived is estimated from the doors all the same.
-        let all_tap = all_tap && !day.trips.iter().all(|trip| trip.fares_missing);
         let mut start = 0;
         let joined = day.trips.chunk_by(|trip, _| trip.continues);
         // Numbers are given in order, so that they do not depend on the threads.
@@ -172,7 +170,7 @@ impl Run {
                 };
                 let counted_extra = visit.counted_on.map_or(0, |counted| counted.saturating_sub(tapped));
                 let exit = Exit::of(visit, role, tapped + counted_extra > 0);
-                let all_known = is_end || visit.counted_on.is_some() || all_tap;
+                let all_known = is_end || visit.counted_on.is_some() || (all_tap && !trip.fares_missing);
                 stops.push(Stop {
                     cell: site * PERIODS as u32 + period as u32,
                     ridden_s: stops.last().map_or(0.0, |stop| stop.ridden_s + link_s.clamp(5.0, 1_800.0)),

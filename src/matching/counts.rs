@@ -1,7 +1,12 @@
 //! Ride checks and counter rows find their visits.
 
 use super::ledger::Ledger;
-use crate::model::{day::Trip, ids::*, notice::Code, records::CountRecord};
+use crate::model::{
+    day::{Trip, Visit},
+    ids::*,
+    notice::Code,
+    records::CountRecord,
+};
 use rustc_hash::FxHashMap;
 
 pub fn attach(counts: Vec<CountRecord>, trips: &mut [Trip], ledger: &mut Ledger) {
@@ -39,6 +44,34 @@ pub fn attach(counts: Vec<CountRecord>, trips: &mut [Trip], ledger: &mut Ledger)
         let visit = &mut trips[t].visits[v];
         visit.counted_on = count.boardings.or(visit.counted_on);
         visit.counted_off = count.alightings.or(visit.counted_off);
+    }
+}
+
+/// A counter that misses this many riders, and counts nobody, is dead.
+const MISSED_RIDERS: u32 = 3;
+
+/// Zeros from end to end, on a bus or a trip that had riders, are not "nobody alighted".
+pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) {
+    type Counter = fn(&mut Visit) -> &mut Option<u32>;
+    let counters: [(&str, Counter); 2] = [("boardings", |v| &mut v.counted_on), ("alightings", |v| &mut v.counted_off)];
+    let riders = |trip: &Trip| {
+        let counted: u32 = trip.visits.iter().filter_map(|visit| visit.counted_on).sum();
+        counted.max(trip.rides.iter().map(|ride| ride.riders).sum())
+    };
+    for (name, counter) in counters {
+        let totals: Vec<Option<u32>> = duty
+            .iter_mut()
+            .map(|trip| trip.visits.iter_mut().filter(|v| v.source.is_some()).map(|v| *counter(v)).sum())
+            .collect();
+        let missed: u32 = duty.iter().zip(&totals).filter(|own| *own.1 == Some(0)).map(|own| riders(own.0)).sum();
+        let all_day = missed >= MISSED_RIDERS && totals.iter().flatten().all(|&total| total == 0);
+        for (trip, _) in duty.iter_mut().zip(totals).filter(|own| own.1 == Some(0)) {
+            if all_day || riders(trip) >= MISSED_RIDERS {
+                let cause = format!("trip {} has {} riders, and its counted {name} are all 0", trip.id, riders(trip));
+                ledger.note(Code::DeadCounter, trip.source, cause);
+                trip.visits.iter_mut().for_each(|visit| *counter(visit) = None);
+            }
+        }
     }
 }
 

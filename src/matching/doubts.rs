@@ -1,7 +1,7 @@
 //! Door logs that read well and would still mislead the estimator.
 
 use super::ledger::Ledger;
-use crate::model::{day::*, notice::Code};
+use crate::model::{day::*, notice::Code, time::Instant};
 
 /// This many openings and stays do not all start and end on whole minutes by chance.
 const FEWEST_SPANS: usize = 3;
@@ -9,21 +9,24 @@ const FEWEST_SPANS: usize = 3;
 const FEWEST_WRONG: usize = 20;
 const WRONG_FOR_RIGHT: usize = 3;
 
+/// How many spans there are, if none has seconds.
+fn all_on_the_minute(spans: impl Iterator<Item = (Instant, Instant)>) -> Option<usize> {
+    spans.map(|(from, to)| (from.is_on_the_minute() && to.is_on_the_minute()).then_some(1)).sum()
+}
+
 /// Times without seconds make every opening and stay 0 or 60 s long.
 pub fn untime_minutes(trip: &mut Trip, ledger: &mut Ledger) {
-    let spans = || {
-        trip.visits.iter().flat_map(|visit| {
-            let openings = [visit.entry, visit.exit, visit.doors].map(|door| door.opening().map(|o| (o.open, o.close)));
-            openings.into_iter().chain([visit.arrival.zip(visit.departure)]).flatten()
-        })
-    };
-    if !spans().all(|(from, to)| from.is_on_the_minute() && to.is_on_the_minute()) || spans().count() < FEWEST_SPANS {
+    let doors = trip.visits.iter().flat_map(|visit| [visit.entry, visit.exit, visit.doors]);
+    let openings = all_on_the_minute(doors.filter_map(DoorLog::opening).map(|opening| (opening.open, opening.close)));
+    let stays = all_on_the_minute(trip.visits.iter().filter_map(|visit| visit.arrival.zip(visit.departure)));
+    if openings.is_none_or(|openings| openings + stays.unwrap_or(0) < FEWEST_SPANS) {
         return;
     }
     for visit in trip.visits.iter_mut().filter(|visit| !visit.passed) {
-        visit.departure = visit.departure.filter(|_| visit.arrival.is_none());
+        visit.departure = visit.departure.filter(|_| visit.arrival.is_none() || stays.is_none());
         for door in [&mut visit.entry, &mut visit.exit, &mut visit.doors].into_iter().filter(|door| door.opened()) {
-            *door = DoorLog::Untimed;
+            // A timed stay says more than a door that is only known to have opened.
+            *door = if stays.is_none() { DoorLog::Silent } else { DoorLog::Untimed };
         }
     }
     ledger.note(Code::MinuteDoors, trip.source, format!("the times of trip {} have no seconds", trip.id));

@@ -62,7 +62,7 @@ pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, b
                 format!("trip {logged_id} ran more than once; this run is {}", trip.id),
             );
         }
-        drafts.push(Draft { trip, rows, numbered: false });
+        drafts.push(Draft { trip, rows, ..Draft::default() });
     }
     (drafts, events.iter().any(|event| event.event == EventKind::Pass))
 }

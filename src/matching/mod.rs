@@ -47,8 +47,10 @@ struct Draft {
     trip: Trip,
     /// The input rows in it.
     rows: usize,
-    /// Its source numbers the visits from 1 already, and lists passed stops.
+    /// Its source numbers the visits from 1 already.
     numbered: bool,
+    /// Its source names the timetable's trip apart from its own id.
+    names_plan: bool,
 }
 
 pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, reference: &Reference) -> Matched {
@@ -58,10 +60,17 @@ pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, r
     visit_records::name_as_performed(&mut events, &trip_records);
     let cancelled: FxHashSet<_> =
         trip_records.iter().filter(|trip| trip.cancelled == Some(true)).map(|trip| trip.trip_id).collect();
+    let not_in_service: FxHashSet<_> =
+        trip_records.iter().filter(|trip| trip.in_service == Some(false)).map(|trip| trip.trip_id).collect();
     let (mut drafts, logs_passes) = events::into_trips(events, &mut ledger);
     visit_records::merge(visits, &mut drafts, &mut ledger);
     visit_records::describe_trips(trip_records, &mut drafts, &mut ledger);
     drafts.retain(|draft| {
+        if not_in_service.contains(&draft.trip.id) {
+            let cause = format!("trip {} was not in service", draft.trip.id);
+            ledger.leave_out(Code::IgnoredRow, draft.trip.source, draft.rows, cause);
+            return false;
+        }
         if cancelled.contains(&draft.trip.id)
             && draft.trip.visits.iter().all(|visit| visit.arrival.or(visit.departure).is_none())
         {
@@ -90,6 +99,7 @@ pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, r
     let taps = repeats::distinct_taps(taps, &mut ledger);
     let tap_count = taps.len() as u64;
     let offsets_s = taps::attach(taps, &mut trips, reference, &mut ledger);
+    by_vehicle(&mut trips).for_each(|duty| counts::silence_dead(duty, &mut ledger));
     doubts::note_swap(&trips, &mut ledger);
     by_vehicle(&mut trips).for_each(|duty| terminals::settle(duty, &mut ledger));
     let vehicles = by_vehicle(&mut trips).zip(dead_trips).zip(offsets_s).filter_map(

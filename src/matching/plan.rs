@@ -41,7 +41,7 @@ pub fn complete(
     ledger: &mut Ledger,
 ) -> Vec<Trip> {
     let mut unknown_stops = FxHashSet::default();
-    for Draft { trip, .. } in &mut drafts {
+    for Draft { trip, names_plan, .. } in &mut drafts {
         set_times(trip, start, ledger);
         for visit in trip.visits.iter_mut().filter(|visit| visit.stop != StopId::default()) {
             let place = visit.source.unwrap_or(trip.source);
@@ -55,11 +55,18 @@ pub fn complete(
                 ),
             }
         }
-        trip.planned_id = trip.planned_id.and_then(|id| ledger.join("trip", id, &reference.trips, trip.source));
+        let named = trip.planned_id.filter(|_| *names_plan && reference.timetable.trips.is_empty());
+        trip.planned_id =
+            trip.planned_id.and_then(|id| ledger.join("trip", id, &reference.trips, trip.source)).or(named);
         if trip.planned_id.is_none() && !reference.timetable.trips.is_empty() {
             ledger.note(Code::UnknownTrip, trip.source, format!("trip {} is not in the timetable", trip.id));
         }
     }
+    // Visit records have no row for a pass, so their habit shows in whether most trips are whole.
+    let lengths = drafts.iter().filter(|draft| draft.numbered).filter_map(|Draft { trip, .. }| {
+        Some((trip.visits.len(), reference.timetable.trips.get(&trip.planned_id?)?.stops.len()))
+    });
+    let lists_passes = lengths.map(|(logged, planned)| if logged >= planned { 1 } else { -1 }).sum::<i64>() > 0;
     drafts.sort_by_key(|draft| (draft.trip.vehicle, draft.trip.start(), draft.trip.id));
     let spans: Vec<_> = drafts
         .iter()
@@ -81,7 +88,8 @@ pub fn complete(
         let logged = draft.trip.visits.len();
         if let Some(planned) = draft.trip.planned_id.and_then(|id| reference.timetable.trips.get(&id)) {
             let aligned = align(&mut draft.trip, planned, start);
-            if !draft.numbered && aligned.len() * 5 >= logged * 4 && planned.stops.len() <= limits::STOPS_IN_TRIP {
+            let logs_passes = if draft.numbered { lists_passes } else { logs_passes };
+            if aligned.len() * 5 >= logged * 4 && planned.stops.len() <= limits::STOPS_IN_TRIP {
                 fill(&mut draft.trip, planned, &aligned, start, logs_passes, [free_before_s, free_after_s], ledger);
             }
         }
@@ -103,6 +111,9 @@ fn set_times(trip: &mut Trip, start: Instant, ledger: &mut Ledger) {
             .or(Some(visit.time).filter(|&time| time != Instant::default()))
     };
     let first = trip.visits.iter().find_map(logged);
+    if first.is_none() && trip.visits.iter().all(|visit| visit.scheduled.is_none()) {
+        ledger.note(Code::UntimedTrip, trip.source, format!("trip {} has no times", trip.id));
+    }
     for visit in &mut trip.visits {
         if visit.stay_s().is_some_and(|stay_s| stay_s < 0.0) {
             let cause = format!("on trip {}, stop {}, the bus departs before it arrives", trip.id, visit.stop);

@@ -5,7 +5,7 @@ use super::{ledger::Ledger, repeats};
 use crate::model::{
     ids::{Id, as_number},
     notice::Code,
-    records::{StopEvent, Tap},
+    records::{StopEvent, Tap, VisitRecord},
 };
 use rustc_hash::FxHashMap;
 
@@ -94,4 +94,11 @@ pub fn drop_copied_events(events: &mut Vec<&StopEvent>) {
         let span = first.plus_seconds(-60.0)..=last;
         events.retain(|event| !(coarse.contains(&event.file) && span.contains(&event.time)));
     }
+}
+
+/// Whether `copy` has the times of `original`, without their seconds.
+pub fn is_coarse_copy(copy: &VisitRecord, original: &VisitRecord) -> bool {
+    let [own, theirs] =
+        [copy, original].map(|r| [r.arrival, r.door_open, r.door_close].map(|time| time.map(|time| time.0)));
+    own != theirs && own == theirs.map(|ms| ms.map(|ms| ms - ms.rem_euclid(60_000)))
 }

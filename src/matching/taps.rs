@@ -62,6 +62,9 @@ pub fn attach(taps: Vec<Tap>, trips: &mut [Trip], reference: &Reference, ledger:
         duty.iter_mut().for_each(|trip| trip.taps_timed = timed);
         Placer { duty, windows: &windows, reference, offset_s, to_the_minute }.place_all(taps, ledger);
     }
+    if let Some(first) = duties.first().filter(|_| duties.iter().all(|duty| duty[0].fares_missing)) {
+        ledger.note(Code::NoBoardings, first[0].source, "no bus has taps or counted boardings".to_owned());
+    }
     reported
 }
 

@@ -1,6 +1,6 @@
 //! TIDES stop_visits and trips_performed join the trips that events have built, or make their own.
 
-use super::{Draft, doors, ledger::Ledger};
+use super::{Draft, doors, ledger::Ledger, resaved};
 use crate::model::{
     day::*,
     ids::*,
@@ -56,6 +56,7 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
     for record in records
         .iter()
         .rev()
+        .filter(|r| !records.iter().any(|other| resaved::is_coarse_copy(r, other)))
         .filter(|r| records.len() == 1 || seen.insert((r.arrival, r.departure, r.door_open, r.door_close)))
     {
         distinct += 1;
@@ -142,6 +143,7 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
         } else {
             ledger.rows.merged += 1
         }
+        draft.names_plan |= record.trip_id_scheduled.is_some();
         let trip = &mut draft.trip;
         trip.planned_id = record.trip_id_scheduled.or(trip.planned_id);
         trip.route = record.route_id.unwrap_or(trip.route);

@@ -41,6 +41,7 @@ codes! {
     BadValue = "bad_value", Warning, "The row was used without that value";
     IgnoredRow = "ignored_row", Info, "The row was left out";
     BadCount = "bad_count", Warning, "The value was not used as a count";
+    DeadCounter = "dead_counter", Warning, "Those counts were not used";
     MangledCard = "mangled_card", Warning, "The tap counts as a rider, but is not chained";
     ResavedCopy = "resaved_copy", Info, "The taps were counted once";
     JoinedId = "joined_id", Info, "The two were taken for one id";
@@ -48,17 +49,19 @@ codes! {
     UnknownTrip = "unknown_trip", Info, "The trip was estimated without a timetable";
     SharedTripId = "shared_trip_id", Warning, "The second bus became a trip of its own";
     PartialTrip = "partial_trip", Warning, "The timetable's stops were added, with no door evidence";
+    UntimedTrip = "untimed_trip", Info, "The trip is listed under hour 12";
     ShortTurn = "short_turn", Info, "The trip was taken as logged";
     LoadCarried = "load_carried", Info, "Riders may leave on the next trip";
     LoadLeftOpen = "load_left_open", Info, "The riders stay in the trip's last load";
     UnpairedDoorEvent = "unpaired_door_event", Info, "The door's time was not used at that visit";
     BackwardsClock = "backwards_clock", Warning, "The times were not used at that visit";
     DeadDoorSwitch = "dead_door_switch", Warning, "That door gave no evidence on those trips";
-    MinuteDoors = "minute_doors", Warning, "Only whether each door opened was used";
+    MinuteDoors = "minute_doors", Warning, "Those times were not used as evidence";
     SwappedDoors = "swapped_doors", Warning, "The doors were taken as given, so the estimates are not to be trusted";
     ClockOffset = "clock_offset", Info, "Taps were shifted by the offset before matching";
     MinuteTaps = "minute_taps", Info, "Taps were shared among the visits that fit";
     NoTaps = "no_taps", Warning, "Boardings were estimated from the doors until the taps arrive";
+    NoBoardings = "no_boardings", Warning, "The day's riders rest on the doors and on earlier days, and may be far off";
     UnmatchedTap = "unmatched_tap", Warning, "The tap was left out, and is matched again if more input for its day arrives";
     UnmatchedRow = "unmatched_row", Warning, "The row was left out, and is matched again if more input for its day arrives";
 }

@@ -126,6 +126,8 @@ table! {
         direction_id: Option<u8>,
         /// Whether it was cancelled.
         cancelled: Option<bool>,
+        /// Whether it took riders, unlike a run to or from the depot.
+        in_service: Option<bool>,
     }
 }
 

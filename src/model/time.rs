@@ -95,7 +95,7 @@ impl DayKind {
 }
 
 /// Hours of the service day: `7-19` is from 07:00 to just before 19:00.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Hours {
     pub from: u8,
     pub to: u8,

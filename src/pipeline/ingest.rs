@@ -158,8 +158,11 @@ fn fresh_files<'a>(
             let entry = file.stat().and_then(|stat| {
                 let untouched = !force && known.is_some_and(|known| known.stat == stat && known.settings == settings);
                 let entry = || {
+                    // Folders such as `service_date=2025-04-01` are part of what a file says.
+                    let partition = file.name.split('/').rev().skip(1).filter(|folder| folder.contains('='));
+                    let context = partition.fold(settings.clone(), |context, folder| context + folder);
                     Ok(FileEntry {
-                        content: digest(&(&settings, file.content_hash()?)),
+                        content: digest(&(context, file.content_hash()?)),
                         settings: settings.clone(),
                         stat,
                         rows: 0,

@@ -89,6 +89,12 @@ pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
         }
     }
     let count = |code| day.notices.get(&code).copied().unwrap_or(0);
+    if count(Code::NoBoardings) > 0 {
+        flag(
+            FlagCode::NoBoardings,
+            format!("{date} has no taps and no counted boardings, so its riders are a rough guess"),
+        );
+    }
     if count(Code::MinuteDoors) > 0 {
         let trips = count(Code::MinuteDoors);
         flag(

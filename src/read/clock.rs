@@ -18,6 +18,8 @@ pub struct Clock {
     offsets_ms: Option<(NaiveDate, i64, i64, i64)>,
     vehicle: Option<VehicleId>,
     pub previous: Option<Previous>,
+    /// The first time of the last vehicle to appear, which the next one's first is taken to follow.
+    latest_start: Option<Instant>,
     others: FxHashMap<Option<VehicleId>, Option<Previous>>,
 }
 
@@ -30,7 +32,7 @@ pub struct Previous {
 
 impl Clock {
     pub fn new(zone: Tz) -> Self {
-        Self { zone, offsets_ms: None, vehicle: None, previous: None, others: FxHashMap::default() }
+        Self { zone, offsets_ms: None, vehicle: None, previous: None, latest_start: None, others: FxHashMap::default() }
     }
 
     /// Says whose events come next.
@@ -56,7 +58,9 @@ impl Clock {
             None if before_ms == after_ms => Instant(wall_ms - before_ms),
             None => self.near_change(wall_ms, before_ms, after_ms),
         };
-        self.previous = Some(Previous { date, ms, instant });
+        if self.previous.replace(Previous { date, ms, instant }).is_none() {
+            self.latest_start = Some(instant);
+        }
         Some(instant)
     }
 
@@ -73,8 +77,8 @@ impl Clock {
             (Some(first), Some(second)) => {
                 // Rows a few minutes out of order are not a change of the clocks.
                 let is_past = |ms: i64| ms > first.0 + HOUR_MS / 6 || self.offset_ms(ms) == after_ms;
-                let went_back =
-                    self.previous.is_some_and(|p| is_past(p.instant.0) && p.instant.0 < second.0 + HOUR_MS / 6);
+                let before = self.previous.map(|previous| previous.instant).or(self.latest_start);
+                let went_back = before.is_some_and(|before| is_past(before.0) && before.0 < second.0 + HOUR_MS / 6);
                 if went_back { second } else { first }
             }
             // A time in the skipped hour comes from a clock that has not been changed yet.

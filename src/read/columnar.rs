@@ -13,6 +13,8 @@ const FORMAT: &str = "Parquet file";
 
 pub struct Columnar {
     header: Vec<String>,
+    /// The values of folders named `column=value`, which follow each row.
+    partition: Vec<String>,
     batches: ParquetRecordBatchReader,
     columns: Vec<StringArray>,
     row: usize,
@@ -20,14 +22,14 @@ pub struct Columnar {
 }
 
 impl Columnar {
-    pub fn open(mut bytes: impl Read) -> Result<Self, Damage> {
+    pub fn open(mut bytes: impl Read, path: &str) -> Result<Self, Damage> {
         let mut whole = Vec::new();
         bytes.read_to_end(&mut whole).map_err(Damage::refused)?;
         let allowed = input::allowed_bytes(whole.len() as u64);
         guarded(FORMAT, || {
             let builder =
                 ParquetRecordBatchReaderBuilder::try_new(bytes::Bytes::from(whole)).map_err(|e| e.to_string())?;
-            let header: Vec<_> = builder.schema().fields().iter().map(|f| f.name().clone()).collect();
+            let mut header: Vec<_> = builder.schema().fields().iter().map(|f| f.name().clone()).collect();
             // A cell is at least a byte of text, however well it was packed.
             let groups = builder.metadata().row_groups().iter();
             let sizes =
@@ -36,7 +38,13 @@ impl Columnar {
                 return Err(input::too_large(allowed).to_string());
             }
             let batches = builder.with_batch_size(4_096).build().map_err(|e| e.to_string())?;
-            Ok(Self { header, batches, columns: Vec::new(), row: 0, line: 0 })
+            let folders = path.split('/').rev().skip(1).filter_map(|folder| folder.split_once('='));
+            let (names, partition): (Vec<_>, Vec<_>) = folders
+                .filter(|(name, _)| header.iter().all(|known| known != name))
+                .map(|(name, value)| (name.to_owned(), value.to_owned()))
+                .unzip();
+            header.extend(names);
+            Ok(Self { header, partition, batches, columns: Vec::new(), row: 0, line: 0 })
         })
     }
 }
@@ -67,6 +75,7 @@ impl Grid for Columnar {
         for column in &self.columns {
             cells.push(if column.is_null(self.row) { "" } else { column.value(self.row) });
         }
+        self.partition.iter().for_each(|value| cells.push(value));
         self.row += 1;
         Ok(true)
     }

@@ -53,7 +53,7 @@ pub fn with_grid<T>(
     let opened = input.with_bytes(|bytes| {
         let (magic, bytes) = input::peek(bytes, 4).map_err(Damage::refused)?;
         match magic.as_slice() {
-            b"PAR1" => consume(&mut Columnar::open(bytes)?),
+            b"PAR1" => consume(&mut Columnar::open(bytes, &input.name.to_string())?),
             input::ZIP => consume(&mut Workbook::open(bytes)?),
             [0xd0, 0xcf, 0x11, 0xe0] => {
                 Err(Damage::refused("it is an old or encrypted Excel file; save it as xlsx or CSV"))

@@ -43,6 +43,7 @@ pub enum FlagCode {
     FewTrips,
     FewTaps,
     ManyRowsLeftOut,
+    NoBoardings,
     MinuteDoors,
     SwappedDoors,
 }

@@ -24,7 +24,8 @@ pub struct Calibrated {
     pub notes: Vec<String>,
 }
 
-pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, hours: Hours) -> Result<Calibrated, String> {
+pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, asked: Hours) -> Result<Calibrated, String> {
+    let hours = longest_service(line, asked);
     let is_near = |trip: &&TripLog| {
         let end_s = (0..trip.calls.len()).rev().find_map(|call| trip.time_s(call));
         trip.start_s().zip(end_s).is_some_and(|(start_s, end_s)| {
@@ -128,12 +129,13 @@ pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, hours: Hours) -> 
     let lost = rates.iter().flatten().sum::<f64>() - riders[0];
     let notes = [
         Some(format!("Fitted to {} trips in the hours {hours} on {}.", trips.len(), crate::error::listing(&dates))),
+        (hours != asked).then(|| format!("Left out: the rest of the hours {asked}, where the service stops or has a long break.")),
         Some(format!("Departures follow {}, the day with the most buses.", timetable.day)),
         misfit.map(|misfit| format!("sd_s, recovery and spread were set to match those days' headway spread; it is off by {:.0}% at a stop.", 100.0 * misfit)),
         (timetable.missed_share > 0.005).then(|| "missed_share counts trips that are absent from the log; set it to 0 if they ran unlogged.".to_owned()),
         (!has_departures).then(|| "The log has arrivals only: dwells come from how run times vary with riders, and waits for the timetable are unseen.".to_owned()),
         fitted.dwell.timed_on_leaving.then(|| "Its times follow the riders of the same stop, so they were taken for departures.".to_owned()),
-(!fitted.is_measured()).then(|| "Too few visits were timed, so the dwell is that of Takagishi and Tomatsu.".to_owned()),
+        (!fitted.is_measured()).then(|| "Too few visits were timed, so the dwell is that of Takagishi and Tomatsu.".to_owned()),
         (timetable.mended > 0).then(|| format!("{} trips with unusual or unlogged stops were fitted to a usual pattern.", timetable.mended)),
         (timetable.dropped > 0).then(|| format!("Left out: {} trips that fit no pattern.", timetable.dropped)),
         (slots.len() < line.stops.len()).then(|| format!("Left out: {} stops that only rare trips serve.", line.stops.len() - slots.len())),
@@ -142,6 +144,16 @@ pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, hours: Hours) -> 
         Some(format!("The capacity, {}, is a guess from the fullest bus seen.", scenario.bus.capacity)),
     ];
     Ok(Calibrated { scenario, notes: notes.into_iter().flatten().collect() })
+}
+
+/// The part of the hours with most departures and no two idle hours in a row. A break would count as a headway.
+fn longest_service(line: &Line, hours: Hours) -> Hours {
+    let starts_s =
+        line.trips.iter().filter_map(TripLog::start_s).map(f64::from).filter(|&start_s| hours.contains(start_s));
+    let mut starts: Vec<u8> = starts_s.map(|start_s| (start_s / HOUR_S) as u8).collect();
+    starts.sort_unstable();
+    let spans = starts.chunk_by(|a, b| b - a <= 2).rev();
+    spans.max_by_key(|span| span.len()).map_or(hours, |span| Hours { from: span[0], to: span[span.len() - 1] + 1 })
 }
 
 /// By slot and hour. A bus's boarders are taken to have come evenly since the bus before.

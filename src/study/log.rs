@@ -209,6 +209,9 @@ pub fn choose_routes(known: &[(RouteId, u8)], wanted: &[String]) -> Result<BTree
     let joiner = Joiner::new(routes.iter().copied());
     let find = |route: &String| {
         joiner.find(RouteId::new(route)).ok_or_else(|| {
+            if routes.iter().eq([&RouteId::default()]) {
+                return Error::usage("the store names no routes; they come from `route_id` in a door log or trips_performed, or from `gtfs`");
+            }
             Error::usage(format!("there is no route `{route}` on those days; the routes are: {}", listing(&routes)))
         })
     };

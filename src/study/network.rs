@@ -53,6 +53,7 @@ pub fn build(lines: &[Line], flows: &[Flow], days: usize, places: &Places, hours
         let minutes = median(&mut inside).or(median(&mut outside)).unwrap_or(length_km.map_or(1.25, |km| 4.0 * km));
         Link { from, to, minutes: (minutes.max(SHORTEST_LINK_MINUTES) * 100.0).round() / 100.0, length_km }
     };
+    let untimed = times.values().filter(|runs| runs.iter().all(Vec::is_empty)).count();
     let links = times.into_iter().map(link).collect();
     let mut demand: BTreeMap<(usize, usize), f64> = BTreeMap::new();
     for flow in flows.iter().filter(|flow| hours.contains(f64::from(flow.hour) * HOUR_S)) {
@@ -66,14 +67,25 @@ pub fn build(lines: &[Line], flows: &[Flow], days: usize, places: &Places, hours
         .filter(|&((from, to), riders)| from != to && riders >= SMALLEST_FLOW)
         .map(|((from, to), riders)| (from, to, tidy(riders)));
     let all_nodes = nodes.len();
-    let network = largest_part(Network { nodes, links, demand: demand.collect(), routes });
-    let lost = 1.0 - network.demand.iter().map(|flow| flow.2).sum::<f64>() / all_riders.max(1e-9);
+    let whole = Network { nodes, links, demand: demand.collect(), routes };
+    let share = |network: &Network| network.demand.iter().map(|flow| flow.2).sum::<f64>() / all_riders.max(1e-9);
+    let (lost, kept) = (1.0 - share(&whole), share(&whole));
+    let network = largest_part(whole);
     let notes = [
         (network.nodes.len() < all_nodes).then(|| {
-            format!("{} nodes that no link joins to the main network were left out", all_nodes - network.nodes.len())
+            let (nodes, riders) = (all_nodes - network.nodes.len(), 100.0 * (kept - share(&network)));
+            format!(
+                "{nodes} nodes that no link joins to the main network were left out, with {riders:.1}% of the riders"
+            )
+        }),
+        (untimed > 0).then(|| {
+            format!("{untimed} links were never timed, and are taken at 15 km/h, or 1.25 minutes without positions")
         }),
         (lost >= 0.001).then(|| {
-            format!("{:.1}% of the riders were left out, most in flows under {SMALLEST_FLOW} an hour", 100.0 * lost)
+            format!(
+                "{:.1}% of the riders were left out, in flows under {SMALLEST_FLOW} an hour or within one node",
+                100.0 * lost
+            )
         }),
         network
             .nodes

@@ -14,3 +14,4 @@ mod planning;
 mod saving;
 mod stores;
 mod support;
+mod tides;

@@ -25,13 +25,16 @@ fields! {
 pub const LAYOUT: Layout = Layout::of(FIELDS);
 
 pub fn read(input: &Input, options: &Options) -> Result<Scanned<Dated>, Notice> {
+    // A ride check often writes the date and the trip once, as merged cells do.
+    let mut above = (None, None);
     scan(input, &LAYOUT, options, |row, days: &mut Dated| {
-        let date = row.date(SERVICE_DATE)?;
-        let date = row.need(SERVICE_DATE, date)?;
+        let (date, trip_id) = (row.date(SERVICE_DATE), row.id(TRIP));
+        above = (date.as_ref().ok().and_then(|date| date.or(above.0)), trip_id.or(above.1));
+        let date = row.need(SERVICE_DATE, date?.or(above.0))?;
         let count = CountRecord {
             file: row.file(),
             line: row.line(),
-            trip_id: row.need(TRIP, row.id(TRIP))?,
+            trip_id: row.need(TRIP, above.1)?,
             stop_sequence: row.whole(SEQUENCE)?,
             stop_id: row.id(STOP),
             boardings: row.count(&[ON, ON_REAR]),

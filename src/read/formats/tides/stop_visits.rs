@@ -4,6 +4,7 @@ use crate::{
         ids::{Id, TripId, VehicleId},
         notice::{Code, Notice},
         records::VisitRecord,
+        time::Instant,
     },
     read::{
         formats::{Dated, Reading},
@@ -62,6 +63,10 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
                 "`departure_load` is negative, or a negative number that has wrapped around".to_owned(),
             );
         }
+        // Where the times have lost their seconds, `dwell` still has them.
+        let is_coarse =
+            dwell_s.is_some() && [arrival, departure].iter().all(|time| time.is_some_and(Instant::is_on_the_minute));
+        let departure = departure.filter(|_| !is_coarse);
         let visit = VisitRecord {
             file: row.file(),
             line: row.line(),

@@ -17,6 +17,7 @@ fields! {
     DRIVER: optional "operator_id";
     ROUTE: optional "route_id";
     DIRECTION: optional "direction_id";
+    KIND: optional "trip_type";
     RELATIONSHIP: optional "schedule_relationship";
 }
 
@@ -34,6 +35,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             driver_id: optional_id(row, DRIVER),
             route_id: optional_id(row, ROUTE),
             direction_id: row.direction(DIRECTION),
+            in_service: Some(row.text(KIND).to_ascii_lowercase())
+                .filter(|kind| !kind.is_empty())
+                .map(|kind| !["deadhead", "layover", "pull", "not in service"].iter().any(|word| kind.contains(word))),
             cancelled: Some(row.text(RELATIONSHIP).to_ascii_lowercase().starts_with("cancel")),
         };
         days.on(date)?.trips.push(trip);
