@@ -128,7 +128,7 @@ impl Model {
         self.effects.extend_to(&self.index);
         self.boarding.tapped_share = given.tapped_share.unwrap_or(self.boarding.tapped_share.min(0.999));
         let mut boardings = vec![Tally::default(); sites * PERIODS];
-        for stop in runs.iter().flat_map(|run| &run.stops) {
+        for stop in runs.iter().filter(|run| !run.guesses_boardings).flat_map(|run| &run.stops) {
             match stop.entry {
                 Entry::Known => boardings[stop.cell as usize].add(1.0, stop.known_boardings().into()),
                 Entry::Open { fares_missing: false, .. } => {
@@ -207,7 +207,7 @@ impl Model {
         let sites = self.index.sites.list.len();
         let mut tallies = Tallies { boardings: vec![Tally::default(); sites * PERIODS], ..Tallies::default() };
         let (mut scores, mut drawn) = (vec![Score::default(); sites * PERIODS], vec![Drawn::default(); sites]);
-        for stop in runs.iter().flat_map(|run| &run.stops) {
+        for (run, stop) in runs.iter().flat_map(|run| run.stops.iter().map(move |stop| (run, stop))) {
             let (site, cell, seen) = (stop.site as usize, stop.cell as usize, &stop.seen);
             let (expected, variance) = (f64::from(seen.expected), f64::from(seen.expected_variance));
             // Scatter between trips makes a busy visit tell less than its riders would one by one.
@@ -216,8 +216,8 @@ impl Model {
             drawn[site].riders += expected;
             drawn[site].slope += variance;
             drawn[site].log_pull += expected * self.pulls.logs[cell];
-            // With neither fares nor an entry door, the boardings are the rate's own echo, and it would run away.
-            if matches!(stop.entry, Entry::Open { fares_missing: true, opened: None, .. }) {
+            // Such boardings are the rate's own echo, and it would run away.
+            if run.guesses_boardings {
                 continue;
             }
             let (boardings, rate) = (stop.boardings(), self.effects.boarding_rates[cell]);

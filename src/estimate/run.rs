@@ -22,6 +22,8 @@ pub struct Run {
     pub crew: u32,
     /// The first rounds, and the entry door's times, need only a sample of the runs.
     pub is_sampled: bool,
+    /// It has neither fares nor an entry door to show who boarded.
+    pub guesses_boardings: bool,
     pub stops: Vec<Stop>,
     /// The taps, by origin.
     pub taps: Vec<Tapper>,
@@ -131,6 +133,11 @@ fn role(trip: &Trip, visit: usize) -> Role {
 impl Run {
     /// The runs of one day. `all_tap` says that no rider boards untapped, on a bus whose taps have arrived.
     pub fn of_day(day_index: usize, day: &Day, all_tap: bool, index: &mut Index) -> Vec<Self> {
+        // Where doors are logged, a bus that neither opens them nor takes a fare shows no sign of a rider.
+        let opens = |trip: &Trip| trip.visits.iter().any(|v| v.entry.opened() || v.exit.opened() || v.doors.opened());
+        let logs_doors = day.trips.iter().any(opens);
+        let is_complete =
+            |trips: &[Trip]| all_tap && (!trips[0].fares_missing || (logs_doors && !trips.iter().any(opens)));
         let mut start = 0;
         let joined = day.trips.chunk_by(|trip, _| trip.continues);
         // Numbers are given in order, so that they do not depend on the threads.
@@ -140,7 +147,10 @@ impl Run {
                 (start - trips.len()..start, Numbers::of(trips, index))
             })
             .collect();
-        numbered.into_par_iter().map(|(trips, numbers)| Self::new(day_index, trips, day, all_tap, &numbers)).collect()
+        numbered
+            .into_par_iter()
+            .map(|(trips, numbers)| Self::new(day_index, trips.clone(), day, is_complete(&day.trips[trips]), &numbers))
+            .collect()
     }
 
     fn new(day_index: usize, trips: Range<usize>, day: &Day, all_tap: bool, numbers: &Numbers) -> Self {
@@ -170,7 +180,7 @@ impl Run {
                 };
                 let counted_extra = visit.counted_on.map_or(0, |counted| counted.saturating_sub(tapped));
                 let exit = Exit::of(visit, role, tapped + counted_extra > 0);
-                let all_known = is_end || visit.counted_on.is_some() || (all_tap && !trip.fares_missing);
+                let all_known = is_end || visit.counted_on.is_some() || all_tap;
                 stops.push(Stop {
                     cell: site * PERIODS as u32 + period as u32,
                     ridden_s: stops.last().map_or(0.0, |stop| stop.ridden_s + link_s.clamp(5.0, 1_800.0)),
@@ -218,9 +228,12 @@ impl Run {
         }
         Self {
             day: day_index,
-            trips,
+            trips: trips.clone(),
             crew: numbers.crew,
             is_sampled: true,
+            guesses_boardings: day.trips[trips.clone()]
+                .iter()
+                .any(|trip| trip.fares_missing && !trip.visits.iter().any(|visit| visit.entry.opened())),
             stops,
             taps,
             segments,
