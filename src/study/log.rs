@@ -91,6 +91,25 @@ impl TripLog {
         self.calls[call].departure_s.filter(|_| call == 0).or(self.calls[call].arrival_s)
     }
 
+    /// As `time_s`, but a call that the log did not time is placed by the timed ones around it.
+    fn passing_s(&self, call: usize) -> Option<f32> {
+        self.time_s(call).or_else(|| {
+            let planned_s = |from: usize, to: usize| Some(self.calls[to].scheduled_s? - self.calls[from].scheduled_s?);
+            let left = |i: usize| Some((i, self.calls[i].departure_s.or(self.time_s(i))?));
+            let came = |i: usize| Some((i, self.time_s(i)?));
+            match ((0..call).rev().find_map(left), (call + 1..self.calls.len()).find_map(came)) {
+                (Some((from, from_s)), Some((to, to_s))) => {
+                    let share = match planned_s(from, call).zip(planned_s(from, to)) {
+                        Some((part_s, whole_s)) if whole_s > 0.0 => (part_s / whole_s).clamp(0.0, 1.0),
+                        _ => (call - from) as f32 / (to - from) as f32,
+                    };
+                    Some(from_s + (to_s - from_s) * share)
+                }
+                (before, after) => before.or(after).and_then(|(i, time_s)| Some(time_s + planned_s(i, call)?)),
+            }
+        })
+    }
+
     pub fn start_s(&self) -> Option<f32> {
         (0..self.calls.len()).find_map(|call| self.time_s(call))
     }
@@ -120,7 +139,7 @@ impl Line {
         let mut by_slot = vec![Vec::new(); self.stops.len()];
         for trip in &self.trips {
             for (index, call) in trip.calls.iter().enumerate() {
-                let passage = trip.time_s(index).map(|time_s| Passage { trip, call, time_s, headway_s: None });
+                let passage = trip.passing_s(index).map(|time_s| Passage { trip, call, time_s, headway_s: None });
                 by_slot[call.slot as usize].extend(passage);
             }
         }

@@ -57,6 +57,19 @@ fn a_bus_without_a_counter_has_riders_like_the_others() {
 }
 
 #[test]
+fn a_bus_with_no_fares_whose_doors_never_open_has_no_riders() {
+    let site = service(&[8, 9, 10]);
+    let row = |(stop, i): (char, u32)| {
+        let time = clock(EIGHT + 307 + 100 * i);
+        format!("2025-04-15,U,2,{},{stop},2025-04-15T{time},2025-04-15T{time},0,,,,\n", i + 1)
+    };
+    let rows: String = "ABCD".chars().zip(0..).map(row).collect();
+    site.write("t/stop_visits.csv", site.read("t/stop_visits.csv") + &rows);
+    let visits = site.visits();
+    assert_eq!((visits.len(), boardings_of(&visits, "U")), (19 * 4, 0.0));
+}
+
+#[test]
 fn a_day_with_no_record_of_boardings_is_flagged_and_stays_modest() {
     let site = agency(&uncounted());
     assert_eq!(site.run().ok().json()["flags"][0]["code"], "no_boardings");
@@ -96,6 +109,27 @@ fn the_timetable_adds_the_stops_that_the_bus_passed() {
     let visits = site.visits();
     assert_eq!(visits.iter().map(|visit| visit.text("stop_id")).collect::<String>(), "ABCD");
     assert_eq!((column(&visits, "boardings"), visits[1].number("alightings")), (vec![2.0, 0.0, 2.0, 0.0], 0.0));
+}
+
+#[test]
+fn buses_that_pass_a_stop_untimed_still_count_in_its_headways() {
+    let site = service(&[8]);
+    let header = VISITS.replace('\n', ",schedule_departure_time\n");
+    // A bus every ten minutes, on time. Every second one is timed only at S1 and S3.
+    let row = |bus: u32, i: u32| {
+        let start_s = EIGHT + 600 * bus;
+        let planned = format!("2025-04-15T{}", clock(start_s + [5, 100, 130, 400, 500][i as usize]));
+        let actual = if (bus % 2, i % 2) == (1, 0) { "" } else { &planned };
+        format!("2025-04-15,T{start_s},{bus},{},S{i},{actual},{actual},,,,0,,{planned}\n", i + 1)
+    };
+    site.write("t/stop_visits.csv", header + &(0..30).map(|n| row(n / 5, n % 5)).collect::<String>());
+    site.run().ok();
+    let found = site.alight("headways --store store --route R --json").ok().json();
+    let stops = found["stops"].as_array().unwrap();
+    assert_eq!(stops.len(), 5);
+    for stop in stops {
+        assert_eq!((stop["headway_mean_s"].as_f64(), stop["headway_sd_s"].as_f64()), (Some(600.0), Some(0.0)));
+    }
 }
 
 #[test]
