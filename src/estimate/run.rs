@@ -135,9 +135,9 @@ impl Run {
     pub fn of_day(day_index: usize, day: &Day, all_tap: bool, index: &mut Index) -> Vec<Self> {
         // Where doors are logged, a bus that neither opens them nor takes a fare shows no sign of a rider.
         let opens = |trip: &Trip| trip.visits.iter().any(|v| v.entry.opened() || v.exit.opened() || v.doors.opened());
-        let logs_doors = day.trips.iter().any(opens);
+        let doors_decide = all_tap && day.trips.iter().any(opens);
         let is_complete =
-            |trips: &[Trip]| all_tap && (!trips[0].fares_missing || (logs_doors && !trips.iter().any(opens)));
+            |trips: &[Trip]| if trips[0].fares_missing { doors_decide && !trips.iter().any(opens) } else { all_tap };
         let mut start = 0;
         let joined = day.trips.chunk_by(|trip, _| trip.continues);
         // Numbers are given in order, so that they do not depend on the threads.
@@ -153,11 +153,13 @@ impl Run {
             .collect()
     }
 
-    fn new(day_index: usize, trips: Range<usize>, day: &Day, all_tap: bool, numbers: &Numbers) -> Self {
+    /// `is_complete` says that nobody boarded this run unrecorded.
+    fn new(day_index: usize, trips: Range<usize>, day: &Day, is_complete: bool, numbers: &Numbers) -> Self {
+        let own = &day.trips[trips.clone()];
         let (mut stops, mut taps, mut segments) =
             (Vec::<Stop>::with_capacity(numbers.stops.len()), Vec::new(), Vec::new());
         let mut previous: Option<&Visit> = None;
-        for trip in &day.trips[trips.clone()] {
+        for trip in own {
             let offset = stops.len();
             let period = Period::of(day.kind, trip.start().seconds_since(day.start) / HOUR_S);
             let untimed = trip.visits.iter().all(|visit| {
@@ -180,7 +182,7 @@ impl Run {
                 };
                 let counted_extra = visit.counted_on.map_or(0, |counted| counted.saturating_sub(tapped));
                 let exit = Exit::of(visit, role, tapped + counted_extra > 0);
-                let all_known = is_end || visit.counted_on.is_some() || all_tap;
+                let all_known = is_end || visit.counted_on.is_some() || is_complete;
                 stops.push(Stop {
                     cell: site * PERIODS as u32 + period as u32,
                     ridden_s: stops.last().map_or(0.0, |stop| stop.ridden_s + link_s.clamp(5.0, 1_800.0)),
@@ -228,10 +230,10 @@ impl Run {
         }
         Self {
             day: day_index,
-            trips: trips.clone(),
+            trips,
             crew: numbers.crew,
             is_sampled: true,
-            guesses_boardings: day.trips[trips.clone()]
+            guesses_boardings: own
                 .iter()
                 .any(|trip| trip.fares_missing && !trip.visits.iter().any(|visit| visit.entry.opened())),
             stops,
