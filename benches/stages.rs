@@ -16,14 +16,23 @@ static SITE: LazyLock<TempDir> = LazyLock::new(|| {
 });
 
 fn main() {
-    divan::Divan::default().sample_count(5).sample_size(1).config_with_args().main();
+    divan::Divan::default()
+        .sample_count(5)
+        .sample_size(1)
+        .config_with_args()
+        .main();
 }
 
 /// `estimate` includes `match`.
 #[divan::bench(args = ["ingest", "match", "estimate", "fit", "report"])]
 fn stage(bencher: Bencher, name: &str) {
     let site = SITE.path();
-    bencher.bench(|| alight(site, &format!("run dumps/pipeline.toml --store store --force --stage {name}")));
+    bencher.bench(|| {
+        alight(
+            site,
+            &format!("run dumps/pipeline.toml --store store --force --stage {name}"),
+        )
+    });
 }
 
 fn with_file(name: &str, text: &str) -> TempDir {
@@ -36,35 +45,67 @@ fn with_file(name: &str, text: &str) -> TempDir {
 #[divan::bench]
 fn fit_groups(bencher: Bencher) {
     use rand::{RngExt, SeedableRng};
-    let (mut rng, gamma) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), rand_distr::Gamma::new(7.69, 0.78).unwrap());
-    let rows: String = (0..30_000).map(|row| format!("{},{:.0}\n", row / 300, rng.sample::<f64, _>(gamma))).collect();
+    let (mut rng, gamma) = (
+        rand_pcg::Pcg64Mcg::seed_from_u64(1),
+        rand_distr::Gamma::new(7.69, 0.78).unwrap(),
+    );
+    let rows: String = (0..30_000)
+        .map(|row| format!("{},{:.0}\n", row / 300, rng.sample::<f64, _>(gamma)))
+        .collect();
     let site = with_file("times.csv", &format!("group,seconds\n{rows}"));
-    bencher
-        .counter(ItemsCount::new(100u32))
-        .bench(|| alight(site.path(), "fit times.csv --column seconds --by group --resolution 1"));
+    bencher.counter(ItemsCount::new(100u32)).bench(|| {
+        alight(
+            site.path(),
+            "fit times.csv --column seconds --by group --resolution 1",
+        )
+    });
 }
 
 /// Runs a second: 35 stops, 3 hours, a bus every 5 minutes, and 1,400 riders an hour.
 #[divan::bench(args = ["none", "auto"])]
 fn simulate(bencher: Bencher, control: &str) {
-    let mut text = "start = '07:00'\nend = '10:00'\n[dispatch]\nheadway_s = 300\nsd_s = 30\n".to_owned();
-    (0..35)
-        .for_each(|s| writeln!(text, "[[stop]]\nid = '{s}'\narrivals_per_hour = 41\nalighting_share = 0.12").unwrap());
+    let mut text =
+        "start = '07:00'\nend = '10:00'\n[dispatch]\nheadway_s = 300\nsd_s = 30\n".to_owned();
+    (0..35).for_each(|s| {
+        writeln!(
+            text,
+            "[[stop]]\nid = '{s}'\narrivals_per_hour = 41\nalighting_share = 0.12"
+        )
+        .unwrap()
+    });
     (1..35).for_each(|s| {
-        writeln!(text, "[[link]]\nfrom = '{}'\nto = '{s}'\nmean_s = 70\nsd_s = 18\nshape = 'gamma'", s - 1).unwrap()
+        writeln!(
+            text,
+            "[[link]]\nfrom = '{}'\nto = '{s}'\nmean_s = 70\nsd_s = 18\nshape = 'gamma'",
+            s - 1
+        )
+        .unwrap()
     });
     let site = with_file("route.toml", &text);
-    bencher
-        .counter(ItemsCount::new(1_000u32))
-        .bench(|| alight(site.path(), &format!("simulate route.toml --runs 1000 --control {control}")));
+    bencher.counter(ItemsCount::new(1_000u32)).bench(|| {
+        alight(
+            site.path(),
+            &format!("simulate route.toml --runs 1000 --control {control}"),
+        )
+    });
 }
 
 /// A square grid with a terminal at every second node of its edge, and riders between all nodes.
 fn grid(side: usize, folder: &Path) {
-    let (nodes, mut files) =
-        (side * side, ["id,lat,lon,terminal\n", "from,to,travel_time\n", "from,to,demand\n"].map(str::to_owned));
+    let (nodes, mut files) = (
+        side * side,
+        [
+            "id,lat,lon,terminal\n",
+            "from,to,travel_time\n",
+            "from,to,demand\n",
+        ]
+        .map(str::to_owned),
+    );
     for a in 0..nodes {
-        let is_terminal = a % 2 == 0 && [a / side, a % side].iter().any(|&at| at == 0 || at == side - 1);
+        let is_terminal = a % 2 == 0
+            && [a / side, a % side]
+                .iter()
+                .any(|&at| at == 0 || at == side - 1);
         writeln!(
             files[0],
             "{a},{},{},{}",
@@ -98,5 +139,7 @@ fn evaluate_routes(bencher: Bencher) {
     let site = TempDir::new().unwrap();
     grid(11, site.path());
     let arguments = "design . --objective travel-time --routes 40 --max-stops 25 --iterations 2000";
-    bencher.counter(ItemsCount::new(4_000u32)).bench(|| alight(site.path(), arguments));
+    bencher
+        .counter(ItemsCount::new(4_000u32))
+        .bench(|| alight(site.path(), arguments));
 }

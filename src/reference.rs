@@ -11,11 +11,16 @@ fn path(name: &str) -> PathBuf {
 }
 
 fn read(name: &str) -> String {
-    fs::read_to_string(path(name)).unwrap_or_default().replace("\r\n", "\n")
+    fs::read_to_string(path(name))
+        .unwrap_or_default()
+        .replace("\r\n", "\n")
 }
 
 fn hold(name: &str, schema: &impl serde::Serialize) {
-    let (name, text) = (format!("schemas/{name}.schema.json"), serde_json::to_string_pretty(schema).unwrap() + "\n");
+    let (name, text) = (
+        format!("schemas/{name}.schema.json"),
+        serde_json::to_string_pretty(schema).unwrap() + "\n",
+    );
     if std::env::var_os("UPDATE_SCHEMAS").is_some() {
         crate::store::files::write_text(&path(&name), &text).unwrap();
     }
@@ -37,7 +42,11 @@ fn the_schemas_are_those_of_the_code() {
     ];
     for table in stored.map(|describe| describe()) {
         hold(table.name, &table);
-        assert!(read("docs/store.md").contains(&format!("schemas/{}.schema.json", table.name)), "{}", table.name);
+        assert!(
+            read("docs/store.md").contains(&format!("schemas/{}.schema.json", table.name)),
+            "{}",
+            table.name
+        );
     }
     for table in [
         StopEvent::describe(),
@@ -55,33 +64,64 @@ fn the_schemas_are_those_of_the_code() {
 fn every_notice_is_documented_with_its_severity_and_action() {
     let page = read("docs/notices.md");
     for code in Code::ALL {
-        let row =
-            page.lines().find(|line| line.starts_with(&format!("| `{}` | {} |", code.name(), code.severity().name())));
-        assert!(row.is_some_and(|row| row.contains(code.action())), "{}", code.name());
+        let row = page.lines().find(|line| {
+            line.starts_with(&format!(
+                "| `{}` | {} |",
+                code.name(),
+                code.severity().name()
+            ))
+        });
+        assert!(
+            row.is_some_and(|row| row.contains(code.action())),
+            "{}",
+            code.name()
+        );
     }
-    assert_eq!(page.lines().filter(|line| line.starts_with("| `")).count(), Code::ALL.len());
+    assert_eq!(
+        page.lines().filter(|line| line.starts_with("| `")).count(),
+        Code::ALL.len()
+    );
 }
 
 #[test]
 fn the_report_can_name_every_notice_and_kind_of_evidence() {
-    let keys = Code::ALL
-        .iter()
-        .map(|code| code.name().to_owned())
-        .chain(Evidence::ALL.iter().map(|kind| format!("evidence_{}", kind.name())));
-    keys.for_each(|key| assert!(include_str!("report/assets/words.js").contains(&format!("  {key}: [")), "{key}"));
+    let keys = Code::ALL.iter().map(|code| code.name().to_owned()).chain(
+        Evidence::ALL
+            .iter()
+            .map(|kind| format!("evidence_{}", kind.name())),
+    );
+    keys.for_each(|key| {
+        assert!(
+            include_str!("report/assets/words.js").contains(&format!("  {key}: [")),
+            "{key}"
+        )
+    });
 }
 
 #[test]
 fn every_pipeline_key_field_and_meaning_is_documented() {
     let page = read("docs/inputs.md");
-    let formats = [Format::DoorLog, Format::TapLog, Format::Tides, Format::Mlit, Format::Counts, Format::Survey];
+    let formats = [
+        Format::DoorLog,
+        Format::TapLog,
+        Format::Tides,
+        Format::Mlit,
+        Format::Counts,
+        Format::Survey,
+    ];
     let fields = formats
         .iter()
         .flat_map(|format| format.layouts())
         .flat_map(|layout| layout.fields)
         .map(|field| field.name.to_owned());
-    let meanings = formats.iter().flat_map(|format| format.meanings()).map(|meaning| meaning.name.to_owned());
-    for name in fields.chain(meanings).chain(crate::pipeline::config::keys()) {
+    let meanings = formats
+        .iter()
+        .flat_map(|format| format.meanings())
+        .map(|meaning| meaning.name.to_owned());
+    for name in fields
+        .chain(meanings)
+        .chain(crate::pipeline::config::keys())
+    {
         assert!(page.contains(&format!("`{name}`")), "{name}");
     }
 }

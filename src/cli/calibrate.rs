@@ -33,15 +33,20 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
         let line = self.line.load(&store, &dates)?;
-        let flows = store
-            .read_days(&dates, |flow: &Flow| (flow.route_id, flow.direction_id) == (line.route, line.direction))?;
+        let flows = store.read_days(&dates, |flow: &Flow| {
+            (flow.route_id, flow.direction_id) == (line.route, line.direction)
+        })?;
         let Calibrated { scenario, notes } =
             calibrate(&line, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
         let mut text = String::new();
         scenario_text::write(&mut text, &scenario, &notes).map_err(Error::failed)?;
         keep_copy(&self.scenario)?;
         files::write_text(&self.scenario, &text)?;
-        let (stops, patterns, path) = (scenario.stops.len(), scenario.patterns.len(), self.scenario.display());
+        let (stops, patterns, path) = (
+            scenario.stops.len(),
+            scenario.patterns.len(),
+            self.scenario.display(),
+        );
         output::print(format!(
             "{}. Stops: {stops}; patterns: {patterns}.\n{}\nNext: alight simulate {path} --control all",
             scenario.name,

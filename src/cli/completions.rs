@@ -4,7 +4,9 @@ use clap::CommandFactory;
 
 /// Print a shell's completion script
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  alight completions bash > ~/.local/share/bash-completion/completions/alight")]
+#[command(
+    after_help = "Example:\n  alight completions bash > ~/.local/share/bash-completion/completions/alight"
+)]
 pub struct Args {
     shell: clap_complete::Shell,
 }

@@ -112,61 +112,113 @@ impl Args {
         let score = |routes: &[Route], service: Option<Service>| Scored {
             routes: routes
                 .iter()
-                .map(|route| route.0.iter().map(|&node| graph.nodes[node].id.as_str()).collect())
+                .map(|route| {
+                    route
+                        .0
+                        .iter()
+                        .map(|&node| graph.nodes[node].id.as_str())
+                        .collect()
+                })
                 .collect(),
             route_count: routes.len(),
-            service: service.unwrap_or_else(|| frequencies::set(&graph, routes, ANY_DETOUR, capacity)),
+            service: service
+                .unwrap_or_else(|| frequencies::set(&graph, routes, ANY_DETOUR, capacity)),
             travel_time: travel_time::measure(&graph, routes),
         };
-        let today: Vec<Route> =
-            network.routes.iter().filter(|route| route.1.len() > 1).map(|route| Route(route.1.clone())).collect();
+        let today: Vec<Route> = network
+            .routes
+            .iter()
+            .filter(|route| route.1.len() > 1)
+            .map(|route| Route(route.1.clone()))
+            .collect();
         let today = (!today.is_empty()).then(|| score(&today, None));
         let (routes, results) = if self.objective == Objective::TravelTime {
-            if self.coverage != (Options { capacity, ..Defaults::parse_from(["design"]).coverage }) {
+            if self.coverage
+                != (Options {
+                    capacity,
+                    ..Defaults::parse_from(["design"]).coverage
+                })
+            {
                 output::tell(
                     "warning: the options of `--objective coverage` do nothing here; use `--min-stops` and `--max-stops`",
                 );
             }
-            let routes = self.search.run(&graph, self.routes.unwrap_or(1).into(), started).map_err(blame)?;
+            let routes = self
+                .search
+                .run(&graph, self.routes.unwrap_or(1).into(), started)
+                .map_err(blame)?;
             if routes.windows(2).any(|pair| pair[0] == pair[1]) {
                 output::tell("note: some routes are the same, so fewer would do as well");
             }
-            let results = Results { proposed: score(&routes, None), today, steps: Vec::new(), candidates: None };
+            let results = Results {
+                proposed: score(&routes, None),
+                today,
+                steps: Vec::new(),
+                candidates: None,
+            };
             (routes, results)
         } else {
             let limits = &mut self.coverage.limits;
-            let usual_links = self
+            let usual_links = self.search.max_stops.map_or(limits.min_links, |stops| {
+                limits.min_links.min(usize::from(stops).max(2) - 1)
+            });
+            limits.min_links = self
+                .search
+                .min_stops
+                .map_or(usual_links, |stops| usize::from(stops).saturating_sub(1));
+            if let Some(links) = self
                 .search
                 .max_stops
-                .map_or(limits.min_links, |stops| limits.min_links.min(usize::from(stops).max(2) - 1));
-            limits.min_links = self.search.min_stops.map_or(usual_links, |stops| usize::from(stops).saturating_sub(1));
-            if let Some(links) = self.search.max_stops.map(|stops| usize::from(stops).saturating_sub(1)) {
-                (limits.max_links, limits.max_circle_links) = (Some(links), limits.max_circle_links.min(links));
+                .map(|stops| usize::from(stops).saturating_sub(1))
+            {
+                (limits.max_links, limits.max_circle_links) =
+                    (Some(links), limits.max_circle_links.min(links));
             }
-            let mut design = design::design(&graph, &self.coverage, self.routes.map(usize::from)).map_err(blame)?;
-            let steps: Vec<_> =
-                design.steps.iter().map(|step| score(&step.routes, Some(step.service.clone()))).collect();
-            let results =
-                Results { proposed: steps[design.chosen].clone(), today, steps, candidates: Some(design.candidates) };
+            let mut design = design::design(&graph, &self.coverage, self.routes.map(usize::from))
+                .map_err(blame)?;
+            let steps: Vec<_> = design
+                .steps
+                .iter()
+                .map(|step| score(&step.routes, Some(step.service.clone())))
+                .collect();
+            let results = Results {
+                proposed: steps[design.chosen].clone(),
+                today,
+                steps,
+                candidates: Some(design.candidates),
+            };
             (design.steps.swap_remove(design.chosen).routes, results)
         };
         if results.proposed.service.cycled {
             output::tell("note: the frequencies cycle, so each route has its highest of the cycle");
         }
-        self.outputs.print(&results, || describe(&results, &routes, &graph))?;
+        self.outputs
+            .print(&results, || describe(&results, &routes, &graph))?;
         if let Some(path) = &self.geojson {
             files::write_text(
                 path,
                 &format!(
                     "{}\n",
-                    geojson::routes(&graph.nodes, &routes, &results.proposed.service.buses_per_hour).map_err(blame)?
+                    geojson::routes(
+                        &graph.nodes,
+                        &routes,
+                        &results.proposed.service.buses_per_hour
+                    )
+                    .map_err(blame)?
                 ),
             )?;
         }
         let page = || {
             let mut page = serde_json::json!(results);
             let nodes = graph.nodes.iter().map(|node| {
-                (&node.id, (&node.name, node.position.map(|at| at.latitude), node.position.map(|at| at.longitude)))
+                (
+                    &node.id,
+                    (
+                        &node.name,
+                        node.position.map(|at| at.latitude),
+                        node.position.map(|at| at.longitude),
+                    ),
+                )
             });
             page["nodes"] = serde_json::json!(nodes.collect::<BTreeMap<_, _>>());
             page["links"] = network
@@ -177,42 +229,84 @@ impl Args {
             page
         };
         self.outputs
-            .write_report("design", &self.folder.file_name().unwrap_or_default().to_string_lossy(), page)
+            .write_report(
+                "design",
+                &self
+                    .folder
+                    .file_name()
+                    .unwrap_or_default()
+                    .to_string_lossy(),
+                page,
+            )
             .map(|()| 0)
     }
 
     fn read(&self) -> Result<Network> {
         let find = |table: &str| -> Result<Option<Input>> {
             let is_named = |path: &PathBuf| {
-                let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+                let name = path
+                    .file_name()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .to_lowercase();
                 ["csv", "csv.gz", "tsv", "txt", "xlsx", "parquet"]
                     .iter()
                     .any(|extension| name == format!("{table}.{extension}"))
             };
-            let path =
-                self.folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).filter(is_named).min();
-            Ok(path.map(|path| inputs(&path)).transpose()?.and_then(|inputs| inputs.into_iter().next()))
+            let path = self
+                .folder
+                .read_dir()
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path())
+                .filter(is_named)
+                .min();
+            Ok(path
+                .map(|path| inputs(&path))
+                .transpose()?
+                .and_then(|inputs| inputs.into_iter().next()))
         };
         let need = |table: &str| {
             find(table)?.ok_or_else(|| {
-                Error::usage(format!("{} has no {table}.csv. {}", self.folder.display(), what_is_near(&self.folder)))
+                Error::usage(format!(
+                    "{} has no {table}.csv. {}",
+                    self.folder.display(),
+                    what_is_near(&self.folder)
+                ))
             })
         };
-        network::read([&need("nodes")?, &need("links")?, &need("demand")?], find("routes")?.as_ref())
-            .map_err(Error::usage)
+        network::read(
+            [&need("nodes")?, &need("links")?, &need("demand")?],
+            find("routes")?.as_ref(),
+        )
+        .map_err(Error::usage)
     }
 }
 
 impl Search {
     fn run(&self, graph: &Graph, routes: usize, started: Instant) -> Result<Vec<Route>, String> {
-        let chains =
-            self.chains.map_or(if self.iterations.is_some() { 2 } else { rayon::current_num_threads() }, usize::from);
-        let stops = self.min_stops.map_or(2, usize::from)..=self.max_stops.map_or(graph.size(), usize::from);
+        let chains = self.chains.map_or(
+            if self.iterations.is_some() {
+                2
+            } else {
+                rayon::current_num_threads()
+            },
+            usize::from,
+        );
+        let stops = self.min_stops.map_or(2, usize::from)
+            ..=self.max_stops.map_or(graph.size(), usize::from);
         // A little is kept back for scoring and printing.
-        let spent = || started.elapsed().as_secs_f64() / (self.seconds - (0.02 * self.seconds).min(0.3));
+        let spent =
+            || started.elapsed().as_secs_f64() / (self.seconds - (0.02 * self.seconds).min(0.3));
         search::search(
             graph,
-            &Request { routes, stops, chains, seed: self.seed },
+            &Request {
+                routes,
+                stops,
+                chains,
+                seed: self.seed,
+            },
             &self.iterations.map_or(Budget::Clock(&spent), Budget::Steps),
         )
     }
@@ -238,7 +332,16 @@ fn describe(results: &Results, routes: &[Route], graph: &Graph) -> String {
         .map(|step| ("", step))
         .chain([("proposed", &results.proposed)])
         .chain(results.today.iter().map(|today| ("today", today)));
-    for (label, Scored { route_count, service, travel_time, .. }) in rows {
+    for (
+        label,
+        Scored {
+            route_count,
+            service,
+            travel_time,
+            ..
+        },
+    ) in rows
+    {
         networks.row([
             label.to_owned(),
             route_count.to_string(),
@@ -255,13 +358,23 @@ fn describe(results: &Results, routes: &[Route], graph: &Graph) -> String {
     }
     let mut list = Table::new([">route", ">buses an hour", "nodes"]);
     let name = |&node: &usize| {
-        Some(graph.nodes[node].name.as_str()).filter(|name| !name.is_empty()).unwrap_or(&graph.nodes[node].id)
+        Some(graph.nodes[node].name.as_str())
+            .filter(|name| !name.is_empty())
+            .unwrap_or(&graph.nodes[node].id)
     };
-    for (number, (route, buses)) in (1..).zip(routes.iter().zip(&results.proposed.service.buses_per_hour)) {
-        list.row([format!("{number}"), buses.to_string(), route.0.iter().map(name).collect::<Vec<_>>().join(" - ")]);
+    for (number, (route, buses)) in
+        (1..).zip(routes.iter().zip(&results.proposed.service.buses_per_hour))
+    {
+        list.row([
+            format!("{number}"),
+            buses.to_string(),
+            route.0.iter().map(name).collect::<Vec<_>>().join(" - "),
+        ]);
     }
     format!(
         "{list}\n{}{networks}",
-        results.candidates.map_or(String::new(), |count| format!("Pruned from {count} candidates:\n"))
+        results.candidates.map_or(String::new(), |count| format!(
+            "Pruned from {count} candidates:\n"
+        ))
     )
 }

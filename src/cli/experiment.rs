@@ -24,9 +24,18 @@ const LEVELS: &str = "A1: run times scatter; A2: they are constant.\n\
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let found = experiment::run(&self.scenario.plan()?.scenario, self.runs, self.scenario.seed)
-            .map_err(|cause| self.scenario.blame(cause))?;
-        let mut cells = Table::new(["cell", ">wait by eq. 21, s", ">sd over runs", ">headway variance, s²"]);
+        let found = experiment::run(
+            &self.scenario.plan()?.scenario,
+            self.runs,
+            self.scenario.seed,
+        )
+        .map_err(|cause| self.scenario.blame(cause))?;
+        let mut cells = Table::new([
+            "cell",
+            ">wait by eq. 21, s",
+            ">sd over runs",
+            ">headway variance, s²",
+        ]);
         for cell in &found.cells {
             cells.row([
                 cell.levels.clone(),
@@ -35,7 +44,14 @@ impl Args {
                 format!("{:.0}", cell.headway_variance_s2),
             ]);
         }
-        let mut anova = Table::new(["source", ">df", ">sum of squares", ">F", ">p", ">contribution"]);
+        let mut anova = Table::new([
+            "source",
+            ">df",
+            ">sum of squares",
+            ">F",
+            ">p",
+            ">contribution",
+        ]);
         for row in &found.anova {
             let squares = format!("{:.2}", row.sum_of_squares);
             anova.row([
@@ -47,6 +63,7 @@ impl Args {
                 percent(Some(row.contribution)),
             ]);
         }
-        output::print_either(self.json, &found, || format!("{LEVELS}\n{cells}\n{anova}")).map(|()| 0)
+        output::print_either(self.json, &found, || format!("{LEVELS}\n{cells}\n{anova}"))
+            .map(|()| 0)
     }
 }

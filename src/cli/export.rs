@@ -7,7 +7,9 @@ use std::path::PathBuf;
 
 /// Write the results in another tool's format
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  alight export csv --store store --to sheets --since 2025-04-07")]
+#[command(
+    after_help = "Example:\n  alight export csv --store store --to sheets --since 2025-04-07"
+)]
 pub struct Args {
     format: Format,
     #[command(flatten)]
@@ -28,10 +30,23 @@ impl Args {
             && self.agency_id.is_none()
             && routes.values().all(|route| route.agency_id.is_none())
         {
-            output::tell("warning: no timetable names the agency, so `agency_id` is empty; --agency-id gives it");
+            output::tell(
+                "warning: no timetable names the agency, so `agency_id` is empty; --agency-id gives it",
+            );
         }
-        let written = Export { store: &store, dates: &dates, folder: &self.to, agency_id: self.agency_id.as_deref() }
-            .write(self.format)?;
-        output::print(written.iter().map(|path| format!("{}\n", path.display())).collect::<String>()).map(|()| 0)
+        let written = Export {
+            store: &store,
+            dates: &dates,
+            folder: &self.to,
+            agency_id: self.agency_id.as_deref(),
+        }
+        .write(self.format)?;
+        output::print(
+            written
+                .iter()
+                .map(|path| format!("{}\n", path.display()))
+                .collect::<String>(),
+        )
+        .map(|()| 0)
     }
 }

@@ -28,26 +28,45 @@ impl Args {
         let scenario = self.scenario.plan()?.scenario;
         let study = express::study(&scenario, self.run_times, self.runs, self.scenario.seed)
             .map_err(|cause| self.scenario.blame(cause))?;
-        self.outputs.print(&study, || format!("{}: {}", scenario.name, describe(&study)))?;
-        self.outputs.write_report("express", &scenario.name, || &study).map(|()| 0)
+        self.outputs.print(&study, || {
+            format!("{}: {}", scenario.name, describe(&study))
+        })?;
+        self.outputs
+            .write_report("express", &scenario.name, || &study)
+            .map(|()| 0)
     }
 }
 
 fn describe(study: &Study) -> String {
-    let mut table = Table::new([">express share", ">leapfrog s", ">both ends s", ">best stops s"]);
+    let mut table = Table::new([
+        ">express share",
+        ">leapfrog s",
+        ">both ends s",
+        ">best stops s",
+    ]);
     for (i, point) in study.curves[0].points.iter().enumerate() {
         let [leapfrog, ends, best] =
             [0, 1, 2].map(|curve| format!("{:.1}", study.curves[curve].points[i].mean_journey_s));
-        table.row([format!("{:.0}%", 100.0 * point.express_share), leapfrog, ends, best]);
+        table.row([
+            format!("{:.0}%", 100.0 * point.express_share),
+            leapfrog,
+            ends,
+            best,
+        ]);
     }
     let verdict = match (&study.candidate, study.best.express_stops.is_empty()) {
-        (None, _) => "All-stop service is best: no express pattern shortens the mean journey.".to_owned(),
+        (None, _) => {
+            "All-stop service is best: no express pattern shortens the mean journey.".to_owned()
+        }
         (Some(candidate), true) => format!(
             "{}\nAll-stop service is best: the simulator does not confirm the model's gain.",
             describe_candidate(candidate, study)
         ),
         (Some(candidate), false) => {
-            format!("{}\nThe simulator confirms the gain.", describe_candidate(candidate, study))
+            format!(
+                "{}\nThe simulator confirms the gain.",
+                describe_candidate(candidate, study)
+            )
         }
     };
     format!(
@@ -58,9 +77,26 @@ fn describe(study: &Study) -> String {
     )
 }
 
-fn describe_candidate(Candidate { service, gainers, losers, simulated }: &Candidate, study: &Study) -> String {
-    let passed = study.stops.iter().filter(|stop| !service.express_stops.contains(&stop.stop_id));
-    let passed: Vec<_> = passed.map(|stop| format!("{} {}", stop.stop_id, stop.stop_name).trim().to_owned()).collect();
+fn describe_candidate(
+    Candidate {
+        service,
+        gainers,
+        losers,
+        simulated,
+    }: &Candidate,
+    study: &Study,
+) -> String {
+    let passed = study
+        .stops
+        .iter()
+        .filter(|stop| !service.express_stops.contains(&stop.stop_id));
+    let passed: Vec<_> = passed
+        .map(|stop| {
+            format!("{} {}", stop.stop_id, stop.stop_name)
+                .trim()
+                .to_owned()
+        })
+        .collect();
     format!(
         "The model's best: {:.0}% express, {:+.1} s a journey, passing {}.\n\
          {:.0}% of riders gain {:.0} s, and {:.0}% lose {:.0} s.\nIn the simulator: {:+.1} ± {:.1} s a journey.",

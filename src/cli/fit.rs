@@ -15,7 +15,9 @@ use std::{collections::BTreeMap, path::PathBuf};
 
 /// Fit distributions to measured durations, and test them
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  alight fit times.csv --column seconds --by age_group --resolution 1")]
+#[command(
+    after_help = "Example:\n  alight fit times.csv --column seconds --by age_group --resolution 1"
+)]
 pub struct Args {
     /// A table: CSV, xlsx or Parquet
     file: PathBuf,
@@ -54,54 +56,95 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (groups, whole) = self.read()?;
         let (keys, groups): (Vec<_>, Vec<_>) = groups.into_iter().unzip();
-        let fitted: Vec<_> = keys.par_iter().zip(groups).map(|(key, group)| self.fit(key, group)).collect();
-        if let Some((group, step)) = fitted.iter().find_map(|(group, step)| Some((&group.group, (*step)?))) {
+        let fitted: Vec<_> = keys
+            .par_iter()
+            .zip(groups)
+            .map(|(key, group)| self.fit(key, group))
+            .collect();
+        if let Some((group, step)) = fitted
+            .iter()
+            .find_map(|(group, step)| Some((&group.group, (*step)?)))
+        {
             output::tell(format!(
                 "warning: {group}: the values look rounded to {step}, which fails every K-S test and biases the fits; give `--resolution {step}`"
             ));
         }
         let fitted: Vec<GroupFits> = fitted.into_iter().map(|(group, _)| group).collect();
         for group in &fitted {
-            let level = if group.fits.is_empty() { "error" } else { "warning" };
-            group.problems.iter().for_each(|problem| output::tell(format!("{level}: {}: {problem}", group.group)));
+            let level = if group.fits.is_empty() {
+                "error"
+            } else {
+                "warning"
+            };
+            group
+                .problems
+                .iter()
+                .for_each(|problem| output::tell(format!("{level}: {}: {problem}", group.group)));
         }
         let groups = || {
-            fitted
-                .iter()
-                .zip(&keys)
-                .map(|(group, key)| (group, self.by.iter().map(String::as_str).zip(key.iter().map(String::as_str))))
+            fitted.iter().zip(&keys).map(|(group, key)| {
+                (
+                    group,
+                    self.by
+                        .iter()
+                        .map(String::as_str)
+                        .zip(key.iter().map(String::as_str)),
+                )
+            })
         };
         let fits: Vec<_> = groups()
             .flat_map(|(group, key)| {
-                group.fits.iter().map(move |value| InGroup { group: key.clone().collect(), value })
+                group.fits.iter().map(move |value| InGroup {
+                    group: key.clone().collect(),
+                    value,
+                })
             })
             .collect();
         let problem = |message| BTreeMap::from([("message", message)]);
         let problems: Vec<_> = groups()
             .flat_map(|(group, key)| {
-                group
-                    .problems
-                    .iter()
-                    .map(move |message| InGroup { group: key.clone().collect(), value: problem(message) })
+                group.problems.iter().map(move |message| InGroup {
+                    group: key.clone().collect(),
+                    value: problem(message),
+                })
             })
             .collect();
-        let text = || fitted.iter().filter(|group| !group.fits.is_empty()).map(describe).collect::<Vec<_>>().join("\n");
-        self.outputs.print(&serde_json::json!({"fits": fits, "problems": problems}), text)?;
-        self.outputs.write_report("fit", &self.column, || fitted.iter().map(report::fits::view).collect::<Vec<_>>())?;
-        Ok(u8::from(!whole || fitted.iter().any(|group| group.fits.is_empty())))
+        let text = || {
+            fitted
+                .iter()
+                .filter(|group| !group.fits.is_empty())
+                .map(describe)
+                .collect::<Vec<_>>()
+                .join("\n")
+        };
+        self.outputs.print(
+            &serde_json::json!({"fits": fits, "problems": problems}),
+            text,
+        )?;
+        self.outputs.write_report("fit", &self.column, || {
+            fitted.iter().map(report::fits::view).collect::<Vec<_>>()
+        })?;
+        Ok(u8::from(
+            !whole || fitted.iter().any(|group| group.fits.is_empty()),
+        ))
     }
 
     fn read(&self) -> Result<(Groups, bool)> {
         if self.by.len() > durations::MOST_GROUP_COLUMNS {
-            return Err(Error::usage(format!("`--by` takes at most {} columns", durations::MOST_GROUP_COLUMNS)));
+            return Err(Error::usage(format!(
+                "`--by` takes at most {} columns",
+                durations::MOST_GROUP_COLUMNS
+            )));
         }
         let mut groups = Groups::new();
         let merge = |table: Groups| {
             for (key, more) in table {
                 let group = groups.entry(key).or_default();
                 group.values.extend(more.values);
-                (group.empty_cells, group.fault) =
-                    (group.empty_cells + more.empty_cells, group.fault.take().or(more.fault));
+                (group.empty_cells, group.fault) = (
+                    group.empty_cells + more.empty_cells,
+                    group.fault.take().or(more.fault),
+                );
             }
         };
         let whole = self.table.read(
@@ -111,37 +154,94 @@ impl Args {
         )?;
         match groups.values().map(|group| group.empty_cells).sum() {
             _ if groups.is_empty() => {
-                return Err(Error::failed(format!("{}: too few values: it has no rows", self.file.display())));
+                return Err(Error::failed(format!(
+                    "{}: too few values: it has no rows",
+                    self.file.display()
+                )));
             }
             0u64 => {}
-            empty => output::tell(format!("notice: {empty} rows with no `{}` were left out", self.column)),
+            empty => output::tell(format!(
+                "notice: {empty} rows with no `{}` were left out",
+                self.column
+            )),
         }
         Ok((groups, whole))
     }
 
     /// Also returns the resolution that the values seem to have, if none was given.
     fn fit(&self, key: &[String], group: Group) -> (GroupFits, Option<f64>) {
-        let labels: Vec<_> = self.by.iter().zip(key).map(|(column, label)| format!("{column}={label}")).collect();
-        let name = if labels.is_empty() { self.column.clone() } else { labels.join(", ") };
-        let sample = group.fault.map_or_else(|| Sample::checked(group.values, self.resolution), Err);
-        let step = sample.as_ref().ok().filter(|_| self.resolution.is_none()).and_then(Sample::apparent_resolution);
-        let families = if self.families.is_empty() { &Family::FIVE[..] } else { &self.families };
-        (fit::rank(name, sample, families, Bootstrap { replicates: self.replicates, seed: self.seed }), step)
+        let labels: Vec<_> = self
+            .by
+            .iter()
+            .zip(key)
+            .map(|(column, label)| format!("{column}={label}"))
+            .collect();
+        let name = if labels.is_empty() {
+            self.column.clone()
+        } else {
+            labels.join(", ")
+        };
+        let sample = group
+            .fault
+            .map_or_else(|| Sample::checked(group.values, self.resolution), Err);
+        let step = sample
+            .as_ref()
+            .ok()
+            .filter(|_| self.resolution.is_none())
+            .and_then(Sample::apparent_resolution);
+        let families = if self.families.is_empty() {
+            &Family::FIVE[..]
+        } else {
+            &self.families
+        };
+        (
+            fit::rank(
+                name,
+                sample,
+                families,
+                Bootstrap {
+                    replicates: self.replicates,
+                    seed: self.seed,
+                },
+            ),
+            step,
+        )
     }
 }
 
 /// A ranked table.
 pub fn describe(group: &GroupFits) -> String {
-    let mut table = Table::new(["family", "parameters ± standard error", ">AIC", ">K-S D", ">p", ">textbook p", ""]);
+    let mut table = Table::new([
+        "family",
+        "parameters ± standard error",
+        ">AIC",
+        ">K-S D",
+        ">p",
+        ">textbook p",
+        "",
+    ]);
     for fit in &group.fits {
-        let parameter =
-            |(name, value): (&String, &f64)| match fit.standard_errors.as_ref().and_then(|errors| errors.get(name)) {
-                Some(error) => {
-                    format!("{name} {} ± {}", tidy(*value), tidy(error).to_string().chars().take(6).collect::<String>())
-                }
-                None => format!("{name} {}", tidy(*value)),
-            };
-        let DistributionFit { aic, ks_statistic, ks_p, ks_p_textbook, .. } = fit;
+        let parameter = |(name, value): (&String, &f64)| match fit
+            .standard_errors
+            .as_ref()
+            .and_then(|errors| errors.get(name))
+        {
+            Some(error) => {
+                format!(
+                    "{name} {} ± {}",
+                    tidy(*value),
+                    tidy(error).to_string().chars().take(6).collect::<String>()
+                )
+            }
+            None => format!("{name} {}", tidy(*value)),
+        };
+        let DistributionFit {
+            aic,
+            ks_statistic,
+            ks_p,
+            ks_p_textbook,
+            ..
+        } = fit;
         let verdict = if !fit.converged {
             "did not converge"
         } else if *ks_p <= 0.05 {
@@ -149,7 +249,13 @@ pub fn describe(group: &GroupFits) -> String {
         } else {
             ""
         };
-        let parameters = fit.parameters.0.iter().map(parameter).collect::<Vec<_>>().join(", ");
+        let parameters = fit
+            .parameters
+            .0
+            .iter()
+            .map(parameter)
+            .collect::<Vec<_>>()
+            .join(", ");
         table.row([
             fit.family.clone(),
             parameters,
@@ -160,5 +266,9 @@ pub fn describe(group: &GroupFits) -> String {
             verdict.to_owned(),
         ]);
     }
-    format!("{} ({} values; p is by bootstrap)\n{table}", group.group, group.fits.first().map_or(0, |fit| fit.samples))
+    format!(
+        "{} ({} values; p is by bootstrap)\n{table}",
+        group.group,
+        group.fits.first().map_or(0, |fit| fit.samples)
+    )
 }

@@ -14,24 +14,38 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     store: PathBuf,
     /// A service date; may be repeated
-    #[arg(long = "date", value_name = "YYYY-MM-DD", value_delimiter = ',', required = true)]
+    #[arg(
+        long = "date",
+        value_name = "YYYY-MM-DD",
+        value_delimiter = ',',
+        required = true
+    )]
     dates: Vec<ServiceDate>,
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let writer = Writer::open(&self.store, Store::open(&self.store)?.zone, Access::Alone, || {
-            output::tell("waiting for another run to finish")
-        })?;
+        let writer = Writer::open(
+            &self.store,
+            Store::open(&self.store)?.zone,
+            Access::Alone,
+            || output::tell("waiting for another run to finish"),
+        )?;
         writer.update(|manifest| {
-            if let Some(date) = self.dates.iter().find(|date| !manifest.parts.contains_key(date)) {
+            if let Some(date) = self
+                .dates
+                .iter()
+                .find(|date| !manifest.parts.contains_key(date))
+            {
                 return Err(Error::usage(format!(
                     "the store has nothing for {date}; its days, latest first: {}",
                     listing(manifest.parts.keys().rev())
                 )));
             }
             for date in &self.dates {
-                writer.prepare_day(*date, &Default::default(), &[], &[])?.commit()?;
+                writer
+                    .prepare_day(*date, &Default::default(), &[], &[])?
+                    .commit()?;
                 manifest.parts.remove(date);
                 manifest.days.remove(date);
             }

@@ -14,7 +14,9 @@ use crate::{
 
 /// Show how regular a route's buses were, and where regularity is lost
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  alight headways --store store --route R01 --direction 0 --hours 7-19")]
+#[command(
+    after_help = "Example:\n  alight headways --store store --route R01 --direction 0 --hours 7-19"
+)]
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
@@ -31,8 +33,11 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
         let (line, places) = (self.line.load(&store, &dates)?, store.places()?);
-        let boarder_s =
-            service::fit(&line.trips.iter().collect::<Vec<_>>(), &Fitted::table_5()).times.boarding.a_s.value;
+        let boarder_s = service::fit(&line.trips.iter().collect::<Vec<_>>(), &Fitted::table_5())
+            .times
+            .boarding
+            .a_s
+            .value;
         let found = headways::measure(&line, self.hours, boarder_s);
         if found.stops.is_empty() {
             return Err(Error::usage(format!(
@@ -40,14 +45,28 @@ impl Args {
                 line.route, self.hours
             )));
         }
-        let title = format!("Route {}, direction {}, {} h", line.route, line.direction, self.hours);
-        self.outputs.print(&found, || format!("{title}, on {}\n{}", listing(&dates), describe(&found, &places)))?;
+        let title = format!(
+            "Route {}, direction {}, {} h",
+            line.route, line.direction, self.hours
+        );
+        self.outputs.print(&found, || {
+            format!(
+                "{title}, on {}\n{}",
+                listing(&dates),
+                describe(&found, &places)
+            )
+        })?;
         let page = || {
-            let names: std::collections::BTreeMap<_, _> =
-                line.stops.iter().filter_map(|&stop| Some((stop, places.name(stop)?))).collect();
+            let names: std::collections::BTreeMap<_, _> = line
+                .stops
+                .iter()
+                .filter_map(|&stop| Some((stop, places.name(stop)?)))
+                .collect();
             serde_json::json!({"stops": found.stops, "names": names, "slots": line.stops, "days": report::chart_days(&line), "hours": [self.hours.from, self.hours.to]})
         };
-        self.outputs.write_report("headways", &title, page).map(|()| 0)
+        self.outputs
+            .write_report("headways", &title, page)
+            .map(|()| 0)
     }
 }
 
@@ -77,9 +96,22 @@ fn describe(found: &Headways, places: &Places) -> String {
             format!("{:.0}", stop.excess_wait_s),
             or_dash(stop.amplification, 3),
             or_dash(stop.amplification_product, 2),
-            if found.regularity_lost_at.contains(&stop.stop_id) { "<" } else { "" }.to_owned(),
+            if found.regularity_lost_at.contains(&stop.stop_id) {
+                "<"
+            } else {
+                ""
+            }
+            .to_owned(),
         ]);
     }
-    let worst = listing(found.regularity_lost_at.iter().map(|&stop| places.label(stop)));
-    format!("{table}\na is {:.2} s a boarder. Most regularity is lost on the way to (<): {worst}", found.boarder_s)
+    let worst = listing(
+        found
+            .regularity_lost_at
+            .iter()
+            .map(|&stop| places.label(stop)),
+    );
+    format!(
+        "{table}\na is {:.2} s a boarder. Most regularity is lost on the way to (<): {worst}",
+        found.boarder_s
+    )
 }

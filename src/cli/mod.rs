@@ -89,12 +89,21 @@ pub fn run_cli(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
             return ExitCode::from(error.exit_code() as u8);
         }
     };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0).into()).build();
-    match pool.map_err(Error::failed).and_then(|pool| pool.install(|| cli.command.execute())) {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(cli.threads.unwrap_or(0).into())
+        .build();
+    match pool
+        .map_err(Error::failed)
+        .and_then(|pool| pool.install(|| cli.command.execute()))
+    {
         Ok(status) => ExitCode::from(status),
         Err(error) => {
             output::tell(format!("error: {error}"));
-            ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+            ExitCode::from(if matches!(error, Error::Usage(_)) {
+                2
+            } else {
+                1
+            })
         }
     }
 }
@@ -107,8 +116,14 @@ mod tests {
     #[test]
     fn every_command_has_an_example_that_parses() {
         for command in Cli::command().get_subcommands() {
-            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
-            let examples: Vec<_> = help.lines().filter(|line| line.starts_with("  alight ")).collect();
+            let help = command
+                .get_after_help()
+                .map(ToString::to_string)
+                .unwrap_or_default();
+            let examples: Vec<_> = help
+                .lines()
+                .filter(|line| line.starts_with("  alight "))
+                .collect();
             assert!(!examples.is_empty(), "{}", command.get_name());
             for example in examples {
                 let words = example.split_whitespace().take_while(|word| *word != ">");

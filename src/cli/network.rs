@@ -27,17 +27,29 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let flows = store.read_days(&dates, |flow: &Flow| self.hours.contains(f64::from(flow.hour) * HOUR_S))?;
-        let (network, notes) =
-            network::build(&store.lines(&dates, |_| true)?, &flows, dates.len(), &store.places()?, self.hours);
+        let flows = store.read_days(&dates, |flow: &Flow| {
+            self.hours.contains(f64::from(flow.hour) * HOUR_S)
+        })?;
+        let (network, notes) = network::build(
+            &store.lines(&dates, |_| true)?,
+            &flows,
+            dates.len(),
+            &store.places()?,
+            self.hours,
+        );
         if network.demand.is_empty() {
-            return Err(Error::usage(format!("the store has no riders in the hours {}", self.hours)));
+            return Err(Error::usage(format!(
+                "the store has no riders in the hours {}",
+                self.hours
+            )));
         }
         ["nodes.csv", "links.csv", "demand.csv", "routes.csv"]
             .iter()
             .try_for_each(|name| keep_copy(&self.to.join(name)))?;
         export::network::write(&network, &self.to)?;
-        notes.iter().for_each(|note| output::tell(format!("note: {note}")));
+        notes
+            .iter()
+            .for_each(|note| output::tell(format!("note: {note}")));
         output::print(format!(
             "{} nodes, {} links, {} routes, {:.0} riders an hour.\nNext: alight design {} --detour 0.5 --max-unserved 0.02",
             network.nodes.len(),

@@ -42,7 +42,9 @@ impl StoreDays {
 
     pub fn alike(&self) -> Result<(Store, Vec<ServiceDate>)> {
         let store = Store::open(&self.store)?;
-        store.alike_dates(&self.dates, USUAL_DAYS).map(|dates| (store, dates))
+        store
+            .alike_dates(&self.dates, USUAL_DAYS)
+            .map(|dates| (store, dates))
     }
 }
 
@@ -81,21 +83,35 @@ impl Outputs {
         output::print_either(self.json, value, text)
     }
 
-    pub fn write_report<T: Serialize>(&self, view: &str, title: &str, data: impl FnOnce() -> T) -> Result<()> {
-        self.report.as_ref().map_or(Ok(()), |path| write_page(path, &crate::report::page(view, title, &data())?))
+    pub fn write_report<T: Serialize>(
+        &self,
+        view: &str,
+        title: &str,
+        data: impl FnOnce() -> T,
+    ) -> Result<()> {
+        self.report.as_ref().map_or(Ok(()), |path| {
+            write_page(path, &crate::report::page(view, title, &data())?)
+        })
     }
 }
 
 /// A slip of the hand must not put a page in the place of the data that it is about.
 pub fn write_page(path: &Path, page: &str) -> Result<()> {
-    let is_named_a_page = path.extension().is_some_and(|end| end.to_string_lossy().to_lowercase().starts_with("htm"));
+    let is_named_a_page = path
+        .extension()
+        .is_some_and(|end| end.to_string_lossy().to_lowercase().starts_with("htm"));
     let mut first = [b'<'];
     if !is_named_a_page
         && path.is_file()
-        && File::open(path).and_then(|mut file| file.read(&mut first)).is_ok()
+        && File::open(path)
+            .and_then(|mut file| file.read(&mut first))
+            .is_ok()
         && first != *b"<"
     {
-        return Err(Error::usage(format!("{} exists and is no HTML page; give another name", path.display())));
+        return Err(Error::usage(format!(
+            "{} exists and is no HTML page; give another name",
+            path.display()
+        )));
     }
     files::write_text(path, page)
 }
@@ -130,11 +146,19 @@ impl TableOptions {
             notices.extend(scanned.notices);
             take(scanned.value);
         }
-        notices.iter().take(10).for_each(|notice| output::tell(format!("notice: {notice}. {}", notice.action)));
+        notices
+            .iter()
+            .take(10)
+            .for_each(|notice| output::tell(format!("notice: {notice}. {}", notice.action)));
         if notices.len() > 10 {
-            output::tell(format!("notice: and {} more", notices[10..].iter().map(|notice| notice.count).sum::<u32>()));
+            output::tell(format!(
+                "notice: and {} more",
+                notices[10..].iter().map(|notice| notice.count).sum::<u32>()
+            ));
         }
-        Ok(notices.iter().all(|notice| notice.severity < crate::model::notice::Severity::Error))
+        Ok(notices
+            .iter()
+            .all(|notice| notice.severity < crate::model::notice::Severity::Error))
     }
 }
 
@@ -147,15 +171,24 @@ pub struct Mapping {
 }
 
 pub fn pair(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=').map(|(ours, theirs)| (ours.to_owned(), theirs.to_owned())).ok_or("give ours=theirs")
+    text.split_once('=')
+        .map(|(ours, theirs)| (ours.to_owned(), theirs.to_owned()))
+        .ok_or("give ours=theirs")
 }
 
 impl Mapping {
     /// Adds the headers to a reader's options.
     pub fn for_layout(&self, layout: &Layout) -> Result<impl Fn(&scan::Options) -> scan::Options> {
         let known: Vec<_> = layout.fields.iter().map(|field| field.name).collect();
-        if let Some((field, _)) = self.columns.iter().find(|pair| !known.contains(&pair.0.as_str())) {
-            return Err(Error::usage(format!("--columns: {}", unknown_name("field", field, &known))));
+        if let Some((field, _)) = self
+            .columns
+            .iter()
+            .find(|pair| !known.contains(&pair.0.as_str()))
+        {
+            return Err(Error::usage(format!(
+                "--columns: {}",
+                unknown_name("field", field, &known)
+            )));
         }
         Ok(|options: &scan::Options| scan::Options {
             columns: self.columns.iter().cloned().collect(),
@@ -165,8 +198,13 @@ impl Mapping {
 }
 
 pub fn inputs(path: &Path) -> Result<Vec<Input>> {
-    Input::expand(path, &path.display().to_string())
-        .map_err(|cause| Error::usage(format!("{}: {cause}. {}", path.display(), what_is_near(path))))
+    Input::expand(path, &path.display().to_string()).map_err(|cause| {
+        Error::usage(format!(
+            "{}: {cause}. {}",
+            path.display(),
+            what_is_near(path)
+        ))
+    })
 }
 
 #[derive(clap::Args)]
@@ -183,14 +221,23 @@ pub struct ScenarioChoice {
 
 impl ScenarioChoice {
     pub fn blame(&self, cause: String) -> Error {
-        let changed = if self.changes.alter_service() { ", with the changes given" } else { "" };
+        let changed = if self.changes.alter_service() {
+            ", with the changes given"
+        } else {
+            ""
+        };
         Error::usage(format!("{}{changed}: {cause}", self.path.display()))
     }
 
     pub fn original(&self) -> Result<Scenario> {
         let mut scenario: Scenario = read_toml(&self.path)?;
         if scenario.name.is_empty() {
-            scenario.name = self.path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+            scenario.name = self
+                .path
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned();
         }
         Ok(scenario)
     }

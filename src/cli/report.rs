@@ -10,7 +10,9 @@ use std::path::PathBuf;
 
 /// Write the store's report.html, by default of the latest seven days
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  alight report --store store --since 2025-04-01 --to april.html")]
+#[command(
+    after_help = "Example:\n  alight report --store store --since 2025-04-01 --to april.html"
+)]
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
@@ -29,7 +31,11 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, chosen) = self.days.all()?;
         let manifest = store.manifest()?;
-        let dates = if self.days.dates.is_all() { store.latest_dates(&manifest, WINDOW_DAYS) } else { chosen };
+        let dates = if self.days.dates.is_all() {
+            store.latest_dates(&manifest, WINDOW_DAYS)
+        } else {
+            chosen
+        };
         let routes = log::choose_routes(&store.line_keys(&dates)?, &self.routes)?;
         let lines = store.lines(&dates, |line| routes.contains(&line.0))?;
         let status = files::read_json(&store.path(SUMMARY))?.unwrap_or_default();

@@ -21,18 +21,37 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let (mut checks, places) =
-            (ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len()), store.places()?);
+        let (mut checks, places) = (
+            ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len()),
+            store.places()?,
+        );
         checks.truncate(self.top);
-        let mut table = Table::new(["route", "direction", ">riders a day", ">in doubt", "most at"]);
+        let mut table = Table::new([
+            "route",
+            "direction",
+            ">riders a day",
+            ">in doubt",
+            "most at",
+        ]);
         for check in &checks {
             let stops: Vec<_> = check.stops.iter().map(|&stop| places.label(stop)).collect();
-            let [riders, doubtful] =
-                [check.riders_a_day, check.doubtful_riders_a_day].map(|riders| format!("{riders:.0}"));
-            table.row([check.route_id.to_string(), check.direction_id.to_string(), riders, doubtful, stops.join(", ")]);
+            let [riders, doubtful] = [check.riders_a_day, check.doubtful_riders_a_day]
+                .map(|riders| format!("{riders:.0}"));
+            table.row([
+                check.route_id.to_string(),
+                check.direction_id.to_string(),
+                riders,
+                doubtful,
+                stops.join(", "),
+            ]);
         }
-        let text =
-            || if checks.is_empty() { "No route's alightings are in doubt.\n".to_owned() } else { table.to_string() };
+        let text = || {
+            if checks.is_empty() {
+                "No route's alightings are in doubt.\n".to_owned()
+            } else {
+                table.to_string()
+            }
+        };
         output::print_either(self.json, &checks, text).map(|()| 0)
     }
 }

@@ -52,38 +52,78 @@ impl Watcher for Bar {
     }
 
     fn waiting_for_other_run(&self) {
-        self.0.suspend(|| output::tell("another run is using the store; waiting for it to finish"));
+        self.0
+            .suspend(|| output::tell("another run is using the store; waiting for it to finish"));
     }
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let pipeline = Pipeline::load(&self.pipeline)?;
-        let Self { store, dates, force, strict, stages, method, fixed_parameters, .. } = self;
-        let request = Request { store, dates, stages, method, force, strict, fixed_parameters };
-        let style = ProgressStyle::with_template("{spinner} {msg:12} {bar:30} {pos}/{len} {elapsed}")
-            .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = Bar(ProgressBar::new(1).with_style(style).with_message("reading"));
+        let Self {
+            store,
+            dates,
+            force,
+            strict,
+            stages,
+            method,
+            fixed_parameters,
+            ..
+        } = self;
+        let request = Request {
+            store,
+            dates,
+            stages,
+            method,
+            force,
+            strict,
+            fixed_parameters,
+        };
+        let style =
+            ProgressStyle::with_template("{spinner} {msg:12} {bar:30} {pos}/{len} {elapsed}")
+                .unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = Bar(ProgressBar::new(1)
+            .with_style(style)
+            .with_message("reading"));
         if !bar.0.is_hidden() {
-            bar.0.enable_steady_tick(std::time::Duration::from_millis(100));
+            bar.0
+                .enable_steady_tick(std::time::Duration::from_millis(100));
         }
         let summary = pipeline::run(&pipeline, &request, &bar);
         bar.0.finish_and_clear();
         let summary = summary?;
-        summary.status.errors.iter().for_each(|error| output::tell(format!("error: {error}")));
-        summary.status.flags.iter().for_each(|flag| output::tell(format!("warning: {}", flag.message)));
+        summary
+            .status
+            .errors
+            .iter()
+            .for_each(|error| output::tell(format!("error: {error}")));
+        summary
+            .status
+            .flags
+            .iter()
+            .for_each(|flag| output::tell(format!("warning: {}", flag.message)));
         if summary.pipeline_changed {
             output::tell("note: the pipeline file has changed since the last run");
         }
         for (code, count) in &summary.totals.notices {
-            output::tell(format!("notice: {} × {} ({})", grouped(*count), code.name(), code.severity().name()));
+            output::tell(format!(
+                "notice: {} × {} ({})",
+                grouped(*count),
+                code.name(),
+                code.severity().name()
+            ));
         }
         if self.timings {
             let total: f64 = summary.stage_seconds.values().sum();
             summary.stage_seconds.iter().for_each(|(stage, seconds)| {
-                output::tell(format!("{stage:10}{seconds:7.2} s {:4.0}%", 100.0 * seconds / total))
+                output::tell(format!(
+                    "{stage:10}{seconds:7.2} s {:4.0}%",
+                    100.0 * seconds / total
+                ))
             });
-            summary.peak_memory_mb.inspect(|megabytes| output::tell(format!("peak memory {megabytes} MB")));
+            summary
+                .peak_memory_mb
+                .inspect(|megabytes| output::tell(format!("peak memory {megabytes} MB")));
         }
         output::print_either(self.json, &summary, || describe(&summary, &request.store))?;
         Ok(summary.exit_status)
@@ -106,17 +146,36 @@ fn describe(summary: &Summary, store: &Path) -> String {
     let matched = if totals.taps == 0 {
         String::new()
     } else {
-        format!(" ({:.1}%)", 100.0 * totals.taps_matched as f64 / totals.taps as f64)
+        format!(
+            " ({:.1}%)",
+            100.0 * totals.taps_matched as f64 / totals.taps as f64
+        )
     };
-    let tapping = summary.tapped_share.map_or(String::new(), |share| format!(" ({:.0}% tap)", 100.0 * share));
+    let tapping = summary.tapped_share.map_or(String::new(), |share| {
+        format!(" ({:.0}% tap)", 100.0 * share)
+    });
     let riders = match summary.stage_seconds.contains_key("estimate") {
         true => format!("{}{tapping}", grouped(totals.riders.round() as u64)),
         false => "not estimated".to_owned(),
     };
     let lines = [
         ("Days", format!("{} ({span})", summary.days.len())),
-        ("Trips", format!("{} ({} stop visits)", grouped(totals.trips), grouped(totals.visits))),
-        ("Taps matched", format!("{} of {}{matched}", grouped(totals.taps_matched), grouped(totals.taps))),
+        (
+            "Trips",
+            format!(
+                "{} ({} stop visits)",
+                grouped(totals.trips),
+                grouped(totals.visits)
+            ),
+        ),
+        (
+            "Taps matched",
+            format!(
+                "{} of {}{matched}",
+                grouped(totals.taps_matched),
+                grouped(totals.taps)
+            ),
+        ),
         ("Riders", riders),
         (
             "Notices",
@@ -132,8 +191,12 @@ fn describe(summary: &Summary, store: &Path) -> String {
             "Report",
             Some(store.join(crate::report::FILE))
                 .filter(|path| path.exists())
-                .map_or("not written yet".to_owned(), |path| path.display().to_string()),
+                .map_or("not written yet".to_owned(), |path| {
+                    path.display().to_string()
+                }),
         ),
     ];
-    lines.map(|(label, value)| format!("{label:14}{value}\n")).concat()
+    lines
+        .map(|(label, value)| format!("{label:14}{value}\n"))
+        .concat()
 }

@@ -65,28 +65,45 @@ impl Args {
         };
         let policies: Vec<Policy> = self.control.iter().flat_map(named).collect();
         // The change may be what makes the scenario possible, and then there is nothing to compare with.
-        let unchanged =
-            if self.scenario.changes.alter_service() { Plan::new(&self.scenario.original()?).ok() } else { None };
+        let unchanged = if self.scenario.changes.alter_service() {
+            Plan::new(&self.scenario.original()?).ok()
+        } else {
+            None
+        };
         if !self.scenario.changes.control_stops.is_empty() && policies == [Policy::None] {
-            output::tell("warning: `--at` does nothing without a `--control`; try `--control none,auto`");
+            output::tell(
+                "warning: `--at` does nothing without a `--control`; try `--control none,auto`",
+            );
         }
         let cases = unchanged
             .iter()
             .map(|plan| (plan, policies[0], ", unchanged"))
             .chain(policies.iter().map(|&policy| (&plan, policy, "")));
-        let runs: Vec<_> = cases.map(|case| (case, replicate(case.0, case.1, self.runs, seed))).collect();
-        let alternatives = runs.iter().enumerate().map(|(i, ((plan, policy, suffix), own))| Alternative {
-            label: format!("{}{suffix}", policy.name()),
-            summary: own.summary(plan, *policy),
-            change: (i > 0).then(|| own.against(&runs[0].1)),
-        });
+        let runs: Vec<_> = cases
+            .map(|case| (case, replicate(case.0, case.1, self.runs, seed)))
+            .collect();
+        let alternatives = runs
+            .iter()
+            .enumerate()
+            .map(|(i, ((plan, policy, suffix), own))| Alternative {
+                label: format!("{}{suffix}", policy.name()),
+                summary: own.summary(plan, *policy),
+                change: (i > 0).then(|| own.against(&runs[0].1)),
+            });
         let alternatives: Vec<_> = alternatives.collect();
         let results = Results {
             last: &alternatives[alternatives.len() - 1],
-            standard_headway_s: standard_headway_s(&plan.scenario).map_err(|cause| self.scenario.blame(cause))?.round(),
-            alternatives: if alternatives.len() > 1 { &alternatives } else { &[] },
+            standard_headway_s: standard_headway_s(&plan.scenario)
+                .map_err(|cause| self.scenario.blame(cause))?
+                .round(),
+            alternatives: if alternatives.len() > 1 {
+                &alternatives
+            } else {
+                &[]
+            },
         };
-        self.outputs.print(&results, || describe(&plan, &results, &alternatives))?;
+        self.outputs
+            .print(&results, || describe(&plan, &results, &alternatives))?;
         let page = || {
             let mut engine = Engine::new(&plan, results.last.summary.control, seed, 0);
             engine.run_until(f64::MAX);
@@ -100,14 +117,24 @@ impl Args {
             let hours = [plan.scenario.start.0, plan.scenario.end.0].map(|time_s| time_s / HOUR_S);
             serde_json::json!({"alternatives": alternatives, "hours": hours, "trips": (0..plan.trips.len()).map(points).collect::<Vec<_>>()})
         };
-        self.outputs.write_report("simulate", &plan.scenario.name, page).map(|()| 0)
+        self.outputs
+            .write_report("simulate", &plan.scenario.name, page)
+            .map(|()| 0)
     }
 }
 
 fn describe(plan: &Plan, results: &Results, alternatives: &[Alternative]) -> String {
     let (scenario, last) = (&plan.scenario, &results.last.summary);
-    let mut stops =
-        Table::new(["stop", ">headway s", ">sd s", ">bunched", ">boardings", ">wait s", ">load", ">left behind"]);
+    let mut stops = Table::new([
+        "stop",
+        ">headway s",
+        ">sd s",
+        ">bunched",
+        ">boardings",
+        ">wait s",
+        ">load",
+        ">left behind",
+    ]);
     for stop in &last.stops {
         stops.row([
             format!("{} {}", stop.stop_id, stop.stop_name),
@@ -137,7 +164,12 @@ fn describe(plan: &Plan, results: &Results, alternatives: &[Alternative]) -> Str
         ">detours",
         ">unserved",
     ]);
-    for Alternative { label, summary: own, change } in alternatives {
+    for Alternative {
+        label,
+        summary: own,
+        change,
+    } in alternatives
+    {
         let [holds, cut_offs, detours, unserved] =
             [own.holds, own.cut_offs, own.detours, own.unserved].map(|count| format!("{count:.1}"));
         totals.row([

@@ -30,13 +30,22 @@ pub struct Args {
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let (mapped, known) = (self.mapping.for_layout(&survey::LAYOUT)?, survey::MEANINGS.map(|meaning| meaning.name));
+        let (mapped, known) = (
+            self.mapping.for_layout(&survey::LAYOUT)?,
+            survey::MEANINGS.map(|meaning| meaning.name),
+        );
         let (mut stops, mut values) = (Vec::new(), Values::new());
         for (meaning, code) in &self.values {
             if !known.contains(&meaning.as_str()) {
-                return Err(Error::usage(format!("--values: {}", unknown_name("meaning", meaning, &known))));
+                return Err(Error::usage(format!(
+                    "--values: {}",
+                    unknown_name("meaning", meaning, &known)
+                )));
             }
-            values.entry(meaning.clone()).or_default().push(code.clone());
+            values
+                .entry(meaning.clone())
+                .or_default()
+                .push(code.clone());
         }
         let whole = self.table.read(
             &self.file,
@@ -44,30 +53,60 @@ impl Args {
             |more| stops.extend(more),
         )?;
         if stops.is_empty() {
-            return Err(Error::failed(format!("{}: it has no riders", self.file.display())));
+            return Err(Error::failed(format!(
+                "{}: it has no riders",
+                self.file.display()
+            )));
         }
         let survey = analyse(&stops, Bootstrap::default());
         let groups = || survey.fits.iter().chain([&survey.closing_margin]);
         groups().for_each(|group| {
-            group.problems.iter().for_each(|problem| output::tell(format!("warning: {}: {problem}", group.group)))
+            group
+                .problems
+                .iter()
+                .for_each(|problem| output::tell(format!("warning: {}: {problem}", group.group)))
         });
-        let fits = || groups().filter(|group| !group.fits.is_empty()).map(|group| super::fit::describe(group) + "\n");
-        self.outputs
-            .print(&survey, || [describe(&survey)].into_iter().chain(fits()).chain([predictions(&survey)]).collect())?;
-        self.outputs.write_report("fit", &self.file.file_name().unwrap_or_default().to_string_lossy(), || {
-            groups().map(report::fits::view).collect::<Vec<_>>()
+        let fits = || {
+            groups()
+                .filter(|group| !group.fits.is_empty())
+                .map(|group| super::fit::describe(group) + "\n")
+        };
+        self.outputs.print(&survey, || {
+            [describe(&survey)]
+                .into_iter()
+                .chain(fits())
+                .chain([predictions(&survey)])
+                .collect()
         })?;
+        self.outputs.write_report(
+            "fit",
+            &self.file.file_name().unwrap_or_default().to_string_lossy(),
+            || groups().map(report::fits::view).collect::<Vec<_>>(),
+        )?;
         Ok(u8::from(!whole))
     }
 }
 
 fn describe(survey: &Survey) -> String {
     let compared = |title: &str, comparisons: &[Comparison]| {
-        let mut table = Table::new([title, "group", ">median s", ">mean s", ">sd s", ">n", ">Welch p"]);
-        for Comparison { what, groups, welch_p } in comparisons {
+        let mut table = Table::new([
+            title,
+            "group",
+            ">median s",
+            ">mean s",
+            ">sd s",
+            ">n",
+            ">Welch p",
+        ]);
+        for Comparison {
+            what,
+            groups,
+            welch_p,
+        } in comparisons
+        {
             for (i, group) in groups.iter().enumerate() {
-                let [median, mean, sd] =
-                    [group.median_s, group.mean_s, group.sd_s].map(|seconds| format!("{seconds:.2}"));
+                let [median, mean, sd] = [group.median_s, group.mean_s, group.sd_s]
+                    .map(|seconds| format!("{seconds:.2}"));
                 table.row([
                     what.clone(),
                     group.group.clone(),
@@ -86,7 +125,12 @@ fn describe(survey: &Survey) -> String {
         compared("By group size", &survey.by_group_size),
         compared("By crowding", &survey.by_crowding),
     ];
-    format!("{} riders at {} openings\n\n{}", survey.riders, survey.openings, tables.concat())
+    format!(
+        "{} riders at {} openings\n\n{}",
+        survey.riders,
+        survey.openings,
+        tables.concat()
+    )
 }
 
 fn predictions(survey: &Survey) -> String {
@@ -113,7 +157,11 @@ fn predictions(survey: &Survey) -> String {
             ])
         });
         table.for_door_time.iter().step_by(3).for_each(|row| {
-            counts.row([row.door_s.to_string(), format!("{:.1}", row.mean), format!("{}–{}", row.low, row.high)])
+            counts.row([
+                row.door_s.to_string(),
+                format!("{:.1}", row.mean),
+                format!("{}–{}", row.low, row.high),
+            ])
         });
     }
     format!("{drivers}\n{times}\n{counts}")

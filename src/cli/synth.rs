@@ -30,7 +30,12 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let truth = synth::generate(
             &self.dir,
-            &Request { days: self.days, taps_a_day: self.taps, start: self.start, seed: self.seed },
+            &Request {
+                days: self.days,
+                taps_a_day: self.taps,
+                start: self.start,
+                seed: self.seed,
+            },
         )?;
         let pipeline = self.dir.join("pipeline.toml");
         output::print(format!(

@@ -28,7 +28,8 @@ pub struct Args {
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let ((store, dates), mut counted, mut validator) = (self.days.all()?, Dated::default(), Validator::default());
+        let ((store, dates), mut counted, mut validator) =
+            (self.days.all()?, Dated::default(), Validator::default());
         let mapped = self.mapping.for_layout(&counts::LAYOUT)?;
         let whole = self.table.read(
             &self.counts,
@@ -36,7 +37,11 @@ impl Args {
             |more| counted.append(more),
         )?;
         let counted_dates = listing(counted.0.keys());
-        for (date, records) in counted.0.into_iter().filter(|(date, _)| self.days.dates.admits(*date)) {
+        for (date, records) in counted
+            .0
+            .into_iter()
+            .filter(|(date, _)| self.days.dates.admits(*date))
+        {
             validator.add_day(&store.read(date)?, records.counts);
         }
         let validation = validator.finish();
@@ -61,7 +66,11 @@ impl Args {
         self.outputs.print(&validation, || describe(&validation))?;
         self.outputs.write_report(
             "validate",
-            &self.counts.file_name().unwrap_or_default().to_string_lossy(),
+            &self
+                .counts
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy(),
             || &validation,
         )?;
         Ok(u8::from(!whole))
@@ -83,7 +92,9 @@ fn describe(validation: &Validation) -> String {
     ]);
     for score in validation.routes.iter().chain([&validation.all]) {
         table.row([
-            score.route_id.map_or("all".to_owned(), |route| route.to_string()),
+            score
+                .route_id
+                .map_or("all".to_owned(), |route| route.to_string()),
             score.visits.to_string(),
             format!("{:.0}", score.counted),
             format!("{:.0}", score.estimated),

@@ -39,13 +39,22 @@ struct Walker<'a> {
 
 impl Walker<'_> {
     fn turns_at(&self, nodes: [usize; 3]) -> usize {
-        let [Some(a), Some(b), Some(c)] = nodes.map(|node| self.graph.nodes[node].position) else { return 0 };
+        let [Some(a), Some(b), Some(c)] = nodes.map(|node| self.graph.nodes[node].position) else {
+            return 0;
+        };
         let ([ax, ay], [cx, cy]) = (a.metres_from(b), c.metres_from(b));
-        usize::from(-(ax * cx + ay * cy) < STRAIGHT_COSINE * ((ax * ax + ay * ay) * (cx * cx + cy * cy)).sqrt())
+        usize::from(
+            -(ax * cx + ay * cy)
+                < STRAIGHT_COSINE * ((ax * ax + ay * ay) * (cx * cx + cy * cy)).sqrt(),
+        )
     }
 
     fn allows(&self, path: &[usize]) -> bool {
-        let turns = || path.windows(3).map(|nodes| self.turns_at([nodes[0], nodes[1], nodes[2]])).sum::<usize>();
+        let turns = || {
+            path.windows(3)
+                .map(|nodes| self.turns_at([nodes[0], nodes[1], nodes[2]]))
+                .sum::<usize>()
+        };
         let is_simple = || (1..path.len()).all(|i| !path[..i].contains(&path[i]));
         (self.limits.min_links.max(1)..=self.max_links).contains(&(path.len() - 1))
             && is_simple()
@@ -53,17 +62,33 @@ impl Walker<'_> {
     }
 
     /// Depth first. Returns false if the budget runs out.
-    fn walk(&self, path: &mut Vec<usize>, turns: usize, budget: &mut usize, found: &mut Vec<Route>) -> bool {
+    fn walk(
+        &self,
+        path: &mut Vec<usize>,
+        turns: usize,
+        budget: &mut usize,
+        found: &mut Vec<Route>,
+    ) -> bool {
         let (links, start, last) = (path.len(), path[0], path[path.len() - 1]);
         for &next in &self.graph.neighbours[last] {
-            let turns = turns + if links > 1 { self.turns_at([path[links - 2], last, next]) } else { 0 };
+            let turns = turns
+                + if links > 1 {
+                    self.turns_at([path[links - 2], last, next])
+                } else {
+                    0
+                };
             if turns > self.max_turns {
                 continue;
             }
-            if next == start && ((2 * self.limits.min_links).max(3)..=self.limits.max_circle_links).contains(&links) {
+            if next == start
+                && ((2 * self.limits.min_links).max(3)..=self.limits.max_circle_links)
+                    .contains(&links)
+            {
                 found.push(Route([path, &[start][..]].concat()).canonical());
             }
-            if path.contains(&next) || (links > self.max_links && links >= self.limits.max_circle_links) {
+            if path.contains(&next)
+                || (links > self.max_links && links >= self.limits.max_circle_links)
+            {
                 continue;
             }
             path.push(next);
@@ -85,28 +110,45 @@ impl Walker<'_> {
         let graph = self.graph;
         let through = |nodes: &[usize]| {
             let mut path = vec![nodes[0]];
-            nodes[1..].iter().for_each(|&node| graph.extend_to(&mut path, node));
-            Some(Route(path)).filter(|route| self.allows(&route.0)).map(Route::canonical)
+            nodes[1..]
+                .iter()
+                .for_each(|&node| graph.extend_to(&mut path, node));
+            Some(Route(path))
+                .filter(|route| self.allows(&route.0))
+                .map(Route::canonical)
         };
         let nearest = |node: usize| {
             let mut near = terminals.to_vec();
-            near.sort_by(|&a, &b| graph.shortest_minutes[(a, node)].total_cmp(&graph.shortest_minutes[(b, node)]));
+            near.sort_by(|&a, &b| {
+                graph.shortest_minutes[(a, node)].total_cmp(&graph.shortest_minutes[(b, node)])
+            });
             near
         };
         let near: Vec<Vec<usize>> = (0..graph.size()).map(nearest).collect();
         let mut pairs = graph.pairs.clone();
         pairs.sort_by(|&a, &b| graph.demand[b].total_cmp(&graph.demand[a]));
-        let carrying = pairs.par_iter().take(MOST_JOINED).flat_map_iter(|&(from, to)| {
-            let ends = |a: usize, b: usize| {
-                let start = *near[a].iter().take(40).find(|&&start| through(&[start, a, b]).is_some())?;
-                near[b].iter().take(10).find_map(|&end| through(&[start, a, b, end])).or(through(&[start, a, b]))
-            };
-            [ends(from, to), ends(to, from)].into_iter().flatten()
-        });
-        let between = terminals
+        let carrying = pairs
             .par_iter()
-            .take(200)
-            .flat_map_iter(|&start| terminals.iter().filter_map(move |&end| through(&[start, end])));
+            .take(MOST_JOINED)
+            .flat_map_iter(|&(from, to)| {
+                let ends = |a: usize, b: usize| {
+                    let start = *near[a]
+                        .iter()
+                        .take(40)
+                        .find(|&&start| through(&[start, a, b]).is_some())?;
+                    near[b]
+                        .iter()
+                        .take(10)
+                        .find_map(|&end| through(&[start, a, b, end]))
+                        .or(through(&[start, a, b]))
+                };
+                [ends(from, to), ends(to, from)].into_iter().flatten()
+            });
+        let between = terminals.par_iter().take(200).flat_map_iter(|&start| {
+            terminals
+                .iter()
+                .filter_map(move |&end| through(&[start, end]))
+        });
         carrying.chain(between).collect()
     }
 }
@@ -117,19 +159,43 @@ fn enumerate(graph: &Graph, limits: &Limits) -> Result<Vec<Route>, String> {
         graph.extend_to(&mut path, to);
         path.len() - 1
     };
-    let max_links = limits
-        .max_links
-        .unwrap_or_else(|| graph.pairs.iter().map(hops).max().unwrap_or(0).max(11).max(limits.min_links));
-    let walker = Walker { graph, limits, max_links, max_turns: limits.max_turns.unwrap_or((max_links / 3).max(4)) };
-    let terminals: Vec<usize> = (0..graph.size()).filter(|&node| graph.nodes[node].terminal).collect();
+    let max_links = limits.max_links.unwrap_or_else(|| {
+        graph
+            .pairs
+            .iter()
+            .map(hops)
+            .max()
+            .unwrap_or(0)
+            .max(11)
+            .max(limits.min_links)
+    });
+    let walker = Walker {
+        graph,
+        limits,
+        max_links,
+        max_turns: limits.max_turns.unwrap_or((max_links / 3).max(4)),
+    };
+    let terminals: Vec<usize> = (0..graph.size())
+        .filter(|&node| graph.nodes[node].terminal)
+        .collect();
     let from_terminal = |&terminal: &usize| {
         let mut found = Vec::new();
         walker
-            .walk(&mut vec![terminal], 0, &mut (MOST_WALKED / terminals.len()).max(MOST_WALKED / 50), &mut found)
+            .walk(
+                &mut vec![terminal],
+                0,
+                &mut (MOST_WALKED / terminals.len()).max(MOST_WALKED / 50),
+                &mut found,
+            )
             .then_some(found)
     };
-    let walked: Option<Vec<_>> = if max_links <= 20 { terminals.par_iter().map(from_terminal).collect() } else { None };
-    let mut routes = walked.map_or_else(|| walker.join_shortest(&terminals), |found| found.concat());
+    let walked: Option<Vec<_>> = if max_links <= 20 {
+        terminals.par_iter().map(from_terminal).collect()
+    } else {
+        None
+    };
+    let mut routes =
+        walked.map_or_else(|| walker.join_shortest(&terminals), |found| found.concat());
     routes.par_sort_unstable();
     routes.dedup();
     if routes.is_empty() {
@@ -145,7 +211,11 @@ fn enumerate(graph: &Graph, limits: &Limits) -> Result<Vec<Route>, String> {
 fn potential(graph: &Graph, route: &Route, demand: &Square<f64>, detour: f64) -> f64 {
     let mut riders = 0.0;
     if route.is_circular() {
-        riders = route.rides(graph, detour).iter().map(|ride| demand[ride.pair]).sum();
+        riders = route
+            .rides(graph, detour)
+            .iter()
+            .map(|ride| demand[ride.pair])
+            .sum();
     } else {
         route.each_ride(graph, detour, |ride| riders += demand[ride.pair]);
     }
@@ -155,15 +225,28 @@ fn potential(graph: &Graph, route: &Route, demand: &Square<f64>, detour: f64) ->
 /// Figure 4: first the N₁ best; then, of the N₁ best for the riders still left, the N₂ best for all riders.
 pub fn select(graph: &Graph, options: &Options) -> Result<Vec<Route>, String> {
     let (routes, mut left) = (enumerate(graph, &options.limits)?, graph.demand.clone());
-    let original: Vec<f64> = routes.par_iter().map(|route| potential(graph, route, &left, options.detour)).collect();
+    let original: Vec<f64> = routes
+        .par_iter()
+        .map(|route| potential(graph, route, &left, options.detour))
+        .collect();
     // A potential only falls, so a stale one is a bound, and only those near the top are worked out again.
-    let mut heap: BinaryHeap<(u64, Reverse<usize>, usize)> =
-        original.iter().enumerate().map(|(k, value)| (value.to_bits(), Reverse(k), 0)).collect();
+    let mut heap: BinaryHeap<(u64, Reverse<usize>, usize)> = original
+        .iter()
+        .enumerate()
+        .map(|(k, value)| (value.to_bits(), Reverse(k), 0))
+        .collect();
     let mut chosen = Vec::new();
     for round in 0.. {
         let mut best = Vec::new();
-        while let Some((bits, Reverse(k), seen)) = (best.len() < options.n1 as usize).then(|| heap.pop()).flatten() {
-            match if seen == round { bits } else { potential(graph, &routes[k], &left, options.detour).to_bits() } {
+        while let Some((bits, Reverse(k), seen)) = (best.len() < options.n1 as usize)
+            .then(|| heap.pop())
+            .flatten()
+        {
+            match if seen == round {
+                bits
+            } else {
+                potential(graph, &routes[k], &left, options.detour).to_bits()
+            } {
                 0 => {}
                 _ if seen == round => best.push((bits, Reverse(k), seen)),
                 fresh => heap.push((fresh, Reverse(k), round)),
@@ -173,7 +256,12 @@ pub fn select(graph: &Graph, options: &Options) -> Result<Vec<Route>, String> {
             break;
         }
         best.sort_by(|a, b| original[b.1.0].total_cmp(&original[a.1.0]));
-        heap.extend(best.drain(best.len().min(if round == 0 { options.n1 } else { options.n2 } as usize)..));
+        heap.extend(
+            best.drain(
+                best.len()
+                    .min(if round == 0 { options.n1 } else { options.n2 } as usize)..,
+            ),
+        );
         for (_, Reverse(k), _) in best {
             routes[k].each_ride(graph, options.detour, |ride| left[ride.pair] = 0.0);
             chosen.push(routes[k].clone());

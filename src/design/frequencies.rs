@@ -53,7 +53,10 @@ struct Loads {
 
 impl<'a> Choices<'a> {
     fn new(graph: &'a Graph, routes: &'a [Route], detour: f64) -> Self {
-        let (mut direct, mut from_node) = (Square::filled(graph.size(), Vec::new()), vec![Vec::new(); graph.size()]);
+        let (mut direct, mut from_node) = (
+            Square::filled(graph.size(), Vec::new()),
+            vec![Vec::new(); graph.size()],
+        );
         for (k, route) in routes.iter().enumerate() {
             for ride in route.rides(graph, detour) {
                 direct[ride.pair].push((k, ride));
@@ -61,30 +64,58 @@ impl<'a> Choices<'a> {
             }
         }
         let transfer = |&(from, to): &(usize, usize)| {
-            let minutes = |at: usize| graph.shortest_minutes[(from, at)] + graph.shortest_minutes[(at, to)];
+            let minutes =
+                |at: usize| graph.shortest_minutes[(from, at)] + graph.shortest_minutes[(at, to)];
             let useful = |(_, ride): &&(usize, Ride)| {
-                !direct[(ride.pair.1, to)].is_empty() && graph.is_short((from, to), minutes(ride.pair.1), detour)
+                !direct[(ride.pair.1, to)].is_empty()
+                    && graph.is_short((from, to), minutes(ride.pair.1), detour)
             };
             let useful: Vec<_> = from_node[from].iter().filter(useful).collect();
             let firsts = useful
                 .chunk_by(|a, b| a.0 == b.0)
                 .map(|same| (same[0].0, same.iter().map(|first| first.1).collect()))
                 .collect();
-            Some(Transfer { pair: (from, to), firsts }).filter(|transfer| !transfer.firsts.is_empty())
+            Some(Transfer {
+                pair: (from, to),
+                firsts,
+            })
+            .filter(|transfer| !transfer.firsts.is_empty())
         };
-        let transfers = graph.pairs.iter().filter(|pair| direct[**pair].is_empty()).filter_map(transfer).collect();
-        Self { graph, routes, direct, transfers }
+        let transfers = graph
+            .pairs
+            .iter()
+            .filter(|pair| direct[**pair].is_empty())
+            .filter_map(transfer)
+            .collect();
+        Self {
+            graph,
+            routes,
+            direct,
+            transfers,
+        }
     }
 
     fn load(&self, frequencies: &[u32]) -> Loads {
         let buses = |k: usize| f64::from(frequencies[k]);
-        let combined = |pair: (usize, usize)| self.direct[pair].iter().map(|&(k, _)| buses(k)).sum::<f64>();
-        let mut loads =
-            Loads { links: self.routes.iter().map(|route| vec![0.0; 2 * route.links()]).collect(), ..Loads::default() };
+        let combined = |pair: (usize, usize)| {
+            self.direct[pair]
+                .iter()
+                .map(|&(k, _)| buses(k))
+                .sum::<f64>()
+        };
+        let mut loads = Loads {
+            links: self
+                .routes
+                .iter()
+                .map(|route| vec![0.0; 2 * route.links()])
+                .collect(),
+            ..Loads::default()
+        };
         let mut carry = |k: usize, ride: &Ride, riders: f64, combined: f64| {
             let links = self.routes[k].links();
-            (ride.first_link..ride.first_link + ride.links)
-                .for_each(|link| loads.links[k][link % links + links * usize::from(ride.backward)] += riders);
+            (ride.first_link..ride.first_link + ride.links).for_each(|link| {
+                loads.links[k][link % links + links * usize::from(ride.backward)] += riders
+            });
             loads.own_wait_hours += riders / (2.0 * buses(k));
             loads.combined_wait_hours += riders / (2.0 * combined);
             loads.rider_minutes += riders * ride.minutes;
@@ -101,9 +132,11 @@ impl<'a> Choices<'a> {
                         ride.minutes,
                     )
                 };
-                let Some(ride) =
-                    rides.iter().max_by(|a, b| appeal(a).partial_cmp(&appeal(b)).unwrap_or(std::cmp::Ordering::Equal))
-                else {
+                let Some(ride) = rides.iter().max_by(|a, b| {
+                    appeal(a)
+                        .partial_cmp(&appeal(b))
+                        .unwrap_or(std::cmp::Ordering::Equal)
+                }) else {
                     continue;
                 };
                 let riders = self.graph.demand[*pair] * buses(*k) / first_buses;
@@ -111,11 +144,17 @@ impl<'a> Choices<'a> {
                 legs[(ride.pair.1, pair.1)] += riders;
             }
         }
-        for (options, &riders) in
-            self.direct.cells.iter().zip(&legs.cells).filter(|(options, riders)| **riders > 0.0 && !options.is_empty())
+        for (options, &riders) in self
+            .direct
+            .cells
+            .iter()
+            .zip(&legs.cells)
+            .filter(|(options, riders)| **riders > 0.0 && !options.is_empty())
         {
             let all = combined(options[0].1.pair);
-            options.iter().for_each(|(k, ride)| carry(*k, ride, riders * buses(*k) / all, all));
+            options
+                .iter()
+                .for_each(|(k, ride)| carry(*k, ride, riders * buses(*k) / all, all));
         }
         loads
     }
@@ -133,7 +172,15 @@ pub fn settle(routes: usize, next: impl Fn(&[u32]) -> Vec<u32>) -> (Vec<u32>, bo
         }
     };
     (
-        (0..routes).map(|k| history[start..].iter().map(|round| round[k]).max().unwrap_or(1)).collect(),
+        (0..routes)
+            .map(|k| {
+                history[start..]
+                    .iter()
+                    .map(|round| round[k])
+                    .max()
+                    .unwrap_or(1)
+            })
+            .collect(),
         start + 1 < history.len(),
     )
 }
@@ -141,15 +188,25 @@ pub fn settle(routes: usize, next: impl Fn(&[u32]) -> Vec<u32>) -> (Vec<u32>, bo
 pub fn set(graph: &Graph, routes: &[Route], detour: f64, capacity: f64) -> Service {
     let choices = Choices::new(graph, routes, detour);
     // Eq. 22.
-    let needed =
-        |links: &Vec<f64>| ((links.iter().copied().fold(0.0, f64::max) / capacity + 1e-9) as u32).saturating_add(1);
-    let (buses_per_hour, cycled) =
-        settle(routes.len(), |frequencies| choices.load(frequencies).links.iter().map(needed).collect());
+    let needed = |links: &Vec<f64>| {
+        ((links.iter().copied().fold(0.0, f64::max) / capacity + 1e-9) as u32).saturating_add(1)
+    };
+    let (buses_per_hour, cycled) = settle(routes.len(), |frequencies| {
+        choices.load(frequencies).links.iter().map(needed).collect()
+    });
     let loads = choices.load(&buses_per_hour);
     let run = |of_link| {
-        routes.iter().zip(&buses_per_hour).map(|(route, &buses)| f64::from(buses) * route.sum(of_link)).sum::<f64>()
+        routes
+            .iter()
+            .zip(&buses_per_hour)
+            .map(|(route, &buses)| f64::from(buses) * route.sum(of_link))
+            .sum::<f64>()
     };
-    let transferring: f64 = choices.transfers.iter().map(|transfer| graph.demand[transfer.pair]).sum();
+    let transferring: f64 = choices
+        .transfers
+        .iter()
+        .map(|transfer| graph.demand[transfer.pair])
+        .sum();
     let served = transferring
         + graph
             .pairs

@@ -19,7 +19,10 @@ pub struct Square<T> {
 
 impl<T: Clone> Square<T> {
     pub fn filled(size: usize, value: T) -> Self {
-        Self { size, cells: vec![value; size * size] }
+        Self {
+            size,
+            cells: vec![value; size * size],
+        }
     }
 }
 
@@ -58,7 +61,11 @@ pub struct Graph {
 pub fn parts(network: &Network) -> Vec<usize> {
     let mut parts: Vec<usize> = (0..network.nodes.len()).collect();
     let root = |parts: &[usize], node: usize| {
-        std::iter::successors(Some(node), |&node| Some(parts[node]).filter(|&up| up != node)).last().unwrap_or(node)
+        std::iter::successors(Some(node), |&node| {
+            Some(parts[node]).filter(|&up| up != node)
+        })
+        .last()
+        .unwrap_or(node)
     };
     for link in &network.links {
         let (a, b) = (root(&parts, link.from), root(&parts, link.to));
@@ -71,25 +78,43 @@ impl Graph {
     pub fn new(network: &Network) -> Result<Self, String> {
         let (size, id) = (network.nodes.len(), |node: usize| &network.nodes[node].id);
         if !(2..=limits::NETWORK_NODES).contains(&size) {
-            return Err(format!("the network has {size} nodes, and must have from 2 to {}", limits::NETWORK_NODES));
+            return Err(format!(
+                "the network has {size} nodes, and must have from 2 to {}",
+                limits::NETWORK_NODES
+            ));
         }
         let parts = parts(network);
-        let main =
-            (0..size).rev().max_by_key(|&part| parts.iter().filter(|&&other| other == part).count()).unwrap_or(0);
+        let main = (0..size)
+            .rev()
+            .max_by_key(|&part| parts.iter().filter(|&&other| other == part).count())
+            .unwrap_or(0);
         if parts.iter().any(|&part| part != main) {
             let apart = listing((0..size).filter(|&node| parts[node] != main).map(id));
-            return Err(format!("the network is disconnected: no links lead from node {} to {apart}", id(main)));
+            return Err(format!(
+                "the network is disconnected: no links lead from node {} to {apart}",
+                id(main)
+            ));
         }
-        let (mut link_minutes, mut link_km) = (Square::filled(size, f64::INFINITY), Square::filled(size, 0.0));
+        let (mut link_minutes, mut link_km) = (
+            Square::filled(size, f64::INFINITY),
+            Square::filled(size, 0.0),
+        );
         // A direction that is listed overwrites the guess from the other.
         for reversed in [true, false] {
             for link in network.links.iter().filter(|link| link.from != link.to) {
-                let pair = if reversed { (link.to, link.from) } else { (link.from, link.to) };
+                let pair = if reversed {
+                    (link.to, link.from)
+                } else {
+                    (link.from, link.to)
+                };
                 (link_minutes[pair], link_km[pair]) = (link.minutes, link.length_km.unwrap_or(0.0));
             }
         }
         for (name, stops) in &network.routes {
-            if let Some(pair) = stops.windows(2).find(|pair| link_minutes[(pair[0], pair[1])].is_infinite()) {
+            if let Some(pair) = stops
+                .windows(2)
+                .find(|pair| link_minutes[(pair[0], pair[1])].is_infinite())
+            {
                 return Err(format!(
                     "route {name} goes from node {} to {}, and no link does",
                     id(pair[0]),
@@ -103,25 +128,49 @@ impl Graph {
             .iter()
             .filter(|flow| flow.0 != flow.1)
             .for_each(|&(from, to, riders)| demand[(from, to)] += riders);
-        let pairs: Vec<_> =
-            (0..size * size).filter(|&cell| demand.cells[cell] > 0.0).map(|cell| (cell / size, cell % size)).collect();
+        let pairs: Vec<_> = (0..size * size)
+            .filter(|&cell| demand.cells[cell] > 0.0)
+            .map(|cell| (cell / size, cell % size))
+            .collect();
         if pairs.is_empty() {
             return Err("there is no demand between two different nodes".to_owned());
         }
         if network.nodes.iter().all(|node| !node.terminal) {
             return Err("no node has `terminal` 1, so no route can start".to_owned());
         }
-        let neighbours: Vec<Vec<usize>> =
-            (0..size).map(|from| (0..size).filter(|&to| link_minutes[(from, to)].is_finite()).collect()).collect();
-        let edges = |from: usize| neighbours[from].iter().map(|&to| (to, link_minutes[(from, to)])).collect::<Vec<_>>();
+        let neighbours: Vec<Vec<usize>> = (0..size)
+            .map(|from| {
+                (0..size)
+                    .filter(|&to| link_minutes[(from, to)].is_finite())
+                    .collect()
+            })
+            .collect();
+        let edges = |from: usize| {
+            neighbours[from]
+                .iter()
+                .map(|&to| (to, link_minutes[(from, to)]))
+                .collect::<Vec<_>>()
+        };
         let edges: Vec<_> = (0..size).map(edges).collect();
-        let (minutes, before): (Vec<_>, Vec<_>) =
-            (0..size).into_par_iter().map(|source| dijkstra(&edges, source)).unzip();
+        let (minutes, before): (Vec<_>, Vec<_>) = (0..size)
+            .into_par_iter()
+            .map(|source| dijkstra(&edges, source))
+            .unzip();
         Ok(Self {
             nodes: network.nodes.clone(),
-            link_km: network.links.iter().all(|link| link.length_km.is_some()).then_some(link_km),
-            shortest_minutes: Square { size, cells: minutes.concat() },
-            before: Square { size, cells: before.concat() },
+            link_km: network
+                .links
+                .iter()
+                .all(|link| link.length_km.is_some())
+                .then_some(link_km),
+            shortest_minutes: Square {
+                size,
+                cells: minutes.concat(),
+            },
+            before: Square {
+                size,
+                cells: before.concat(),
+            },
             riders: demand.cells.iter().sum(),
             neighbours,
             link_minutes,
@@ -157,7 +206,10 @@ impl Graph {
 
 /// The least cost to each vertex, and the vertex before it.
 pub fn dijkstra(edges: &[Vec<(usize, f64)>], source: usize) -> (Vec<f64>, Vec<u32>) {
-    let (mut costs, mut before) = (vec![f64::INFINITY; edges.len()], vec![source as u32; edges.len()]);
+    let (mut costs, mut before) = (
+        vec![f64::INFINITY; edges.len()],
+        vec![source as u32; edges.len()],
+    );
     costs[source] = 0.0;
     // The bits of a positive float sort as it does.
     let mut heap = BinaryHeap::from([Reverse((0u64, source))]);

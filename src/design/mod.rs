@@ -66,10 +66,15 @@ impl Options {
             ("capacity", self.capacity, 1.0..=5_000.0),
             ("min-links", self.limits.min_links as f64, 1.0..=1_000.0),
         ];
-        match numbers.into_iter().find(|(_, value, range)| !range.contains(value)) {
-            Some((flag, value, range)) => {
-                Err(format!("`--{flag}` is {value}, and must be from {} to {}", range.start(), range.end()))
-            }
+        match numbers
+            .into_iter()
+            .find(|(_, value, range)| !range.contains(value))
+        {
+            Some((flag, value, range)) => Err(format!(
+                "`--{flag}` is {value}, and must be from {} to {}",
+                range.start(),
+                range.end()
+            )),
             None => Ok(()),
         }
     }
@@ -84,12 +89,21 @@ pub fn design(graph: &Graph, options: &Options, routes: Option<usize>) -> Result
             "pruning gives from {fewest} to {most} routes, not {routes}; `--max-transfers` and `--n1` move those ends"
         ));
     }
-    let mut sizes: Vec<usize> = (fewest..=most).take(options.steps as usize).chain(routes).collect();
+    let mut sizes: Vec<usize> = (fewest..=most)
+        .take(options.steps as usize)
+        .chain(routes)
+        .collect();
     sizes.sort_unstable();
     sizes.dedup();
     let step = |size: usize| {
-        let routes: Vec<Route> = pruned.order[..size].iter().map(|&k| candidates[k].clone()).collect();
-        Step { service: frequencies::set(graph, &routes, options.detour, options.capacity), routes }
+        let routes: Vec<Route> = pruned.order[..size]
+            .iter()
+            .map(|&k| candidates[k].clone())
+            .collect();
+        Step {
+            service: frequencies::set(graph, &routes, options.detour, options.capacity),
+            routes,
+        }
     };
     let steps: Vec<Step> = sizes.into_par_iter().map(step).collect();
     let running = |step: &Step| {
@@ -98,7 +112,14 @@ pub fn design(graph: &Graph, options: &Options, routes: Option<usize>) -> Result
             step.service.bus_km.unwrap_or(step.service.bus_minutes),
         )
     };
-    let chosen = (0..steps.len())
-        .min_by(|&a, &b| running(&steps[a]).partial_cmp(&running(&steps[b])).unwrap_or(std::cmp::Ordering::Equal));
-    Ok(Design { candidates: most, chosen: chosen.unwrap_or(0), steps })
+    let chosen = (0..steps.len()).min_by(|&a, &b| {
+        running(&steps[a])
+            .partial_cmp(&running(&steps[b]))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
+    Ok(Design {
+        candidates: most,
+        chosen: chosen.unwrap_or(0),
+        steps,
+    })
 }

@@ -27,7 +27,10 @@ impl Route {
 
     /// Over both directions.
     pub fn sum(&self, of_link: &super::graph::Square<f64>) -> f64 {
-        self.0.windows(2).map(|pair| of_link[(pair[0], pair[1])] + of_link[(pair[1], pair[0])]).sum()
+        self.0
+            .windows(2)
+            .map(|pair| of_link[(pair[0], pair[1])] + of_link[(pair[1], pair[0])])
+            .sum()
     }
 
     /// The same for a route and its reverse, wherever a circle starts.
@@ -51,16 +54,30 @@ impl Route {
         let (links, circular) = (self.links(), self.is_circular());
         for backward in [false, true] {
             let node = |position: usize| {
-                let position = if position > links { position - links } else { position };
+                let position = if position > links {
+                    position - links
+                } else {
+                    position
+                };
                 self.0[if backward { links - position } else { position }]
             };
             for first_link in 0..links {
                 let mut minutes = 0.0;
-                for end in first_link + 1..=if circular { first_link + links - 1 } else { links } {
+                for end in first_link + 1..=if circular {
+                    first_link + links - 1
+                } else {
+                    links
+                } {
                     minutes += graph.link_minutes[(node(end - 1), node(end))];
                     let pair = (node(first_link), node(end));
                     if pair.0 != pair.1 && graph.is_short(pair, minutes, detour) {
-                        visit(Ride { pair, minutes, backward, first_link, links: end - first_link });
+                        visit(Ride {
+                            pair,
+                            minutes,
+                            backward,
+                            first_link,
+                            links: end - first_link,
+                        });
                     } else if detour == 0.0 {
                         // Every part of a shortest path is one.
                         break;

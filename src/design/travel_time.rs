@@ -28,9 +28,12 @@ pub fn measure(graph: &Graph, routes: &[Route]) -> TravelTime {
         edges.extend(route.0.iter().map(|&node| vec![(node, 0.0)]));
         for (i, &node) in route.0.iter().enumerate() {
             edges[node].push((first + i, TRANSFER_MINUTES));
-            let along = [i.wrapping_sub(1), i + 1]
-                .into_iter()
-                .filter_map(|j| route.0.get(j).map(|&next| (first + j, graph.link_minutes[(node, next)])));
+            let along = [i.wrapping_sub(1), i + 1].into_iter().filter_map(|j| {
+                route
+                    .0
+                    .get(j)
+                    .map(|&next| (first + j, graph.link_minutes[(node, next)]))
+            });
             edges[first + i].extend(along);
         }
         if route.is_circular() {
@@ -41,20 +44,31 @@ pub fn measure(graph: &Graph, routes: &[Route]) -> TravelTime {
     let of_origin = |pairs: &[(usize, usize)]| {
         let ((costs, before), mut sums) = (dijkstra(&edges, pairs[0].0), [0.0; 5]);
         for &pair in pairs.iter().filter(|pair| costs[pair.1].is_finite()) {
-            let way =
-                std::iter::successors(Some(pair.1), |&vertex| (vertex != pair.0).then(|| before[vertex] as usize));
-            sums[(way.filter(|&vertex| vertex < graph.size()).count() - 2).min(3)] += graph.demand[pair];
+            let way = std::iter::successors(Some(pair.1), |&vertex| {
+                (vertex != pair.0).then(|| before[vertex] as usize)
+            });
+            sums[(way.filter(|&vertex| vertex < graph.size()).count() - 2).min(3)] +=
+                graph.demand[pair];
             sums[4] += graph.demand[pair] * (costs[pair.1] - TRANSFER_MINUTES);
         }
         sums
     };
-    let sums: Vec<[f64; 5]> = graph.pairs.par_chunk_by(|a, b| a.0 == b.0).map(of_origin).collect();
+    let sums: Vec<[f64; 5]> = graph
+        .pairs
+        .par_chunk_by(|a, b| a.0 == b.0)
+        .map(of_origin)
+        .collect();
     let total = |i: usize| sums.iter().map(|sums| sums[i]).sum::<f64>();
     let reached: f64 = (0..4).map(total).sum();
     TravelTime {
         mean_minutes: (total(4) / reached.max(1e-300) * 1e4).round() / 1e4,
         transfer_shares: std::array::from_fn(|i| tidy(total(i) / graph.riders)),
         unreachable_share: tidy(((1.0 - reached / graph.riders) * 1e9).round() / 1e9),
-        route_minutes: tidy(routes.iter().map(|route| route.sum(&graph.link_minutes) / 2.0).sum()),
+        route_minutes: tidy(
+            routes
+                .iter()
+                .map(|route| route.sum(&graph.link_minutes) / 2.0)
+                .sum(),
+        ),
     }
 }

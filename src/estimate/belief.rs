@@ -41,7 +41,9 @@ impl Belief {
         self.supports.clear();
         self.supports.resize(self.absences.len(), 0.0);
         for bounds in self.starts.windows(2) {
-            let pairs = self.priors[bounds[0]..bounds[1]].iter().zip(&self.messages[bounds[0]..bounds[1]]);
+            let pairs = self.priors[bounds[0]..bounds[1]]
+                .iter()
+                .zip(&self.messages[bounds[0]..bounds[1]]);
             self.supports
                 .iter_mut()
                 .zip(pairs)
@@ -54,13 +56,17 @@ impl Belief {
         let pairs = self.pairs(stop);
         let own = self.priors[pairs.clone()].iter().zip(&self.messages[pairs]);
         self.chances.clear();
-        self.chances.extend(own.zip(self.supports.iter().zip(&self.absences)).map(
-            |((&prior, message), (support, absence))| {
-                let elsewhere = ((support - f64::from(prior * message)).max(0.0) + absence) as f32;
-                prior / (prior + elsewhere + TINY)
-            },
-        ));
-        self.chances.iter().fold((0.0, 0.0), |(mean, variance), q| (mean + q, variance + q * (1.0 - q)))
+        self.chances
+            .extend(own.zip(self.supports.iter().zip(&self.absences)).map(
+                |((&prior, message), (support, absence))| {
+                    let elsewhere =
+                        ((support - f64::from(prior * message)).max(0.0) + absence) as f32;
+                    prior / (prior + elsewhere + TINY)
+                },
+            ));
+        self.chances.iter().fold((0.0, 0.0), |(mean, variance), q| {
+            (mean + q, variance + q * (1.0 - q))
+        })
     }
 
     /// Scales every rider's odds at the stop in hand until about `count` leave there, and returns the factor. A
@@ -69,16 +75,21 @@ impl Belief {
     pub fn tilt(&mut self, count: f32) -> f32 {
         let tilted = |q: f32, factor: f32| q * factor / (1.0 - q + q * factor);
         let step = |factor: f32, _| {
-            (factor * count / self.chances.iter().map(|&q| tilted(q, factor)).sum::<f32>()).clamp(1e-5, 1.0)
+            (factor * count / self.chances.iter().map(|&q| tilted(q, factor)).sum::<f32>())
+                .clamp(1e-5, 1.0)
         };
         let factor = (0..12).fold(1.0, step);
-        self.chances.iter_mut().for_each(|q| *q = tilted(*q, factor));
+        self.chances
+            .iter_mut()
+            .for_each(|q| *q = tilted(*q, factor));
         factor
     }
 
     pub fn untilt(&mut self, stop: usize, factor: f32) {
         let pairs = self.pairs(stop);
-        self.messages[pairs].iter_mut().for_each(|message| *message = (*message * factor).max(SMALLEST));
+        self.messages[pairs]
+            .iter_mut()
+            .for_each(|message| *message = (*message * factor).max(SMALLEST));
         self.refresh();
     }
 
@@ -103,8 +114,14 @@ impl Belief {
         }
     }
 
-    fn absorb_fixed<const K: usize>(&mut self, stop: usize, likelihood: &[f32], cavity: &mut [f32]) {
-        let (mut counts, mut suffix) = ([0.0; K], std::array::from_fn::<_, K, _>(|n| likelihood[n]));
+    fn absorb_fixed<const K: usize>(
+        &mut self,
+        stop: usize,
+        likelihood: &[f32],
+        cavity: &mut [f32],
+    ) {
+        let (mut counts, mut suffix) =
+            ([0.0; K], std::array::from_fn::<_, K, _>(|n| likelihood[n]));
         self.pass(stop, &mut counts, &mut suffix, &mut [0.0; K]);
         cavity.copy_from_slice(&counts);
     }
@@ -129,9 +146,15 @@ impl Belief {
                 .zip(&*shifted)
                 .for_each(|(count, below)| *count = *count * (1.0 - q) + (below * q + TINY));
         }
-        let own = self.priors[pairs.clone()].iter().zip(&mut self.messages[pairs]);
-        for (((prefix, &q), (prior, message)), support) in
-            prefixes.chunks_exact(k).zip(&self.chances).zip(own).zip(&mut self.supports).rev()
+        let own = self.priors[pairs.clone()]
+            .iter()
+            .zip(&mut self.messages[pairs]);
+        for (((prefix, &q), (prior, message)), support) in prefixes
+            .chunks_exact(k)
+            .zip(&self.chances)
+            .zip(own)
+            .zip(&mut self.supports)
+            .rev()
         {
             shifted[..k - 1].copy_from_slice(&suffix[1..]);
             // Beyond the last count the likelihood is taken to stay as it is.
@@ -139,7 +162,10 @@ impl Belief {
             let fresh = (dot(prefix, shifted) / dot(prefix, suffix)).clamp(SMALLEST, LARGEST);
             *support += f64::from(prior * fresh) - f64::from(prior * *message);
             *message = fresh;
-            suffix.iter_mut().zip(&*shifted).for_each(|(own, above)| *own = *own * (1.0 - q) + above * q);
+            suffix
+                .iter_mut()
+                .zip(&*shifted)
+                .for_each(|(own, above)| *own = *own * (1.0 - q) + above * q);
         }
     }
 
@@ -150,7 +176,8 @@ impl Belief {
         let (mut fewer, total) = (0.0, 1.0);
         for (rider, weight) in riders.zip(&*weights) {
             fewer += weight;
-            self.absences[rider] = self.supports[rider].max(1e-12) * fewer / f64::max(total - fewer, 1e-9);
+            self.absences[rider] =
+                self.supports[rider].max(1e-12) * fewer / f64::max(total - fewer, 1e-9);
         }
     }
 
@@ -187,8 +214,14 @@ impl Belief {
     #[inline]
     pub fn leaving(&self, stop: usize, riders: Range<usize>) -> f64 {
         let pairs = self.starts[stop] + riders.start..self.starts[stop] + riders.end;
-        let terms = self.priors[pairs.clone()].iter().zip(&self.messages[pairs]).zip(&self.scales[riders]);
-        terms.map(|((prior, message), scale)| prior * message * scale).sum::<f32>().into()
+        let terms = self.priors[pairs.clone()]
+            .iter()
+            .zip(&self.messages[pairs])
+            .zip(&self.scales[riders]);
+        terms
+            .map(|((prior, message), scale)| prior * message * scale)
+            .sum::<f32>()
+            .into()
     }
 
     pub fn existence(&self, rider: usize) -> f64 {
@@ -212,7 +245,10 @@ pub fn normalise(weights: &mut [f64]) {
     if total > 0.0 && total.is_finite() {
         weights.iter_mut().for_each(|weight| *weight /= total);
     } else {
-        weights.iter_mut().enumerate().for_each(|(index, weight)| *weight = f64::from(index == 0));
+        weights
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, weight)| *weight = f64::from(index == 0));
     }
 }
 
@@ -221,7 +257,9 @@ pub fn moments(distribution: &[f64]) -> (f64, f64) {
     let (mean, square) = distribution
         .iter()
         .zip(0..)
-        .fold((0.0, 0.0), |(m, s), (p, n)| (m + p * f64::from(n), s + p * f64::from(n * n)));
+        .fold((0.0, 0.0), |(m, s), (p, n)| {
+            (m + p * f64::from(n), s + p * f64::from(n * n))
+        });
     (mean, (square - mean * mean).max(0.0))
 }
 
@@ -238,11 +276,17 @@ mod tests {
     fn both_ways(seed: u64) -> ([f64; STOPS], [f64; STOPS]) {
         let mut rng = random::stream(seed, &[]);
         let before = [2, 4, RIDERS, RIDERS];
-        let priors: Vec<Vec<f32>> =
-            before.iter().map(|&riders| (0..riders).map(|_| rng.random_range(0.05..0.5)).collect()).collect();
+        let priors: Vec<Vec<f32>> = before
+            .iter()
+            .map(|&riders| (0..riders).map(|_| rng.random_range(0.05..0.5)).collect())
+            .collect();
         let likelihoods: Vec<Vec<f32>> = (0..STOPS)
             .map(|_| rng.random_range(0.0..3.0f32))
-            .map(|seen| (0..8).map(|n| (-(n as f32 - seen).powi(2) / 3.0).exp() + 1e-4).collect())
+            .map(|seen| {
+                (0..8)
+                    .map(|n| (-(n as f32 - seen).powi(2) / 3.0).exp() + 1e-4)
+                    .collect()
+            })
             .collect();
         let existing = [0.3, 0.5, 0.2];
 
@@ -269,7 +313,11 @@ mod tests {
             }
         }
         belief.conclude();
-        let inferred = std::array::from_fn(|stop| (0..before[stop]).map(|rider| belief.posterior(stop, rider)).sum());
+        let inferred = std::array::from_fn(|stop| {
+            (0..before[stop])
+                .map(|rider| belief.posterior(stop, rider))
+                .sum()
+        });
 
         let (mut exact, mut total) = ([0.0; STOPS], 0.0);
         for (extra, weight) in existing.iter().enumerate() {
@@ -280,7 +328,9 @@ mod tests {
                     weight *= priors[stop].get(rider).map_or(0.0, |&p| f64::from(p));
                     counts[stop] += 1;
                 }
-                weight *= (0..STOPS).map(|stop| f64::from(likelihoods[stop][counts[stop]])).product::<f64>();
+                weight *= (0..STOPS)
+                    .map(|stop| f64::from(likelihoods[stop][counts[stop]]))
+                    .product::<f64>();
                 (0..STOPS).for_each(|stop| exact[stop] += weight * counts[stop] as f64);
                 total += weight;
             }
@@ -290,10 +340,17 @@ mod tests {
 
     #[test]
     fn inference_agrees_with_exact_enumeration() {
-        let errors: Vec<f64> =
-            (0..50).map(both_ways).flat_map(|(a, b)| (0..STOPS).map(move |s| (a[s] - b[s]).abs())).collect();
-        let (mean, worst) =
-            (errors.iter().sum::<f64>() / errors.len() as f64, errors.iter().copied().fold(0.0, f64::max));
-        assert!(mean < 0.03 && worst < 0.15, "mean error {mean}, worst {worst} riders");
+        let errors: Vec<f64> = (0..50)
+            .map(both_ways)
+            .flat_map(|(a, b)| (0..STOPS).map(move |s| (a[s] - b[s]).abs()))
+            .collect();
+        let (mean, worst) = (
+            errors.iter().sum::<f64>() / errors.len() as f64,
+            errors.iter().copied().fold(0.0, f64::max),
+        );
+        assert!(
+            mean < 0.03 && worst < 0.15,
+            "mean error {mean}, worst {worst} riders"
+        );
     }
 }

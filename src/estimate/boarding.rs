@@ -16,15 +16,29 @@ pub const MOST: usize = 48;
 const SECONDS: usize = 240;
 /// No wait, a wait for the timetable, a layover.
 const CONTEXTS: usize = 3;
-const KINDS: [Kind; 7] =
-    [Kind::Head, Kind::ElderlyHead, Kind::Gap, Kind::ElderlyGap, Kind::Tail, Kind::Whole, Kind::Unseen];
+const KINDS: [Kind; 7] = [
+    Kind::Head,
+    Kind::ElderlyHead,
+    Kind::Gap,
+    Kind::ElderlyGap,
+    Kind::Tail,
+    Kind::Whole,
+    Kind::Unseen,
+];
 
 /// The parts of a segment, each with its own mean and variance: from the opening to the first rider, from the last
 /// to the closing, a later rider, an elderly rider's extra, a cash payer's extra, and an opening for nobody.
 const PARTS: usize = 6;
 const CASH_EXTRA: usize = 4;
 /// Mean and standard deviation; a later rider's is from table 5 of Takagishi and Tomatsu.
-const PRIORS_S: [(f64, f64); PARTS] = [(3.0, 2.0), (4.0, 3.0), (2.118, 1.0), (0.4, 0.5), (1.0, 1.0), (5.0, 2.0)];
+const PRIORS_S: [(f64, f64); PARTS] = [
+    (3.0, 2.0),
+    (4.0, 3.0),
+    (2.118, 1.0),
+    (0.4, 0.5),
+    (1.0, 1.0),
+    (5.0, 2.0),
+];
 const PRIOR_VARIANCES: [f64; PARTS] = [2.0, 2.5, 1.5, 0.5, 2.0, 3.0];
 const LEAST_S: [f64; PARTS] = [0.5, 0.5, 0.5, 0.0, 0.0, 0.5];
 
@@ -63,33 +77,69 @@ pub struct Segment {
     tapped: u8,
 }
 
-pub fn evidence(trip: &Trip, visit: &Visit, role: Role, rides: &[Ride], segments: &mut Vec<Segment>) -> Entry {
-    let shut = visit.entry == DoorLog::Shut || (visit.entry == DoorLog::Silent && visit.doors == DoorLog::Shut);
+pub fn evidence(
+    trip: &Trip,
+    visit: &Visit,
+    role: Role,
+    rides: &[Ride],
+    segments: &mut Vec<Segment>,
+) -> Entry {
+    let shut = visit.entry == DoorLog::Shut
+        || (visit.entry == DoorLog::Silent && visit.doors == DoorLog::Shut);
     let did_not_halt = visit.passed
-        || (role == Role::Middle && !visit.entry.opened() && !visit.doors.opened() && visit.stay_s() == Some(0.0));
+        || (role == Role::Middle
+            && !visit.entry.opened()
+            && !visit.doors.opened()
+            && visit.stay_s() == Some(0.0));
     if rides.is_empty() && (shut || did_not_halt) {
         return Entry::Known;
     }
     let (start, opening) = (segments.len() as u32, visit.entry.opening());
     let waits = opening.is_some_and(|o| o.times > 1)
         || Wait::of(visit, opening.map(|o| o.close).or(visit.departure)) == Wait::Likely;
-    let context = if role == Role::First { 2 } else { u8::from(waits) };
+    let context = if role == Role::First {
+        2
+    } else {
+        u8::from(waits)
+    };
     let mut push = |kind, seconds: f64, tapped: u32| {
-        segments.push(Segment { kind, context, seconds: seconds as f32, tapped: tapped as u8 });
+        segments.push(Segment {
+            kind,
+            context,
+            seconds: seconds as f32,
+            tapped: tapped as u8,
+        });
     };
     let tapped: u32 = rides.iter().map(|ride| ride.riders).sum();
     let inside = |ride: &Ride| {
-        opening.is_none_or(|o| ride.time >= o.open.plus_seconds(-3.0) && ride.time <= o.close.plus_seconds(2.0))
+        opening.is_none_or(|o| {
+            ride.time >= o.open.plus_seconds(-3.0) && ride.time <= o.close.plus_seconds(2.0)
+        })
     };
     match (rides.first().zip(rides.last()), opening) {
         (Some((first, last)), _)
-            if trip.taps_timed && tapped as usize == rides.len() && rides.len() < 100 && rides.iter().all(inside) =>
+            if trip.taps_timed
+                && tapped as usize == rides.len()
+                && rides.len() < 100
+                && rides.iter().all(inside) =>
         {
-            let head = if first.elderly { Kind::ElderlyHead } else { Kind::Head };
-            push(opening.map_or(Kind::Unseen, |_| head), opening.map_or(0.0, |o| first.time.seconds_since(o.open)), 0);
+            let head = if first.elderly {
+                Kind::ElderlyHead
+            } else {
+                Kind::Head
+            };
+            push(
+                opening.map_or(Kind::Unseen, |_| head),
+                opening.map_or(0.0, |o| first.time.seconds_since(o.open)),
+                0,
+            );
             for pair in rides.windows(2) {
                 push(
-                    if pair[1].elderly { Kind::ElderlyGap } else { Kind::Gap },
+                    if pair[1].elderly {
+                        Kind::ElderlyGap
+                    } else {
+                        Kind::Gap
+                    },
                     pair[1].time.seconds_since(pair[0].time),
                     0,
                 );
@@ -100,7 +150,9 @@ pub fn evidence(trip: &Trip, visit: &Visit, role: Role, rides: &[Ride], segments
                 0,
             );
         }
-        (_, Some(opening)) if (tapped as usize) < MOST / 2 => push(Kind::Whole, opening.longest_s.into(), tapped),
+        (_, Some(opening)) if (tapped as usize) < MOST / 2 => {
+            push(Kind::Whole, opening.longest_s.into(), tapped)
+        }
         _ => {}
     }
     Entry::Open {
@@ -170,7 +222,10 @@ impl Default for BoardingTallies {
 
 /// How much of each part a segment holds.
 fn amounts(kind: Kind, tapped: usize, untapped: usize) -> [f64; PARTS] {
-    let (u, elderly) = (untapped as f64, f64::from(matches!(kind, Kind::ElderlyHead | Kind::ElderlyGap)));
+    let (u, elderly) = (
+        untapped as f64,
+        f64::from(matches!(kind, Kind::ElderlyHead | Kind::ElderlyGap)),
+    );
     match kind {
         Kind::Head | Kind::ElderlyHead => [1.0, 0.0, u, elderly, u, 0.0],
         Kind::Gap | Kind::ElderlyGap => [0.0, 0.0, u + 1.0, elderly, u, 0.0],
@@ -188,23 +243,45 @@ impl Boarding {
             _ => [0.005, 0.1, 0.3][context],
         };
         Self {
-            parts_s: std::array::from_fn(|i| solution.as_ref().map_or(PRIORS_S[i].0, |s| s.values[i]).max(LEAST_S[i])),
-            part_errors_s: std::array::from_fn(|i| {
-                solution.as_ref().map_or(PRIORS_S[i].1, |s| s.covariance[i * PARTS + i].sqrt())
+            parts_s: std::array::from_fn(|i| {
+                solution
+                    .as_ref()
+                    .map_or(PRIORS_S[i].0, |s| s.values[i])
+                    .max(LEAST_S[i])
             }),
-            variances: std::array::from_fn(|i| tallies.variances[i].mean_with(PRIOR_VARIANCES[i], 20.0).max(0.2)),
+            part_errors_s: std::array::from_fn(|i| {
+                solution
+                    .as_ref()
+                    .map_or(PRIORS_S[i].1, |s| s.covariance[i * PARTS + i].sqrt())
+            }),
+            variances: std::array::from_fn(|i| {
+                tallies.variances[i]
+                    .mean_with(PRIOR_VARIANCES[i], 20.0)
+                    .max(0.2)
+            }),
             held: KINDS.map(|kind| {
                 std::array::from_fn(|context| {
                     tallies.held[kind as usize][context].mean_with(usual_hold(kind, context), 20.0)
                 })
             }),
             hold_scales_s: std::array::from_fn(|context| {
-                tallies.hold_scales_s[context].mean_with([20.0, 20.0, 60.0][context], 20.0).max(10.0)
+                tallies.hold_scales_s[context]
+                    .mean_with([20.0, 20.0, 60.0][context], 20.0)
+                    .max(10.0)
             }),
             // Which visits would have been a wait had the door stayed shut is unknown, so those have a fixed chance.
-            idle: [tallies.idle[0].mean_with(0.03, 50.0), 0.1, tallies.idle[2].mean_with(0.7, 10.0)],
-            tapped_share: tapped_share.unwrap_or(tallies.tapped.mean_with(0.85, 30.0).clamp(0.05, 0.999)),
-            companions: if tapped_share.is_some() { 0.0 } else { tallies.companions.mean_with(0.03, 30.0) },
+            idle: [
+                tallies.idle[0].mean_with(0.03, 50.0),
+                0.1,
+                tallies.idle[2].mean_with(0.7, 10.0),
+            ],
+            tapped_share: tapped_share
+                .unwrap_or(tallies.tapped.mean_with(0.85, 30.0).clamp(0.05, 0.999)),
+            companions: if tapped_share.is_some() {
+                0.0
+            } else {
+                tallies.companions.mean_with(0.03, 30.0)
+            },
             skew: tallies.skew.mean_with(0.8, 100.0).clamp(0.1, 1.0),
             clumping: tallies.clumping.mean_with(1.2, 50.0).clamp(1.0, 3.0),
             shape: 1.0 / tallies.scatter.mean_with(0.3, 50.0).clamp(0.02, 2.0),
@@ -218,7 +295,11 @@ impl Boarding {
 
     /// The mean and variance of the untapped riders at a visit, if each came alone.
     pub fn untapped_moments(&self, tapped: u32, rate: f64, fares_missing: bool) -> (f64, f64) {
-        let unseen = if fares_missing { 1.0 } else { 1.0 - self.tapped_share };
+        let unseen = if fares_missing {
+            1.0
+        } else {
+            1.0 - self.tapped_share
+        };
         let ratio = unseen * rate / (self.shape + rate);
         let mean = (self.shape + f64::from(tapped)) * ratio / (1.0 - ratio);
         let companions = self.companions * f64::from(tapped);
@@ -232,7 +313,9 @@ impl Boarding {
         let size = mean * (1.0 - ratio) / ratio;
         weights.clear();
         let (mut weight, mut largest) = (1.0, 1.0);
-        while weights.len() < MOST && (weights.len() < if fares_missing { 8 } else { 4 } || weight > 3e-4 * largest) {
+        while weights.len() < MOST
+            && (weights.len() < if fares_missing { 8 } else { 4 } || weight > 3e-4 * largest)
+        {
             weights.push(weight);
             weight *= ratio * (size + weights.len() as f64 - 1.0) / weights.len() as f64;
             largest = weight.max(largest);
@@ -241,7 +324,11 @@ impl Boarding {
 
     fn moments(&self, kind: Kind, riders: usize) -> (f64, f64) {
         let sum = |parts: &[f64; PARTS]| {
-            amounts(kind, 0, riders).iter().zip(parts).map(|(amount, part)| amount * part).sum::<f64>()
+            amounts(kind, 0, riders)
+                .iter()
+                .zip(parts)
+                .map(|(amount, part)| amount * part)
+                .sum::<f64>()
         };
         (sum(&self.parts_s), sum(&self.variances))
     }
@@ -266,13 +353,18 @@ pub struct Workspace {
 
 impl SegmentTable {
     pub fn new(model: &Boarding) -> Self {
-        let moments: Vec<_> =
-            KINDS.iter().flat_map(|&kind| (0..MOST).map(move |riders| model.moments(kind, riders))).collect();
+        let moments: Vec<_> = KINDS
+            .iter()
+            .flat_map(|&kind| (0..MOST).map(move |riders| model.moments(kind, riders)))
+            .collect();
         let mut entries = vec![[0.0, 1.0]; KINDS.len() * SECONDS * MOST];
         let mut column = Vec::new();
         for (index, &(mean_s, variance)) in moments.iter().enumerate() {
             // A gamma distribution that starts below zero is less skewed.
-            let (end, reach_s) = (((mean_s + 10.0 * variance.sqrt()) as usize + 2).min(SECONDS), mean_s / model.skew);
+            let (end, reach_s) = (
+                ((mean_s + 10.0 * variance.sqrt()) as usize + 2).min(SECONDS),
+                mean_s / model.skew,
+            );
             let (shape, rate) = (reach_s * reach_s / variance, reach_s / variance);
             let density = |s: usize| {
                 let excess_s = (s as f64).max(0.3) - mean_s;
@@ -288,7 +380,11 @@ impl SegmentTable {
                 below += p;
             }
         }
-        Self { entries, moments, model: model.clone() }
+        Self {
+            entries,
+            moments,
+            model: model.clone(),
+        }
     }
 
     /// The segment as the table knows it: with the fleet's usual driver, and nobody inside who tapped.
@@ -296,7 +392,10 @@ impl SegmentTable {
         let closes = matches!(segment.kind, Kind::Tail | Kind::Whole);
         let slower_s = f32::from(segment.tapped) * self.model.parts_s[CASH_EXTRA] as f32;
         let seconds = segment.seconds + slower_s - if closes { crew_s } else { 0.0 };
-        Segment { seconds: seconds.clamp(0.0, SECONDS as f32 - 1.01), ..segment }
+        Segment {
+            seconds: seconds.clamp(0.0, SECONDS as f32 - 1.01),
+            ..segment
+        }
     }
 
     /// The likelihood if a standardised segment ran freely, and if it was held.
@@ -305,11 +404,17 @@ impl SegmentTable {
         let (kind, context) = (segment.kind as usize, usize::from(segment.context));
         let riders = (untapped + usize::from(segment.tapped)).min(MOST - 1);
         let whole = segment.seconds as usize;
-        let (at, part) = ((kind * SECONDS + whole) * MOST + riders, segment.seconds - whole as f32);
-        let between = |i: usize| self.entries[at][i] * (1.0 - part) + self.entries[at + MOST][i] * part;
+        let (at, part) = (
+            (kind * SECONDS + whole) * MOST + riders,
+            segment.seconds - whole as f32,
+        );
+        let between =
+            |i: usize| self.entries[at][i] * (1.0 - part) + self.entries[at + MOST][i] * part;
         let (free, done) = (between(0), between(1));
-        let (chance, hold_s) =
-            (self.model.held[kind][context], f64::from(segment.seconds) - self.moments[kind * MOST + riders].0);
+        let (chance, hold_s) = (
+            self.model.held[kind][context],
+            f64::from(segment.seconds) - self.moments[kind * MOST + riders].0,
+        );
         (
             (1.0 - chance) * f64::from(free),
             chance * f64::from(done) * hold_density(hold_s, self.model.hold_scales_s[context]),
@@ -318,10 +423,20 @@ impl SegmentTable {
     }
 
     /// Multiplies the weight of each number of untapped riders by the segments' likelihood.
-    pub fn weigh(&self, segments: &[Segment], crew_s: f32, weights: &mut [f64], space: &mut Workspace) {
+    pub fn weigh(
+        &self,
+        segments: &[Segment],
+        crew_s: f32,
+        weights: &mut [f64],
+        space: &mut Workspace,
+    ) {
         const JUNK: f64 = 1e-4;
         space.segments.clear();
-        space.segments.extend(segments.iter().map(|&segment| self.standardise(segment, crew_s)));
+        space.segments.extend(
+            segments
+                .iter()
+                .map(|&segment| self.standardise(segment, crew_s)),
+        );
         let width = weights.len();
         space.likelihoods.clear();
         space.prefixes.clear();
@@ -340,12 +455,19 @@ impl SegmentTable {
             // Scaled, so that a hundred segments do not underflow.
             let scale = 1.0 / before.iter().sum::<f64>();
             for (u, likelihood) in space.likelihoods[s * width..].iter().enumerate() {
-                after[u..width].iter_mut().zip(&*before).for_each(|(sum, before)| *sum += before * likelihood * scale);
+                after[u..width]
+                    .iter_mut()
+                    .zip(&*before)
+                    .for_each(|(sum, before)| *sum += before * likelihood * scale);
             }
         }
         // Each of the C(u + segments - 1, u) ways to place u riders is equally likely.
         let mut ways = 1.0;
-        for (u, (weight, likelihood)) in weights.iter_mut().zip(&space.prefixes[segments.len() * width..]).enumerate() {
+        for (u, (weight, likelihood)) in weights
+            .iter_mut()
+            .zip(&space.prefixes[segments.len() * width..])
+            .enumerate()
+        {
             *weight *= likelihood / ways;
             ways *= (u + segments.len()) as f64 / (u + 1) as f64;
         }
@@ -353,25 +475,46 @@ impl SegmentTable {
 
     /// After `weigh`: shares the posterior of the total out among the segments, and learns from each.
     /// Returns what the closing shows of the driver: a precision, and that times the residual seconds.
-    pub fn observe(&self, posterior: &[f64], space: &Workspace, tallies: &mut BoardingTallies) -> Tally {
+    pub fn observe(
+        &self,
+        posterior: &[f64],
+        space: &Workspace,
+        tallies: &mut BoardingTallies,
+    ) -> Tally {
         let (segments, mut closing) = (&space.segments, Tally::default());
         let (width, used) = (space.likelihoods.len() / segments.len(), posterior.len());
         let mut suffix = [0.0; MOST];
         let totals = &space.prefixes[segments.len() * width..];
         (0..used).for_each(|u| suffix[u] = posterior[u] / totals[u].max(1e-300));
         for (s, &segment) in segments.iter().enumerate().rev() {
-            let (likelihoods, prefix) =
-                (&space.likelihoods[s * width..][..used], &space.prefixes[s * width..][..width]);
+            let (likelihoods, prefix) = (
+                &space.likelihoods[s * width..][..used],
+                &space.prefixes[s * width..][..width],
+            );
             let scale = 1.0 / prefix.iter().sum::<f64>();
-            for (u, likelihood) in likelihoods.iter().enumerate().filter(|_| segment.kind != Kind::Unseen) {
+            for (u, likelihood) in likelihoods
+                .iter()
+                .enumerate()
+                .filter(|_| segment.kind != Kind::Unseen)
+            {
                 // The posterior of u riders here, over its likelihood.
-                let weight = scale * prefix.iter().zip(&suffix[u..used]).map(|(a, b)| a * b).sum::<f64>();
+                let weight = scale
+                    * prefix
+                        .iter()
+                        .zip(&suffix[u..used])
+                        .map(|(a, b)| a * b)
+                        .sum::<f64>();
                 if weight * likelihood > 1e-3 {
                     self.credit(segment, u, weight, tallies, &mut closing);
                 }
             }
             for u in 0..used {
-                suffix[u] = scale * likelihoods.iter().zip(&suffix[u..used]).map(|(a, b)| a * b).sum::<f64>();
+                suffix[u] = scale
+                    * likelihoods
+                        .iter()
+                        .zip(&suffix[u..used])
+                        .map(|(a, b)| a * b)
+                        .sum::<f64>();
             }
         }
         closing
@@ -392,21 +535,40 @@ impl SegmentTable {
             amounts(segment.kind, segment.tapped.into(), untapped),
         );
         let excess_s = f64::from(segment.seconds) - mean_s;
-        let own_mean_s: f64 = amounts.iter().zip(&self.model.parts_s).map(|(amount, part_s)| amount * part_s).sum();
-        tallies.parts.add(&amounts, own_mean_s + excess_s, free / variance);
+        let own_mean_s: f64 = amounts
+            .iter()
+            .zip(&self.model.parts_s)
+            .map(|(amount, part_s)| amount * part_s)
+            .sum();
+        tallies
+            .parts
+            .add(&amounts, own_mean_s + excess_s, free / variance);
         let gamma_skew = 2.0 * variance.sqrt() / mean_s;
         tallies.skew.add(
             free * gamma_skew.powi(2),
-            (excess_s.powi(3) - 3.0 * excess_s * variance) / (variance * variance.sqrt()) / gamma_skew,
+            (excess_s.powi(3) - 3.0 * excess_s * variance)
+                / (variance * variance.sqrt())
+                / gamma_skew,
         );
         if matches!(segment.kind, Kind::Tail | Kind::Whole) {
             closing.add(free / variance, excess_s);
         }
-        for ((tally, amount), part) in tallies.variances.iter_mut().zip(amounts).zip(self.model.variances) {
-            tally.add(free * amount * part / variance, part * excess_s * excess_s / variance);
+        for ((tally, amount), part) in tallies
+            .variances
+            .iter_mut()
+            .zip(amounts)
+            .zip(self.model.variances)
+        {
+            tally.add(
+                free * amount * part / variance,
+                part * excess_s * excess_s / variance,
+            );
         }
         tallies.held[segment.kind as usize][context].0 += free + held;
         tallies.held[segment.kind as usize][context].1 += held;
-        tallies.hold_scales_s[context].add(held, hold_scale_term(excess_s, self.model.hold_scales_s[context]));
+        tallies.hold_scales_s[context].add(
+            held,
+            hold_scale_term(excess_s, self.model.hold_scales_s[context]),
+        );
     }
 }

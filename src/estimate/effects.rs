@@ -37,7 +37,10 @@ pub struct Offsets {
 
 impl Default for Offsets {
     fn default() -> Self {
-        Self { seconds: Vec::new(), variance: 1.0 }
+        Self {
+            seconds: Vec::new(),
+            variance: 1.0,
+        }
     }
 }
 
@@ -45,7 +48,10 @@ impl Offsets {
     fn learn(&mut self, tallies: &[Tally], largest_variance: f64) {
         let seen = || tallies.iter().filter(|tally| tally.0 > 0.0);
         let strength = 1.0 / self.variance;
-        self.seconds = tallies.iter().map(|tally| tally.mean_with(0.0, strength)).collect();
+        self.seconds = tallies
+            .iter()
+            .map(|tally| tally.mean_with(0.0, strength))
+            .collect();
         // What all have in common belongs to the fleet's terms, which move in the same round.
         let common_s = tallies
             .iter()
@@ -56,16 +62,21 @@ impl Offsets {
             .iter_mut()
             .zip(tallies)
             .for_each(|(seconds, tally)| *seconds -= common_s * f64::from(tally.0 > 0.0));
-        let square = |tally: &Tally| (tally.mean_with(0.0, strength) - common_s).powi(2) + 1.0 / (tally.0 + strength);
+        let square = |tally: &Tally| {
+            (tally.mean_with(0.0, strength) - common_s).powi(2) + 1.0 / (tally.0 + strength)
+        };
         self.variance = seen()
-            .fold(Tally::default(), |sum, tally| sum + Tally(1.0, square(tally)))
+            .fold(Tally::default(), |sum, tally| {
+                sum + Tally(1.0, square(tally))
+            })
             .mean_with(1.0, 3.0)
             .min(largest_variance);
     }
 
     /// Adds one visit's residual, which was measured with the current effect taken off.
     pub fn observe(&self, which: usize, Tally(precision, residual): Tally, tallies: &mut [Tally]) {
-        tallies[which] = tallies[which] + Tally(precision, residual + precision * self.seconds[which]);
+        tallies[which] =
+            tallies[which] + Tally(precision, residual + precision * self.seconds[which]);
     }
 }
 
@@ -84,8 +95,16 @@ impl Effects {
         self.entry_crew.learn(&tallies.entry_crews, 25.0);
         self.site.learn(&tallies.site_times, 4.0);
 
-        self.hold_factors = tallies.holds.iter().map(|site| site.mean_with(1.0, FLEET_HOLDS)).collect();
-        self.idle_factors = tallies.idles.iter().map(|site| site.mean_with(1.0, FLEET_IDLES)).collect();
+        self.hold_factors = tallies
+            .holds
+            .iter()
+            .map(|site| site.mean_with(1.0, FLEET_HOLDS))
+            .collect();
+        self.idle_factors = tallies
+            .idles
+            .iter()
+            .map(|site| site.mean_with(1.0, FLEET_IDLES))
+            .collect();
         self.set_boarding_rates(&tallies.boardings);
     }
 
@@ -95,7 +114,10 @@ impl Effects {
         let network = total(boardings).mean_with(1.0, 10.0);
         let rates = boardings.chunks(PERIODS).flat_map(|cells| {
             let site = total(cells).mean_with(network, 1.0);
-            cells.iter().map(move |cell| cell.mean_with(site, SITE_VISITS / site.max(1.0).sqrt()).max(0.02))
+            cells.iter().map(move |cell| {
+                cell.mean_with(site, SITE_VISITS / site.max(1.0).sqrt())
+                    .max(0.02)
+            })
         });
         self.boarding_rates = rates.collect();
     }

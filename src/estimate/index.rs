@@ -40,7 +40,10 @@ impl<K: Copy + Eq + Hash> Default for Keys<K> {
 
 impl<K: Copy + Eq + Hash> From<Vec<K>> for Keys<K> {
     fn from(list: Vec<K>) -> Self {
-        Self { numbers: list.iter().copied().zip(0..).collect(), list }
+        Self {
+            numbers: list.iter().copied().zip(0..).collect(),
+            list,
+        }
     }
 }
 
@@ -99,21 +102,34 @@ pub struct Index {
 impl Index {
     pub fn line(&mut self, trip: &Trip) -> u32 {
         let ends = || Heading::Ends(trip.visits[0].stop, trip.visits[trip.visits.len() - 1].stop);
-        self.lines.number(Line(trip.route, trip.direction.map_or_else(ends, Heading::Direction)))
+        self.lines.number(Line(
+            trip.route,
+            trip.direction.map_or_else(ends, Heading::Direction),
+        ))
     }
 
     pub fn crew(&mut self, trip: &Trip) -> u32 {
         // Some sources repeat the trip's id as its vehicle.
-        let vehicle = trip.vehicle.filter(|vehicle| vehicle.as_str() != trip.id.as_str());
-        self.crews.number(trip.driver.map(Crew::Driver).or(vehicle.map(Crew::Vehicle)).unwrap_or(Crew::Unknown))
+        let vehicle = trip
+            .vehicle
+            .filter(|vehicle| vehicle.as_str() != trip.id.as_str());
+        self.crews.number(
+            trip.driver
+                .map(Crew::Driver)
+                .or(vehicle.map(Crew::Vehicle))
+                .unwrap_or(Crew::Unknown),
+        )
     }
 
     pub fn stop(&mut self, visit: &Visit) -> u32 {
         let number = self.stops.number(visit.stop);
         self.points.resize(self.stops.list.len(), None);
         if let (None, Some(position)) = (self.points[number as usize], visit.position) {
-            self.points[number as usize] =
-                Some(position.metres_from(*self.origin.get_or_insert(position)).map(|m| m as f32));
+            self.points[number as usize] = Some(
+                position
+                    .metres_from(*self.origin.get_or_insert(position))
+                    .map(|m| m as f32),
+            );
         }
         number
     }

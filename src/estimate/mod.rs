@@ -52,7 +52,9 @@ const SAMPLE_VISITS: usize = 25_000;
 /// Runs to a task. Fixed, so that sums are taken in one order at any thread count.
 const RUNS_A_TASK: usize = 64;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, clap::ValueEnum,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
     /// All evidence in one model.
@@ -81,14 +83,28 @@ pub struct Estimator<'a> {
 
 impl<'a> Estimator<'a> {
     /// `history` holds the card rides of neighbouring days.
-    pub fn new(days: &'a [Day], history: &[(ServiceDate, Vec<CardRide>)], model: &'a mut Model, given: Given) -> Self {
+    pub fn new(
+        days: &'a [Day],
+        history: &[(ServiceDate, Vec<CardRide>)],
+        model: &'a mut Model,
+        given: Given,
+    ) -> Self {
         let all_tap = given.tapped_share == Some(1.0);
-        let mut runs: Vec<Run> =
-            days.iter().enumerate().flat_map(|(d, day)| Run::of_day(d, day, all_tap, &mut model.index)).collect();
+        let mut runs: Vec<Run> = days
+            .iter()
+            .enumerate()
+            .flat_map(|(d, day)| Run::of_day(d, day, all_tap, &mut model.index))
+            .collect();
         model.admit(&runs, &given);
         let cards = Cards::gather(&runs, days, history, &model.index);
         cards.chain(&mut runs, days, &model.index);
-        Self { days, runs, cards, model, given }
+        Self {
+            days,
+            runs,
+            cards,
+            model,
+            given,
+        }
     }
 
     /// Learns from the days by expectation–maximisation, starting from the nights before.
@@ -98,9 +114,13 @@ impl<'a> Estimator<'a> {
         let stride = (visits / SAMPLE_VISITS).max(1);
         self.choose_sample(stride);
         let stops = self.runs.iter().flat_map(|run| &run.stops);
-        let has_exit_doors =
-            stops.filter(|stop| stop.exit.channel() == Some(timing::Channel::ExitDoor)).count() * 4 > visits;
-        let (on_sample, on_all) = match (past_visits > visits as f64, stride > 1 && has_exit_doors) {
+        let has_exit_doors = stops
+            .filter(|stop| stop.exit.channel() == Some(timing::Channel::ExitDoor))
+            .count()
+            * 4
+            > visits;
+        let (on_sample, on_all) = match (past_visits > visits as f64, stride > 1 && has_exit_doors)
+        {
             (true, _) => WARM_ROUNDS,
             (false, true) => SAMPLED_ROUNDS,
             (false, false) => COLD_ROUNDS,
@@ -112,9 +132,18 @@ impl<'a> Estimator<'a> {
                 self.model.admit(&self.runs, &self.given);
             }
             let share_habits = !sample_only && (done - on_sample) % 2 == 0;
-            let findings = self.sweep_all(Sweep { learn: true, sample_only, share_habits });
-            let runs: Vec<_> = self.runs.iter().filter(|run| run.is_sampled || !sample_only).collect();
-            self.model.learn(&runs, findings, &past, &mirror, &self.given);
+            let findings = self.sweep_all(Sweep {
+                learn: true,
+                sample_only,
+                share_habits,
+            });
+            let runs: Vec<_> = self
+                .runs
+                .iter()
+                .filter(|run| run.is_sampled || !sample_only)
+                .collect();
+            self.model
+                .learn(&runs, findings, &past, &mirror, &self.given);
             on_round(done + 1, on_sample + on_all);
         }
     }
@@ -123,7 +152,8 @@ impl<'a> Estimator<'a> {
     fn choose_sample(&mut self, stride: usize) {
         let mut seen = vec![0usize; self.model.index.lines.list.len()];
         for run in &mut self.runs {
-            let count = &mut seen[self.model.index.sites.list[run.stops[0].site as usize].line as usize];
+            let count =
+                &mut seen[self.model.index.sites.list[run.stops[0].site as usize].line as usize];
             (run.is_sampled, *count) = (count.is_multiple_of(stride), *count + 1);
         }
     }
@@ -131,40 +161,72 @@ impl<'a> Estimator<'a> {
     /// Infers with the stored parameters, and leaves them as they are.
     pub fn apply(&mut self) {
         for share_habits in [true, false] {
-            self.sweep_all(Sweep { learn: false, sample_only: false, share_habits });
+            self.sweep_all(Sweep {
+                learn: false,
+                sample_only: false,
+                share_habits,
+            });
         }
     }
 
     /// Fades the past, and takes out the share of any day that is being done again so that it does not count twice.
     fn forget(&mut self) -> (Tallies, f64) {
         let known = &mut self.model.days;
-        let (before, latest) = (known.values().sum::<f64>(), known.keys().next_back().copied());
-        let new_days = self.days.iter().filter(|day| Some(day.date) > latest).count();
+        let (before, latest) = (
+            known.values().sum::<f64>(),
+            known.keys().next_back().copied(),
+        );
+        let new_days = self
+            .days
+            .iter()
+            .filter(|day| Some(day.date) > latest)
+            .count();
         self.days.iter().for_each(|day| _ = known.remove(&day.date));
-        known.values_mut().for_each(|weight| *weight *= KEPT_EACH_DAY.powi(new_days as i32));
+        known
+            .values_mut()
+            .for_each(|weight| *weight *= KEPT_EACH_DAY.powi(new_days as i32));
         known.retain(|_, weight| *weight >= 0.5);
         let (after, mut past) = (known.values().sum::<f64>(), Tallies::default());
         past.absorb(&self.model.tallies, after / before.max(1.0));
-        known.extend(
-            self.days.iter().map(|day| (day.date, day.trips.iter().map(|trip| trip.visits.len() as f64).sum::<f64>())),
-        );
+        known.extend(self.days.iter().map(|day| {
+            (
+                day.date,
+                day.trips
+                    .iter()
+                    .map(|trip| trip.visits.len() as f64)
+                    .sum::<f64>(),
+            )
+        }));
         (past, after)
     }
 
-    fn sweep_all(&mut self, Sweep { learn, sample_only, share_habits }: Sweep) -> Findings {
+    fn sweep_all(
+        &mut self,
+        Sweep {
+            learn,
+            sample_only,
+            share_habits,
+        }: Sweep,
+    ) -> Findings {
         let round = self.model.round();
-        let tasks = self.runs.par_chunks_mut(RUNS_A_TASK).map_init(Sweeper::default, |sweeper, runs| {
-            for run in runs.iter_mut().filter(|run| run.is_sampled || !sample_only) {
-                sweeper.infer(run, &round, learn, |sweeper, run| {
-                    if share_habits {
-                        sweeper.priors.note_likely(run, &round, &sweeper.belief);
+        let tasks =
+            self.runs
+                .par_chunks_mut(RUNS_A_TASK)
+                .map_init(Sweeper::default, |sweeper, runs| {
+                    for run in runs.iter_mut().filter(|run| run.is_sampled || !sample_only) {
+                        sweeper.infer(run, &round, learn, |sweeper, run| {
+                            if share_habits {
+                                sweeper.priors.note_likely(run, &round, &sweeper.belief);
+                            }
+                        });
                     }
+                    sweeper.take_findings()
                 });
-            }
-            sweeper.take_findings()
-        });
         let mut findings = Findings::default();
-        tasks.collect::<Vec<_>>().iter().for_each(|task| findings.absorb(task, 1.0));
+        tasks
+            .collect::<Vec<_>>()
+            .iter()
+            .for_each(|task| findings.absorb(task, 1.0));
         if share_habits {
             self.cards.share_habits(&mut self.runs, &self.model.index);
         }
@@ -172,7 +234,11 @@ impl<'a> Estimator<'a> {
     }
 
     /// The final inference. Each day's tables go to `finish`, in parallel.
-    pub fn conclude<T: Send>(mut self, method: Method, finish: impl Fn(usize, DayResults) -> T + Sync) -> Vec<T> {
+    pub fn conclude<T: Send>(
+        mut self,
+        method: Method,
+        finish: impl Fn(usize, DayResults) -> T + Sync,
+    ) -> Vec<T> {
         let (round, cards, days) = (self.model.round(), &self.cards, self.days);
         let (mut rest, mut first, mut by_day) = (&mut self.runs[..], 0, Vec::new());
         for d in 0..days.len() {
@@ -190,13 +256,18 @@ impl<'a> Estimator<'a> {
                 });
                 match method {
                     Method::Joint => {}
-                    Method::Inversion => baseline::invert_door_times(run, &self.given.timing, &mut outcome),
-                    Method::Chaining => baseline::chain_cards(run, r, cards, &round.model.index, &mut outcome),
+                    Method::Inversion => {
+                        baseline::invert_door_times(run, &self.given.timing, &mut outcome)
+                    }
+                    Method::Chaining => {
+                        baseline::chain_cards(run, r, cards, &round.model.index, &mut outcome)
+                    }
                 }
                 outcome
             };
             // In blocks, so that few outcomes are in memory. One block is tabulated while the next is inferred.
-            let (mut done, mut outcomes, mut first): (&[Run], Vec<Outcome>, _) = (&[], Vec::new(), first);
+            let (mut done, mut outcomes, mut first): (&[Run], Vec<Outcome>, _) =
+                (&[], Vec::new(), first);
             for block in runs.chunks_mut(4 * RUNS_A_TASK).chain([&mut [][..]]) {
                 let numbers = first + done.len()..first + done.len() + block.len();
                 let tabulate = || {
@@ -204,11 +275,17 @@ impl<'a> Estimator<'a> {
                     finished.for_each(|((run, outcome), r)| tables.add(run, r, outcome, cards));
                 };
                 let numbered = numbers.into_par_iter().zip(&mut *block).with_min_len(16);
-                ((), outcomes) = rayon::join(tabulate, || numbered.map_init(Sweeper::default, outcome_of).collect());
+                ((), outcomes) = rayon::join(tabulate, || {
+                    numbered.map_init(Sweeper::default, outcome_of).collect()
+                });
                 (first, done) = (first + done.len(), block);
             }
             finish(d, tables.finish())
         };
-        by_day.into_par_iter().enumerate().map(conclude_day).collect()
+        by_day
+            .into_par_iter()
+            .enumerate()
+            .map(conclude_day)
+            .collect()
     }
 }

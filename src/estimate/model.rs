@@ -87,7 +87,8 @@ impl Model {
         let tallies = Tallies::default();
         Self {
             index: Index::default(),
-            timings: CHANNELS.map(|channel| Timing::learn(&tallies.timings[0], channel, &given.timing)),
+            timings: CHANNELS
+                .map(|channel| Timing::learn(&tallies.timings[0], channel, &given.timing)),
             boarding: Boarding::learn(&tallies.boarding, given.tapped_share),
             choice: Tables::usual(),
             pulls: Pulls::default(),
@@ -101,10 +102,21 @@ impl Model {
 
     /// Whether every list has the length that the index implies, as it must in a file that was read.
     pub fn is_whole(&self) -> bool {
-        let (sites, usual, Effects { crew, entry_crew, site, hold_factors, idle_factors, .. }) =
-            (self.index.sites.list.len(), Tables::usual(), &self.effects);
+        let (
+            sites,
+            usual,
+            Effects {
+                crew,
+                entry_crew,
+                site,
+                hold_factors,
+                idle_factors,
+                ..
+            },
+        ) = (self.index.sites.list.len(), Tables::usual(), &self.effects);
         let in_range = |site: &super::index::Site| {
-            (site.line as usize) < self.index.lines.list.len() && (site.stop as usize) < self.index.points.len()
+            (site.line as usize) < self.index.lines.list.len()
+                && (site.stop as usize) < self.index.points.len()
         };
         [
             site.seconds.len(),
@@ -117,8 +129,11 @@ impl Model {
             && [crew.seconds.len(), entry_crew.seconds.len()] == [self.index.crews.list.len(); 2]
             && self.index.points.len() == self.index.stops.list.len()
             && self.index.sites.list.iter().all(in_range)
-            && [self.choice.length.len(), self.choice.chain.len(), self.choice.habit.len()]
-                == [usual.length.len(), usual.chain.len(), usual.habit.len()]
+            && [
+                self.choice.length.len(),
+                self.choice.chain.len(),
+                self.choice.habit.len(),
+            ] == [usual.length.len(), usual.chain.len(), usual.habit.len()]
     }
 
     /// Makes room for the stops and drivers that `runs` have brought.
@@ -126,14 +141,24 @@ impl Model {
         let sites = self.index.sites.list.len();
         self.pulls.extend_to(&self.index);
         self.effects.extend_to(&self.index);
-        self.boarding.tapped_share = given.tapped_share.unwrap_or(self.boarding.tapped_share.min(0.999));
+        self.boarding.tapped_share = given
+            .tapped_share
+            .unwrap_or(self.boarding.tapped_share.min(0.999));
         let mut boardings = vec![Tally::default(); sites * PERIODS];
-        for stop in runs.iter().filter(|run| !run.guesses_boardings).flat_map(|run| &run.stops) {
+        for stop in runs
+            .iter()
+            .filter(|run| !run.guesses_boardings)
+            .flat_map(|run| &run.stops)
+        {
             match stop.entry {
-                Entry::Known => boardings[stop.cell as usize].add(1.0, stop.known_boardings().into()),
-                Entry::Open { fares_missing: false, .. } => {
-                    boardings[stop.cell as usize].add(1.0, f64::from(stop.tapped) / self.boarding.tapped_share)
+                Entry::Known => {
+                    boardings[stop.cell as usize].add(1.0, stop.known_boardings().into())
                 }
+                Entry::Open {
+                    fares_missing: false,
+                    ..
+                } => boardings[stop.cell as usize]
+                    .add(1.0, f64::from(stop.tapped) / self.boarding.tapped_share),
                 Entry::Open { .. } => {}
             }
         }
@@ -142,34 +167,60 @@ impl Model {
     }
 
     pub(super) fn round(&self) -> Round<'_> {
-        let pulls = self.pulls.logs.iter().map(|log| log.clamp(-12.0, 12.0).exp() as f32).collect();
-        Round { model: self, pulls, weights: self.choice.weights(), segments: SegmentTable::new(&self.boarding) }
+        let pulls = self
+            .pulls
+            .logs
+            .iter()
+            .map(|log| log.clamp(-12.0, 12.0).exp() as f32)
+            .collect();
+        Round {
+            model: self,
+            pulls,
+            weights: self.choice.weights(),
+            segments: SegmentTable::new(&self.boarding),
+        }
     }
 
     /// One maximisation step, from this round's findings and the `past` nights'.
-    pub(super) fn learn(&mut self, runs: &[&Run], findings: Findings, past: &Tallies, mirror: &Mirror, given: &Given) {
-        let (mut tallies, (demand, pull_scores, drawn)) =
-            rayon::join(|| self.tally_doors(runs, &findings), || self.tally_demand(runs));
+    pub(super) fn learn(
+        &mut self,
+        runs: &[&Run],
+        findings: Findings,
+        past: &Tallies,
+        mirror: &Mirror,
+        given: &Given,
+    ) {
+        let (mut tallies, (demand, pull_scores, drawn)) = rayon::join(
+            || self.tally_doors(runs, &findings),
+            || self.tally_demand(runs),
+        );
         tallies.absorb(&demand, 1.0);
         tallies.absorb(past, 1.0);
-        self.timings =
-            CHANNELS.map(|channel| Timing::learn(&tallies.timings[channel as usize], channel, &given.timing));
+        self.timings = CHANNELS.map(|channel| {
+            Timing::learn(&tallies.timings[channel as usize], channel, &given.timing)
+        });
         self.boarding = Boarding::learn(&tallies.boarding, given.tapped_share);
         self.choice.learn(&tallies.choice, &findings.choice);
         self.elderly_share = tallies.elderly.mean_with(0.0, 1.0);
         self.scatter = ALIGHTING_SCATTER / self.boarding.shape;
         self.effects.learn(&tallies);
         mirror.observe(&tallies.boardings, &drawn, &mut self.pulls);
-        let damping: Vec<Tally> =
-            pull_scores.iter().zip(&self.pulls.logs).map(|(score, &log)| score.damping(log, PULL_DAMPING)).collect();
+        let damping: Vec<Tally> = pull_scores
+            .iter()
+            .zip(&self.pulls.logs)
+            .map(|(score, &log)| score.damping(log, PULL_DAMPING))
+            .collect();
         self.pulls.learn(&tallies.pulls, &damping, &self.index);
         self.tallies = tallies;
     }
 
     /// Adds up what the runs saw of the doors, by driver and site.
     fn tally_doors(&self, runs: &[&Run], findings: &Findings) -> Tallies {
-        let (sites, crews, blank) =
-            (self.index.sites.list.len(), self.index.crews.list.len(), |size| vec![Tally::default(); size]);
+        let (sites, crews, blank) = (
+            self.index.sites.list.len(),
+            self.index.crews.list.len(),
+            |size| vec![Tally::default(); size],
+        );
         let mut tallies = Tallies {
             timings: findings.timings.clone(),
             boarding: findings.boarding.clone(),
@@ -185,15 +236,23 @@ impl Model {
         let pair = |(a, b): (f32, f32)| Tally(a.into(), b.into());
         for run in runs {
             let crew = run.crew as usize;
-            run.taps.iter().for_each(|tap| tallies.elderly.add(1.0, f64::from(tap.elderly)));
+            run.taps
+                .iter()
+                .for_each(|tap| tallies.elderly.add(1.0, f64::from(tap.elderly)));
             for stop in &run.stops {
                 let (site, seen) = (stop.site as usize, &stop.seen);
                 let residual = pair(seen.door.residual);
-                self.effects.crew.observe(crew, residual, &mut tallies.crews);
-                self.effects.entry_crew.observe(crew, seen.closing, &mut tallies.entry_crews);
+                self.effects
+                    .crew
+                    .observe(crew, residual, &mut tallies.crews);
+                self.effects
+                    .entry_crew
+                    .observe(crew, seen.closing, &mut tallies.entry_crews);
                 tallies.crew_openings[crew] += f64::from(residual.0 > 0.0);
                 if stop.exit.channel() != Some(Channel::ExitDoor) {
-                    self.effects.site.observe(site, residual, &mut tallies.site_times);
+                    self.effects
+                        .site
+                        .observe(site, residual, &mut tallies.site_times);
                 }
                 tallies.holds[site].absorb(&pair(seen.door.held), 1.0);
                 tallies.idles[site].absorb(&pair(seen.door.idle), 1.0);
@@ -205,14 +264,27 @@ impl Model {
     /// Adds up what the runs saw of the riders, by site and cell.
     fn tally_demand(&self, runs: &[&Run]) -> (Tallies, Vec<Score>, Vec<Drawn>) {
         let sites = self.index.sites.list.len();
-        let mut tallies = Tallies { boardings: vec![Tally::default(); sites * PERIODS], ..Tallies::default() };
-        let (mut scores, mut drawn) = (vec![Score::default(); sites * PERIODS], vec![Drawn::default(); sites]);
-        for (run, stop) in runs.iter().flat_map(|run| run.stops.iter().map(move |stop| (run, stop))) {
+        let mut tallies = Tallies {
+            boardings: vec![Tally::default(); sites * PERIODS],
+            ..Tallies::default()
+        };
+        let (mut scores, mut drawn) = (
+            vec![Score::default(); sites * PERIODS],
+            vec![Drawn::default(); sites],
+        );
+        for (run, stop) in runs
+            .iter()
+            .flat_map(|run| run.stops.iter().map(move |stop| (run, stop)))
+        {
             let (site, cell, seen) = (stop.site as usize, stop.cell as usize, &stop.seen);
-            let (expected, variance) = (f64::from(seen.expected), f64::from(seen.expected_variance));
+            let (expected, variance) =
+                (f64::from(seen.expected), f64::from(seen.expected_variance));
             // Scatter between trips makes a busy visit tell less than its riders would one by one.
             let discount = 1.0 / (1.0 + variance * self.scatter);
-            scores[cell].add((f64::from(seen.alightings) - expected) * discount, variance * discount);
+            scores[cell].add(
+                (f64::from(seen.alightings) - expected) * discount,
+                variance * discount,
+            );
             drawn[site].riders += expected;
             drawn[site].slope += variance;
             drawn[site].log_pull += expected * self.pulls.logs[cell];
@@ -225,12 +297,19 @@ impl Model {
             if self.index.sites.list[site].role != Role::Last {
                 let weight = 1.0 / (1.0 + rate).powi(2);
                 tallies.boarding.scatter.absorb(
-                    &Tally(rate * rate, (boardings - rate).powi(2) + f64::from(seen.untapped_variance) - rate),
+                    &Tally(
+                        rate * rate,
+                        (boardings - rate).powi(2) + f64::from(seen.untapped_variance) - rate,
+                    ),
                     weight,
                 );
             }
         }
-        tallies.pulls = scores.iter().zip(&self.pulls.logs).map(|(score, &log)| score.as_tally(log)).collect();
+        tallies.pulls = scores
+            .iter()
+            .zip(&self.pulls.logs)
+            .map(|(score, &log)| score.as_tally(log))
+            .collect();
         (tallies, scores, drawn)
     }
 }

@@ -115,10 +115,20 @@ impl Numbers {
             let line = index.line(trip);
             stops.extend(trip.visits.iter().enumerate().map(|(v, visit)| {
                 let place = index.stop(visit);
-                (place, index.sites.number(Site { line, stop: place, role: role(trip, v) }))
+                (
+                    place,
+                    index.sites.number(Site {
+                        line,
+                        stop: place,
+                        role: role(trip, v),
+                    }),
+                )
             }));
         }
-        Self { crew: index.crew(&trips[0]), stops }
+        Self {
+            crew: index.crew(&trips[0]),
+            stops,
+        }
     }
 }
 
@@ -134,10 +144,19 @@ impl Run {
     /// The runs of one day. `all_tap` says that no rider boards untapped, on a bus whose taps have arrived.
     pub fn of_day(day_index: usize, day: &Day, all_tap: bool, index: &mut Index) -> Vec<Self> {
         // Where doors are logged, a bus that neither opens them nor takes a fare shows no sign of a rider.
-        let opens = |trip: &Trip| trip.visits.iter().any(|v| v.entry.opened() || v.exit.opened() || v.doors.opened());
+        let opens = |trip: &Trip| {
+            trip.visits
+                .iter()
+                .any(|v| v.entry.opened() || v.exit.opened() || v.doors.opened())
+        };
         let doors_decide = all_tap && day.trips.iter().any(opens);
-        let is_complete =
-            |trips: &[Trip]| if trips[0].fares_missing { doors_decide && !trips.iter().any(opens) } else { all_tap };
+        let is_complete = |trips: &[Trip]| {
+            if trips[0].fares_missing {
+                doors_decide && !trips.iter().any(opens)
+            } else {
+                all_tap
+            }
+        };
         let mut start = 0;
         let joined = day.trips.chunk_by(|trip, _| trip.continues);
         // Numbers are given in order, so that they do not depend on the threads.
@@ -149,21 +168,42 @@ impl Run {
             .collect();
         numbered
             .into_par_iter()
-            .map(|(trips, numbers)| Self::new(day_index, trips.clone(), day, is_complete(&day.trips[trips]), &numbers))
+            .map(|(trips, numbers)| {
+                Self::new(
+                    day_index,
+                    trips.clone(),
+                    day,
+                    is_complete(&day.trips[trips]),
+                    &numbers,
+                )
+            })
             .collect()
     }
 
     /// `is_complete` says that nobody boarded this run unrecorded.
-    fn new(day_index: usize, trips: Range<usize>, day: &Day, is_complete: bool, numbers: &Numbers) -> Self {
+    fn new(
+        day_index: usize,
+        trips: Range<usize>,
+        day: &Day,
+        is_complete: bool,
+        numbers: &Numbers,
+    ) -> Self {
         let own = &day.trips[trips.clone()];
-        let (mut stops, mut taps, mut segments) =
-            (Vec::<Stop>::with_capacity(numbers.stops.len()), Vec::new(), Vec::new());
+        let (mut stops, mut taps, mut segments) = (
+            Vec::<Stop>::with_capacity(numbers.stops.len()),
+            Vec::new(),
+            Vec::new(),
+        );
         let mut previous: Option<&Visit> = None;
         for trip in own {
             let offset = stops.len();
             let period = Period::of(day.kind, trip.start().seconds_since(day.start) / HOUR_S);
             let untimed = trip.visits.iter().all(|visit| {
-                visit.arrival.or(visit.departure).or(visit.scheduled).is_none()
+                visit
+                    .arrival
+                    .or(visit.departure)
+                    .or(visit.scheduled)
+                    .is_none()
                     && !visit.doors.opened()
                     && !visit.exit.opened()
             });
@@ -172,7 +212,10 @@ impl Run {
                 let rides;
                 (rides, rest) = rest.split_at(rest.partition_point(|ride| ride.origin == v));
                 let ((place, site), role) = (numbers.stops[stops.len()], role(trip, v));
-                let (is_end, tapped) = (role == Role::Last, rides.iter().map(|ride| ride.riders).sum::<u32>());
+                let (is_end, tapped) = (
+                    role == Role::Last,
+                    rides.iter().map(|ride| ride.riders).sum::<u32>(),
+                );
                 let link_s = match previous {
                     None => 0.0,
                     Some(_) if untimed => USUAL_LINK_S,
@@ -180,12 +223,16 @@ impl Run {
                     Some(from) if v <= 1 => visit.time.seconds_since(from.leaves()) as f32,
                     Some(from) => visit.time.seconds_since(from.time) as f32,
                 };
-                let counted_extra = visit.counted_on.map_or(0, |counted| counted.saturating_sub(tapped));
+                let counted_extra = visit
+                    .counted_on
+                    .map_or(0, |counted| counted.saturating_sub(tapped));
                 let exit = Exit::of(visit, role, tapped + counted_extra > 0);
                 let all_known = is_end || visit.counted_on.is_some() || is_complete;
                 stops.push(Stop {
                     cell: site * PERIODS as u32 + period as u32,
-                    ridden_s: stops.last().map_or(0.0, |stop| stop.ridden_s + link_s.clamp(5.0, 1_800.0)),
+                    ridden_s: stops
+                        .last()
+                        .map_or(0.0, |stop| stop.ridden_s + link_s.clamp(5.0, 1_800.0)),
                     no_drop_off: visit.no_drop_off && !is_end,
                     entry: if all_known {
                         Entry::Known
@@ -194,7 +241,8 @@ impl Run {
                     },
                     counted_off: visit.counted_off,
                     count_is_exact: false,
-                    open: previous.is_some() && (is_end || exit.allows_alighting() || visit.counted_off > Some(0)),
+                    open: previous.is_some()
+                        && (is_end || exit.allows_alighting() || visit.counted_off > Some(0)),
                     slots: 0,
                     seen: Seen::default(),
                     place,
@@ -221,7 +269,10 @@ impl Run {
             }
         }
         let load_after = |load: u32, stop: &Stop| {
-            Some(load.checked_sub(stop.counted_off.filter(|_| stop.entry == Entry::Known)?)? + stop.known_boardings())
+            Some(
+                load.checked_sub(stop.counted_off.filter(|_| stop.entry == Entry::Known)?)?
+                    + stop.known_boardings(),
+            )
         };
         if stops.iter().try_fold(0, load_after) == stops.last().map(Stop::known_boardings)
             && taps.iter().all(|tap| tap.destination.is_none())
@@ -233,9 +284,9 @@ impl Run {
             trips,
             crew: numbers.crew,
             is_sampled: true,
-            guesses_boardings: own
-                .iter()
-                .any(|trip| trip.fares_missing && !trip.visits.iter().any(|visit| visit.entry.opened())),
+            guesses_boardings: own.iter().any(|trip| {
+                trip.fares_missing && !trip.visits.iter().any(|visit| visit.entry.opened())
+            }),
             stops,
             taps,
             segments,
@@ -246,12 +297,19 @@ impl Run {
     }
 
     /// The visit behind each stop.
-    pub fn visits<'a>(&self, day: &'a Day) -> impl Iterator<Item = (&'a Trip, &'a Visit)> + use<'a> {
-        day.trips[self.trips.clone()].iter().flat_map(|trip| trip.visits.iter().map(move |visit| (trip, visit)))
+    pub fn visits<'a>(
+        &self,
+        day: &'a Day,
+    ) -> impl Iterator<Item = (&'a Trip, &'a Visit)> + use<'a> {
+        day.trips[self.trips.clone()]
+            .iter()
+            .flat_map(|trip| trip.visits.iter().map(move |visit| (trip, visit)))
     }
 
     /// The ride behind each tap.
     pub fn rides<'a>(&self, day: &'a Day) -> impl Iterator<Item = &'a Ride> + use<'a> {
-        day.trips[self.trips.clone()].iter().flat_map(|trip| &trip.rides)
+        day.trips[self.trips.clone()]
+            .iter()
+            .flat_map(|trip| &trip.rides)
     }
 }

@@ -54,7 +54,9 @@ impl<'a> DayTables<'a> {
         let mut first = 0;
         for trip in &self.day.trips[run.trips.clone()] {
             let rows = &self.results.alightings[first_row + first..][..trip.visits.len()];
-            self.results.trips.push(trip_row(trip, rows, first, outcome));
+            self.results
+                .trips
+                .push(trip_row(trip, rows, first, outcome));
             first += rows.len();
         }
         self.add_rides(run, run_index, first_row, outcome, cards);
@@ -69,7 +71,11 @@ impl<'a> DayTables<'a> {
         (s, outcome): (usize, &Outcome),
         load: f64,
     ) -> Alighting {
-        let openings = || [visit.entry, visit.exit, visit.doors].into_iter().filter_map(DoorLog::opening);
+        let openings = || {
+            [visit.entry, visit.exit, visit.doors]
+                .into_iter()
+                .filter_map(DoorLog::opening)
+        };
         let door_s = |log: DoorLog| {
             log.opening()
                 .map(|o| (f64::from(o.longest_s) * 1e3).round() / 1e3)
@@ -95,7 +101,9 @@ impl<'a> DayTables<'a> {
             tapped: stop.tapped,
             counted_boardings: visit.counted_on,
             counted_alightings: visit.counted_off,
-            hour: (visit.leaves().seconds_since(self.day.start) / HOUR_S).floor().max(0.0) as i32,
+            hour: (visit.leaves().seconds_since(self.day.start) / HOUR_S)
+                .floor()
+                .max(0.0) as i32,
             scheduled_stop_sequence: visit.planned_sequence,
             schedule_departure_time: visit.scheduled,
             actual_arrival_time: visit.arrival,
@@ -114,8 +122,13 @@ impl<'a> DayTables<'a> {
             _ if stop.counted_off.is_some() && self.method == Method::Joint => Evidence::Count,
             _ if mostly(&outcome.tapped_off) => Evidence::AlightingTaps,
             Exit::Passed | Exit::Shut(_) => Evidence::DoorShut,
-            Exit::Opened { channel: Channel::Stay, .. } => Evidence::Dwell,
-            Exit::Opened { seconds: Some(_), .. } => Evidence::DoorTime,
+            Exit::Opened {
+                channel: Channel::Stay,
+                ..
+            } => Evidence::Dwell,
+            Exit::Opened {
+                seconds: Some(_), ..
+            } => Evidence::DoorTime,
             _ if mostly(&outcome.hinted) && self.method == Method::Joint => Evidence::Chaining,
             _ if s == 0 || s + 1 == outcome.alightings.len() => Evidence::Balance,
             _ => Evidence::Prior,
@@ -124,15 +137,18 @@ impl<'a> DayTables<'a> {
 
     fn add_to_total(&mut self, row: &Alighting, stop: &Stop) {
         let totals = &mut self.results.stop_totals;
-        let index = *self.totals.entry((row.route_id, row.direction_id, row.stop_id)).or_insert_with(|| {
-            totals.push(StopTotal {
-                route_id: row.route_id,
-                direction_id: row.direction_id,
-                stop_id: row.stop_id,
-                ..StopTotal::default()
+        let index = *self
+            .totals
+            .entry((row.route_id, row.direction_id, row.stop_id))
+            .or_insert_with(|| {
+                totals.push(StopTotal {
+                    route_id: row.route_id,
+                    direction_id: row.direction_id,
+                    stop_id: row.stop_id,
+                    ..StopTotal::default()
+                });
+                totals.len() - 1
             });
-            totals.len() - 1
-        });
         let (total, variance) = (&mut totals[index], row.alightings_sd.powi(2));
         total.visits += 1;
         total.boardings += row.boardings;
@@ -141,59 +157,98 @@ impl<'a> DayTables<'a> {
         total.random_sd += variance;
         // A wrong pull moves every visit the same way, each by as much as its evidence leaves free.
         let free = variance.min(f64::from(stop.seen.expected_variance).max(row.alightings));
-        let pull_sd = free * (self.model.pulls.site_variances[stop.site as usize] + PULL_MISFIT).sqrt();
+        let pull_sd =
+            free * (self.model.pulls.site_variances[stop.site as usize] + PULL_MISFIT).sqrt();
         let untapped_sd = if variance > 0.0 {
             row.alightings * (1.0 - self.model.boarding.overall_tapped_share()) * UNTAPPED_ERROR
         } else {
             0.0
         };
-        total.systematic_sd += if row.evidence == Evidence::Count { 0.0 } else { pull_sd.hypot(untapped_sd) };
+        total.systematic_sd += if row.evidence == Evidence::Count {
+            0.0
+        } else {
+            pull_sd.hypot(untapped_sd)
+        };
     }
 
-    fn add_rides(&mut self, run: &Run, run_index: usize, first_row: usize, outcome: &Outcome, cards: &Cards) {
+    fn add_rides(
+        &mut self,
+        run: &Run,
+        run_index: usize,
+        first_row: usize,
+        outcome: &Outcome,
+        cards: &Cards,
+    ) {
         let rows = &self.results.alightings[first_row..];
-        for (t, ((tap, ride), destination)) in
-            run.taps.iter().zip(run.rides(self.day)).zip(&outcome.destinations).enumerate()
+        for (t, ((tap, ride), destination)) in run
+            .taps
+            .iter()
+            .zip(run.rides(self.day))
+            .zip(&outcome.destinations)
+            .enumerate()
         {
-            let (from, to) = (&rows[usize::from(tap.origin)], destination.map(|(s, _)| &rows[s]));
+            let (from, to) = (
+                &rows[usize::from(tap.origin)],
+                destination.map(|(s, _)| &rows[s]),
+            );
             self.results.rides.push(RideEstimate {
                 trip_id_performed: from.trip_id_performed,
                 tap_time: ride.tap_time,
                 origin_sequence: from.trip_stop_sequence,
                 destination_sequence: to.map(|to| to.trip_stop_sequence),
                 destination_probability: destination.map(|(_, probability)| probability),
-                destination_trip_id: to.map(|to| to.trip_id_performed).filter(|&trip| trip != from.trip_id_performed),
+                destination_trip_id: to
+                    .map(|to| to.trip_id_performed)
+                    .filter(|&trip| trip != from.trip_id_performed),
                 origin_stop_id: from.stop_id,
                 destination_stop_id: to.map(|to| to.stop_id),
                 riders: ride.riders,
             });
-            if let Some((card_hash, first_of_day)) = ride.card.zip(cards.is_first_of_day(run_index, t)) {
-                self.results.card_rides.extend(tap.likely.iter().zip(0..).filter(|(likely, _)| likely.1 > 0.03).map(
-                    |(&(s, probability), rank)| CardRide {
-                        origin_stop_id: from.stop_id,
-                        destination_stop_id: rows[usize::from(s)].stop_id,
-                        probability: (f64::from(probability) * 1e3).round() / 1e3,
-                        card_hash,
-                        first_of_day,
-                        rank,
-                    },
-                ));
+            if let Some((card_hash, first_of_day)) =
+                ride.card.zip(cards.is_first_of_day(run_index, t))
+            {
+                self.results.card_rides.extend(
+                    tap.likely
+                        .iter()
+                        .zip(0..)
+                        .filter(|(likely, _)| likely.1 > 0.03)
+                        .map(|(&(s, probability), rank)| CardRide {
+                            origin_stop_id: from.stop_id,
+                            destination_stop_id: rows[usize::from(s)].stop_id,
+                            probability: (f64::from(probability) * 1e3).round() / 1e3,
+                            card_hash,
+                            first_of_day,
+                            rank,
+                        }),
+                );
             }
         }
     }
 
     fn add_flows(&mut self, run: &Run, first_row: usize, outcome: &Outcome) {
-        let (rows, flows) = (&self.results.alightings[first_row..], &mut self.results.flows);
+        let (rows, flows) = (
+            &self.results.alightings[first_row..],
+            &mut self.results.flows,
+        );
         for from_one in outcome.flows.chunk_by(|a, b| a.0 == b.0) {
             let (origin, next) = (usize::from(from_one[0].0), self.lines.len() as u32);
             let from = &rows[origin];
-            let line = *self.lines.entry((from.route_id, from.direction_id)).or_insert(next);
+            let line = *self
+                .lines
+                .entry((from.route_id, from.direction_id))
+                .or_insert(next);
             for &(_, s, riders) in from_one {
                 let index = *self
                     .flows
-                    .entry((line, from.hour, run.stops[origin].place, run.stops[usize::from(s)].place))
+                    .entry((
+                        line,
+                        from.hour,
+                        run.stops[origin].place,
+                        run.stops[usize::from(s)].place,
+                    ))
                     .or_insert_with(|| {
-                        let (origin_stop_id, destination_stop_id) = (from.stop_id, rows[usize::from(s)].stop_id);
+                        let (origin_stop_id, destination_stop_id) =
+                            (from.stop_id, rows[usize::from(s)].stop_id);
                         flows.push(Flow {
                             route_id: from.route_id,
                             direction_id: from.direction_id,
@@ -211,8 +266,10 @@ impl<'a> DayTables<'a> {
 
     pub fn finish(mut self) -> DayResults {
         for total in &mut self.results.stop_totals {
-            (total.alightings_low, total.alightings_high) =
-                normal_interval(total.alightings, total.random_sd + total.systematic_sd.powi(2));
+            (total.alightings_low, total.alightings_high) = normal_interval(
+                total.alightings,
+                total.random_sd + total.systematic_sd.powi(2),
+            );
             total.random_sd = total.random_sd.sqrt();
         }
         self.results

@@ -52,13 +52,17 @@ impl Absorb for f64 {
 impl<T: Absorb + Default + Clone> Absorb for Vec<T> {
     fn absorb(&mut self, other: &Self, scale: f64) {
         self.resize(self.len().max(other.len()), T::default());
-        self.iter_mut().zip(other).for_each(|(own, other)| own.absorb(other, scale));
+        self.iter_mut()
+            .zip(other)
+            .for_each(|(own, other)| own.absorb(other, scale));
     }
 }
 
 impl<T: Absorb, const N: usize> Absorb for [T; N] {
     fn absorb(&mut self, other: &Self, scale: f64) {
-        self.iter_mut().zip(other).for_each(|(own, other)| own.absorb(other, scale));
+        self.iter_mut()
+            .zip(other)
+            .for_each(|(own, other)| own.absorb(other, scale));
     }
 }
 

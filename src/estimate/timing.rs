@@ -45,8 +45,13 @@ pub const WAITS: usize = 3;
 
 impl Wait {
     pub fn of(visit: &Visit, close: Option<crate::model::time::Instant>) -> Self {
-        let (Some(scheduled), Some(close)) = (visit.scheduled, close) else { return Self::Unlikely };
-        let (leaves_late_s, closes_late_s) = (visit.leaves().seconds_since(scheduled), close.seconds_since(scheduled));
+        let (Some(scheduled), Some(close)) = (visit.scheduled, close) else {
+            return Self::Unlikely;
+        };
+        let (leaves_late_s, closes_late_s) = (
+            visit.leaves().seconds_since(scheduled),
+            close.seconds_since(scheduled),
+        );
         if visit.time >= scheduled || !(-10.0..=45.0).contains(&closes_late_s) {
             Self::Unlikely
         } else if leaves_late_s.abs() <= 1.0 && closes_late_s >= -5.0 {
@@ -114,7 +119,10 @@ impl Exit {
 
     /// A door switch is believed. Arrival and departure are often logged at one moment by mistake.
     pub fn allows_alighting(self) -> bool {
-        !matches!(self, Self::Passed | Self::Shut(Channel::ExitDoor | Channel::AllDoors))
+        !matches!(
+            self,
+            Self::Passed | Self::Shut(Channel::ExitDoor | Channel::AllDoors)
+        )
     }
 
     pub fn channel(self) -> Option<Channel> {
@@ -161,7 +169,11 @@ impl Prior {
     fn terms(&self, channel: Channel) -> [(f64, f64); TERMS] {
         let margin_s = self.margin_s + if channel == Channel::Stay { 2.0 } else { 0.0 };
         // A log cannot tell the first alighter from the margin, unless boarders share the time.
-        let (first_sd_s, later_sd_s) = if channel == Channel::ExitDoor { (0.01, self.later_sd_s) } else { (1.0, 0.6) };
+        let (first_sd_s, later_sd_s) = if channel == Channel::ExitDoor {
+            (0.01, self.later_sd_s)
+        } else {
+            (1.0, 0.6)
+        };
         [
             (margin_s, 3.0),
             (margin_s, 2.0),
@@ -296,7 +308,10 @@ pub fn hold_scale_term(hold_s: f64, scale_s: f64) -> f64 {
 
 #[inline]
 fn amounts(off: usize, on: usize, setting: &Setting) -> [f64; TERMS] {
-    let (any, beyond) = (|n: usize, least| f64::from(n >= least), |n: usize, free| n.saturating_sub(free) as f64);
+    let (any, beyond) = (
+        |n: usize, least| f64::from(n >= least),
+        |n: usize, free| n.saturating_sub(free) as f64,
+    );
     [
         // The closing margin; or the whole time, where nobody gets on or off.
         any(off + on, 1),
@@ -342,21 +357,38 @@ impl Timing {
         let mut equations = NormalEquations::new(TERMS);
         equations.absorb(&tallies.terms, 0.3);
         let solution = equations.solve(&priors);
-        let mut terms_s = std::array::from_fn(|i| solution.as_ref().map_or(priors[i].0, |s| s.values[i]));
+        let mut terms_s =
+            std::array::from_fn(|i| solution.as_ref().map_or(priors[i].0, |s| s.values[i]));
         terms_s[Term::LaterOff as usize] = terms_s[Term::LaterOff as usize].max(0.1);
-        let usual_variance = tallies.spreads.iter().fold(Tally::default(), |sum, &t| sum + t).mean_with(0.1, 20.0);
+        let usual_variance = tallies
+            .spreads
+            .iter()
+            .fold(Tally::default(), |sum, &t| sum + t)
+            .mean_with(0.1, 20.0);
         let usual_holds = [0.03, 0.2, 0.6];
         Self {
             terms_s,
             term_errors_s: std::array::from_fn(|i| {
-                solution.as_ref().map_or(priors[i].1, |s| s.covariance[i * TERMS + i].sqrt())
+                solution
+                    .as_ref()
+                    .map_or(priors[i].1, |s| s.covariance[i * TERMS + i].sqrt())
             }),
-            spreads: tallies.spreads.map(|spread| spread.mean_with(usual_variance, 30.0).sqrt().clamp(0.08, 0.8)),
+            spreads: tallies.spreads.map(|spread| {
+                spread
+                    .mean_with(usual_variance, 30.0)
+                    .sqrt()
+                    .clamp(0.08, 0.8)
+            }),
             held: std::array::from_fn(|wait| {
                 tallies.held[wait].map(|held| held.mean_with(usual_holds[wait], 30.0).min(0.98))
             }),
-            hold_scales_s: tallies.hold_scales_s.map(|scale| scale.mean_with(25.0, 20.0).max(SHORTEST_HOLD_S)),
-            idle: tallies.idle.mean_with(if channel == Channel::Stay { 0.15 } else { 0.03 }, 50.0).min(0.999),
+            hold_scales_s: tallies
+                .hold_scales_s
+                .map(|scale| scale.mean_with(25.0, 20.0).max(SHORTEST_HOLD_S)),
+            idle: tallies
+                .idle
+                .mean_with(if channel == Channel::Stay { 0.15 } else { 0.03 }, 50.0)
+                .min(0.999),
             missed: tallies.missed.mean_with(0.01, 100.0).min(0.5),
         }
     }
@@ -368,19 +400,35 @@ impl Timing {
 
     #[inline]
     pub fn fit(&self, seen: &Observation, off: usize, on: usize, setting: &Setting) -> Fit {
-        let sum: f64 =
-            amounts(off, on, setting).iter().zip(&self.terms_s).map(|(amount, term_s)| amount * term_s).sum();
-        let (mean_s, spread) = ((sum + setting.extra_s).max(1.0), self.spreads[spread_class(off, on)]);
+        let sum: f64 = amounts(off, on, setting)
+            .iter()
+            .zip(&self.terms_s)
+            .map(|(amount, term_s)| amount * term_s)
+            .sum();
+        let (mean_s, spread) = (
+            (sum + setting.extra_s).max(1.0),
+            self.spreads[spread_class(off, on)],
+        );
         let z = (seen.log_seconds - f64::from((mean_s as f32).ln())) / spread + spread / 2.0;
-        let chance = scale_odds(self.held[seen.wait][usize::from(on > 0)], setting.hold_factor);
+        let chance = scale_odds(
+            self.held[seen.wait][usize::from(on > 0)],
+            setting.hold_factor,
+        );
         let bell = f64::from(((-0.5 * z * z).max(-40.0) as f32).exp()) * 0.398_942_280_4;
         let free = (1.0 - chance) * bell / (spread * seen.seconds);
         // The normal distribution function from its density (Abramowitz and Stegun 26.2.16).
         let t = 1.0 / (1.0 + 0.33267 * z.abs());
         let tail = bell * t * (0.436_183_6 + t * (-0.120_167_6 + t * 0.937_298));
         let done = if z > 0.0 { 1.0 - tail } else { tail };
-        let held = chance * done * hold_density(seen.seconds - mean_s, self.hold_scales_s[seen.wait]);
-        Fit { mean_s, z, free, held, total: free + held + seen.junk }
+        let held =
+            chance * done * hold_density(seen.seconds - mean_s, self.hold_scales_s[seen.wait]);
+        Fit {
+            mean_s,
+            z,
+            free,
+            held,
+            total: free + held + seen.junk,
+        }
     }
 
     /// Credits one explanation of an opening with its posterior `weight`.
@@ -397,13 +445,22 @@ impl Timing {
         let (class, boards) = (spread_class(off, on), usize::from(on > 0));
         let spread = self.spreads[class];
         // One Gauss–Newton step on the log scale.
-        let (precision, residual_s) = (free / (spread * fit.mean_s).powi(2), fit.z * spread * fit.mean_s);
-        tallies.terms.add(&amounts(off, on, setting), fit.mean_s - setting.extra_s + residual_s, precision);
+        let (precision, residual_s) = (
+            free / (spread * fit.mean_s).powi(2),
+            fit.z * spread * fit.mean_s,
+        );
+        tallies.terms.add(
+            &amounts(off, on, setting),
+            fit.mean_s - setting.extra_s + residual_s,
+            precision,
+        );
         tallies.spreads[class].add(free, (fit.z * spread).powi(2));
         tallies.held[seen.wait][boards].0 += free + held;
         tallies.held[seen.wait][boards].1 += held;
-        tallies.hold_scales_s[seen.wait]
-            .add(held, hold_scale_term(seen.seconds - fit.mean_s, self.hold_scales_s[seen.wait]));
+        tallies.hold_scales_s[seen.wait].add(
+            held,
+            hold_scale_term(seen.seconds - fit.mean_s, self.hold_scales_s[seen.wait]),
+        );
         finding.residual.0 += precision as f32;
         finding.residual.1 += (precision * residual_s) as f32;
         finding.held.0 += ((free + held) * self.held[seen.wait][boards]) as f32;

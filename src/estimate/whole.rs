@@ -26,27 +26,45 @@ pub fn balanced(boardings: &[u32], means: &[f64], distributions: &[&[f64]]) -> V
         let at = |n: usize| distribution.get(n).copied().unwrap_or(0.0);
         // Being one off is better than being two off.
         let score = |n: usize| {
-            (at(n) + 0.5 * (at(n.wrapping_sub(1)) + at(n + 1)) + 1e-9).ln() - 1e-3 * (n as f64 - means[s]).powi(2)
+            (at(n) + 0.5 * (at(n.wrapping_sub(1)) + at(n + 1)) + 1e-9).ln()
+                - 1e-3 * (n as f64 - means[s]).powi(2)
         };
         let layer = if is_last {
             let options = before
                 .iter()
                 .zip(*before_low..)
                 .map(|(state, total)| (state.0 + score(boarded - total), boarded - total));
-            (boarded, options.max_by(|a, b| a.0.total_cmp(&b.0)).into_iter().collect())
+            (
+                boarded,
+                options
+                    .max_by(|a, b| a.0.total_cmp(&b.0))
+                    .into_iter()
+                    .collect(),
+            )
         } else if distribution.len() < 2 {
-            (*before_low, before.iter().map(|state| (state.0, 0)).collect())
+            (
+                *before_low,
+                before.iter().map(|state| (state.0, 0)).collect(),
+            )
         } else {
             scores.clear();
-            scores.extend((0..distribution.iter().rposition(|&p| p > 1e-4).map_or(1, |n| n + 2)).map(score));
+            scores.extend(
+                (0..distribution
+                    .iter()
+                    .rposition(|&p| p > 1e-4)
+                    .map_or(1, |n| n + 2))
+                    .map(score),
+            );
             let high = (expected as usize + STRAY)
                 .min(before_low + before.len() + scores.len() - 2)
                 .min(boarded)
                 .max(*before_low);
-            let low = (expected as usize).saturating_sub(STRAY).clamp(*before_low, high);
+            let low = (expected as usize)
+                .saturating_sub(STRAY)
+                .clamp(*before_low, high);
             let best = |total: usize| {
-                let counts =
-                    (total + 1).saturating_sub(before_low + before.len())..=(total - before_low).min(scores.len() - 1);
+                let counts = (total + 1).saturating_sub(before_low + before.len())
+                    ..=(total - before_low).min(scores.len() - 1);
                 counts
                     .map(|n| (before[total - n - before_low].0 + scores[n], n))
                     .fold((f64::MIN, 0), |a, b| if b.0 > a.0 { b } else { a })
@@ -82,7 +100,14 @@ mod tests {
     #[test]
     fn the_surest_stop_keeps_its_count() {
         let sure: &[f64] = &[0.0, 0.0, 1.0];
-        assert_eq!(balanced(&[3, 0, 0], &[0.0, 2.0, 1.7], &[&[1.0], sure, &[0.0, 0.3, 0.7]]), [0, 2, 1]);
+        assert_eq!(
+            balanced(
+                &[3, 0, 0],
+                &[0.0, 2.0, 1.7],
+                &[&[1.0], sure, &[0.0, 0.3, 0.7]]
+            ),
+            [0, 2, 1]
+        );
     }
 
     proptest! {

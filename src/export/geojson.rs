@@ -8,7 +8,10 @@ pub fn routes(nodes: &[Node], routes: &[Route], buses_per_hour: &[u32]) -> Resul
         nodes[node]
             .position
             .map(|at| [at.longitude, at.latitude])
-            .ok_or(format!("node {} has no `lat` and `lon`, which GeoJSON needs", nodes[node].id))
+            .ok_or(format!(
+                "node {} has no `lat` and `lon`, which GeoJSON needs",
+                nodes[node].id
+            ))
     };
     let feature = |(index, (route, buses)): (usize, (&Route, &u32))| {
         let ids: Vec<_> = route.0.iter().map(|&node| &nodes[node].id).collect();

@@ -34,23 +34,37 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
         let (start, day) = (date.start(export.store.zone), compact(&date));
         // A time before the service day's midnight cannot be written.
         let clock = |time: Option<Instant>| {
-            let seconds = time.and_then(|time| u32::try_from((time.0 - start.0).div_euclid(1_000)).ok());
+            let seconds =
+                time.and_then(|time| u32::try_from((time.0 - start.0).div_euclid(1_000)).ok());
             or_empty(seconds.map(|s| format!("{:02}:{:02}:{:02}", s / 3_600, s / 60 % 60, s % 60)))
         };
         rows.iter().zip(wholes).try_for_each(|(row, whole)| {
             let ids = [planned(row).to_string(), row.stop_id.to_string()];
             let numbers = [
-                row.scheduled_stop_sequence.unwrap_or(row.trip_stop_sequence),
+                row.scheduled_stop_sequence
+                    .unwrap_or(row.trip_stop_sequence),
                 COMPLETE_RECORD,
                 whole.boardings,
                 whole.alightings,
                 whole.load,
                 DEPARTING_LOAD,
             ];
-            let source = if row.counted_alightings.or(row.counted_boardings).is_some() { MIXED } else { MODEL };
-            let rest =
-                [day.clone(), clock(row.actual_arrival_time), clock(row.actual_departure_time), source.to_string()];
-            sheet.row(ids.into_iter().chain(numbers.map(|number| number.to_string())).chain(rest))
+            let source = if row.counted_alightings.or(row.counted_boardings).is_some() {
+                MIXED
+            } else {
+                MODEL
+            };
+            let rest = [
+                day.clone(),
+                clock(row.actual_arrival_time),
+                clock(row.actual_departure_time),
+                source.to_string(),
+            ];
+            sheet.row(
+                ids.into_iter()
+                    .chain(numbers.map(|number| number.to_string()))
+                    .chain(rest),
+            )
         })
     })?;
     let mut info = Sheet::for_programs(

@@ -56,13 +56,22 @@ impl Export<'_> {
     /// A visit's trip as the timetable names it.
     fn planned_ids(&self, date: ServiceDate) -> Result<impl Fn(&Alighting) -> TripId> {
         let trips = self.store.read::<TripEstimate>(date)?;
-        let ids: FxHashMap<_, _> =
-            trips.iter().filter_map(|trip| Some((trip.trip_id_performed, trip.trip_id_scheduled?))).collect();
-        Ok(move |row: &Alighting| ids.get(&row.trip_id_performed).copied().unwrap_or(row.trip_id_performed))
+        let ids: FxHashMap<_, _> = trips
+            .iter()
+            .filter_map(|trip| Some((trip.trip_id_performed, trip.trip_id_scheduled?)))
+            .collect();
+        Ok(move |row: &Alighting| {
+            ids.get(&row.trip_id_performed)
+                .copied()
+                .unwrap_or(row.trip_id_performed)
+        })
     }
 
     /// Each day's visits with their whole counts.
-    fn each_day(&self, mut write: impl FnMut(ServiceDate, &[Alighting], &[Whole]) -> Result<()>) -> Result<()> {
+    fn each_day(
+        &self,
+        mut write: impl FnMut(ServiceDate, &[Alighting], &[Whole]) -> Result<()>,
+    ) -> Result<()> {
         let mut rounder = Rounder::default();
         self.dates.iter().try_for_each(|&date| {
             let rows = self.store.read::<Alighting>(date)?;

@@ -23,7 +23,11 @@ pub fn as_text(cell: &str) -> Cow<'_, str> {
     let is_formula = cell
         .trim_start_matches([' ', '\u{3000}'])
         .starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠', '\t', '\r', '\n']);
-    if is_formula { format!("'{cell}").into() } else { cell.into() }
+    if is_formula {
+        format!("'{cell}").into()
+    } else {
+        cell.into()
+    }
 }
 
 impl Sheet {
@@ -36,11 +40,23 @@ impl Sheet {
         Self::create(path, header, "\u{feff}", csv::Terminator::CRLF)
     }
 
-    fn create(path: &Path, header: &[&'static str], mark: &str, terminator: csv::Terminator) -> Result<Self> {
+    fn create(
+        path: &Path,
+        header: &[&'static str],
+        mark: &str,
+        terminator: csv::Terminator,
+    ) -> Result<Self> {
         let (pending, mut file) = Pending::beside(path)?;
         file.write_all(mark.as_bytes()).at(path)?;
-        let writer = csv::WriterBuilder::new().terminator(terminator).from_writer(file);
-        let mut sheet = Self { writer, pending, path: path.to_owned(), header: header.to_vec() };
+        let writer = csv::WriterBuilder::new()
+            .terminator(terminator)
+            .from_writer(file);
+        let mut sheet = Self {
+            writer,
+            pending,
+            path: path.to_owned(),
+            header: header.to_vec(),
+        };
         sheet.row(header)?;
         Ok(sheet)
     }
@@ -51,8 +67,15 @@ impl Sheet {
 
     /// The named cells, in the header's order; the others stay empty.
     pub fn sparse_row(&mut self, cells: &[(&str, String)]) -> Result<()> {
-        let cell = |name: &&str| cells.iter().find(|cell| cell.0 == *name).map_or("", |cell| cell.1.as_str());
-        self.writer.write_record(self.header.iter().map(cell)).at(&self.path)
+        let cell = |name: &&str| {
+            cells
+                .iter()
+                .find(|cell| cell.0 == *name)
+                .map_or("", |cell| cell.1.as_str())
+        };
+        self.writer
+            .write_record(self.header.iter().map(cell))
+            .at(&self.path)
     }
 
     pub fn finish(mut self) -> Result<PathBuf> {

@@ -32,36 +32,64 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
         table::<VehicleDay>,
         table::<Notice>,
     ];
-    Ok(tables.iter().map(|write| write(export, &places)).collect::<Result<Vec<_>>>()?.concat())
+    Ok(tables
+        .iter()
+        .map(|write| write(export, &places))
+        .collect::<Result<Vec<_>>>()?
+        .concat())
 }
 
 fn table<T: Table>(export: &Export, places: &Places) -> Result<Vec<PathBuf>> {
     let columns: Vec<_> = T::describe()
         .fields
         .iter()
-        .map(|field| (field.name, NAMES.iter().find(|name| name.0 == field.name).map(|name| name.1)))
+        .map(|field| {
+            (
+                field.name,
+                NAMES
+                    .iter()
+                    .find(|name| name.0 == field.name)
+                    .map(|name| name.1),
+            )
+        })
         .collect();
     let header: Vec<_> = ["service_date"]
         .into_iter()
-        .chain(columns.iter().flat_map(|&(id, name)| [id].into_iter().chain(name)))
+        .chain(
+            columns
+                .iter()
+                .flat_map(|&(id, name)| [id].into_iter().chain(name)),
+        )
         .collect();
     let path = |part: usize| {
-        export.folder.join(if part == 1 { format!("{}.csv", T::NAME) } else { format!("{}-{part}.csv", T::NAME) })
+        export.folder.join(if part == 1 {
+            format!("{}.csv", T::NAME)
+        } else {
+            format!("{}-{part}.csv", T::NAME)
+        })
     };
     let (mut sheet, mut rows, mut written) = (Sheet::for_excel(&path(1), &header)?, 0, Vec::new());
     for &date in export.dates {
-        let batch = T::to_batch(&export.store.read::<T>(date)?, export.store.zone).map_err(Error::failed)?;
+        let batch = T::to_batch(&export.store.read::<T>(date)?, export.store.zone)
+            .map_err(Error::failed)?;
         for row in 0..batch.num_rows() {
             if rows == ROWS_IN_SHEET {
                 written.push(
-                    std::mem::replace(&mut sheet, Sheet::for_excel(&path(written.len() + 2), &header)?).finish()?,
+                    std::mem::replace(
+                        &mut sheet,
+                        Sheet::for_excel(&path(written.len() + 2), &header)?,
+                    )
+                    .finish()?,
                 );
                 rows = 0;
             }
             let mut cells = vec![date.to_string()];
             for (array, (id, name)) in batch.columns().iter().zip(&columns) {
                 cells.push(cell(array, row, export.store.zone));
-                if let Some(text) = name.and(array.as_string_opt::<i32>()).map(|texts| texts.value(row)) {
+                if let Some(text) = name
+                    .and(array.as_string_opt::<i32>())
+                    .map(|texts| texts.value(row))
+                {
                     let name = if *id == "route_id" {
                         places.route_name(RouteId::new(text))
                     } else {
@@ -91,8 +119,15 @@ fn cell(array: &dyn Array, row: usize, zone: Tz) -> String {
     } else if let Some(numbers) = array.as_primitive_opt::<Float64Type>() {
         ((numbers.value(row) * 1e5).round() / 1e5).to_string()
     } else if let Some(times) = array.as_primitive_opt::<TimestampMillisecondType>() {
-        Instant(times.value(row)).local(zone).naive_local().to_string()
+        Instant(times.value(row))
+            .local(zone)
+            .naive_local()
+            .to_string()
     } else {
-        super::sheet::or_empty(array.as_primitive_opt::<Int32Type>().map(|numbers| numbers.value(row)))
+        super::sheet::or_empty(
+            array
+                .as_primitive_opt::<Int32Type>()
+                .map(|numbers| numbers.value(row)),
+        )
     }
 }

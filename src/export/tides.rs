@@ -20,12 +20,20 @@ const TRIPS_PERFORMED: &str = "service_date trip_id_performed vehicle_id trip_id
 
 pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
     let create = |name: &str, columns: &'static str| {
-        Sheet::for_programs(&export.folder.join(name), &columns.split(' ').collect::<Vec<_>>())
+        Sheet::for_programs(
+            &export.folder.join(name),
+            &columns.split(' ').collect::<Vec<_>>(),
+        )
     };
-    let (mut visits, mut trips) =
-        (create("stop_visits.csv", STOP_VISITS)?, create("trips_performed.csv", TRIPS_PERFORMED)?);
+    let (mut visits, mut trips) = (
+        create("stop_visits.csv", STOP_VISITS)?,
+        create("trips_performed.csv", TRIPS_PERFORMED)?,
+    );
     let time = |time: Option<Instant>| {
-        or_empty(time.map(|time| time.local(export.store.zone).to_rfc3339_opts(chrono::SecondsFormat::Secs, false)))
+        or_empty(time.map(|time| {
+            time.local(export.store.zone)
+                .to_rfc3339_opts(chrono::SecondsFormat::Secs, false)
+        }))
     };
     export.each_day(|date, rows, wholes| {
         let mut wholes = wholes.iter();
@@ -36,7 +44,9 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
             .zip(rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed))
         {
             // The standard requires a vehicle.
-            let vehicle = trip.vehicle_id.map_or(trip.trip_id_performed.to_string(), |id| id.to_string());
+            let vehicle = trip
+                .vehicle_id
+                .map_or(trip.trip_id_performed.to_string(), |id| id.to_string());
             let key = [
                 ("service_date", date.to_string()),
                 ("trip_id_performed", trip.trip_id_performed.to_string()),
@@ -62,7 +72,10 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
                     .map(|(left, came)| left.seconds_since(came).round());
                 let cells = [
                     ("trip_stop_sequence", row.trip_stop_sequence.to_string()),
-                    ("scheduled_stop_sequence", or_empty(row.scheduled_stop_sequence)),
+                    (
+                        "scheduled_stop_sequence",
+                        or_empty(row.scheduled_stop_sequence),
+                    ),
                     ("stop_id", row.stop_id.to_string()),
                     ("dwell", or_empty(stay_s.filter(|stay_s| *stay_s >= 0.0))),
                     ("schedule_departure_time", time(row.schedule_departure_time)),

@@ -19,8 +19,10 @@ pub struct Remainder(f64);
 
 impl Remainder {
     pub fn round(&mut self, value: f64) -> u32 {
-        let whole =
-            (value + self.0).round().clamp((value + 1e-9).floor(), (value - 1e-9).ceil().max((value + 1e-9).floor()));
+        let whole = (value + self.0).round().clamp(
+            (value + 1e-9).floor(),
+            (value - 1e-9).ceil().max((value + 1e-9).floor()),
+        );
         self.0 += value - whole;
         whole as u32
     }
@@ -37,9 +39,12 @@ impl Rounder {
         let mut wholes = vec![Whole::default(); rows.len()];
         let mut by_stop: Vec<usize> = (0..rows.len()).collect();
         by_stop.sort_by_cached_key(|&i| key(&rows[i]));
-        by_stop.into_iter().for_each(|i| wholes[i].boardings = self.boardings.round(rows[i].boardings));
+        by_stop
+            .into_iter()
+            .for_each(|i| wholes[i].boardings = self.boardings.round(rows[i].boardings));
         let stays_on = |_: &Alighting, next: &Alighting| {
-            next.trip_stop_sequence > 1 || next.departure_load - next.boardings + next.alightings > 1e-6
+            next.trip_stop_sequence > 1
+                || next.departure_load - next.boardings + next.alightings > 1e-6
         };
         let mut rest = &mut wholes[..];
         for run in rows.chunk_by(stays_on) {
@@ -57,17 +62,26 @@ impl Rounder {
             aboard += whole.boardings;
             whole.load = aboard;
         }
-        let owed: Vec<f64> = rows.iter().map(|row| self.owed.get(&key(row)).copied().unwrap_or(0.0)).collect();
+        let owed: Vec<f64> = rows
+            .iter()
+            .map(|row| self.owed.get(&key(row)).copied().unwrap_or(0.0))
+            .collect();
         let staying = rows[rows.len() - 1].departure_load.round() as u32;
         for _ in staying..aboard {
-            let first = wholes.iter().rposition(|whole| whole.load <= whole.boardings).map_or(0, |empty| empty + 1);
+            let first = wholes
+                .iter()
+                .rposition(|whole| whole.load <= whole.boardings)
+                .map_or(0, |empty| empty + 1);
             let claim = |i: usize| match rows[i].alightings - f64::from(wholes[i].alightings) {
                 _ if rows[i].alightings < 1e-9 => f64::MIN,
                 short if short > 1.0 - 1e-9 => 1e6 + short,
                 short if short > 1e-9 => short + owed[i],
                 short => short + owed[i] - 3.0,
             };
-            let Some(stop) = (first..rows.len()).max_by(|&a, &b| claim(a).total_cmp(&claim(b))) else { break };
+            let Some(stop) = (first..rows.len()).max_by(|&a, &b| claim(a).total_cmp(&claim(b)))
+            else {
+                break;
+            };
             wholes[stop].alightings += 1;
             wholes[stop..].iter_mut().for_each(|whole| whole.load -= 1);
         }
@@ -87,19 +101,40 @@ mod tests {
 
     #[test]
     fn a_thousand_estimates_of_three_tenths_are_300_riders() {
-        let visit = |(sequence, boardings, alightings, departure_load): (u32, f64, f64, f64)| Alighting {
-            trip_stop_sequence: sequence,
-            stop_id: StopId::new(&sequence.to_string()),
-            boardings,
-            alightings,
-            departure_load,
-            ..Alighting::default()
+        let visit =
+            |(sequence, boardings, alightings, departure_load): (u32, f64, f64, f64)| Alighting {
+                trip_stop_sequence: sequence,
+                stop_id: StopId::new(&sequence.to_string()),
+                boardings,
+                alightings,
+                departure_load,
+                ..Alighting::default()
+            };
+        let trip = [
+            (1, 1.0, 0.0, 1.0),
+            (2, 0.3, 0.3, 1.0),
+            (3, 0.0, 0.0, 1.0),
+            (4, 0.0, 1.0, 0.0),
+        ];
+        let wholes = Rounder::default().round(
+            &trip
+                .into_iter()
+                .cycle()
+                .take(4_000)
+                .map(visit)
+                .collect::<Vec<_>>(),
+        );
+        let total = |stop: usize, count: fn(&Whole) -> u32| {
+            wholes.iter().skip(stop).step_by(4).map(count).sum::<u32>()
         };
-        let trip = [(1, 1.0, 0.0, 1.0), (2, 0.3, 0.3, 1.0), (3, 0.0, 0.0, 1.0), (4, 0.0, 1.0, 0.0)];
-        let wholes = Rounder::default().round(&trip.into_iter().cycle().take(4_000).map(visit).collect::<Vec<_>>());
-        let total = |stop: usize, count: fn(&Whole) -> u32| wholes.iter().skip(stop).step_by(4).map(count).sum::<u32>();
-        assert_eq!([0, 1, 2, 3].map(|stop| total(stop, |whole| whole.boardings)), [1_000, 300, 0, 0]);
-        assert_eq!([0, 1, 2, 3].map(|stop| total(stop, |whole| whole.alightings)), [0, 300, 0, 1_000]);
+        assert_eq!(
+            [0, 1, 2, 3].map(|stop| total(stop, |whole| whole.boardings)),
+            [1_000, 300, 0, 0]
+        );
+        assert_eq!(
+            [0, 1, 2, 3].map(|stop| total(stop, |whole| whole.alightings)),
+            [0, 300, 0, 1_000]
+        );
         assert_eq!(total(3, |whole| whole.load), 0);
     }
 }

@@ -27,7 +27,13 @@ pub enum Family {
 
 impl Family {
     /// Table 5 of Suzuki, Yanagihara and Oneyama.
-    pub const FIVE: [Self; 5] = [Self::Normal, Self::Lognormal, Self::Weibull, Self::Gamma, Self::Exponential];
+    pub const FIVE: [Self; 5] = [
+        Self::Normal,
+        Self::Lognormal,
+        Self::Weibull,
+        Self::Gamma,
+        Self::Exponential,
+    ];
 
     pub fn name(self) -> &'static str {
         self.names().0
@@ -46,10 +52,14 @@ impl Family {
             Self::Gamma => ("gamma", &["shape", "scale"]),
             Self::Exponential => ("exponential", &["rate"]),
             Self::ShiftedLognormal => ("shifted_lognormal", &["meanlog", "sdlog", "shift"]),
-            Self::LognormalMixture => ("lognormal_mixture", &["meanlog", "sdlog", "meanlog_2", "sdlog_2", "share"]),
-            Self::ShiftedMixture => {
-                ("shifted_mixture", &["meanlog", "sdlog", "meanlog_2", "sdlog_2", "share", "shift"])
-            }
+            Self::LognormalMixture => (
+                "lognormal_mixture",
+                &["meanlog", "sdlog", "meanlog_2", "sdlog_2", "share"],
+            ),
+            Self::ShiftedMixture => (
+                "shifted_mixture",
+                &["meanlog", "sdlog", "meanlog_2", "sdlog_2", "share", "shift"],
+            ),
             Self::NormalMixture => ("normal_mixture", &["mean", "sd", "mean_2", "sd_2", "share"]),
         }
     }
@@ -65,12 +75,19 @@ pub struct Distribution {
 /// The probability below z, and above it, each exact in its own tail.
 pub fn normal_tails(z: f64) -> [f64; 2] {
     let tail = 0.5 * erfc(z.abs() / SQRT_2);
-    if z < 0.0 { [tail, 1.0 - tail] } else { [1.0 - tail, tail] }
+    if z < 0.0 {
+        [tail, 1.0 - tail]
+    } else {
+        [1.0 - tail, tail]
+    }
 }
 
 impl Distribution {
     pub fn new(family: Family, parameters: &[f64]) -> Self {
-        Self { family, values: std::array::from_fn(|i| parameters.get(i).copied().unwrap_or(0.0)) }
+        Self {
+            family,
+            values: std::array::from_fn(|i| parameters.get(i).copied().unwrap_or(0.0)),
+        }
     }
 
     /// The gamma distribution with this mean and standard deviation.
@@ -80,7 +97,11 @@ impl Distribution {
 
     pub fn from_named(family: &str, figures: &Figures) -> Option<Self> {
         let family: Family = clap::ValueEnum::from_str(family, false).ok()?;
-        let values: Option<Vec<f64>> = family.parameter_names().iter().map(|name| figures.get(name)).collect();
+        let values: Option<Vec<f64>> = family
+            .parameter_names()
+            .iter()
+            .map(|name| figures.get(name))
+            .collect();
         Some(Self::new(family, &values?))
     }
 
@@ -97,7 +118,9 @@ impl Distribution {
     fn normal_parts(&self) -> (f64, Option<f64>) {
         match self.family {
             Family::Lognormal | Family::ShiftedLognormal => (0.0, Some(self.values[2])),
-            Family::LognormalMixture | Family::ShiftedMixture => (self.values[4], Some(self.values[5])),
+            Family::LognormalMixture | Family::ShiftedMixture => {
+                (self.values[4], Some(self.values[5]))
+            }
             _ => (self.values[4], None),
         }
     }
@@ -115,7 +138,9 @@ impl Distribution {
                     return f64::NEG_INFINITY;
                 }
                 let y = shift.map_or(x, |shift| (x - shift).ln());
-                let part = |mean: f64, sd: f64, weight: f64| (weight / sd).ln() - 0.5 * ((y - mean) / sd).powi(2);
+                let part = |mean: f64, sd: f64, weight: f64| {
+                    (weight / sd).ln() - 0.5 * ((y - mean) / sd).powi(2)
+                };
                 let mut sum = part(a, b, 1.0 - share);
                 if share > 0.0 {
                     let second = part(mean_2, sd_2, share);
@@ -135,15 +160,25 @@ impl Distribution {
             Family::Exponential => from_hazard(a * x),
             Family::Weibull => from_hazard((x / b).powf(a)),
             // The series would take millions of terms; this is Wilson and Hilferty's cube root.
-            Family::Gamma if a > 1e5 => normal_tails(((x / b / a).cbrt() - 1.0 + 1.0 / (9.0 * a)) * 3.0 * a.sqrt()),
-            Family::Gamma if x / b < a => checked_gamma_lr(a, x / b).map_or([0.0, 1.0], |p| [p, 1.0 - p]),
-            Family::Gamma if x / b < 1e12 => checked_gamma_ur(a, x / b).map_or([1.0, 0.0], |q| [1.0 - q, q]),
+            Family::Gamma if a > 1e5 => {
+                normal_tails(((x / b / a).cbrt() - 1.0 + 1.0 / (9.0 * a)) * 3.0 * a.sqrt())
+            }
+            Family::Gamma if x / b < a => {
+                checked_gamma_lr(a, x / b).map_or([0.0, 1.0], |p| [p, 1.0 - p])
+            }
+            Family::Gamma if x / b < 1e12 => {
+                checked_gamma_ur(a, x / b).map_or([1.0, 0.0], |q| [1.0 - q, q])
+            }
             Family::Gamma => [1.0, 0.0],
             _ => {
                 let (share, shift) = self.normal_parts();
                 let y = shift.map_or(x, |shift| (x - shift).max(0.0).ln());
                 let first = normal_tails((y - a) / b);
-                let second = if share > 0.0 { normal_tails((y - mean_2) / sd_2) } else { first };
+                let second = if share > 0.0 {
+                    normal_tails((y - mean_2) / sd_2)
+                } else {
+                    first
+                };
                 [0, 1].map(|side| first[side] * (1.0 - share) + second[side] * share)
             }
         }
@@ -163,7 +198,11 @@ impl Distribution {
         }
         for _ in 0..40 {
             let middle = (low + high) / 2.0;
-            *if self.cdf(middle) < probability { &mut low } else { &mut high } = middle;
+            *if self.cdf(middle) < probability {
+                &mut low
+            } else {
+                &mut high
+            } = middle;
         }
         (low + high) / 2.0
     }
@@ -176,7 +215,11 @@ impl Distribution {
             Family::Gamma => rand_distr::Gamma::new(a, b).map_or(a * b, |gamma| rng.sample(gamma)),
             _ => {
                 let (share, shift) = self.normal_parts();
-                let (mean, sd) = if rng.random::<f64>() < share { (mean_2, sd_2) } else { (a, b) };
+                let (mean, sd) = if rng.random::<f64>() < share {
+                    (mean_2, sd_2)
+                } else {
+                    (a, b)
+                };
                 let y = mean + sd * rng.sample::<f64, _>(StandardNormal);
                 shift.map_or(y, |shift| shift + y.exp())
             }
@@ -196,7 +239,10 @@ mod tests {
             let distribution = Distribution::new(family, &[1.5, 0.6, 2.5, 0.3, 0.25, 1.0][..size]);
             let x = distribution.quantile(0.7);
             let slope = (distribution.cdf(x + 1e-4) - distribution.cdf(x - 1e-4)) / 2e-4;
-            assert!((slope / distribution.ln_density(x).exp() - 1.0).abs() < 1e-4, "{family:?}");
+            assert!(
+                (slope / distribution.ln_density(x).exp() - 1.0).abs() < 1e-4,
+                "{family:?}"
+            );
             let rng = &mut stream(1, &[]);
             let below = (0..10_000).filter(|_| distribution.draw(rng) < x).count();
             assert!((6_850..7_150).contains(&below), "{family:?}: {below}");

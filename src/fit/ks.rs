@@ -19,8 +19,14 @@ fn distance(distribution: &Distribution, sample: &Sample, half_bin: f64) -> f64 
     let (size, mut below, mut largest) = (sample.size() as f64, 0.0, 0.0f64);
     for &(value, count) in &sample.bins {
         let low = distribution.cdf(value - half_bin);
-        let high = if half_bin > 0.0 { distribution.cdf(value + half_bin) } else { low };
-        largest = largest.max((low - below / size).abs()).max((high - (below + count) / size).abs());
+        let high = if half_bin > 0.0 {
+            distribution.cdf(value + half_bin)
+        } else {
+            low
+        };
+        largest = largest
+            .max((low - below / size).abs())
+            .max((high - (below + count) / size).abs());
         below += count;
     }
     largest
@@ -40,18 +46,33 @@ pub fn textbook_p(distribution: &Distribution, sample: &Sample) -> f64 {
 }
 
 /// The share of samples from the distribution that, rounded and fitted again, fit as badly.
-pub fn bootstrap_p(distribution: &Distribution, sample: &Sample, replicates: u32, rng: &mut Stream) -> f64 {
+pub fn bootstrap_p(
+    distribution: &Distribution,
+    sample: &Sample,
+    replicates: u32,
+    rng: &mut Stream,
+) -> f64 {
     let (seen, mut worse) = (scaled(statistic(distribution, sample), sample.size()), 0);
-    let bins = sample.resolution.and_then(|step| bin_chances(distribution, step));
+    let bins = sample
+        .resolution
+        .and_then(|step| bin_chances(distribution, step));
     for drawn in 1..=replicates {
         let replica = match &bins {
-            Some(bins) => Sample { bins: draw_counts(bins, sample.size(), rng), resolution: sample.resolution },
+            Some(bins) => Sample {
+                bins: draw_counts(bins, sample.size(), rng),
+                resolution: sample.resolution,
+            },
             None => {
                 let values = (0..sample.size().min(LARGEST_DRAWN)).map(|_| distribution.draw(rng));
                 Sample::new(values.collect(), sample.resolution)
             }
         };
-        worse += u32::from(scaled(statistic(&refit(distribution, &replica), &replica), replica.size()) >= seen - 1e-9);
+        worse += u32::from(
+            scaled(
+                statistic(&refit(distribution, &replica), &replica),
+                replica.size(),
+            ) >= seen - 1e-9,
+        );
         if worse == ENOUGH_WORSE {
             return f64::from(worse) / f64::from(drawn);
         }
@@ -62,18 +83,32 @@ pub fn bootstrap_p(distribution: &Distribution, sample: &Sample, replicates: u32
 /// Each bin's value, and its chance given that no lower bin was drawn. `None` if there are very many.
 fn bin_chances(distribution: &Distribution, step: f64) -> Option<Vec<(f64, f64)>> {
     let [first, last] = [1e-7, 1.0 - 1e-7].map(|p| (distribution.quantile(p) / step).round());
-    let (count, mut left) = (Some(last - first).filter(|count| *count < MOST_BINS)? as u32, 1.0);
+    let (count, mut left) = (
+        Some(last - first).filter(|count| *count < MOST_BINS)? as u32,
+        1.0,
+    );
     let chances = (0..=count).map(|bin| {
         let value = (first + f64::from(bin)) * step;
-        let above = if bin == count { 0.0 } else { distribution.tails(value + step / 2.0)[1] };
-        (value, 1.0 - above / std::mem::replace(&mut left, above).max(f64::MIN_POSITIVE))
+        let above = if bin == count {
+            0.0
+        } else {
+            distribution.tails(value + step / 2.0)[1]
+        };
+        (
+            value,
+            1.0 - above / std::mem::replace(&mut left, above).max(f64::MIN_POSITIVE),
+        )
     });
     Some(chances.collect())
 }
 
 fn draw_counts(bins: &[(f64, f64)], mut left: u64, rng: &mut Stream) -> Vec<(f64, f64)> {
     let counts = bins.iter().map_while(|&(value, chance)| {
-        let count = rng.sample(rand_distr::Binomial::new(left, chance.clamp(0.0, 1.0)).ok().filter(|_| left > 0)?);
+        let count = rng.sample(
+            rand_distr::Binomial::new(left, chance.clamp(0.0, 1.0))
+                .ok()
+                .filter(|_| left > 0)?,
+        );
         left -= count;
         Some((value, count as f64))
     });
@@ -95,17 +130,28 @@ mod tests {
             let rng = &mut stream(3, &[group]);
             let sample = Sample::new((0..size).map(|_| truth.draw(rng)).collect(), resolution);
             let fitted = fit(family, &sample).unwrap().distribution;
-            [bootstrap_p(&fitted, &sample, 59, rng), textbook_p(&fitted, &sample)]
+            [
+                bootstrap_p(&fitted, &sample, 59, rng),
+                textbook_p(&fitted, &sample),
+            ]
         });
-        p_values.fold([0, 0], |sums, p| [0, 1].map(|i| sums[i] + usize::from(p[i] <= 0.05)))
+        p_values.fold([0, 0], |sums, p| {
+            [0, 1].map(|i| sums[i] + usize::from(p[i] <= 0.05))
+        })
     }
 
     #[test]
     fn the_bootstrap_holds_its_level_where_the_textbook_does_not() {
         let [bootstrap, textbook] = rejections(Family::Gamma, 300, Some(1.0));
-        assert!((1..=12).contains(&bootstrap) && textbook > 95, "rounded: {bootstrap}, {textbook}");
+        assert!(
+            (1..=12).contains(&bootstrap) && textbook > 95,
+            "rounded: {bootstrap}, {textbook}"
+        );
         let [bootstrap, textbook] = rejections(Family::Gamma, 60, None);
-        assert!((1..=12).contains(&bootstrap) && textbook <= 1, "continuous: {bootstrap}, {textbook}");
+        assert!(
+            (1..=12).contains(&bootstrap) && textbook <= 1,
+            "continuous: {bootstrap}, {textbook}"
+        );
     }
 
     #[test]

@@ -16,23 +16,45 @@ pub struct Fitted {
 
 pub fn log_likelihood(distribution: &Distribution, sample: &Sample) -> f64 {
     let Some(step) = sample.resolution else {
-        return sample.bins.iter().map(|&(value, count)| count * distribution.ln_density(value)).sum();
+        return sample
+            .bins
+            .iter()
+            .map(|&(value, count)| count * distribution.ln_density(value))
+            .sum();
     };
     let mut edge = (f64::MIN, [0.0, 1.0]);
     let terms = sample.bins.iter().map(|&(value, count)| {
         // Neighbouring bins share an edge.
-        let low = if value - edge.0 < 1.5 * step { edge.1 } else { distribution.tails(value - step / 2.0) };
+        let low = if value - edge.0 < 1.5 * step {
+            edge.1
+        } else {
+            distribution.tails(value - step / 2.0)
+        };
         edge = (value, distribution.tails(value + step / 2.0));
-        let mass = if low[0] < 0.5 { edge.1[0] - low[0] } else { low[1] - edge.1[1] };
-        count * if mass > 1e-280 { mass.ln() } else { distribution.ln_density(value) + step.ln() }
+        let mass = if low[0] < 0.5 {
+            edge.1[0] - low[0]
+        } else {
+            low[1] - edge.1[1]
+        };
+        count
+            * if mass > 1e-280 {
+                mass.ln()
+            } else {
+                distribution.ln_density(value) + step.ln()
+            }
     });
     terms.sum()
 }
 
 pub fn fit(family: Family, sample: &Sample) -> Result<Fitted, &'static str> {
-    let holds_zero = matches!(family, Family::Normal | Family::Exponential | Family::NormalMixture);
+    let holds_zero = matches!(
+        family,
+        Family::Normal | Family::Exponential | Family::NormalMixture
+    );
     if sample.resolution.is_none() && !holds_zero && sample.bins[0].0 <= 0.0 {
-        return Err("it cannot give a value of exactly zero; if the values are rounded, give their resolution");
+        return Err(
+            "it cannot give a value of exactly zero; if the values are rounded, give their resolution",
+        );
     }
     let mut best: Option<Fitted> = None;
     for start in starts(family, sample) {
@@ -41,7 +63,8 @@ pub fn fit(family: Family, sample: &Sample) -> Result<Fitted, &'static str> {
             let scales = Scales::around(&start);
             let function = |free: &[f64]| log_likelihood(&scales.distribution(free), sample);
             let mut free = scales.free(&start);
-            converged = Family::FIVE.contains(&family) && optimise::climb(&function, &mut free, 1e-7);
+            converged =
+                Family::FIVE.contains(&family) && optimise::climb(&function, &mut free, 1e-7);
             if !converged {
                 free = optimise::search(&function, &scales.free(&start)).unwrap_or(free);
                 converged = optimise::climb(&function, &mut free, 1e-6);
@@ -49,13 +72,21 @@ pub fn fit(family: Family, sample: &Sample) -> Result<Fitted, &'static str> {
             distribution = scales.distribution(&free);
         }
         let log_likelihood = log_likelihood(&distribution, sample);
-        let is_finite = log_likelihood.is_finite() && distribution.parameters().iter().all(|p| p.is_finite());
+        let is_finite =
+            log_likelihood.is_finite() && distribution.parameters().iter().all(|p| p.is_finite());
         if is_finite
-            && best.as_ref().is_none_or(|best| (converged, log_likelihood) > (best.converged, best.log_likelihood))
+            && best.as_ref().is_none_or(|best| {
+                (converged, log_likelihood) > (best.converged, best.log_likelihood)
+            })
         {
             // Any distribution narrow enough gives two neighbouring bins the same likelihood.
-            let identified = sample.resolution.is_none() || sample.bins.len() > family.parameter_names().len();
-            best = Some(Fitted { distribution, log_likelihood, converged: converged && identified });
+            let identified =
+                sample.resolution.is_none() || sample.bins.len() > family.parameter_names().len();
+            best = Some(Fitted {
+                distribution,
+                log_likelihood,
+                converged: converged && identified,
+            });
         }
     }
     best.ok_or("the fit did not converge")
@@ -68,24 +99,37 @@ pub fn refit(parent: &Distribution, sample: &Sample) -> Distribution {
     }
     let scales = Scales::around(parent);
     let mut free = scales.free(parent);
-    optimise::climb(&|free| log_likelihood(&scales.distribution(free), sample), &mut free, 0.02);
+    optimise::climb(
+        &|free| log_likelihood(&scales.distribution(free), sample),
+        &mut free,
+        0.02,
+    );
     scales.distribution(&free)
 }
 
 /// From the curvature of the likelihood; `None` where it has no peak.
 pub fn standard_errors(distribution: &Distribution, sample: &Sample) -> Option<Vec<f64>> {
     let scales = Scales::around(distribution);
-    let (free, function) =
-        (scales.free(distribution), |free: &[f64]| log_likelihood(&scales.distribution(free), sample));
-    let covariance = invert(optimise::slopes(&function, &free, function(&free)).1, free.len())?;
-    let errors = scales.kinds.iter().zip(distribution.parameters()).enumerate().map(|(i, (kind, &value))| {
-        let slope = match kind {
-            Kind::Location(unit) => *unit,
-            Kind::Positive => value,
-            Kind::Share => value * (1.0 - value),
-        };
-        Some(slope * covariance[i * free.len() + i].sqrt()).filter(|error| error.is_finite())
+    let (free, function) = (scales.free(distribution), |free: &[f64]| {
+        log_likelihood(&scales.distribution(free), sample)
     });
+    let covariance = invert(
+        optimise::slopes(&function, &free, function(&free)).1,
+        free.len(),
+    )?;
+    let errors = scales
+        .kinds
+        .iter()
+        .zip(distribution.parameters())
+        .enumerate()
+        .map(|(i, (kind, &value))| {
+            let slope = match kind {
+                Kind::Location(unit) => *unit,
+                Kind::Positive => value,
+                Kind::Share => value * (1.0 - value),
+            };
+            Some(slope * covariance[i * free.len() + i].sqrt()).filter(|error| error.is_finite())
+        });
     errors.collect()
 }
 
@@ -97,23 +141,42 @@ fn has_closed_form(family: Family, sample: &Sample) -> bool {
 pub fn gamma_from_means(mean: f64, mean_log: f64) -> Option<Distribution> {
     let gap = Some(mean.ln() - mean_log).filter(|gap| *gap > 1e-14)?;
     // ln k - ψ(k) lies between 1/(2k) and 1/k.
-    let shape =
-        if gap < 1e-6 { 0.5 / gap } else { optimise::root(|k| k.ln() - digamma(k) - gap, 0.4 / gap, 1.1 / gap)? };
+    let shape = if gap < 1e-6 {
+        0.5 / gap
+    } else {
+        optimise::root(|k| k.ln() - digamma(k) - gap, 0.4 / gap, 1.1 / gap)?
+    };
     Some(Distribution::new(Family::Gamma, &[shape, mean / shape]))
 }
 
 /// The exact fit of one of the five families, taking the values as they stand.
 pub fn plain_fit(family: Family, sample: &Sample) -> Option<Distribution> {
-    let floor = sample.resolution.map_or(f64::MIN_POSITIVE, |step| step / 4.0);
-    let (plain, logs) = (|| sample.moments_of(|x| x), || sample.moments_of(|x| x.max(floor).ln()));
+    let floor = sample
+        .resolution
+        .map_or(f64::MIN_POSITIVE, |step| step / 4.0);
+    let (plain, logs) = (
+        || sample.moments_of(|x| x),
+        || sample.moments_of(|x| x.max(floor).ln()),
+    );
     let parameters = match family {
-        Family::Gamma => return gamma_from_means(sample.moments_of(|x| x.max(floor)).mean, logs().mean),
-        Family::Exponential => [1.0 / plain().mean, 0.0],
-        Family::Weibull => {
-            weibull(&sample.bins.iter().map(|&(x, count)| (x.max(floor).ln(), count)).collect::<Vec<_>>(), &logs())?
+        Family::Gamma => {
+            return gamma_from_means(sample.moments_of(|x| x.max(floor)).mean, logs().mean);
         }
+        Family::Exponential => [1.0 / plain().mean, 0.0],
+        Family::Weibull => weibull(
+            &sample
+                .bins
+                .iter()
+                .map(|&(x, count)| (x.max(floor).ln(), count))
+                .collect::<Vec<_>>(),
+            &logs(),
+        )?,
         _ => {
-            let moments = if family == Family::Normal { plain() } else { logs() };
+            let moments = if family == Family::Normal {
+                plain()
+            } else {
+                logs()
+            };
             [moments.mean, moments.population_variance().sqrt()]
         }
     };
@@ -124,8 +187,12 @@ fn weibull(log_bins: &[(f64, f64)], logs: &super::moments::Moments) -> Option<[f
     // Powers are taken relative to the largest value, so that none overflows.
     let top = log_bins.last()?.0;
     let sums = |shape: f64| {
-        let powers = log_bins.iter().map(|&(log, count)| (count * (shape * (log - top)).exp(), log));
-        powers.fold((0.0, 0.0), |sums, (power, log)| (sums.0 + power, sums.1 + power * (log - logs.mean)))
+        let powers = log_bins
+            .iter()
+            .map(|&(log, count)| (count * (shape * (log - top)).exp(), log));
+        powers.fold((0.0, 0.0), |sums, (power, log)| {
+            (sums.0 + power, sums.1 + power * (log - logs.mean))
+        })
     };
     let score = |log_shape: f64| {
         let (total, weighted) = sums(log_shape.exp());
@@ -135,29 +202,44 @@ fn weibull(log_bins: &[(f64, f64)], logs: &super::moments::Moments) -> Option<[f
     let shape = optimise::root(score, guess - 1.0, guess + 0.7)
         .or_else(|| optimise::root(score, guess - 12.0, guess + 12.0))?
         .exp();
-    Some([shape, (top + (sums(shape).0 / logs.count).ln() / shape).exp()])
+    Some([
+        shape,
+        (top + (sums(shape).0 / logs.count).ln() / shape).exp(),
+    ])
 }
 
 /// Likelihoods of shifts and mixtures have several peaks, so they get several starts.
 fn starts(family: Family, sample: &Sample) -> Vec<Distribution> {
     let lowest = sample.bins[0].0;
     let around = |shift: Option<f64>| {
-        let on_scale = |x: f64| shift.map_or(x, |shift| (x - shift).max(sample.resolution.unwrap_or(1e-9) / 4.0).ln());
+        let on_scale = |x: f64| {
+            shift.map_or(x, |shift| {
+                (x - shift)
+                    .max(sample.resolution.unwrap_or(1e-9) / 4.0)
+                    .ln()
+            })
+        };
         let sd = sample.moments_of(on_scale).sd();
         let [low, middle, high] = [0.25, 0.5, 0.9].map(|p| on_scale(sample.quantile(p)));
         let (shift, size) = (shift.unwrap_or(0.0), family.parameter_names().len());
         let guesses = match family {
             Family::ShiftedLognormal => vec![[middle, sd, shift, 0.0, 0.0, 0.0]],
-            _ => vec![[middle, 0.6 * sd, high, 1.5 * sd, 0.1, shift], [low, 0.5 * sd, high, 0.5 * sd, 0.3, shift]],
+            _ => vec![
+                [middle, 0.6 * sd, high, 1.5 * sd, 0.1, shift],
+                [low, 0.5 * sd, high, 0.5 * sd, 0.3, shift],
+            ],
         };
-        guesses.into_iter().map(move |guess| Distribution::new(family, &guess[..size]))
+        guesses
+            .into_iter()
+            .map(move |guess| Distribution::new(family, &guess[..size]))
     };
     match family {
         Family::NormalMixture => around(None).collect(),
         Family::LognormalMixture => around(Some(0.0)).collect(),
-        Family::ShiftedLognormal | Family::ShiftedMixture => {
-            [0.3, 0.8].iter().flat_map(|part| around(Some(part * lowest))).collect()
-        }
+        Family::ShiftedLognormal | Family::ShiftedMixture => [0.3, 0.8]
+            .iter()
+            .flat_map(|part| around(Some(part * lowest)))
+            .collect(),
         _ => plain_fit(family, sample).into_iter().collect(),
     }
 }
@@ -179,13 +261,20 @@ struct Scales {
 impl Scales {
     fn around(distribution: &Distribution) -> Self {
         let (family, values) = (distribution.family, distribution.parameters());
-        let kinds = family.parameter_names().iter().enumerate().map(|(i, &name)| match name {
-            "share" => Kind::Share,
-            "shift" => Kind::Location(values[0].exp() * values[1]),
-            _ if name.starts_with("mean") => Kind::Location(values[i + 1]),
-            _ => Kind::Positive,
-        });
-        Self { family, kinds: kinds.collect() }
+        let kinds = family
+            .parameter_names()
+            .iter()
+            .enumerate()
+            .map(|(i, &name)| match name {
+                "share" => Kind::Share,
+                "shift" => Kind::Location(values[0].exp() * values[1]),
+                _ if name.starts_with("mean") => Kind::Location(values[i + 1]),
+                _ => Kind::Positive,
+            });
+        Self {
+            family,
+            kinds: kinds.collect(),
+        }
     }
 
     fn free(&self, distribution: &Distribution) -> Vec<f64> {
@@ -194,7 +283,11 @@ impl Scales {
             Kind::Positive => value.ln(),
             Kind::Share => (value / (1.0 - value)).ln(),
         };
-        self.kinds.iter().zip(distribution.parameters()).map(free).collect()
+        self.kinds
+            .iter()
+            .zip(distribution.parameters())
+            .map(free)
+            .collect()
     }
 
     fn distribution(&self, free: &[f64]) -> Distribution {
@@ -216,7 +309,10 @@ mod tests {
 
     fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
         assert!(
-            found.iter().zip(expected).all(|(a, b)| (a / b - 1.0).abs() < tolerance),
+            found
+                .iter()
+                .zip(expected)
+                .all(|(a, b)| (a / b - 1.0).abs() < tolerance),
             "{found:?}, not {expected:?}"
         );
     }
@@ -225,14 +321,19 @@ mod tests {
         for (family, reference) in Family::FIVE.into_iter().zip(references) {
             let fitted = fit(family, sample).unwrap();
             assert!(fitted.converged);
-            assert_near(&[fitted.distribution.parameters(), &[fitted.log_likelihood]].concat(), reference, 1e-4);
+            assert_near(
+                &[fitted.distribution.parameters(), &[fitted.log_likelihood]].concat(),
+                reference,
+                1e-4,
+            );
         }
     }
 
     fn continuous() -> Sample {
         Sample::new(
             vec![
-                0.9, 1.1, 1.2, 1.3, 1.35, 1.4, 1.55, 1.6, 1.7, 1.85, 1.9, 2.05, 2.2, 2.4, 2.45, 2.8, 3.1, 3.6, 4.4, 6.2,
+                0.9, 1.1, 1.2, 1.3, 1.35, 1.4, 1.55, 1.6, 1.7, 1.85, 1.9, 2.05, 2.2, 2.4, 2.45,
+                2.8, 3.1, 3.6, 4.4, 6.2,
             ],
             None,
         )
@@ -256,9 +357,15 @@ mod tests {
     /// As above, with `scipy.stats.CensoredData`.
     #[test]
     fn rounded_fits_match_scipy() {
-        let bins = [4.0, 31.0, 42.0, 25.0, 12.0, 5.0, 0.0, 2.0].into_iter().zip(0..).map(|(n, x)| (f64::from(x), n));
+        let bins = [4.0, 31.0, 42.0, 25.0, 12.0, 5.0, 0.0, 2.0]
+            .into_iter()
+            .zip(0..)
+            .map(|(n, x)| (f64::from(x), n));
         check(
-            &Sample { bins: bins.filter(|bin| bin.1 > 0.0).collect(), resolution: Some(1.0) },
+            &Sample {
+                bins: bins.filter(|bin| bin.1 > 0.0).collect(),
+                resolution: Some(1.0),
+            },
             [
                 &[2.289864, 1.269696, -203.573041],
                 &[0.667063, 0.595108, -198.621133],
@@ -274,9 +381,17 @@ mod tests {
         let (sample, n) = (continuous(), 20f64);
         let normal = fit(Family::Normal, &sample).unwrap().distribution;
         let sd = normal.parameters()[1];
-        assert_near(&standard_errors(&normal, &sample).unwrap(), &[sd / n.sqrt(), sd / (2.0 * n).sqrt()], 1e-4);
+        assert_near(
+            &standard_errors(&normal, &sample).unwrap(),
+            &[sd / n.sqrt(), sd / (2.0 * n).sqrt()],
+            1e-4,
+        );
         let exponential = fit(Family::Exponential, &sample).unwrap().distribution;
-        assert_near(&standard_errors(&exponential, &sample).unwrap(), &[exponential.parameters()[0] / n.sqrt()], 1e-4);
+        assert_near(
+            &standard_errors(&exponential, &sample).unwrap(),
+            &[exponential.parameters()[0] / n.sqrt()],
+            1e-4,
+        );
     }
 
     /// Mean, mean logarithm, shape, scale. The elderly closing row is left out: its printed fit does not follow.
@@ -289,8 +404,16 @@ mod tests {
             [1.622245, 0.351468, 3.935683, 0.412172],
             [6.002175, 1.725677, 7.689576, 0.780832],
         ] {
-            assert_near(gamma_from_means(mean, mean_log).unwrap().parameters(), &[shape, scale], 1e-3);
+            assert_near(
+                gamma_from_means(mean, mean_log).unwrap().parameters(),
+                &[shape, scale],
+                1e-3,
+            );
         }
-        assert_near(gamma_from_means(6.782775, 1.783157).unwrap().parameters(), &[3.97], 2e-3);
+        assert_near(
+            gamma_from_means(6.782775, 1.783157).unwrap().parameters(),
+            &[3.97],
+            2e-3,
+        );
     }
 }

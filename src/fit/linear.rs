@@ -19,33 +19,53 @@ pub struct Solution {
 
 impl NormalEquations {
     pub fn new(size: usize) -> Self {
-        Self { matrix: vec![0.0; size * size], vector: vec![0.0; size] }
+        Self {
+            matrix: vec![0.0; size * size],
+            vector: vec![0.0; size],
+        }
     }
 
     #[inline]
     pub fn add<const N: usize>(&mut self, x: &[f64; N], y: f64, weight: f64) {
-        for ((row, sum), &xi) in self.matrix.as_chunks_mut::<N>().0.iter_mut().zip(&mut self.vector).zip(x) {
+        for ((row, sum), &xi) in self
+            .matrix
+            .as_chunks_mut::<N>()
+            .0
+            .iter_mut()
+            .zip(&mut self.vector)
+            .zip(x)
+        {
             if xi != 0.0 {
                 *sum += weight * xi * y;
-                row.iter_mut().zip(x).for_each(|(cell, xj)| *cell += weight * xi * xj);
+                row.iter_mut()
+                    .zip(x)
+                    .for_each(|(cell, xj)| *cell += weight * xi * xj);
             }
         }
     }
 
     pub fn absorb(&mut self, other: &Self, scale: f64) {
-        let cells = self.matrix.iter_mut().zip(&other.matrix).chain(self.vector.iter_mut().zip(&other.vector));
+        let cells = self
+            .matrix
+            .iter_mut()
+            .zip(&other.matrix)
+            .chain(self.vector.iter_mut().zip(&other.vector));
         cells.for_each(|(own, other)| *own += scale * other);
     }
 
     /// The posterior under independent normal priors, each a mean and a standard deviation.
     pub fn solve(&self, priors: &[(f64, f64)]) -> Option<Solution> {
-        let (size, mut matrix, mut vector) = (self.vector.len(), self.matrix.clone(), self.vector.clone());
+        let (size, mut matrix, mut vector) =
+            (self.vector.len(), self.matrix.clone(), self.vector.clone());
         for (i, (mean, sd)) in priors.iter().enumerate().take(size) {
             matrix[i * size + i] += sd.powi(-2);
             vector[i] += mean * sd.powi(-2);
         }
         let covariance = invert(matrix, size)?;
-        let values = covariance.chunks(size).map(|row| row.iter().zip(&vector).map(|(a, b)| a * b).sum()).collect();
+        let values = covariance
+            .chunks(size)
+            .map(|row| row.iter().zip(&vector).map(|(a, b)| a * b).sum())
+            .collect();
         Some(Solution { values, covariance })
     }
 }
@@ -54,15 +74,22 @@ impl NormalEquations {
 pub fn invert(mut matrix: Vec<f64>, size: usize) -> Option<Vec<f64>> {
     let diagonal: Vec<f64> = matrix.iter().step_by(size + 1).copied().collect();
     for k in 0..size {
-        let pivot = Some(matrix[k * size + k]).filter(|&p| p.is_finite() && p > 0.0 && p > 1e-13 * diagonal[k])?;
+        let pivot = Some(matrix[k * size + k])
+            .filter(|&p| p.is_finite() && p > 0.0 && p > 1e-13 * diagonal[k])?;
         matrix[k * size + k] = 1.0;
-        let row: Vec<f64> = matrix[k * size..][..size].iter().map(|cell| cell / pivot).collect();
+        let row: Vec<f64> = matrix[k * size..][..size]
+            .iter()
+            .map(|cell| cell / pivot)
+            .collect();
         for (i, other) in matrix.chunks_mut(size).enumerate() {
             if i == k {
                 other.copy_from_slice(&row);
             } else {
                 let factor = std::mem::take(&mut other[k]);
-                other.iter_mut().zip(&row).for_each(|(cell, r)| *cell -= factor * r);
+                other
+                    .iter_mut()
+                    .zip(&row)
+                    .for_each(|(cell, r)| *cell -= factor * r);
             }
         }
     }
@@ -78,9 +105,14 @@ mod tests {
         let mut equations = NormalEquations::new(2);
         (0..3).for_each(|x| equations.add(&[1.0, x.into()], 3.0 + 2.0 * f64::from(x), 1.0));
         let solution = equations.solve(&[]).unwrap();
-        for (found, expected) in
-            solution.values.iter().chain(&solution.covariance).zip([3.0, 2.0, 5.0 / 6.0, -0.5, -0.5, 0.5])
-        {
+        for (found, expected) in solution.values.iter().chain(&solution.covariance).zip([
+            3.0,
+            2.0,
+            5.0 / 6.0,
+            -0.5,
+            -0.5,
+            0.5,
+        ]) {
             assert!((found - expected).abs() < 1e-12);
         }
         assert!(NormalEquations::new(2).solve(&[]).is_none());

@@ -30,20 +30,39 @@ pub struct Bootstrap {
 
 impl Default for Bootstrap {
     fn default() -> Self {
-        Self { replicates: 999, seed: 1 }
+        Self {
+            replicates: 999,
+            seed: 1,
+        }
     }
 }
 
 /// Fits and tests each family (Suzuki, Yanagihara and Oneyama, section 4).
-pub fn rank(group: String, sample: Result<Sample, String>, families: &[Family], bootstrap: Bootstrap) -> GroupFits {
-    let mut ranking = GroupFits { group, fits: Vec::new(), problems: Vec::new(), histogram: Vec::new() };
+pub fn rank(
+    group: String,
+    sample: Result<Sample, String>,
+    families: &[Family],
+    bootstrap: Bootstrap,
+) -> GroupFits {
+    let mut ranking = GroupFits {
+        group,
+        fits: Vec::new(),
+        problems: Vec::new(),
+        histogram: Vec::new(),
+    };
     let sample = match &sample {
         Ok(sample) => sample,
-        Err(cause) => return GroupFits { problems: vec![cause.clone()], ..ranking },
+        Err(cause) => {
+            return GroupFits {
+                problems: vec![cause.clone()],
+                ..ranking
+            };
+        }
     };
     ranking.histogram = sample.histogram();
     let fit_one = |&family: &Family| {
-        let fitted = likelihood::fit(family, sample).map_err(|cause| format!("{}: {cause}", family.name()))?;
+        let fitted = likelihood::fit(family, sample)
+            .map_err(|cause| format!("{}: {cause}", family.name()))?;
         let rng = &mut stream(bootstrap.seed, &[family as u64, sample.fingerprint()]);
         let errors = likelihood::standard_errors(&fitted.distribution, sample);
         Ok(DistributionFit {

@@ -16,12 +16,19 @@ impl Moments {
     }
 
     pub fn add_weighted(&mut self, value: f64, weight: f64) {
-        self.merge(&Self { count: weight, mean: value, squares: 0.0 });
+        self.merge(&Self {
+            count: weight,
+            mean: value,
+            squares: 0.0,
+        });
     }
 
     pub fn merge(&mut self, other: &Self) {
         if other.count > 0.0 {
-            let (apart, share) = (other.mean - self.mean, other.count / (self.count + other.count));
+            let (apart, share) = (
+                other.mean - self.mean,
+                other.count / (self.count + other.count),
+            );
             self.squares += other.squares + apart * apart * self.count * share;
             self.mean += apart * share;
             self.count += other.count;
@@ -48,7 +55,8 @@ impl Moments {
 
     /// Half the width of the mean's 95% confidence interval.
     pub fn margin_95(&self) -> f64 {
-        StudentsT::new(0.0, 1.0, self.count - 1.0).map_or(0.0, |t| t.inverse_cdf(0.975) * self.standard_error())
+        StudentsT::new(0.0, 1.0, self.count - 1.0)
+            .map_or(0.0, |t| t.inverse_cdf(0.975) * self.standard_error())
     }
 
     /// Welch's two-sided test that two means are equal.
@@ -57,8 +65,13 @@ impl Moments {
         if self.count.min(other.count) < 2.0 || own + theirs <= 0.0 {
             return None;
         }
-        let freedom = (own + theirs).powi(2) / (own * own / (self.count - 1.0) + theirs * theirs / (other.count - 1.0));
-        Some(2.0 * StudentsT::new(0.0, 1.0, freedom).ok()?.sf((self.mean - other.mean).abs() / (own + theirs).sqrt()))
+        let freedom = (own + theirs).powi(2)
+            / (own * own / (self.count - 1.0) + theirs * theirs / (other.count - 1.0));
+        Some(
+            2.0 * StudentsT::new(0.0, 1.0, freedom)
+                .ok()?
+                .sf((self.mean - other.mean).abs() / (own + theirs).sqrt()),
+        )
     }
 }
 
@@ -71,12 +84,21 @@ impl FromIterator<f64> for Moments {
 }
 
 pub fn chi_squared_p(statistic: f64, freedom: f64) -> Option<f64> {
-    Some(ChiSquared::new(freedom).ok().filter(|_| statistic.is_finite())?.sf(statistic))
+    Some(
+        ChiSquared::new(freedom)
+            .ok()
+            .filter(|_| statistic.is_finite())?
+            .sf(statistic),
+    )
 }
 
 /// The middle value; the list is left in another order.
 pub fn median(values: &mut [f64]) -> Option<f64> {
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(values.len() / 2, f64::total_cmp).1)
+    (!values.is_empty()).then(|| {
+        *values
+            .select_nth_unstable_by(values.len() / 2, f64::total_cmp)
+            .1
+    })
 }
 
 #[cfg(test)]
@@ -85,7 +107,10 @@ mod tests {
 
     #[test]
     fn welch_matches_scipy() {
-        let (a, b) = (Moments::from_iter([1.0, 2.0, 3.0, 4.0, 9.0]), Moments::from_iter([5.0, 6.5, 7.0, 9.0]));
+        let (a, b) = (
+            Moments::from_iter([1.0, 2.0, 3.0, 4.0, 9.0]),
+            Moments::from_iter([5.0, 6.5, 7.0, 9.0]),
+        );
         assert!((a.welch_p(&b).unwrap() - 0.1042063).abs() < 1e-6);
     }
 

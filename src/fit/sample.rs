@@ -18,26 +18,50 @@ pub struct Sample {
 impl Sample {
     /// Refuses what no family can be fitted to.
     pub fn checked(values: Vec<f64>, resolution: Option<f64>) -> Result<Self, String> {
-        if let Some(value) = values.iter().find(|value| !(0.0..=LARGEST_VALUE).contains(*value)) {
-            return Err(format!("{value} is {}, and no duration", if *value < 0.0 { "negative" } else { "too large" }));
+        if let Some(value) = values
+            .iter()
+            .find(|value| !(0.0..=LARGEST_VALUE).contains(*value))
+        {
+            return Err(format!(
+                "{value} is {}, and no duration",
+                if *value < 0.0 {
+                    "negative"
+                } else {
+                    "too large"
+                }
+            ));
         }
         if values.len() < FEWEST_VALUES {
-            return Err(format!("too few values: {}, and a fit needs {FEWEST_VALUES}", values.len()));
+            return Err(format!(
+                "too few values: {}, and a fit needs {FEWEST_VALUES}",
+                values.len()
+            ));
         }
         let sample = Self::new(values, resolution);
         let (lowest, highest) = (sample.bins[0].0, sample.bins[sample.bins.len() - 1].0);
         if highest - lowest <= SMALLEST_SPREAD * highest.max(1.0) {
-            return Err(format!("all {} values are equal, at {lowest}", sample.size()));
+            return Err(format!(
+                "all {} values are equal, at {lowest}",
+                sample.size()
+            ));
         }
         Ok(sample)
     }
 
     pub fn new(mut values: Vec<f64>, resolution: Option<f64>) -> Self {
         if let Some(step) = resolution {
-            values.iter_mut().for_each(|value| *value = (*value / step).round() * step);
+            values
+                .iter_mut()
+                .for_each(|value| *value = (*value / step).round() * step);
         }
         values.sort_unstable_by(f64::total_cmp);
-        Self { bins: values.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64)).collect(), resolution }
+        Self {
+            bins: values
+                .chunk_by(|a, b| a == b)
+                .map(|same| (same[0], same.len() as f64))
+                .collect(),
+            resolution,
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -46,7 +70,9 @@ impl Sample {
 
     pub fn moments_of(&self, transform: impl Fn(f64) -> f64) -> Moments {
         let mut moments = Moments::default();
-        self.bins.iter().for_each(|&(value, count)| moments.add_weighted(transform(value), count));
+        self.bins
+            .iter()
+            .for_each(|&(value, count)| moments.add_weighted(transform(value), count));
         moments
     }
 
@@ -65,21 +91,37 @@ impl Sample {
 
     /// The step that the values seem to have been rounded to, where it is coarse enough to matter.
     pub fn apparent_resolution(&self) -> Option<f64> {
-        let fits = |step: &f64| self.bins.iter().all(|bin| (bin.0 / step - (bin.0 / step).round()).abs() < 1e-4);
-        let step = [60.0, 30.0, 10.0, 5.0, 2.0, 1.0, 0.5, 0.2, 0.1, 0.05, 0.01, 0.001].into_iter().find(fits)?;
-        (step * 25.0 > self.moments_of(|x| x).sd() || self.bins.len() * 2 < self.size() as usize).then_some(step)
+        let fits = |step: &f64| {
+            self.bins
+                .iter()
+                .all(|bin| (bin.0 / step - (bin.0 / step).round()).abs() < 1e-4)
+        };
+        let step = [
+            60.0, 30.0, 10.0, 5.0, 2.0, 1.0, 0.5, 0.2, 0.1, 0.05, 0.01, 0.001,
+        ]
+        .into_iter()
+        .find(fits)?;
+        (step * 25.0 > self.moments_of(|x| x).sd() || self.bins.len() * 2 < self.size() as usize)
+            .then_some(step)
     }
 
     /// At most a few hundred values with their counts, which is enough to draw.
     pub fn histogram(&self) -> Vec<(f64, u64)> {
         let merged = self.bins.chunks(self.bins.len() / 400 + 1);
         merged
-            .map(|bins| ((bins[bins.len() / 2].0 * 1e9).round() / 1e9, bins.iter().map(|bin| bin.1 as u64).sum()))
+            .map(|bins| {
+                (
+                    (bins[bins.len() / 2].0 * 1e9).round() / 1e9,
+                    bins.iter().map(|bin| bin.1 as u64).sum(),
+                )
+            })
             .collect()
     }
 
     /// Names the sample in a random stream, so that a group's result does not depend on the other groups.
     pub fn fingerprint(&self) -> u64 {
-        self.bins.iter().fold(0, |hash: u64, bin| (hash.rotate_left(7) ^ bin.0.to_bits()).wrapping_add(bin.1 as u64))
+        self.bins.iter().fold(0, |hash: u64, bin| {
+            (hash.rotate_left(7) ^ bin.0.to_bits()).wrapping_add(bin.1 as u64)
+        })
     }
 }

@@ -37,25 +37,46 @@ pub struct ServiceFit {
 impl Rule {
     /// The share of each count that takes time.
     fn counted(self, visit: &Service, terms_s: &[f64; 3]) -> [f64; 2] {
-        let boarding_is_longer =
-            f64::from(visit.riders[0].mean) * terms_s[0] >= f64::from(visit.riders[1].mean) * terms_s[1];
-        if self == Self::Sum { [1.0; 2] } else { [f64::from(boarding_is_longer), f64::from(!boarding_is_longer)] }
+        let boarding_is_longer = f64::from(visit.riders[0].mean) * terms_s[0]
+            >= f64::from(visit.riders[1].mean) * terms_s[1];
+        if self == Self::Sum {
+            [1.0; 2]
+        } else {
+            [
+                f64::from(boarding_is_longer),
+                f64::from(!boarding_is_longer),
+            ]
+        }
     }
 
     /// The regressors, and the variance of each.
     fn amounts(self, visit: &Service, terms_s: &[f64; 3]) -> ([f64; 3], [f64; 2]) {
         let ([on, off], [boards, alights]) = (visit.riders, self.counted(visit, terms_s));
         (
-            [boards * f64::from(on.mean), alights * f64::from(off.mean), 1.0],
-            [boards * f64::from(on.variance), alights * f64::from(off.variance)],
+            [
+                boards * f64::from(on.mean),
+                alights * f64::from(off.mean),
+                1.0,
+            ],
+            [
+                boards * f64::from(on.variance),
+                alights * f64::from(off.variance),
+            ],
         )
     }
 
     /// The visit's time less the line's, and the variance that uncertain counts add to that.
     pub fn residual_s(self, visit: &Service, terms_s: &[f64; 3]) -> (f64, f64) {
         let (amounts, variances) = self.amounts(visit, terms_s);
-        let line_s: f64 = amounts.iter().zip(terms_s).map(|(amount, term_s)| amount * term_s).sum();
-        (f64::from(visit.seconds) - line_s, variances[0] * terms_s[0].powi(2) + variances[1] * terms_s[1].powi(2))
+        let line_s: f64 = amounts
+            .iter()
+            .zip(terms_s)
+            .map(|(amount, term_s)| amount * term_s)
+            .sum();
+        (
+            f64::from(visit.seconds) - line_s,
+            variances[0] * terms_s[0].powi(2) + variances[1] * terms_s[1].powi(2),
+        )
     }
 }
 
@@ -63,16 +84,23 @@ impl Rule {
 pub fn fit(visits: &[Service], rule: Rule, start_s: [f64; 2]) -> Option<ServiceFit> {
     let mut terms_s = [start_s[0], start_s[1], 0.0];
     // Each rider adds scatter as well as time.
-    let growth = |visit: &Service| (1.0 + 0.25 * f64::from(visit.riders[0].mean + visit.riders[1].mean)).sqrt();
+    let growth = |visit: &Service| {
+        (1.0 + 0.25 * f64::from(visit.riders[0].mean + visit.riders[1].mean)).sqrt()
+    };
     let some = || visits.iter().step_by(visits.len() / 1_000 + 1);
-    terms_s[2] = median(&mut some().map(|visit| rule.residual_s(visit, &terms_s).0).collect::<Vec<_>>())?;
+    terms_s[2] = median(
+        &mut some()
+            .map(|visit| rule.residual_s(visit, &terms_s).0)
+            .collect::<Vec<_>>(),
+    )?;
     let mut fitted = None;
     for _ in 0..4 {
         let deviation = |visit: &Service| {
             let (residual_s, variance) = rule.residual_s(visit, &terms_s);
             (residual_s * residual_s + variance).sqrt() / growth(visit)
         };
-        let reach_s = TRIMMED_SDS * 1.483 * median(&mut some().map(deviation).collect::<Vec<_>>())?.max(0.5);
+        let reach_s =
+            TRIMMED_SDS * 1.483 * median(&mut some().map(deviation).collect::<Vec<_>>())?.max(0.5);
         let (mut equations, mut known) = (NormalEquations::new(3), NormalEquations::new(3));
         let (mut times, mut squares) = (super::moments::Moments::default(), 0.0);
         for visit in visits {
@@ -92,7 +120,9 @@ pub fn fit(visits: &[Service], rule: Rule, start_s: [f64; 2]) -> Option<ServiceF
         let (visits, residual_variance) = (times.count as usize, squares / times.count.max(1.0));
         terms_s = std::array::from_fn(|i| solution.values[i]);
         fitted = (visits >= FEWEST_VISITS).then(|| ServiceFit {
-            errors_s: std::array::from_fn(|i| (information.covariance[i * 4] * residual_variance).sqrt()),
+            errors_s: std::array::from_fn(|i| {
+                (information.covariance[i * 4] * residual_variance).sqrt()
+            }),
             residual_sd_s: residual_variance.sqrt(),
             r_squared: (1.0 - residual_variance / times.population_variance().max(1e-9)).max(0.0),
             terms_s,
@@ -106,13 +136,23 @@ pub fn fit(visits: &[Service], rule: Rule, start_s: [f64; 2]) -> Option<ServiceF
 pub fn compare(visits: &[Service], start_s: [f64; 2]) -> Option<(Rule, [(ServiceFit, f64); 2])> {
     let scored = |rule: Rule| {
         let fitted = fit(visits, rule, start_s)?;
-        let both = visits.iter().filter(|visit| visit.riders.iter().all(|count| count.mean >= 0.5));
-        let errors_s: super::moments::Moments =
-            both.map(|visit| rule.residual_s(visit, &fitted.terms_s).0.abs().min(15.0)).collect();
+        let both = visits
+            .iter()
+            .filter(|visit| visit.riders.iter().all(|count| count.mean >= 0.5));
+        let errors_s: super::moments::Moments = both
+            .map(|visit| rule.residual_s(visit, &fitted.terms_s).0.abs().min(15.0))
+            .collect();
         Some((fitted, errors_s.mean))
     };
     let (longer, sum) = (scored(Rule::Longer)?, scored(Rule::Sum)?);
-    Some((if longer.1 <= sum.1 { Rule::Longer } else { Rule::Sum }, [longer, sum]))
+    Some((
+        if longer.1 <= sum.1 {
+            Rule::Longer
+        } else {
+            Rule::Sum
+        },
+        [longer, sum],
+    ))
 }
 
 #[cfg(test)]
@@ -127,14 +167,34 @@ mod tests {
             let rng = &mut stream(2, &[]);
             let visit = |_| {
                 let [on, off] = [(); 2].map(|()| rng.random_range(0..8) as f32);
-                let busy_s = if rule == Rule::Sum { 2.118 * on + 1.105 * off } else { (2.118 * on).max(1.105 * off) };
-                let seconds = 3.6 + busy_s + rng.random_range(-2.0..2.0) + 40.0 * f32::from(rng.random_bool(0.1));
-                Service { seconds, riders: [on, off].map(|mean| Count { mean, variance: 0.0 }) }
+                let busy_s = if rule == Rule::Sum {
+                    2.118 * on + 1.105 * off
+                } else {
+                    (2.118 * on).max(1.105 * off)
+                };
+                let seconds = 3.6
+                    + busy_s
+                    + rng.random_range(-2.0..2.0)
+                    + 40.0 * f32::from(rng.random_bool(0.1));
+                Service {
+                    seconds,
+                    riders: [on, off].map(|mean| Count {
+                        mean,
+                        variance: 0.0,
+                    }),
+                }
             };
-            let (found, fits) = compare(&(0..3_000).map(visit).collect::<Vec<_>>(), [1.5, 1.5]).unwrap();
+            let (found, fits) =
+                compare(&(0..3_000).map(visit).collect::<Vec<_>>(), [1.5, 1.5]).unwrap();
             assert_eq!(found, rule);
             let terms_s = fits[rule as usize].0.terms_s;
-            assert!(terms_s.iter().zip([2.118, 1.105, 3.6]).all(|(a, b)| (a / b - 1.0).abs() < 0.05), "{terms_s:?}");
+            assert!(
+                terms_s
+                    .iter()
+                    .zip([2.118, 1.105, 3.6])
+                    .all(|(a, b)| (a / b - 1.0).abs() < 0.05),
+                "{terms_s:?}"
+            );
         }
     }
 
@@ -146,10 +206,21 @@ mod tests {
             let excess_s = 32f32.sqrt() * rng.sample::<f32, _>(rand_distr::StandardNormal);
             Service {
                 seconds: 25.0 + excess_s,
-                riders: [Count::default(), Count { mean: 10.0 + excess_s / 4.0, variance: 2.0 }],
+                riders: [
+                    Count::default(),
+                    Count {
+                        mean: 10.0 + excess_s / 4.0,
+                        variance: 2.0,
+                    },
+                ],
             }
         };
-        let fitted = fit(&(0..20_000).map(visit).collect::<Vec<_>>(), Rule::Sum, [2.0, 1.5]).unwrap();
+        let fitted = fit(
+            &(0..20_000).map(visit).collect::<Vec<_>>(),
+            Rule::Sum,
+            [2.0, 1.5],
+        )
+        .unwrap();
         assert!((fitted.terms_s[1] - 2.0).abs() < 0.05, "{fitted:?}");
     }
 }

@@ -14,19 +14,28 @@ pub fn attach(counts: Vec<CountRecord>, trips: &mut [Trip], ledger: &mut Ledger)
         return;
     }
     let known = Joiner::new(trips.iter().map(|trip| trip.id));
-    let index: FxHashMap<_, _> = trips.iter().enumerate().map(|(index, trip)| (trip.id, index)).collect();
+    let index: FxHashMap<_, _> = trips
+        .iter()
+        .enumerate()
+        .map(|(index, trip)| (trip.id, index))
+        .collect();
     let mut filled: FxHashMap<_, Vec<usize>> = FxHashMap::default();
     let mut any_file = rustc_hash::FxHashSet::default();
     for count in counts {
         let place = (count.file, count.line);
-        let found = ledger.join("trip", count.trip_id, &known, place).map(|id| index[&id]).and_then(|t| {
-            let visits =
-                trips[t].visits.iter().map(|visit| ([Some(visit.sequence), visit.source_sequence], visit.stop));
-            let filled = filled.entry((t, count.file)).or_default();
-            let v = locate_count(&count, visits, filled)?;
-            filled.push(v);
-            Some((t, v))
-        });
+        let found = ledger
+            .join("trip", count.trip_id, &known, place)
+            .map(|id| index[&id])
+            .and_then(|t| {
+                let visits = trips[t]
+                    .visits
+                    .iter()
+                    .map(|visit| ([Some(visit.sequence), visit.source_sequence], visit.stop));
+                let filled = filled.entry((t, count.file)).or_default();
+                let v = locate_count(&count, visits, filled)?;
+                filled.push(v);
+                Some((t, v))
+            });
         let Some((t, v)) = found else {
             ledger.leave_out(
                 Code::UnmatchedRow,
@@ -53,23 +62,47 @@ const MISSED_RIDERS: u32 = 3;
 /// Zeros from end to end, on a bus or a trip that had riders, are not "nobody alighted".
 pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) {
     type Counter = fn(&mut Visit) -> &mut Option<u32>;
-    let counters: [(&str, Counter); 2] = [("boardings", |v| &mut v.counted_on), ("alightings", |v| &mut v.counted_off)];
+    let counters: [(&str, Counter); 2] = [
+        ("boardings", |v| &mut v.counted_on),
+        ("alightings", |v| &mut v.counted_off),
+    ];
     let riders = |trip: &Trip| {
-        let counted: u32 = trip.visits.iter().filter_map(|visit| visit.counted_on).sum();
+        let counted: u32 = trip
+            .visits
+            .iter()
+            .filter_map(|visit| visit.counted_on)
+            .sum();
         counted.max(trip.rides.iter().map(|ride| ride.riders).sum())
     };
     for (name, counter) in counters {
         let totals: Vec<Option<u32>> = duty
             .iter_mut()
-            .map(|trip| trip.visits.iter_mut().filter(|v| v.source.is_some()).map(|v| *counter(v)).sum())
+            .map(|trip| {
+                trip.visits
+                    .iter_mut()
+                    .filter(|v| v.source.is_some())
+                    .map(|v| *counter(v))
+                    .sum()
+            })
             .collect();
-        let missed: u32 = duty.iter().zip(&totals).filter(|own| *own.1 == Some(0)).map(|own| riders(own.0)).sum();
+        let missed: u32 = duty
+            .iter()
+            .zip(&totals)
+            .filter(|own| *own.1 == Some(0))
+            .map(|own| riders(own.0))
+            .sum();
         let all_day = missed >= MISSED_RIDERS && totals.iter().flatten().all(|&total| total == 0);
         for (trip, _) in duty.iter_mut().zip(totals).filter(|own| own.1 == Some(0)) {
             if all_day || riders(trip) >= MISSED_RIDERS {
-                let cause = format!("trip {} has {} riders, and its counted {name} are all 0", trip.id, riders(trip));
+                let cause = format!(
+                    "trip {} has {} riders, and its counted {name} are all 0",
+                    trip.id,
+                    riders(trip)
+                );
                 ledger.note(Code::DeadCounter, trip.source, cause);
-                trip.visits.iter_mut().for_each(|visit| *counter(visit) = None);
+                trip.visits
+                    .iter_mut()
+                    .for_each(|visit| *counter(visit) = None);
             }
         }
     }
@@ -82,13 +115,26 @@ pub fn locate_count(
     visits: impl Iterator<Item = ([Option<u32>; 2], StopId)> + Clone,
     filled: &[usize],
 ) -> Option<usize> {
-    let at_stop = visits
-        .enumerate()
-        .filter(|(_, (_, stop))| count.stop_id.is_none_or(|id| as_number(id.as_str()) == as_number(stop.as_str())));
+    let at_stop = visits.enumerate().filter(|(_, (_, stop))| {
+        count
+            .stop_id
+            .is_none_or(|id| as_number(id.as_str()) == as_number(stop.as_str()))
+    });
     let numbered = |which: usize| {
-        at_stop.clone().find(|(_, (numbers, _))| count.stop_sequence.is_some() && numbers[which] == count.stop_sequence)
+        at_stop.clone().find(|(_, (numbers, _))| {
+            count.stop_sequence.is_some() && numbers[which] == count.stop_sequence
+        })
     };
-    let by_stop =
-        || count.stop_id.and(at_stop.clone().find(|(index, _)| !filled.contains(index)).or(at_stop.clone().next()));
-    numbered(0).or_else(|| numbered(1)).or_else(by_stop).map(|(index, _)| index)
+    let by_stop = || {
+        count.stop_id.and(
+            at_stop
+                .clone()
+                .find(|(index, _)| !filled.contains(index))
+                .or(at_stop.clone().next()),
+        )
+    };
+    numbered(0)
+        .or_else(|| numbered(1))
+        .or_else(by_stop)
+        .map(|(index, _)| index)
 }

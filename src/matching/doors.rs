@@ -32,12 +32,19 @@ pub fn with_opening(log: DoorLog, open: Instant, close: Instant) -> DoorLog {
     let length_s = close.seconds_since(open) as f32;
     DoorLog::Opened(match log {
         DoorLog::Untimed => return log,
-        DoorLog::Silent | DoorLog::Shut => Opening { open, close, longest_s: length_s, times: 1 },
+        DoorLog::Silent | DoorLog::Shut => Opening {
+            open,
+            close,
+            longest_s: length_s,
+            times: 1,
+        },
         DoorLog::Opened(known) => Opening {
             open: known.open.min(open),
             close: known.close.max(close),
             longest_s: known.longest_s.max(length_s),
-            times: known.times.saturating_add(u8::from(open >= known.close || close <= known.open)),
+            times: known
+                .times
+                .saturating_add(u8::from(open >= known.close || close <= known.open)),
         },
     })
 }
@@ -53,14 +60,33 @@ mod tests {
 
     #[test]
     fn faults_give_no_time_but_keep_that_the_door_opened() {
-        assert_eq!(pair(&mut [(0, true, at(5))]), (DoorLog::Untimed, Some(Code::UnpairedDoorEvent)));
-        assert_eq!(pair(&mut [(0, true, at(5)), (0, false, at(2))]), (DoorLog::Untimed, Some(Code::BackwardsClock)));
+        assert_eq!(
+            pair(&mut [(0, true, at(5))]),
+            (DoorLog::Untimed, Some(Code::UnpairedDoorEvent))
+        );
+        assert_eq!(
+            pair(&mut [(0, true, at(5)), (0, false, at(2))]),
+            (DoorLog::Untimed, Some(Code::BackwardsClock))
+        );
     }
 
     #[test]
     fn two_exit_doors_open_together_are_one_opening() {
-        let (log, _) = pair(&mut [(1, true, at(0)), (2, true, at(1)), (1, false, at(9)), (2, false, at(12))]);
-        assert_eq!(log, DoorLog::Opened(Opening { open: at(0), close: at(12), longest_s: 11.0, times: 1 }));
+        let (log, _) = pair(&mut [
+            (1, true, at(0)),
+            (2, true, at(1)),
+            (1, false, at(9)),
+            (2, false, at(12)),
+        ]);
+        assert_eq!(
+            log,
+            DoorLog::Opened(Opening {
+                open: at(0),
+                close: at(12),
+                longest_s: 11.0,
+                times: 1
+            })
+        );
     }
 
     proptest! {

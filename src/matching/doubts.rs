@@ -11,32 +11,62 @@ const WRONG_FOR_RIGHT: usize = 3;
 
 /// How many spans there are, if none has seconds.
 fn all_on_the_minute(spans: impl Iterator<Item = (Instant, Instant)>) -> Option<usize> {
-    spans.map(|(from, to)| (from.is_on_the_minute() && to.is_on_the_minute()).then_some(1)).sum()
+    spans
+        .map(|(from, to)| (from.is_on_the_minute() && to.is_on_the_minute()).then_some(1))
+        .sum()
 }
 
 /// Times without seconds make every opening and stay 0 or 60 s long.
 pub fn untime_minutes(trip: &mut Trip, ledger: &mut Ledger) {
-    let doors = trip.visits.iter().flat_map(|visit| [visit.entry, visit.exit, visit.doors]);
-    let openings = all_on_the_minute(doors.filter_map(DoorLog::opening).map(|opening| (opening.open, opening.close)));
-    let stays = all_on_the_minute(trip.visits.iter().filter_map(|visit| visit.arrival.zip(visit.departure)));
+    let doors = trip
+        .visits
+        .iter()
+        .flat_map(|visit| [visit.entry, visit.exit, visit.doors]);
+    let openings = all_on_the_minute(
+        doors
+            .filter_map(DoorLog::opening)
+            .map(|opening| (opening.open, opening.close)),
+    );
+    let stays = all_on_the_minute(
+        trip.visits
+            .iter()
+            .filter_map(|visit| visit.arrival.zip(visit.departure)),
+    );
     if openings.is_none_or(|openings| openings + stays.unwrap_or(0) < FEWEST_SPANS) {
         return;
     }
     for visit in trip.visits.iter_mut().filter(|visit| !visit.passed) {
-        visit.departure = visit.departure.filter(|_| visit.arrival.is_none() || stays.is_none());
-        for door in [&mut visit.entry, &mut visit.exit, &mut visit.doors].into_iter().filter(|door| door.opened()) {
+        visit.departure = visit
+            .departure
+            .filter(|_| visit.arrival.is_none() || stays.is_none());
+        for door in [&mut visit.entry, &mut visit.exit, &mut visit.doors]
+            .into_iter()
+            .filter(|door| door.opened())
+        {
             // A timed stay says more than a door that is only known to have opened.
-            *door = if stays.is_none() { DoorLog::Silent } else { DoorLog::Untimed };
+            *door = if stays.is_none() {
+                DoorLog::Silent
+            } else {
+                DoorLog::Untimed
+            };
         }
     }
-    ledger.note(Code::MinuteDoors, trip.source, format!("the times of trip {} have no seconds", trip.id));
+    ledger.note(
+        Code::MinuteDoors,
+        trip.source,
+        format!("the times of trip {} have no seconds", trip.id),
+    );
 }
 
 /// Riders tap at the door that they board by.
 pub fn note_swap(trips: &[Trip], ledger: &mut Ledger) {
     let (mut right, mut wrong, mut place) = (0, 0, None);
     for trip in trips {
-        for visit in trip.rides.chunk_by(|a, b| a.origin == b.origin).map(|rides| &trip.visits[rides[0].origin]) {
+        for visit in trip
+            .rides
+            .chunk_by(|a, b| a.origin == b.origin)
+            .map(|rides| &trip.visits[rides[0].origin])
+        {
             right += usize::from(visit.entry.opened() && visit.exit == DoorLog::Shut);
             if visit.exit.opened() && visit.entry == DoorLog::Shut {
                 wrong += 1;

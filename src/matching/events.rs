@@ -25,14 +25,19 @@ pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, b
     // Overlapping files may spell an id with and without its leading zeros.
     let number = |event: &StopEvent| event.vehicle_id.map(|id| as_number(id.as_str()));
     for run in events.chunk_by(|a, b| (a.trip_id, a.vehicle_id) == (b.trip_id, b.vehicle_id)) {
-        groups.entry((as_number(run[0].trip_id.as_str()), number(&run[0]))).or_default().extend(run);
+        groups
+            .entry((as_number(run[0].trip_id.as_str()), number(&run[0])))
+            .or_default()
+            .extend(run);
         let vehicle = switches.entry(number(&run[0])).or_default();
         for event in run.iter().filter(|event| is_door(event)) {
             (vehicle[event.door as usize], fleet[event.door as usize]) = (true, true);
         }
     }
-    let mut runs: Vec<Vec<&StopEvent>> =
-        Vec::from_iter(groups.into_values()).into_par_iter().flat_map_iter(split_repeats).collect();
+    let mut runs: Vec<Vec<&StopEvent>> = Vec::from_iter(groups.into_values())
+        .into_par_iter()
+        .flat_map_iter(split_repeats)
+        .collect();
     ledger.rows.merged += (events.len() - runs.iter().map(Vec::len).sum::<usize>()) as u64;
     runs.sort_by_key(|run| (run[0].time, run[0].trip_id, run[0].vehicle_id));
     let build = |mut run: Vec<&StopEvent>| {
@@ -59,12 +64,22 @@ pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, b
             ledger.note(
                 Code::SharedTripId,
                 trip.source,
-                format!("trip {logged_id} ran more than once; this run is {}", trip.id),
+                format!(
+                    "trip {logged_id} ran more than once; this run is {}",
+                    trip.id
+                ),
             );
         }
-        drafts.push(Draft { trip, rows, ..Draft::default() });
+        drafts.push(Draft {
+            trip,
+            rows,
+            ..Draft::default()
+        });
     }
-    (drafts, events.iter().any(|event| event.event == EventKind::Pass))
+    (
+        drafts,
+        events.iter().any(|event| event.event == EventKind::Pass),
+    )
 }
 
 fn is_door(event: &StopEvent) -> bool {
@@ -82,11 +97,16 @@ fn split_repeats(mut events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
     let mut start = 0;
     for (index, pair) in events.windows(2).enumerate() {
         let (first, next) = (events[start], pair[1]);
-        let falls_back = next.stop_sequence < pair[0].stop_sequence && next.stop_sequence <= first.stop_sequence;
+        let falls_back =
+            next.stop_sequence < pair[0].stop_sequence && next.stop_sequence <= first.stop_sequence;
         let starts_over = falls_back
             && next.stop_sequence == first.stop_sequence
             && next.time.seconds_since(first.time) > REPEAT_AFTER_S;
-        if starts_over && events.get(index + 2).is_some_and(|after| after.stop_sequence < pair[0].stop_sequence) {
+        if starts_over
+            && events
+                .get(index + 2)
+                .is_some_and(|after| after.stop_sequence < pair[0].stop_sequence)
+        {
             runs.push(events[start..=index].to_vec());
             start = index + 1;
         }
@@ -100,11 +120,17 @@ fn split_repeats(mut events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
 fn split_at_turns(events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
     let mut runs: Vec<(Option<u8>, Vec<&StopEvent>)> = Vec::new();
     for event in events {
-        let goes_on = |run: &(Option<u8>, _)| run.0.zip(event.direction_id).is_none_or(|(own, its)| own == its);
+        let goes_on = |run: &(Option<u8>, _)| {
+            run.0
+                .zip(event.direction_id)
+                .is_none_or(|(own, its)| own == its)
+        };
         // At the turn, the last events of one run may come after the first of the next.
         let run = match &runs[..] {
             [.., last] if goes_on(last) => Some(runs.len() - 1),
-            [.., _, last] if event.time.seconds_since(last.1[0].time) < TURN_S => Some(runs.len() - 2),
+            [.., _, last] if event.time.seconds_since(last.1[0].time) < TURN_S => {
+                Some(runs.len() - 2)
+            }
             _ => None,
         };
         match run.map(|index| &mut runs[index]) {
@@ -121,11 +147,21 @@ fn split_at_turns(events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
 /// Orders a trip's events by visit, and keeps one of each. Counted riders may repeat within a file.
 fn drop_repeats(events: &mut Vec<&StopEvent>) {
     let numbered = events.iter().all(|event| event.stop_sequence.is_some());
-    let key = |e: &StopEvent| (e.stop_sequence.filter(|_| numbered), e.time, e.event, e.door, e.device);
+    let key = |e: &StopEvent| {
+        (
+            e.stop_sequence.filter(|_| numbered),
+            e.time,
+            e.event,
+            e.door,
+            e.device,
+        )
+    };
     events.sort_by_key(|event| key(event));
     events.dedup_by(|later, kept| {
         let is_count = matches!(kept.event, EventKind::Boarded | EventKind::Alighted);
-        key(later) == key(kept) && (numbered || later.stop_id == kept.stop_id) && !(is_count && later.file == kept.file)
+        key(later) == key(kept)
+            && (numbered || later.stop_id == kept.stop_id)
+            && !(is_count && later.file == kept.file)
     });
 }
 
@@ -139,12 +175,21 @@ fn build_trip(events: &[&StopEvent], fitted: [bool; 3], ledger: &mut Ledger) -> 
     };
     let mut scratch = Vec::new();
     let visits = events
-        .chunk_by(|a, b| if numbered { a.stop_sequence == b.stop_sequence } else { a.stop_id == b.stop_id })
+        .chunk_by(|a, b| {
+            if numbered {
+                a.stop_sequence == b.stop_sequence
+            } else {
+                a.stop_id == b.stop_id
+            }
+        })
         .map(|events| build_visit(events, blank.clone(), fitted, &mut scratch, ledger));
     Trip {
         id: events[0].trip_id,
         planned_id: Some(events[0].trip_id),
-        route: events.iter().find_map(|event| event.route_id).unwrap_or_default(),
+        route: events
+            .iter()
+            .find_map(|event| event.route_id)
+            .unwrap_or_default(),
         direction: events.iter().find_map(|event| event.direction_id),
         vehicle: events[0].vehicle_id,
         driver: events.iter().find_map(|event| event.driver_id),
@@ -164,28 +209,46 @@ fn build_visit(
     let first = events[0];
     visit.source = Some((first.file, first.line));
     visit.source_sequence = first.stop_sequence;
-    visit.stop = events.iter().find_map(|event| event.stop_id).unwrap_or_default();
+    visit.stop = events
+        .iter()
+        .find_map(|event| event.stop_id)
+        .unwrap_or_default();
     visit.time = first.time;
     visit.passed = events.iter().all(|event| event.event == EventKind::Pass);
     for event in events {
-        let add =
-            |count: &mut Option<u32>| *count = count.zip(event.riders).map(|(sum, riders)| sum.saturating_add(riders));
+        let add = |count: &mut Option<u32>| {
+            *count = count
+                .zip(event.riders)
+                .map(|(sum, riders)| sum.saturating_add(riders))
+        };
         match event.event {
             EventKind::Arrive => visit.arrival = visit.arrival.or(Some(event.time)),
             EventKind::Depart => visit.departure = Some(event.time),
-            EventKind::Pass if visit.passed => (visit.arrival, visit.departure) = (Some(event.time), Some(event.time)),
+            EventKind::Pass if visit.passed => {
+                (visit.arrival, visit.departure) = (Some(event.time), Some(event.time))
+            }
             EventKind::Boarded => add(&mut visit.counted_on),
             EventKind::Alighted => add(&mut visit.counted_off),
             EventKind::Pass | EventKind::Open | EventKind::Close => {}
         }
     }
     [visit.entry, visit.exit, visit.doors] = DOORS.map(|door| {
-        let of_door = || events.iter().filter(|event| is_door(event) && event.door == door);
+        let of_door = || {
+            events
+                .iter()
+                .filter(|event| is_door(event) && event.door == door)
+        };
         let Some(first) = of_door().next() else {
-            return if fitted[door as usize] { DoorLog::Shut } else { DoorLog::Silent };
+            return if fitted[door as usize] {
+                DoorLog::Shut
+            } else {
+                DoorLog::Silent
+            };
         };
         scratch.clear();
-        scratch.extend(of_door().map(|event| (event.device, event.event == EventKind::Open, event.time)));
+        scratch.extend(
+            of_door().map(|event| (event.device, event.event == EventKind::Open, event.time)),
+        );
         let (log, fault) = doors::pair(scratch);
         if let Some(code) = fault {
             let what = if code == Code::BackwardsClock {
@@ -196,14 +259,22 @@ fn build_visit(
             ledger.note(
                 code,
                 (first.file, first.line),
-                format!("on trip {}, stop {}, the {} door {what}", first.trip_id, visit.stop, door.name()),
+                format!(
+                    "on trip {}, stop {}, the {} door {what}",
+                    first.trip_id,
+                    visit.stop,
+                    door.name()
+                ),
             );
         }
         log
     });
     // An event that names no door may have been either of them.
     if visit.doors.opened() {
-        for door in [&mut visit.entry, &mut visit.exit].into_iter().filter(|door| **door == DoorLog::Shut) {
+        for door in [&mut visit.entry, &mut visit.exit]
+            .into_iter()
+            .filter(|door| **door == DoorLog::Shut)
+        {
             *door = DoorLog::Silent;
         }
     }

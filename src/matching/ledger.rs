@@ -28,7 +28,11 @@ impl Ledger {
     /// Adds what another thread has accounted for.
     pub fn absorb(&mut self, other: Self) {
         self.rows += other.rows;
-        other.notices.into_vec().into_iter().for_each(|notice| self.notices.push(notice));
+        other
+            .notices
+            .into_vec()
+            .into_iter()
+            .for_each(|notice| self.notices.push(notice));
     }
 
     pub fn note(&mut self, code: Code, place: Place, message: String) {
@@ -37,14 +41,25 @@ impl Ledger {
 
     pub fn leave_out(&mut self, code: Code, place: Place, rows: usize, message: String) {
         self.rows.noticed += rows as u64;
-        self.notices.push(Notice::new(code, message).at(place).leaving_out(rows));
+        self.notices
+            .push(Notice::new(code, message).at(place).leaving_out(rows));
     }
 
     /// The known id that `id` stands for, with one notice for each id that is spelled differently.
-    pub fn join<I: Id>(&mut self, kind: &'static str, id: I, known: &Joiner<I>, place: Place) -> Option<I> {
+    pub fn join<I: Id>(
+        &mut self,
+        kind: &'static str,
+        id: I,
+        known: &Joiner<I>,
+        place: Place,
+    ) -> Option<I> {
         let found = known.find(id)?;
         if found != id && self.joined.insert((kind, id.as_str())) {
-            self.note(Code::JoinedId, place, format!("{kind} `{id}` is `{found}` in another file"));
+            self.note(
+                Code::JoinedId,
+                place,
+                format!("{kind} `{id}` is `{found}` in another file"),
+            );
         }
         Some(found)
     }

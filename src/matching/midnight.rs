@@ -24,13 +24,21 @@ pub struct Overhang {
 
 impl Overhang {
     pub fn of(records: &Records, start: Instant) -> Self {
-        let events = records.events.iter().map(|event| (event.vehicle_id, event.time));
-        let visits =
-            records.visits.iter().filter_map(|v| Some((v.vehicle_id, v.arrival.or(v.door_open).or(v.departure)?)));
+        let events = records
+            .events
+            .iter()
+            .map(|event| (event.vehicle_id, event.time));
+        let visits = records
+            .visits
+            .iter()
+            .filter_map(|v| Some((v.vehicle_id, v.arrival.or(v.door_open).or(v.departure)?)));
         let mut overhang = Self::default();
         // An hour short, for the day on which the clocks go forward.
         let middle = start.0 + NIGHT_MS..start.0 + DAY_MS - 3_600_000 - SLACK_MS;
-        for (vehicle, time) in events.chain(visits).filter(|(_, time)| !middle.contains(&time.0)) {
+        for (vehicle, time) in events
+            .chain(visits)
+            .filter(|(_, time)| !middle.contains(&time.0))
+        {
             for bus in [key(vehicle), ""] {
                 overhang.add(bus, time, time.0 < middle.start);
             }
@@ -39,18 +47,36 @@ impl Overhang {
     }
 
     pub fn absorb(&mut self, other: &Self) {
-        other.first.iter().for_each(|(bus, &time)| self.add(bus, time, true));
-        other.last.iter().for_each(|(bus, &time)| self.add(bus, time, false));
+        other
+            .first
+            .iter()
+            .for_each(|(bus, &time)| self.add(bus, time, true));
+        other
+            .last
+            .iter()
+            .for_each(|(bus, &time)| self.add(bus, time, false));
     }
 
     /// Whether any bus could have carried a tap stamped at or after `midnight`.
     pub fn reaches(&self, midnight: Instant) -> bool {
-        self.last.get("").is_some_and(|last| last.0 + SLACK_MS >= midnight.0)
+        self.last
+            .get("")
+            .is_some_and(|last| last.0 + SLACK_MS >= midnight.0)
     }
 
     fn add(&mut self, bus: &str, time: Instant, early: bool) {
-        let known = if early { &mut self.first } else { &mut self.last }.entry(bus.to_owned()).or_insert(time);
-        *known = if early { time.min(*known) } else { time.max(*known) };
+        let known = if early {
+            &mut self.first
+        } else {
+            &mut self.last
+        }
+        .entry(bus.to_owned())
+        .or_insert(time);
+        *known = if early {
+            time.min(*known)
+        } else {
+            time.max(*known)
+        };
     }
 }
 
@@ -71,7 +97,10 @@ pub fn shift_days(tap: &Tap, [before, same, after]: [&Overhang; 3]) -> i64 {
     } else if before.last.get(bus).is_some_and(is_late) {
         -1
     } else {
-        let starts = after.first.get(bus).is_some_and(|first| tap.time.0 >= first.0 - SLACK_MS);
+        let starts = after
+            .first
+            .get(bus)
+            .is_some_and(|first| tap.time.0 >= first.0 - SLACK_MS);
         i64::from(starts && same.last.get(bus).is_none_or(|last| tap.time > *last))
     }
 }

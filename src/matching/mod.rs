@@ -53,15 +53,34 @@ struct Draft {
     names_plan: bool,
 }
 
-pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, reference: &Reference) -> Matched {
+pub fn match_day(
+    date: ServiceDate,
+    kind: DayKind,
+    zone: Tz,
+    records: Records,
+    reference: &Reference,
+) -> Matched {
     let start = date.start(zone);
     let mut ledger = Ledger::opening_with(&records);
-    let Records { mut events, visits, trips: trip_records, mut taps, counts, .. } = records;
+    let Records {
+        mut events,
+        visits,
+        trips: trip_records,
+        mut taps,
+        counts,
+        ..
+    } = records;
     visit_records::name_as_performed(&mut events, &trip_records);
-    let cancelled: FxHashSet<_> =
-        trip_records.iter().filter(|trip| trip.cancelled == Some(true)).map(|trip| trip.trip_id).collect();
-    let not_in_service: FxHashSet<_> =
-        trip_records.iter().filter(|trip| trip.in_service == Some(false)).map(|trip| trip.trip_id).collect();
+    let cancelled: FxHashSet<_> = trip_records
+        .iter()
+        .filter(|trip| trip.cancelled == Some(true))
+        .map(|trip| trip.trip_id)
+        .collect();
+    let not_in_service: FxHashSet<_> = trip_records
+        .iter()
+        .filter(|trip| trip.in_service == Some(false))
+        .map(|trip| trip.trip_id)
+        .collect();
     let (mut drafts, logs_passes) = events::into_trips(events, &mut ledger);
     visit_records::merge(visits, &mut drafts, &mut ledger);
     visit_records::describe_trips(trip_records, &mut drafts, &mut ledger);
@@ -72,7 +91,11 @@ pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, r
             return false;
         }
         if cancelled.contains(&draft.trip.id)
-            && draft.trip.visits.iter().all(|visit| visit.arrival.or(visit.departure).is_none())
+            && draft
+                .trip
+                .visits
+                .iter()
+                .all(|visit| visit.arrival.or(visit.departure).is_none())
         {
             ledger.leave_out(
                 Code::IgnoredRow,
@@ -86,14 +109,22 @@ pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, r
         if fits {
             ledger.rows.used += draft.rows as u64;
         } else {
-            let cause = format!("trip {} has more than {} stops, the limit", draft.trip.id, limits::STOPS_IN_TRIP);
+            let cause = format!(
+                "trip {} has more than {} stops, the limit",
+                draft.trip.id,
+                limits::STOPS_IN_TRIP
+            );
             ledger.leave_out(Code::TripTooLarge, draft.trip.source, draft.rows, cause);
         }
         fits
     });
-    drafts.iter_mut().for_each(|draft| doubts::untime_minutes(&mut draft.trip, &mut ledger));
+    drafts
+        .iter_mut()
+        .for_each(|draft| doubts::untime_minutes(&mut draft.trip, &mut ledger));
     let mut trips = plan::complete(drafts, start, logs_passes, reference, &mut ledger);
-    let dead_trips: Vec<u32> = by_vehicle(&mut trips).map(|duty| switches::silence_dead(duty, &mut ledger)).collect();
+    let dead_trips: Vec<u32> = by_vehicle(&mut trips)
+        .map(|duty| switches::silence_dead(duty, &mut ledger))
+        .collect();
     counts::attach(counts, &mut trips, &mut ledger);
     resaved::drop_copied_taps(&mut taps, &mut ledger);
     let taps = repeats::distinct_taps(taps, &mut ledger);
@@ -102,8 +133,10 @@ pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, r
     by_vehicle(&mut trips).for_each(|duty| counts::silence_dead(duty, &mut ledger));
     doubts::note_swap(&trips, &mut ledger);
     by_vehicle(&mut trips).for_each(|duty| terminals::settle(duty, &mut ledger));
-    let vehicles = by_vehicle(&mut trips).zip(dead_trips).zip(offsets_s).filter_map(
-        |((duty, dead_switch_trips), clock_offset_s)| {
+    let vehicles = by_vehicle(&mut trips)
+        .zip(dead_trips)
+        .zip(offsets_s)
+        .filter_map(|((duty, dead_switch_trips), clock_offset_s)| {
             let taps = duty.iter().map(|trip| trip.rides.len() as u32).sum();
             Some(VehicleDay {
                 vehicle_id: duty[0].vehicle?,
@@ -112,11 +145,15 @@ pub fn match_day(date: ServiceDate, kind: DayKind, zone: Tz, records: Records, r
                 clock_offset_s,
                 dead_switch_trips,
             })
-        },
-    );
+        });
     let vehicles = vehicles.collect();
     Matched {
-        day: Day { date, kind, start, trips },
+        day: Day {
+            date,
+            kind,
+            start,
+            trips,
+        },
         vehicles,
         notices: ledger.notices.into_vec(),
         rows: ledger.rows,

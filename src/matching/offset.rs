@@ -19,16 +19,25 @@ pub struct Fit {
 
 /// `taps` are in order. `spread_s` is how much later than its stamp a tap may have been.
 pub fn fit(taps: &[Instant], spread_s: i64, windows: &[Window]) -> Fit {
-    let likely: Vec<_> = windows.iter().filter(|w| w.kind != Kind::Unlikely).copied().collect();
+    let likely: Vec<_> = windows
+        .iter()
+        .filter(|w| w.kind != Kind::Unlikely)
+        .copied()
+        .collect();
     let explains_half = |offset_s: f64| {
         let fits = |tap: &&Instant| {
             let time = tap.plus_seconds(spread_s as f64 / 2.0 - offset_s);
-            windows::nearest(&likely, time).is_some_and(|w| likely[w].misfit_s(time) <= 2.0 + spread_s as f64)
+            windows::nearest(&likely, time)
+                .is_some_and(|w| likely[w].misfit_s(time) <= 2.0 + spread_s as f64)
         };
         taps.iter().filter(fits).count() * 2 > taps.len()
     };
-    let ranges_s = RANGES_S.into_iter().take(if taps.len() < 20 { 1 } else { 2 });
-    let Some(coarse_s) = ranges_s.map(|range_s| search(taps, spread_s, &likely, range_s)).find(|&o| explains_half(o))
+    let ranges_s = RANGES_S
+        .into_iter()
+        .take(if taps.len() < 20 { 1 } else { 2 });
+    let Some(coarse_s) = ranges_s
+        .map(|range_s| search(taps, spread_s, &likely, range_s))
+        .find(|&o| explains_half(o))
     else {
         return Fit::default();
     };
@@ -46,27 +55,39 @@ pub fn fit(taps: &[Instant], spread_s: i64, windows: &[Window]) -> Fit {
     let lower = &firsts_s[firsts_s.len() / 10..firsts_s.len() * 7 / 10];
     Fit {
         coarse_s,
-        first_tap_s: (firsts_s.len() >= FEWEST_FIRST_TAPS).then(|| lower.iter().sum::<f64>() / lower.len() as f64),
+        first_tap_s: (firsts_s.len() >= FEWEST_FIRST_TAPS)
+            .then(|| lower.iter().sum::<f64>() / lower.len() as f64),
     }
 }
 
 /// The most probable whole-second offset. Each pair of a tap and a window votes for a range of offsets.
 fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> f64 {
     let mut steps = vec![0.0f64; 2 * range_s as usize + 3];
-    let slot = |offset_ms: i64| (offset_ms.div_euclid(1_000) + range_s).clamp(0, 2 * range_s + 1) as usize;
+    let slot =
+        |offset_ms: i64| (offset_ms.div_euclid(1_000) + range_s).clamp(0, 2 * range_s + 1) as usize;
     // A short window is the stronger coincidence.
-    let weights: Vec<f64> =
-        windows.iter().map(|w| (300.0 / (w.to.seconds_since(w.from) + spread_s as f64 + 2.0)).ln_1p()).collect();
+    let weights: Vec<f64> = windows
+        .iter()
+        .map(|w| (300.0 / (w.to.seconds_since(w.from) + spread_s as f64 + 2.0)).ln_1p())
+        .collect();
     // Riders who are booked to one second are one coincidence, not many.
-    for tap in taps.chunk_by(|a, b| spread_s == 0 && a == b).map(|together| together[0]) {
+    for tap in taps
+        .chunk_by(|a, b| spread_s == 0 && a == b)
+        .map(|together| together[0])
+    {
         let near = windows.partition_point(|w| w.from.0 < tap.0 - (range_s + 1_800) * 1_000);
         let mut covered_from = usize::MAX;
-        for (window, weight) in
-            windows.iter().zip(&weights).skip(near).take_while(|(w, _)| w.from.0 <= tap.0 + range_s * 1_000)
+        for (window, weight) in windows
+            .iter()
+            .zip(&weights)
+            .skip(near)
+            .take_while(|(w, _)| w.from.0 <= tap.0 + range_s * 1_000)
         {
             // A tap votes once for an offset, though windows overlap.
-            let (low, high) =
-                (slot(tap.0 - window.to.0), slot(tap.0 + (spread_s + 1) * 1_000 - window.from.0).min(covered_from));
+            let (low, high) = (
+                slot(tap.0 - window.to.0),
+                slot(tap.0 + (spread_s + 1) * 1_000 - window.from.0).min(covered_from),
+            );
             if low < high {
                 steps[low] += weight;
                 steps[high] -= weight;
@@ -88,13 +109,20 @@ fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> 
 
 /// Each bus's offset. First taps come equally soon on every bus, which refines it to a second.
 pub fn refine(fits: &[Fit]) -> Vec<f64> {
-    let mut right: Vec<f64> =
-        fits.iter().filter(|fit| fit.coarse_s.abs() <= 2.0).filter_map(|fit| fit.first_tap_s).collect();
+    let mut right: Vec<f64> = fits
+        .iter()
+        .filter(|fit| fit.coarse_s.abs() <= 2.0)
+        .filter_map(|fit| fit.first_tap_s)
+        .collect();
     right.sort_by(f64::total_cmp);
-    let usual_s = right.get(right.len() / 2).copied().unwrap_or(USUAL_FIRST_TAP_S);
+    let usual_s = right
+        .get(right.len() / 2)
+        .copied()
+        .unwrap_or(USUAL_FIRST_TAP_S);
     let offset_s = |fit: &Fit| {
         fit.first_tap_s.map_or(fit.coarse_s, |first_s| {
-            (((first_s - usual_s) * 10.0).round() / 10.0).clamp(fit.coarse_s - 8.0, fit.coarse_s + 8.0)
+            (((first_s - usual_s) * 10.0).round() / 10.0)
+                .clamp(fit.coarse_s - 8.0, fit.coarse_s + 8.0)
         })
     };
     fits.iter().map(|fit| offset_s(fit) + 0.0).collect()
@@ -106,9 +134,16 @@ mod tests {
 
     #[test]
     fn a_crowd_booked_to_one_second_does_not_move_a_right_clock() {
-        let windows = [(0, 45_000), (100_000, 105_000)].map(|(from, to)| (Instant(from), Instant(to)));
         let windows =
-            windows.map(|(from, to)| Window { trip: 0, visit: 0, from, to, waits_from: from, kind: Kind::Door });
+            [(0, 45_000), (100_000, 105_000)].map(|(from, to)| (Instant(from), Instant(to)));
+        let windows = windows.map(|(from, to)| Window {
+            trip: 0,
+            visit: 0,
+            from,
+            to,
+            waits_from: from,
+            kind: Kind::Door,
+        });
         assert_eq!(fit(&[Instant(1_000); 10], 0, &windows).coarse_s, 0.0);
     }
 }

@@ -35,7 +35,11 @@ pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
         match (tap.card_hash, tap.record_hash) {
             (Some(card), _) => {
                 named.insert((bus, card.0, None))
-                    && dropped.get_mut(&bus).filter(|left| **left > 0).map(|left| *left -= 1).is_none()
+                    && dropped
+                        .get_mut(&bus)
+                        .filter(|left| **left > 0)
+                        .map(|left| *left -= 1)
+                        .is_none()
             }
             (None, Some(id)) => named.insert((bus, id, Some(visit))),
             (None, None) => {
@@ -54,13 +58,24 @@ pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
 pub fn drop_cards<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
     let mut cards: FxHashMap<_, Vec<_>> = FxHashMap::default();
     for tap in taps {
-        let Some(card) = tap.card_hash.take() else { continue };
-        let same_second =
-            cards.entry((tap.vehicle_id.map(|id| as_number(id.as_str())), tap.time.0.div_euclid(1_000))).or_default();
+        let Some(card) = tap.card_hash.take() else {
+            continue;
+        };
+        let same_second = cards
+            .entry((
+                tap.vehicle_id.map(|id| as_number(id.as_str())),
+                tap.time.0.div_euclid(1_000),
+            ))
+            .or_default();
         if !same_second.contains(&card) {
             same_second.push(card);
         }
-        (tap.card_dropped, tap.record_hash) =
-            (true, same_second.iter().position(|&other| other == card).map(|rank| rank as u64));
+        (tap.card_dropped, tap.record_hash) = (
+            true,
+            same_second
+                .iter()
+                .position(|&other| other == card)
+                .map(|rank| rank as u64),
+        );
     }
 }

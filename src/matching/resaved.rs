@@ -22,31 +22,52 @@ fn same_delivery(a: &Tap, b: &Tap) -> bool {
 
 /// Whether a delivery has seconds, and whether it has cards.
 fn detail(taps: &[Tap]) -> (bool, bool) {
-    let cards = taps.iter().filter(|tap| tap.card_hash.is_some() || tap.card_dropped).count();
-    (taps.iter().any(|tap| !tap.time.is_on_the_minute()), cards * 2 > taps.len())
+    let cards = taps
+        .iter()
+        .filter(|tap| tap.card_hash.is_some() || tap.card_dropped)
+        .count();
+    (
+        taps.iter().any(|tap| !tap.time.is_on_the_minute()),
+        cards * 2 > taps.len(),
+    )
 }
 
 /// The bus, or else the trip, and the minute.
 fn slot(tap: &Tap) -> (&'static str, i64) {
-    let owner = tap.vehicle_id.map(|id| id.as_str()).or(tap.trip_id.map(|id| id.as_str()));
-    (as_number(owner.unwrap_or_default()), tap.time.0.div_euclid(60_000))
+    let owner = tap
+        .vehicle_id
+        .map(|id| id.as_str())
+        .or(tap.trip_id.map(|id| id.as_str()));
+    (
+        as_number(owner.unwrap_or_default()),
+        tap.time.0.div_euclid(60_000),
+    )
 }
 
 fn count_by_slot(taps: &[Tap]) -> FxHashMap<(&'static str, i64), u32> {
     let mut counts = FxHashMap::default();
-    taps.iter().for_each(|tap| *counts.entry(slot(tap)).or_default() += 1);
+    taps.iter()
+        .for_each(|tap| *counts.entry(slot(tap)).or_default() += 1);
     counts
 }
 
 /// Drops the taps of a poorer delivery that repeat a better one. `taps` are in the order that they were read.
 pub fn drop_copied_taps(taps: &mut Vec<Tap>, ledger: &mut Ledger) {
-    let deliveries: Vec<_> = taps.chunk_by(same_delivery).map(|taps| (taps, detail(taps))).collect();
+    let deliveries: Vec<_> = taps
+        .chunk_by(same_delivery)
+        .map(|taps| (taps, detail(taps)))
+        .collect();
     let best = deliveries.iter().map(|own| own.1).max();
     let is_poor = |own: &(&[Tap], _)| Some(own.1) < best && own.0.len() >= FEWEST_MINUTES;
     if !deliveries.iter().any(is_poor) {
         return;
     }
-    let good = deliveries.iter().filter(|own| Some(own.1) == best).flat_map(|own| own.0).cloned().collect();
+    let good = deliveries
+        .iter()
+        .filter(|own| Some(own.1) == best)
+        .flat_map(|own| own.0)
+        .cloned()
+        .collect();
     let good = repeats::distinct_taps(good, &mut Ledger::default());
     let (known, mut spans) = (count_by_slot(&good), FxHashMap::default());
     for (bus, minute) in good.iter().map(slot) {
@@ -54,20 +75,40 @@ pub fn drop_copied_taps(taps: &mut Vec<Tap>, ledger: &mut Ledger) {
     }
     let is_copy = |taps| {
         let mut own = count_by_slot(taps);
-        own.retain(|(bus, minute), _| spans.get(bus).is_some_and(|span| (span.0..=span.1).contains(minute)));
-        let agreeing = own.iter().filter(|(slot, count)| known.get(slot) == Some(count)).count();
+        own.retain(|(bus, minute), _| {
+            spans
+                .get(bus)
+                .is_some_and(|span| (span.0..=span.1).contains(minute))
+        });
+        let agreeing = own
+            .iter()
+            .filter(|(slot, count)| known.get(slot) == Some(count))
+            .count();
         own.len() >= FEWEST_MINUTES && agreeing as f64 >= AGREEING_SHARE * own.len() as f64
     };
     let mut repeated = Vec::new();
     for own @ (delivery, _) in &deliveries {
         let (is_copy, first) = (is_poor(own) && is_copy(delivery), repeated.len());
         // The original's own repeats are in the copy too, so a minute that the original has is dropped whole.
-        repeated.extend(delivery.iter().map(|tap| is_copy && known.contains_key(&slot(tap))));
+        repeated.extend(
+            delivery
+                .iter()
+                .map(|tap| is_copy && known.contains_key(&slot(tap))),
+        );
         if is_copy {
-            let count = repeated[first..].iter().filter(|&&repeated| repeated).count();
+            let count = repeated[first..]
+                .iter()
+                .filter(|&&repeated| repeated)
+                .count();
             ledger.rows.merged += count as u64;
-            let cause = format!("{count} taps repeat another delivery, without its seconds or card numbers");
-            ledger.note(Code::ResavedCopy, (delivery[0].file, delivery[0].line), cause);
+            let cause = format!(
+                "{count} taps repeat another delivery, without its seconds or card numbers"
+            );
+            ledger.note(
+                Code::ResavedCopy,
+                (delivery[0].file, delivery[0].line),
+                cause,
+            );
         }
     }
     let mut repeated = repeated.into_iter();
@@ -98,7 +139,7 @@ pub fn drop_copied_events(events: &mut Vec<&StopEvent>) {
 
 /// Whether `copy` has the times of `original`, without their seconds.
 pub fn is_coarse_copy(copy: &VisitRecord, original: &VisitRecord) -> bool {
-    let [own, theirs] =
-        [copy, original].map(|r| [r.arrival, r.door_open, r.door_close].map(|time| time.map(|time| time.0)));
+    let [own, theirs] = [copy, original]
+        .map(|r| [r.arrival, r.door_open, r.door_close].map(|time| time.map(|time| time.0)));
     own != theirs && own == theirs.map(|ms| ms.map(|ms| ms - ms.rem_euclid(60_000)))
 }

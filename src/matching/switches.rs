@@ -11,8 +11,11 @@ type Switch = fn(&mut Visit) -> &mut DoorLog;
 
 /// Returns the number of the bus's trips that had a dead switch.
 pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) -> u32 {
-    let switches: [(&str, Switch); 3] =
-        [("entry door", |v| &mut v.entry), ("exit door", |v| &mut v.exit), ("door", |v| &mut v.doors)];
+    let switches: [(&str, Switch); 3] = [
+        ("entry door", |v| &mut v.entry),
+        ("exit door", |v| &mut v.exit),
+        ("door", |v| &mut v.doors),
+    ];
     let mut dead = vec![false; duty.len()];
     for (name, switch) in switches {
         let mut silent = Vec::new();
@@ -29,18 +32,37 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) -> u32 {
         }
         silences.push(silent);
         for silence in silences.into_iter().filter(|silence| silence.len() > 1) {
-            let halts = silence.iter().filter(|&&(t, v)| carries_riders(&duty[t].visits[v])).count();
-            let whole_trips =
-                silence.chunk_by(|a, b| a.0 == b.0).filter(|run| run.len() == duty[run[0].0].visits.len()).count();
-            if halts < if whole_trips > 0 { HALTS_OVER_A_TRIP } else { HALTS_ANYWHERE }
+            let halts = silence
+                .iter()
+                .filter(|&&(t, v)| carries_riders(&duty[t].visits[v]))
+                .count();
+            let whole_trips = silence
+                .chunk_by(|a, b| a.0 == b.0)
+                .filter(|run| run.len() == duty[run[0].0].visits.len())
+                .count();
+            if halts
+                < if whole_trips > 0 {
+                    HALTS_OVER_A_TRIP
+                } else {
+                    HALTS_ANYWHERE
+                }
                 && !(whole_trips == duty.len() && halts > 1)
             {
                 continue;
             }
             let (trip, visit) = (&duty[silence[0].0], silence[0].1);
-            let bus = trip.vehicle.map_or("the bus".to_owned(), |id| format!("bus {id}"));
-            let cause = format!("the {name} of {bus} never opens over {halts} halts, from trip {}", trip.id);
-            ledger.note(Code::DeadDoorSwitch, trip.visits[visit].source.unwrap_or(trip.source), cause);
+            let bus = trip
+                .vehicle
+                .map_or("the bus".to_owned(), |id| format!("bus {id}"));
+            let cause = format!(
+                "the {name} of {bus} never opens over {halts} halts, from trip {}",
+                trip.id
+            );
+            ledger.note(
+                Code::DeadDoorSwitch,
+                trip.visits[visit].source.unwrap_or(trip.source),
+                cause,
+            );
             for (t, v) in silence {
                 *switch(&mut duty[t].visits[v]) = DoorLog::Silent;
                 dead[t] = true;
@@ -54,6 +76,8 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) -> u32 {
 fn carries_riders(visit: &Visit) -> bool {
     let counted = visit.counted_on.max(visit.counted_off) > Some(0);
     let apart = visit.entry != DoorLog::Silent || visit.exit != DoorLog::Silent;
-    let stays = visit.stay_s().is_some_and(|stay_s| stay_s >= if apart { 6.0 } else { 15.0 });
+    let stays = visit
+        .stay_s()
+        .is_some_and(|stay_s| stay_s >= if apart { 6.0 } else { 15.0 });
     counted || stays || visit.entry.opened() || visit.exit.opened()
 }

@@ -10,7 +10,11 @@ use crate::model::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 fn index_of(drafts: &[Draft]) -> FxHashMap<TripId, usize> {
-    drafts.iter().enumerate().map(|(index, draft)| (draft.trip.id, index)).collect()
+    drafts
+        .iter()
+        .enumerate()
+        .map(|(index, draft)| (draft.trip.id, index))
+        .collect()
 }
 
 pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mut Ledger) {
@@ -33,12 +37,18 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
                 source: (first.file, first.line),
                 ..Trip::default()
             };
-            drafts.push(Draft { trip, ..Draft::default() });
+            drafts.push(Draft {
+                trip,
+                ..Draft::default()
+            });
             drafts.len() - 1
         });
         let draft = &mut drafts[index];
         (draft.rows, draft.numbered) = (draft.rows + rows, true);
-        draft.trip.vehicle = draft.trip.vehicle.or(records.iter().find_map(|record| record.vehicle_id));
+        draft.trip.vehicle = draft
+            .trip
+            .vehicle
+            .or(records.iter().find_map(|record| record.vehicle_id));
         draft.trip.visits = overlay(visits, std::mem::take(&mut draft.trip.visits));
     }
 }
@@ -56,11 +66,18 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
     for record in records
         .iter()
         .rev()
-        .filter(|r| !records.iter().any(|other| resaved::is_coarse_copy(r, other)))
-        .filter(|r| records.len() == 1 || seen.insert((r.arrival, r.departure, r.door_open, r.door_close)))
+        .filter(|r| {
+            !records
+                .iter()
+                .any(|other| resaved::is_coarse_copy(r, other))
+        })
+        .filter(|r| {
+            records.len() == 1 || seen.insert((r.arrival, r.departure, r.door_open, r.door_close))
+        })
     {
         distinct += 1;
-        let sum = |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a.saturating_add(b)).or(a).or(b);
+        let sum =
+            |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a.saturating_add(b)).or(a).or(b);
         visit.stop = record.stop_id.unwrap_or(visit.stop);
         visit.scheduled = visit.scheduled.or(record.scheduled);
         visit.arrival = [visit.arrival, record.arrival].into_iter().flatten().min();
@@ -71,23 +88,39 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
             ledger.note(
                 code,
                 (record.file, record.line),
-                format!("on trip {}, stop {}, {what}", record.trip_id, record.stop_sequence),
+                format!(
+                    "on trip {}, stop {}, {what}",
+                    record.trip_id, record.stop_sequence
+                ),
             );
             DoorLog::Untimed
         };
         visit.doors = match (record.door_open, record.door_close, record.doors_opened) {
             (_, _, Some(false)) | (None, None, None) if visit.doors.opened() => visit.doors,
             (_, _, Some(false)) => DoorLog::Shut,
-            (None, None, None) if times_doors && record.arrival.or(record.departure).is_some() => DoorLog::Shut,
+            (None, None, None) if times_doors && record.arrival.or(record.departure).is_some() => {
+                DoorLog::Shut
+            }
             (None, None, None) => DoorLog::Silent,
             (None, None, Some(true)) => DoorLog::Untimed,
-            (Some(open), Some(close), _) if close >= open => doors::with_opening(visit.doors, open, close),
-            (Some(_), Some(_), _) => fault(Code::BackwardsClock, "the doors close before they open"),
-            _ => fault(Code::UnpairedDoorEvent, "only one of `door_open` and `door_close` is given"),
+            (Some(open), Some(close), _) if close >= open => {
+                doors::with_opening(visit.doors, open, close)
+            }
+            (Some(_), Some(_), _) => {
+                fault(Code::BackwardsClock, "the doors close before they open")
+            }
+            _ => fault(
+                Code::UnpairedDoorEvent,
+                "only one of `door_open` and `door_close` is given",
+            ),
         };
     }
-    visit.counted_on = visit.counted_on.or(records.iter().find_map(|record| record.boardings));
-    visit.counted_off = visit.counted_off.or(records.iter().find_map(|record| record.alightings));
+    visit.counted_on = visit
+        .counted_on
+        .or(records.iter().find_map(|record| record.boardings));
+    visit.counted_off = visit
+        .counted_off
+        .or(records.iter().find_map(|record| record.alightings));
     visit.passed = records.iter().all(|record| record.skipped) && !visit.doors.opened();
     (visit, distinct)
 }
@@ -98,18 +131,33 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
         return visits;
     }
     let fitted = |door: fn(&Visit) -> DoorLog| {
-        if from_events.iter().any(|v| door(v) != DoorLog::Silent) { DoorLog::Shut } else { DoorLog::Silent }
+        if from_events.iter().any(|v| door(v) != DoorLog::Silent) {
+            DoorLog::Shut
+        } else {
+            DoorLog::Silent
+        }
     };
     let unopened = (fitted(|v| v.entry), fitted(|v| v.exit), fitted(|v| v.doors));
-    let zeros = (from_events[0].counted_on.map(|_| 0), from_events[0].counted_off.map(|_| 0));
-    let mut events: FxHashMap<_, _> = from_events.into_iter().map(|visit| (visit.source_sequence, visit)).collect();
+    let zeros = (
+        from_events[0].counted_on.map(|_| 0),
+        from_events[0].counted_off.map(|_| 0),
+    );
+    let mut events: FxHashMap<_, _> = from_events
+        .into_iter()
+        .map(|visit| (visit.source_sequence, visit))
+        .collect();
     for visit in &mut visits {
         let Some(logged) = events.remove(&visit.source_sequence) else {
             if !visit.doors.opened() {
                 (visit.entry, visit.exit) = (unopened.0, unopened.1);
-                visit.doors = if visit.doors == DoorLog::Silent { unopened.2 } else { visit.doors };
+                visit.doors = if visit.doors == DoorLog::Silent {
+                    unopened.2
+                } else {
+                    visit.doors
+                };
             }
-            (visit.counted_on, visit.counted_off) = (visit.counted_on.or(zeros.0), visit.counted_off.or(zeros.1));
+            (visit.counted_on, visit.counted_off) =
+                (visit.counted_on.or(zeros.0), visit.counted_off.or(zeros.1));
             continue;
         };
         (visit.entry, visit.exit, visit.time) = (logged.entry, logged.exit, logged.time);
@@ -119,9 +167,14 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
         if visit.stop == StopId::default() {
             visit.stop = logged.stop;
         }
-        (visit.arrival, visit.departure) = (visit.arrival.or(logged.arrival), visit.departure.or(logged.departure));
-        (visit.counted_on, visit.counted_off) =
-            (visit.counted_on.or(logged.counted_on), visit.counted_off.or(logged.counted_off));
+        (visit.arrival, visit.departure) = (
+            visit.arrival.or(logged.arrival),
+            visit.departure.or(logged.departure),
+        );
+        (visit.counted_on, visit.counted_off) = (
+            visit.counted_on.or(logged.counted_on),
+            visit.counted_off.or(logged.counted_off),
+        );
     }
     visits.extend(events.into_values());
     visits.sort_by_key(|visit| (visit.source_sequence, visit.time));
@@ -129,12 +182,20 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
 }
 
 pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &mut Ledger) {
-    let (index, known) = (index_of(drafts), Joiner::new(drafts.iter().map(|draft| draft.trip.id)));
+    let (index, known) = (
+        index_of(drafts),
+        Joiner::new(drafts.iter().map(|draft| draft.trip.id)),
+    );
     let mut described = FxHashSet::default();
     for record in records {
         let place = (record.file, record.line);
         let Some(id) = ledger.join("trip", record.trip_id, &known, place) else {
-            ledger.leave_out(Code::UnmatchedRow, place, 1, format!("trip {} has no stop visits", record.trip_id));
+            ledger.leave_out(
+                Code::UnmatchedRow,
+                place,
+                1,
+                format!("trip {} has no stop visits", record.trip_id),
+            );
             continue;
         };
         let draft = &mut drafts[index[&id]];
@@ -156,10 +217,19 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
 /// TIDES events may name only the timetable's trip.
 pub fn name_as_performed(events: &mut [crate::model::records::StopEvent], trips: &[TripRecord]) {
     let mut performed: FxHashMap<_, Vec<&TripRecord>> = FxHashMap::default();
-    trips.iter().for_each(|trip| performed.entry(trip.trip_id_scheduled).or_default().push(trip));
-    trips.iter().for_each(|trip| _ = performed.remove(&Some(trip.trip_id)));
+    trips.iter().for_each(|trip| {
+        performed
+            .entry(trip.trip_id_scheduled)
+            .or_default()
+            .push(trip)
+    });
+    trips
+        .iter()
+        .for_each(|trip| _ = performed.remove(&Some(trip.trip_id)));
     for event in events.iter_mut().take_while(|_| !performed.is_empty()) {
-        let runs = performed.get(&Some(event.trip_id)).map_or(&[][..], Vec::as_slice);
+        let runs = performed
+            .get(&Some(event.trip_id))
+            .map_or(&[][..], Vec::as_slice);
         event.trip_id = runs
             .iter()
             .find(|trip| trip.vehicle_id == event.vehicle_id)

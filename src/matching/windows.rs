@@ -34,8 +34,14 @@ pub fn of(duty: &[Trip]) -> Vec<Window> {
     let mut previous_end: Option<Instant> = None;
     for (t, trip) in duty.iter().enumerate() {
         for (v, visit) in trip.visits.iter().enumerate().take(trip.visits.len() - 1) {
-            let door = if visit.entry == DoorLog::Silent { visit.doors } else { visit.entry };
-            let leaves = visit.departure.unwrap_or(visit.time.plus_seconds(USUAL_STAY_S));
+            let door = if visit.entry == DoorLog::Silent {
+                visit.doors
+            } else {
+                visit.entry
+            };
+            let leaves = visit
+                .departure
+                .unwrap_or(visit.time.plus_seconds(USUAL_STAY_S));
             let (from, to, kind) = match door {
                 DoorLog::Opened(opening) => (opening.open, opening.close, Kind::Door),
                 _ if v == 0 => (visit.time, leaves, Kind::Stay),
@@ -43,8 +49,21 @@ pub fn of(duty: &[Trip]) -> Vec<Window> {
                 DoorLog::Shut => (visit.time, leaves, Kind::Unlikely),
                 _ => (visit.time, leaves, Kind::Stay),
             };
-            let waits_from = if v == 0 { previous_end.unwrap_or(from.plus_seconds(-REACH_S)).min(from) } else { from };
-            windows.push(Window { trip: t, visit: v, from, to: to.max(from), waits_from, kind });
+            let waits_from = if v == 0 {
+                previous_end
+                    .unwrap_or(from.plus_seconds(-REACH_S))
+                    .min(from)
+            } else {
+                from
+            };
+            windows.push(Window {
+                trip: t,
+                visit: v,
+                from,
+                to: to.max(from),
+                waits_from,
+                kind,
+            });
         }
         previous_end = trip.visits.last().map(|visit| visit.time);
     }
@@ -55,12 +74,21 @@ pub fn of(duty: &[Trip]) -> Vec<Window> {
 impl Window {
     /// How badly a tap fits. Riders pay after the doors close more often than before they open.
     pub fn misfit_s(&self, time: Instant) -> f64 {
-        let outside_s = (2.0 * self.waits_from.seconds_since(time)).max(time.seconds_since(self.to)).max(0.0);
-        if self.kind == Kind::Unlikely { 3.0 * outside_s + 6.0 } else { outside_s }
+        let outside_s = (2.0 * self.waits_from.seconds_since(time))
+            .max(time.seconds_since(self.to))
+            .max(0.0);
+        if self.kind == Kind::Unlikely {
+            3.0 * outside_s + 6.0
+        } else {
+            outside_s
+        }
     }
 
     fn overlap_s(&self, from: Instant, to: Instant) -> f64 {
-        self.to.plus_seconds(1.0).min(to).seconds_since(self.from.max(from))
+        self.to
+            .plus_seconds(1.0)
+            .min(to)
+            .seconds_since(self.from.max(from))
     }
 }
 
@@ -69,7 +97,11 @@ pub fn nearest(windows: &[Window], time: Instant) -> Option<usize> {
     let next = windows.partition_point(|window| window.from <= time);
     let around = next.saturating_sub(4)..(next + 4).min(windows.len());
     around
-        .min_by(|&a, &b| windows[a].misfit_s(time).total_cmp(&windows[b].misfit_s(time)))
+        .min_by(|&a, &b| {
+            windows[a]
+                .misfit_s(time)
+                .total_cmp(&windows[b].misfit_s(time))
+        })
         .filter(|&w| windows[w].misfit_s(time) <= REACH_S)
 }
 
@@ -81,10 +113,12 @@ pub fn share_minute(windows: &[Window], minute: Instant, given: &mut Vec<usize>)
         .filter(|&w| windows[w].kind != Kind::Unlikely && windows[w].overlap_s(minute, end) > 0.0);
     // Every opening starts with a few seconds in which nobody taps, so a first tap counts for less.
     let claim = |w: usize| {
-        windows[w].overlap_s(minute, end).min(40.0) / (given.iter().filter(|&&g| g == w).count() as f64 + 0.7)
+        windows[w].overlap_s(minute, end).min(40.0)
+            / (given.iter().filter(|&&g| g == w).count() as f64 + 0.7)
     };
-    let chosen =
-        fitting.max_by(|&a, &b| claim(a).total_cmp(&claim(b))).or_else(|| nearest(windows, minute.plus_seconds(30.0)));
+    let chosen = fitting
+        .max_by(|&a, &b| claim(a).total_cmp(&claim(b)))
+        .or_else(|| nearest(windows, minute.plus_seconds(30.0)));
     given.extend(chosen);
     chosen
 }

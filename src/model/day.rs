@@ -34,11 +34,15 @@ pub struct Trip {
 
 impl Trip {
     pub fn start(&self) -> Instant {
-        self.visits.first().map_or_else(Instant::default, |v| v.time)
+        self.visits
+            .first()
+            .map_or_else(Instant::default, |v| v.time)
     }
 
     pub fn end(&self) -> Instant {
-        self.visits.last().map_or_else(Instant::default, Visit::leaves)
+        self.visits
+            .last()
+            .map_or_else(Instant::default, Visit::leaves)
     }
 }
 
@@ -72,8 +76,13 @@ pub struct Visit {
 impl Visit {
     /// The departure, or else the best guess at it.
     pub fn leaves(&self) -> Instant {
-        let closes = [self.entry, self.exit, self.doors].into_iter().filter_map(|d| Some(d.opening()?.close));
-        self.departure.or_else(|| closes.max()).unwrap_or(self.time).max(self.time)
+        let closes = [self.entry, self.exit, self.doors]
+            .into_iter()
+            .filter_map(|d| Some(d.opening()?.close));
+        self.departure
+            .or_else(|| closes.max())
+            .unwrap_or(self.time)
+            .max(self.time)
     }
 
     /// Seconds from arrival to departure.
@@ -96,7 +105,11 @@ pub enum DoorLog {
 
 impl DoorLog {
     pub fn opening(self) -> Option<Opening> {
-        if let Self::Opened(opening) = self { Some(opening) } else { None }
+        if let Self::Opened(opening) = self {
+            Some(opening)
+        } else {
+            None
+        }
     }
 
     pub fn opened(self) -> bool {

@@ -93,7 +93,10 @@ impl<I: Id> Joiner<I> {
         if self.exact.contains_key(&id) {
             return Some(id);
         }
-        self.by_number.get(as_number(id.as_str())).copied().flatten()
+        self.by_number
+            .get(as_number(id.as_str()))
+            .copied()
+            .flatten()
     }
 }
 

@@ -103,15 +103,24 @@ impl Notice {
     }
 
     pub fn in_file(self, file: FileName) -> Self {
-        Self { file: Some(file), ..self }
+        Self {
+            file: Some(file),
+            ..self
+        }
     }
 
     pub fn at(self, (file, line): Place) -> Self {
-        Self { line: Some(line), ..self.in_file(file) }
+        Self {
+            line: Some(line),
+            ..self.in_file(file)
+        }
     }
 
     pub fn leaving_out(self, rows: usize) -> Self {
-        Self { rows_left_out: rows as u32, ..self }
+        Self {
+            rows_left_out: rows as u32,
+            ..self
+        }
     }
 }
 
@@ -149,7 +158,10 @@ impl Notices {
             self.list[rest].rows_left_out += notice.rows_left_out;
         } else {
             *rest = Some(self.list.len());
-            self.list.push(Notice { message: "more of the same, from this line on".to_owned(), ..notice });
+            self.list.push(Notice {
+                message: "more of the same, from this line on".to_owned(),
+                ..notice
+            });
         }
     }
 

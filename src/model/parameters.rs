@@ -265,7 +265,13 @@ impl Phase {
 
 impl Figures {
     pub fn of(names: &[&str], values: &[f64]) -> Self {
-        Self(names.iter().zip(values).map(|(&name, &value)| (name.to_owned(), value)).collect())
+        Self(
+            names
+                .iter()
+                .zip(values)
+                .map(|(&name, &value)| (name.to_owned(), value))
+                .collect(),
+        )
     }
 
     pub fn get(&self, name: &str) -> Option<f64> {
@@ -275,11 +281,21 @@ impl Figures {
 
 impl Estimate {
     pub fn new(value: f64, standard_error: f64, samples: f64, source: Source) -> Self {
-        Self { value: tidy(value), standard_error: Some(tidy(standard_error)), samples: samples.round() as u64, source }
+        Self {
+            value: tidy(value),
+            standard_error: Some(tidy(standard_error)),
+            samples: samples.round() as u64,
+            source,
+        }
     }
 
     pub fn assumed(value: f64, source: Source) -> Self {
-        Self { value: tidy(value), standard_error: None, samples: 0, source }
+        Self {
+            value: tidy(value),
+            standard_error: None,
+            samples: 0,
+            source,
+        }
     }
 }
 

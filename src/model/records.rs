@@ -216,6 +216,10 @@ impl Records {
     }
 
     pub fn rows(&self) -> usize {
-        self.events.len() + self.visits.len() + self.trips.len() + self.taps.len() + self.counts.len()
+        self.events.len()
+            + self.visits.len()
+            + self.trips.len()
+            + self.taps.len()
+            + self.counts.len()
     }
 }

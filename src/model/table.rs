@@ -75,9 +75,14 @@ impl<V: Value> Cell for Option<V> {
     }
 }
 
-pub fn read_column<C: Cell>(batch: &RecordBatch, name: &str) -> Result<Vec<Option<C::Value>>, String> {
+pub fn read_column<C: Cell>(
+    batch: &RecordBatch,
+    name: &str,
+) -> Result<Vec<Option<C::Value>>, String> {
     match batch.column_by_name(name) {
-        Some(array) => C::Value::from_array(array).ok_or_else(|| format!("column `{name}` has the wrong type")),
+        Some(array) => {
+            C::Value::from_array(array).ok_or_else(|| format!("column `{name}` has the wrong type"))
+        }
         None if C::REQUIRED => Err(format!("column `{name}` is missing")),
         None => Ok(Vec::new()),
     }
@@ -88,14 +93,20 @@ pub fn text_array<'a>(values: impl Iterator<Item = Option<&'a str>>) -> ArrayRef
 }
 
 /// The store reads text as dictionaries, so that each distinct cell is parsed once.
-pub fn from_text<T: Clone>(array: &dyn Array, parse: impl Fn(&str) -> Option<T>) -> Option<Vec<Option<T>>> {
+pub fn from_text<T: Clone>(
+    array: &dyn Array,
+    parse: impl Fn(&str) -> Option<T>,
+) -> Option<Vec<Option<T>>> {
     let dictionary = array.as_dictionary_opt::<Int32Type>()?;
     let texts = dictionary.values().as_string_opt::<i32>()?;
     // Each batch comes with the whole file's dictionary, and uses little of it.
     let mut parsed: Vec<Option<Option<T>>> = vec![None; texts.len()];
     let value = |key: Option<i32>| {
         let key = usize::try_from(key?).ok()?;
-        parsed.get_mut(key)?.get_or_insert_with(|| parse(texts.value(key))).clone()
+        parsed
+            .get_mut(key)?
+            .get_or_insert_with(|| parse(texts.value(key)))
+            .clone()
     };
     Some(dictionary.keys().iter().map(value).collect())
 }
@@ -167,7 +178,13 @@ impl Value for Instant {
         Arc::new(array.with_timezone(zone.name()))
     }
     fn from_array(array: &dyn Array) -> Option<Vec<Option<Self>>> {
-        Some(array.as_primitive_opt::<TimestampMillisecondType>()?.iter().map(|v| v.map(Instant)).collect())
+        Some(
+            array
+                .as_primitive_opt::<TimestampMillisecondType>()?
+                .iter()
+                .map(|v| v.map(Instant))
+                .collect(),
+        )
     }
 }
 

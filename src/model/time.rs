@@ -8,7 +8,9 @@ pub const HOUR_S: f64 = 3_600.0;
 pub const DAY_MS: i64 = 86_400_000;
 
 /// Milliseconds since 1970, UTC.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize,
+)]
 pub struct Instant(pub i64);
 
 impl Instant {
@@ -25,18 +27,36 @@ impl Instant {
     }
 
     pub fn local(self, zone: Tz) -> DateTime<Tz> {
-        DateTime::from_timestamp_millis(self.0).unwrap_or_default().with_timezone(&zone)
+        DateTime::from_timestamp_millis(self.0)
+            .unwrap_or_default()
+            .with_timezone(&zone)
     }
 }
 
 /// The day that a trip is booked to, which may end after midnight.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Hash,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    schemars::JsonSchema,
+)]
 #[serde(transparent)]
 pub struct ServiceDate(#[schemars(with = "String")] pub NaiveDate);
 
 impl ServiceDate {
     pub fn plus_days(self, days: i64) -> Self {
-        Self(self.0.checked_add_signed(TimeDelta::days(days)).unwrap_or(self.0))
+        Self(
+            self.0
+                .checked_add_signed(TimeDelta::days(days))
+                .unwrap_or(self.0),
+        )
     }
 
     pub fn days_since(self, earlier: Self) -> i64 {
@@ -47,7 +67,9 @@ impl ServiceDate {
     pub fn start(self, zone: Tz) -> Instant {
         let noon = self.0.and_time(NaiveTime::MIN) + TimeDelta::hours(12);
         let local = zone.from_local_datetime(&noon).earliest();
-        Instant(local.map_or(noon.and_utc().timestamp_millis(), |t| t.timestamp_millis()) - DAY_MS / 2)
+        Instant(
+            local.map_or(noon.and_utc().timestamp_millis(), |t| t.timestamp_millis()) - DAY_MS / 2,
+        )
     }
 
     pub fn kind(self, is_holiday: bool) -> DayKind {
@@ -79,7 +101,19 @@ impl std::str::FromStr for ServiceDate {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Hash,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    schemars::JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum DayKind {
     Weekday,
@@ -130,8 +164,12 @@ impl std::str::FromStr for Hours {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let hour = |text: &str| text.trim().trim_end_matches(":00").parse().ok();
-        let hours =
-            text.split_once(['-', '–', '~']).and_then(|(from, to)| Some(Self { from: hour(from)?, to: hour(to)? }));
+        let hours = text.split_once(['-', '–', '~']).and_then(|(from, to)| {
+            Some(Self {
+                from: hour(from)?,
+                to: hour(to)?,
+            })
+        });
         hours
             .filter(|hours| hours.from < hours.to && hours.to <= 48)
             .ok_or("give two hours in order, such as 7-19; after midnight they go on as 24, 25")
@@ -139,7 +177,19 @@ impl std::str::FromStr for Hours {
 }
 
 /// A part of the week with its own pattern of demand.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Hash,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    schemars::JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Period {
     /// Weekdays before 10:00.
@@ -157,8 +207,14 @@ pub enum Period {
 }
 
 impl Period {
-    pub const ALL: [Self; 6] =
-        [Self::Morning, Self::Midday, Self::Afternoon, Self::Evening, Self::WeekendEarly, Self::WeekendLate];
+    pub const ALL: [Self; 6] = [
+        Self::Morning,
+        Self::Midday,
+        Self::Afternoon,
+        Self::Evening,
+        Self::WeekendEarly,
+        Self::WeekendLate,
+    ];
 
     pub fn of(kind: DayKind, hour: f64) -> Self {
         match kind {

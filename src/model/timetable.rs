@@ -40,7 +40,10 @@ table! {
 
 impl Stop {
     pub fn position(&self) -> Option<Position> {
-        Some(Position { latitude: self.stop_lat?, longitude: self.stop_lon? })
+        Some(Position {
+            latitude: self.stop_lat?,
+            longitude: self.stop_lon?,
+        })
     }
 }
 
@@ -96,7 +99,8 @@ impl Places {
 
     /// Its id, and its name if it has one.
     pub fn label(&self, stop: StopId) -> String {
-        self.name(stop).map_or(stop.to_string(), |name| format!("{stop} {name}"))
+        self.name(stop)
+            .map_or(stop.to_string(), |name| format!("{stop} {name}"))
     }
 
     pub fn position(&self, stop: StopId) -> Option<Position> {

@@ -5,7 +5,8 @@ use crate::{
     estimate::Method,
     model::time::ServiceDate,
     read::{
-        codes::Values, config::read_toml, decode::encoding_named, formats::Format, scan::Options, stamp::DateOrder,
+        codes::Values, config::read_toml, decode::encoding_named, formats::Format, scan::Options,
+        stamp::DateOrder,
     },
 };
 use chrono_tz::Tz;
@@ -89,39 +90,79 @@ pub struct Source {
 impl Pipeline {
     pub fn load(path: &Path) -> Result<Self> {
         let file: File = read_toml(path)?;
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        Self::check(file, folder).map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))
+        let folder = path
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
+        Self::check(file, folder)
+            .map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))
     }
 
     fn check(file: File, folder: &Path) -> Result<Self, String> {
-        let name = file.timezone.ok_or("`timezone` is missing; give an IANA name such as \"Asia/Tokyo\"")?;
+        let name = file
+            .timezone
+            .ok_or("`timezone` is missing; give an IANA name such as \"Asia/Tokyo\"")?;
         let zone = name.parse().map_err(|_| {
             let nearest = chrono_tz::TZ_VARIANTS
                 .iter()
                 .map(|zone| zone.name())
-                .min_by_key(|known| strsim::levenshtein(&known.to_lowercase(), &name.to_lowercase()));
+                .min_by_key(|known| {
+                    strsim::levenshtein(&known.to_lowercase(), &name.to_lowercase())
+                });
             format!(
                 "`{name}` is not an IANA time zone, such as `Asia/Tokyo`; the nearest is `{}`",
                 nearest.unwrap_or_default()
             )
         })?;
-        if let Some(share) = file.tapped_share.filter(|share| !(0.01..=1.0).contains(share)) {
-            return Err(format!("`tapped_share` is {share}, and must be from 0.01 to 1"));
+        if let Some(share) = file
+            .tapped_share
+            .filter(|share| !(0.01..=1.0).contains(share))
+        {
+            return Err(format!(
+                "`tapped_share` is {share}, and must be from 0.01 to 1"
+            ));
         }
-        if !file.source.iter().any(|source| matches!(source.format, Format::DoorLog | Format::Tides)) {
+        if !file
+            .source
+            .iter()
+            .any(|source| matches!(source.format, Format::DoorLog | Format::Tides))
+        {
             return Err(
                 "there is no `[[source]]` with format `door-log` or `tides`, so there are no trips to estimate"
                     .to_owned(),
             );
         }
-        let date = |value: &toml::Value| value.as_str().map_or_else(|| value.to_string().parse(), str::parse);
-        let holidays =
-            file.holidays.iter().map(date).collect::<Result<_, _>>().map_err(|cause| format!("`holidays`: {cause}"))?;
-        let options = Options { encoding: encoding(file.encoding.as_deref())?, ..Options::new(zone) };
-        let sources: Vec<_> =
-            file.source.into_iter().map(|table| Source::check(table, &options)).collect::<Result<_, _>>()?;
-        let (surveys, sources) = sources.into_iter().partition(|source| source.format == Format::Survey);
-        let File { gtfs, stops, tapped_share, method, card_retention_days, .. } = file;
+        let date = |value: &toml::Value| {
+            value
+                .as_str()
+                .map_or_else(|| value.to_string().parse(), str::parse)
+        };
+        let holidays = file
+            .holidays
+            .iter()
+            .map(date)
+            .collect::<Result<_, _>>()
+            .map_err(|cause| format!("`holidays`: {cause}"))?;
+        let options = Options {
+            encoding: encoding(file.encoding.as_deref())?,
+            ..Options::new(zone)
+        };
+        let sources: Vec<_> = file
+            .source
+            .into_iter()
+            .map(|table| Source::check(table, &options))
+            .collect::<Result<_, _>>()?;
+        let (surveys, sources) = sources
+            .into_iter()
+            .partition(|source| source.format == Format::Survey);
+        let File {
+            gtfs,
+            stops,
+            tapped_share,
+            method,
+            card_retention_days,
+            ..
+        } = file;
         Ok(Self {
             folder: folder.to_owned(),
             options: Options::new(zone),
@@ -142,7 +183,18 @@ impl Pipeline {
 fn encoding(label: Option<&str>) -> Result<Option<&'static encoding_rs::Encoding>, String> {
     let known = |label| {
         encoding_named(label).ok_or_else(|| {
-            unknown_name("encoding", label, &["utf-8", "cp932", "euc-jp", "utf-16le", "utf-16be", "windows-1252"])
+            unknown_name(
+                "encoding",
+                label,
+                &[
+                    "utf-8",
+                    "cp932",
+                    "euc-jp",
+                    "utf-16le",
+                    "utf-16be",
+                    "windows-1252",
+                ],
+            )
         })
     };
     label.map(known).transpose()
@@ -151,18 +203,29 @@ fn encoding(label: Option<&str>) -> Result<Option<&'static encoding_rs::Encoding
 impl Source {
     fn check(table: SourceTable, usual: &Options) -> Result<Self, String> {
         let format = table.format;
-        let mut fields: Vec<_> =
-            format.layouts().iter().flat_map(|layout| layout.fields).map(|field| field.name).collect();
+        let mut fields: Vec<_> = format
+            .layouts()
+            .iter()
+            .flat_map(|layout| layout.fields)
+            .map(|field| field.name)
+            .collect();
         if format.layouts().len() > 1 {
             fields.sort_unstable();
             fields.dedup();
         }
-        let meanings: Vec<_> = format.meanings().iter().map(|meaning| meaning.name).collect();
+        let meanings: Vec<_> = format
+            .meanings()
+            .iter()
+            .map(|meaning| meaning.name)
+            .collect();
         for (key, given, known) in [
             ("columns", table.columns.keys().collect::<Vec<_>>(), &fields),
             ("values", table.values.keys().collect(), &meanings),
         ] {
-            if let Some(unknown) = given.into_iter().find(|name| !known.contains(&name.as_str())) {
+            if let Some(unknown) = given
+                .into_iter()
+                .find(|name| !known.contains(&name.as_str()))
+            {
                 return Err(format!(
                     "in `{key}` of the {} source, {}",
                     format.name(),
@@ -180,14 +243,30 @@ impl Source {
             format,
             path: table.path,
             options,
-            values: table.values.into_iter().map(|(meaning, codes)| (meaning, codes.flatten())).collect(),
+            values: table
+                .values
+                .into_iter()
+                .map(|(meaning, codes)| (meaning, codes.flatten()))
+                .collect(),
         })
     }
 
     /// What decides how its files are read.
     pub fn settings(&self) -> impl Serialize + '_ {
-        let Options { zone, encoding, date_order, columns } = &self.options;
-        (self.format, zone, encoding.map(|encoding| encoding.name()), date_order, columns, &self.values)
+        let Options {
+            zone,
+            encoding,
+            date_order,
+            columns,
+        } = &self.options;
+        (
+            self.format,
+            zone,
+            encoding.map(|encoding| encoding.name()),
+            date_order,
+            columns,
+            &self.values,
+        )
     }
 }
 
@@ -204,7 +283,12 @@ impl Codes {
 /// The keys of the file and of a source, as the message about an unknown one lists them.
 #[cfg(test)]
 pub fn keys() -> Vec<String> {
-    let message = |text| toml::from_str::<File>(text).err().map(|error| error.message().to_owned()).unwrap_or_default();
+    let message = |text| {
+        toml::from_str::<File>(text)
+            .err()
+            .map(|error| error.message().to_owned())
+            .unwrap_or_default()
+    };
     (message("x = 1") + &message("[[source]]\nx = 1"))
         .split('`')
         .skip(1)

@@ -21,11 +21,26 @@ const BATCH_DAYS: usize = 14;
 /// The neighbouring dates that may hold taps of this service day.
 fn spills(manifest: &Manifest, date: ServiceDate, zone: Tz) -> Vec<(i64, Vec<Part>)> {
     let overhang = manifest.overhang_on(date);
-    let sides =
-        [(-1, !overhang.first.is_empty()), (1, overhang.reaches(date.plus_days(1).start(zone).plus_seconds(-3_600.0)))];
-    let undated =
-        |side| manifest.parts_on(date.plus_days(side)).iter().filter(|part| part.undated_taps).cloned().collect();
-    sides.into_iter().filter(|side| side.1).map(|(side, _)| (side, undated(side))).collect()
+    let sides = [
+        (-1, !overhang.first.is_empty()),
+        (
+            1,
+            overhang.reaches(date.plus_days(1).start(zone).plus_seconds(-3_600.0)),
+        ),
+    ];
+    let undated = |side| {
+        manifest
+            .parts_on(date.plus_days(side))
+            .iter()
+            .filter(|part| part.undated_taps)
+            .cloned()
+            .collect()
+    };
+    sides
+        .into_iter()
+        .filter(|side| side.1)
+        .map(|(side, _)| (side, undated(side)))
+        .collect()
 }
 
 fn overhangs_around(manifest: &Manifest, date: ServiceDate) -> [Overhang; 3] {
@@ -35,15 +50,25 @@ fn overhangs_around(manifest: &Manifest, date: ServiceDate) -> [Overhang; 3] {
 /// A digest of everything that the day is computed from, but for the timetable.
 pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, zone: Tz, settings: &str) -> String {
     let ids = |parts: &[Part]| parts.iter().map(|part| part.id.clone()).collect::<Vec<_>>();
-    let spilled: Vec<_> = spills(manifest, date, zone).iter().flat_map(|(_, parts)| ids(parts)).collect();
+    let spilled: Vec<_> = spills(manifest, date, zone)
+        .iter()
+        .flat_map(|(_, parts)| ids(parts))
+        .collect();
     let [before, _, after] = overhangs_around(manifest, date);
-    let claims = manifest.parts_on(date).iter().any(|part| part.undated_taps).then_some((before.last, after.first));
+    let claims = manifest
+        .parts_on(date)
+        .iter()
+        .any(|part| part.undated_taps)
+        .then_some((before.last, after.first));
     digest(&(settings, ids(manifest.parts_on(date)), spilled, claims))
 }
 
 pub fn is_due(manifest: &Manifest, date: ServiceDate, zone: Tz, settings: &str) -> bool {
     // A new timetable says nothing about the days before its calendar.
-    let covered = manifest.timetable.dates.is_none_or(|(first, last)| (first..=last).contains(&date));
+    let covered = manifest
+        .timetable
+        .dates
+        .is_none_or(|(first, last)| (first..=last).contains(&date));
     manifest.days.get(&date).is_none_or(|day| {
         day.inputs != inputs_digest(manifest, date, zone, settings)
             || (covered && day.timetable != manifest.timetable.content)
@@ -68,7 +93,10 @@ pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDat
 
 pub fn load(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<Records> {
     let parts = manifest.parts_on(date);
-    let (events, taps) = rayon::join(|| writer.read_staged(date, parts), || load_taps(writer, manifest, date));
+    let (events, taps) = rayon::join(
+        || writer.read_staged(date, parts),
+        || load_taps(writer, manifest, date),
+    );
     Ok(Records {
         events: events?,
         taps: taps?,
@@ -81,8 +109,9 @@ pub fn load(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<R
 
 fn load_taps(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<Vec<Tap>> {
     let mut taps = Vec::new();
-    for (side, parts) in
-        [(0, manifest.parts_on(date).to_vec())].into_iter().chain(spills(manifest, date, writer.store.zone))
+    for (side, parts) in [(0, manifest.parts_on(date).to_vec())]
+        .into_iter()
+        .chain(spills(manifest, date, writer.store.zone))
     {
         let filed = date.plus_days(side);
         let [before, same, after] = &overhangs_around(manifest, filed);

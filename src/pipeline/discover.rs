@@ -30,14 +30,23 @@ pub fn discover(folder: &Path, pattern: &str, skip: Option<&Path>) -> Result<Vec
     } else {
         let full = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(&pattern);
         // Windows systems write .CSV.
-        let options = glob::MatchOptions { case_sensitive: false, ..glob::MatchOptions::new() };
+        let options = glob::MatchOptions {
+            case_sensitive: false,
+            ..glob::MatchOptions::new()
+        };
         let matches = glob::glob_with(&full.to_string_lossy(), options)
             .map_err(|error| format!("`{pattern}` is not a valid pattern: {}", error.msg))?;
-        matches.flatten().filter(|path| !is_clutter_path(path)).collect()
+        matches
+            .flatten()
+            .filter(|path| !is_clutter_path(path))
+            .collect()
     };
     let (mut paths, skip) = (Vec::new(), skip.and_then(|skip| skip.canonicalize().ok()));
     tops.into_iter().for_each(|top| walk(top, 0, &mut paths));
-    paths.retain(|path| skip.as_ref().is_none_or(|skip| !path.canonicalize().is_ok_and(|path| path.starts_with(skip))));
+    paths.retain(|path| {
+        skip.as_ref()
+            .is_none_or(|skip| !path.canonicalize().is_ok_and(|path| path.starts_with(skip)))
+    });
     paths.sort();
     paths.dedup();
     let name = |path: &Path| {
@@ -48,11 +57,18 @@ pub fn discover(folder: &Path, pattern: &str, skip: Option<&Path>) -> Result<Vec
             .trim_start_matches("./")
             .to_owned()
     };
-    Ok(paths.into_iter().map(|path| Found { name: name(&path), path }).collect())
+    Ok(paths
+        .into_iter()
+        .map(|path| Found {
+            name: name(&path),
+            path,
+        })
+        .collect())
 }
 
 fn is_clutter_path(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| is_clutter(&name.to_string_lossy()))
+    path.file_name()
+        .is_some_and(|name| is_clutter(&name.to_string_lossy()))
 }
 
 fn walk(path: PathBuf, depth: usize, files: &mut Vec<PathBuf>) {
@@ -60,7 +76,12 @@ fn walk(path: PathBuf, depth: usize, files: &mut Vec<PathBuf>) {
     if path.is_file() || !path.exists() {
         files.push(path);
     } else if depth < DEEPEST_FOLDER && (depth == 0 || !path.join("store.json").exists()) {
-        let entries = path.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+        let entries = path
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
         entries
             .filter(|entry| !is_clutter_path(entry) && !entry.ends_with("_SUCCESS"))
             .for_each(|entry| walk(entry, depth + 1, files));
@@ -69,14 +90,17 @@ fn walk(path: PathBuf, depth: usize, files: &mut Vec<PathBuf>) {
 
 /// Says that a pattern matches nothing, and what is there instead.
 pub fn nothing_at(folder: &Path, pattern: &str) -> String {
-    format!("no file matches `{pattern}`. {}", what_is_near(&folder.join(pattern)))
+    format!(
+        "no file matches `{pattern}`. {}",
+        what_is_near(&folder.join(pattern))
+    )
 }
 
 /// Whether the folder that a pattern looks into exists, so that it may only be empty tonight.
 pub fn folder_exists(folder: &Path, pattern: &str) -> bool {
-    let fixed = pattern
-        .find(['*', '?', '['])
-        .map_or(pattern, |wild| &pattern[..pattern[..wild].rfind(['/', '\\']).unwrap_or(0)]);
+    let fixed = pattern.find(['*', '?', '[']).map_or(pattern, |wild| {
+        &pattern[..pattern[..wild].rfind(['/', '\\']).unwrap_or(0)]
+    });
     folder.join(fixed).is_dir()
 }
 
@@ -84,13 +108,19 @@ impl Found {
     /// Size, and time of change in nanoseconds.
     pub fn stat(&self) -> std::io::Result<(u64, u64)> {
         let metadata = self.path.metadata()?;
-        let changed =
-            metadata.modified()?.duration_since(std::time::UNIX_EPOCH).map_or(0, |since| since.as_nanos() as u64);
+        let changed = metadata
+            .modified()?
+            .duration_since(std::time::UNIX_EPOCH)
+            .map_or(0, |since| since.as_nanos() as u64);
         Ok((metadata.len(), changed))
     }
 
     pub fn content_hash(&self) -> std::io::Result<String> {
-        Ok(blake3::Hasher::new().update_reader(std::fs::File::open(&self.path)?)?.finalize().to_hex().to_string())
+        Ok(blake3::Hasher::new()
+            .update_reader(std::fs::File::open(&self.path)?)?
+            .finalize()
+            .to_hex()
+            .to_string())
     }
 
     pub fn inputs(&self) -> Result<Vec<Input>, Notice> {

@@ -33,7 +33,8 @@ pub fn find_files<'a>(
     known_sources: &[String],
 ) -> Result<Vec<(&'a Source, Vec<Found>)>> {
     let find = |source: &'a Source| {
-        let files = discover::discover(&pipeline.folder, &source.path, Some(store)).map_err(Error::Usage)?;
+        let files = discover::discover(&pipeline.folder, &source.path, Some(store))
+            .map_err(Error::Usage)?;
         if files.is_empty()
             && !known_sources.contains(&source.path)
             && !discover::folder_exists(&pipeline.folder, &source.path)
@@ -77,13 +78,16 @@ pub fn ingest(
     on_file: &(dyn Fn(usize) + Sync),
 ) -> Result<Ingested> {
     let mut ingested = Ingested::default();
-    for (source, files) in
-        sources.iter().filter(|(source, _)| !manifest.sources.contains(&source.path)).collect::<Vec<_>>()
+    for (source, files) in sources
+        .iter()
+        .filter(|(source, _)| !manifest.sources.contains(&source.path))
+        .collect::<Vec<_>>()
     {
         match files.is_empty() {
-            true => {
-                ingested.notices.push(Notice::new(Code::NoFiles, discover::nothing_at(&pipeline.folder, &source.path)))
-            }
+            true => ingested.notices.push(Notice::new(
+                Code::NoFiles,
+                discover::nothing_at(&pipeline.folder, &source.path),
+            )),
             false => manifest.sources.push(source.path.clone()),
         }
     }
@@ -96,23 +100,45 @@ pub fn ingest(
     let staged: BTreeMap<_, _> = by_size
         .into_iter()
         .par_bridge()
-        .map(|(f, file)| Ok((f, stage(file, key, writer).inspect(|_| on_file(fresh.len()))?)))
+        .map(|(f, file)| {
+            Ok((
+                f,
+                stage(file, key, writer).inspect(|_| on_file(fresh.len()))?,
+            ))
+        })
         .collect::<Result<_>>()?;
     for (Fresh { file, entry, .. }, staged) in fresh.into_iter().zip(staged.into_values()) {
         ingested.errors.extend(staged.errors);
-        let whole = staged.undated.iter().all(|notice| notice.severity != Severity::Error);
+        let whole = staged
+            .undated
+            .iter()
+            .all(|notice| notice.severity != Severity::Error);
         ingested.notices.extend(staged.undated);
         ingested.files_read += usize::from(whole || !staged.parts.is_empty());
         ingested.has_rows |= !staged.parts.is_empty();
         // The same bytes were read again. What earlier files of that name brought stays.
-        if let Some(old) = manifest.files.get(&file.name).filter(|old| whole && old.stat == entry.stat) {
+        if let Some(old) = manifest
+            .files
+            .get(&file.name)
+            .filter(|old| whole && old.stat == entry.stat)
+        {
             let id = part_id(&file.name, old);
-            manifest.parts.values_mut().for_each(|parts| parts.retain(|part| part.id != id));
+            manifest
+                .parts
+                .values_mut()
+                .for_each(|parts| parts.retain(|part| part.id != id));
         }
         for (date, part) in staged.parts {
             let mut kept = Vec::new();
-            for old in manifest.parts.remove(&date).unwrap_or_default().into_iter().filter(|old| old.id != part.id) {
-                if old.file != part.file || !super::corrections::corrects(writer, date, &part, &old) {
+            for old in manifest
+                .parts
+                .remove(&date)
+                .unwrap_or_default()
+                .into_iter()
+                .filter(|old| old.id != part.id)
+            {
+                if old.file != part.file || !super::corrections::corrects(writer, date, &part, &old)
+                {
                     kept.push(old);
                 }
             }
@@ -120,7 +146,13 @@ pub fn ingest(
             manifest.parts.insert(date, kept);
         }
         if whole {
-            manifest.files.insert(file.name.clone(), FileEntry { rows: staged.rows, ..entry });
+            manifest.files.insert(
+                file.name.clone(),
+                FileEntry {
+                    rows: staged.rows,
+                    ..entry
+                },
+            );
         }
     }
     Ok(ingested)
@@ -128,7 +160,11 @@ pub fn ingest(
 
 /// A file that is still there but in no source has been taken out on purpose. One that is gone was rotated away.
 fn forget_unlisted(pipeline: &Pipeline, sources: &Sources, manifest: &mut Manifest) {
-    let listed: BTreeSet<&str> = sources.iter().flat_map(|(_, files)| files).map(|file| file.name.as_str()).collect();
+    let listed: BTreeSet<&str> = sources
+        .iter()
+        .flat_map(|(_, files)| files)
+        .map(|file| file.name.as_str())
+        .collect();
     let unlisted: Vec<_> = manifest
         .files
         .keys()
@@ -137,9 +173,14 @@ fn forget_unlisted(pipeline: &Pipeline, sources: &Sources, manifest: &mut Manife
         .collect();
     for name in unlisted {
         if let Some(entry) = manifest.files.remove(&name) {
-            manifest.parts.values_mut().for_each(|parts| parts.retain(|part| part.file != name));
+            manifest
+                .parts
+                .values_mut()
+                .for_each(|parts| parts.retain(|part| part.file != name));
             // Its copies were never staged, so they must be read now.
-            manifest.files.retain(|_, other| other.content != entry.content);
+            manifest
+                .files
+                .retain(|_, other| other.content != entry.content);
         }
     }
 }
@@ -156,11 +197,18 @@ fn fresh_files<'a>(
         for file in files.iter().filter(|file| taken.insert(&file.name)) {
             let known = manifest.files.get(&file.name);
             let entry = file.stat().and_then(|stat| {
-                let untouched = !force && known.is_some_and(|known| known.stat == stat && known.settings == settings);
+                let untouched = !force
+                    && known.is_some_and(|known| known.stat == stat && known.settings == settings);
                 let entry = || {
                     // Folders such as `service_date=2025-04-01` are part of what a file says.
-                    let partition = file.name.split('/').rev().skip(1).filter(|folder| folder.contains('='));
-                    let context = partition.fold(settings.clone(), |context, folder| context + folder);
+                    let partition = file
+                        .name
+                        .split('/')
+                        .rev()
+                        .skip(1)
+                        .filter(|folder| folder.contains('='));
+                    let context =
+                        partition.fold(settings.clone(), |context, folder| context + folder);
                     Ok(FileEntry {
                         content: digest(&(context, file.content_hash()?)),
                         settings: settings.clone(),
@@ -178,10 +226,19 @@ fn fresh_files<'a>(
                         other.content == entry.content && (known.is_none() || **name == file.name)
                     });
                     match twin.filter(|_| !force) {
-                        Some((name, twin)) => {
-                            copies.push((file.name.clone(), *name != file.name, FileEntry { rows: twin.rows, ..entry }))
-                        }
-                        None => fresh.push(Fresh { source, file, entry }),
+                        Some((name, twin)) => copies.push((
+                            file.name.clone(),
+                            *name != file.name,
+                            FileEntry {
+                                rows: twin.rows,
+                                ..entry
+                            },
+                        )),
+                        None => fresh.push(Fresh {
+                            source,
+                            file,
+                            entry,
+                        }),
                     }
                 }
             }
@@ -208,17 +265,35 @@ struct Staged {
 
 fn stage(fresh: &Fresh, key: CardKey, writer: &Writer) -> Result<Staged> {
     let (mut staged, mut days) = (Staged::default(), Dated::default());
-    let reading = Reading { options: &fresh.source.options, values: &fresh.source.values, key };
-    for input in fresh.file.inputs().map_err(|notice| staged.undated.push(notice)).unwrap_or_default() {
+    let reading = Reading {
+        options: &fresh.source.options,
+        values: &fresh.source.values,
+        key,
+    };
+    for input in fresh
+        .file
+        .inputs()
+        .map_err(|notice| staged.undated.push(notice))
+        .unwrap_or_default()
+    {
         match fresh.source.format.read(&input, &reading) {
             Err(notice) => staged.undated.push(notice),
             Ok(mut scanned) => {
                 staged.rows += scanned.rows;
                 // A bad row's own date is unknown, so it goes with the file's main day.
-                match scanned.value.0.values_mut().max_by_key(|records| records.rows()) {
+                match scanned
+                    .value
+                    .0
+                    .values_mut()
+                    .max_by_key(|records| records.rows())
+                {
                     Some(main) => {
                         staged.errors.extend(
-                            scanned.notices.iter().filter(|notice| notice.severity == Severity::Error).cloned(),
+                            scanned
+                                .notices
+                                .iter()
+                                .filter(|notice| notice.severity == Severity::Error)
+                                .cloned(),
                         );
                         main.notices = scanned.notices;
                     }

@@ -13,7 +13,10 @@ pub fn expire(writer: &Writer, manifest: &mut Manifest, first_kept: ServiceDate)
         writer.remove_card_rides(date)?;
         let mut held = Vec::new();
         for part in parts.iter_mut().filter(|part| part.has_cards) {
-            held.push((writer.read_staged::<Tap>(date, std::slice::from_ref(part))?, part));
+            held.push((
+                writer.read_staged::<Tap>(date, std::slice::from_ref(part))?,
+                part,
+            ));
         }
         drop_cards(held.iter_mut().flat_map(|(taps, _)| taps));
         for (taps, part) in held {

@@ -35,8 +35,13 @@ pub struct Summary {
 
 pub fn peak_memory_mb() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes: u64 =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
+    let kilobytes: u64 = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()?;
     Some(kilobytes * 1_024 / 1_000_000)
 }
 
@@ -51,41 +56,72 @@ impl Summary {
     /// Counts notices that belong to no day.
     pub fn add_notices(&mut self, notices: &[Notice]) {
         count_notices(notices, &mut self.totals);
-        let rows: u64 = notices.iter().map(|notice| u64::from(notice.rows_left_out)).sum();
+        let rows: u64 = notices
+            .iter()
+            .map(|notice| u64::from(notice.rows_left_out))
+            .sum();
         self.totals.rows.read += rows;
         self.totals.rows.noticed += rows;
     }
 
     pub fn flag(&mut self, code: FlagCode, service_date: Option<ServiceDate>, message: String) {
-        self.status.flags.push(Flag { code, service_date, message });
+        self.status.flags.push(Flag {
+            code,
+            service_date,
+            message,
+        });
     }
 }
 
 pub fn count_notices(notices: &[Notice], counts: &mut DayCounts) {
-    notices.iter().for_each(|notice| *counts.notices.entry(notice.code).or_default() += u64::from(notice.count));
+    notices.iter().for_each(|notice| {
+        *counts.notices.entry(notice.code).or_default() += u64::from(notice.count)
+    });
 }
 
 /// Compares a day with the median of the earlier days of its kind.
 pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
-    let Some(day) = manifest.days.get(&date).map(|day| &day.counts).filter(|day| day.rows.read > 0) else {
+    let Some(day) = manifest
+        .days
+        .get(&date)
+        .map(|day| &day.counts)
+        .filter(|day| day.rows.read > 0)
+    else {
         return Vec::new();
     };
-    let earlier = manifest.days.range(date.plus_days(-USUAL_WITHIN_DAYS)..date);
+    let earlier = manifest
+        .days
+        .range(date.plus_days(-USUAL_WITHIN_DAYS)..date);
     let alike: Vec<_> = earlier
-        .filter(|(other, day)| manifest.kind_of(**other) == manifest.kind_of(date) && day.counts.trips > 0)
+        .filter(|(other, day)| {
+            manifest.kind_of(**other) == manifest.kind_of(date) && day.counts.trips > 0
+        })
         .map(|(_, day)| &day.counts)
         .collect();
     let mut flags = Vec::new();
-    let mut flag = |code, message| flags.push(Flag { code, service_date: Some(date), message });
+    let mut flag = |code, message| {
+        flags.push(Flag {
+            code,
+            service_date: Some(date),
+            message,
+        })
+    };
     let trips: fn(&DayCounts) -> u64 = |day| day.trips;
-    let measures = [(FlagCode::FewTrips, "trips", trips), (FlagCode::FewTaps, "matched taps", |day| day.taps_matched)];
+    let measures = [
+        (FlagCode::FewTrips, "trips", trips),
+        (FlagCode::FewTaps, "matched taps", |day| day.taps_matched),
+    ];
     for (code, what, measure) in measures {
         let mut usual: Vec<u64> = alike.iter().map(|day| measure(day)).collect();
         usual.sort_unstable();
-        if let Some(&usual) =
-            usual.get(usual.len() / 2).filter(|&&usual| (measure(day) as f64) < FAR_FEWER * usual as f64)
+        if let Some(&usual) = usual
+            .get(usual.len() / 2)
+            .filter(|&&usual| (measure(day) as f64) < FAR_FEWER * usual as f64)
         {
-            flag(code, format!("{date} has {} {what}, where {usual} is usual", measure(day)));
+            flag(
+                code,
+                format!("{date} has {} {what}, where {usual} is usual", measure(day)),
+            );
         }
     }
     let count = |code| day.notices.get(&code).copied().unwrap_or(0);
@@ -99,16 +135,28 @@ pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
         let trips = count(Code::MinuteDoors);
         flag(
             FlagCode::MinuteDoors,
-            format!("on {date}, the door times of {trips} trips have no seconds; did a spreadsheet save the log?"),
+            format!(
+                "on {date}, the door times of {trips} trips have no seconds; did a spreadsheet save the log?"
+            ),
         );
     }
     if count(Code::SwappedDoors) > 0 {
-        let advice = "if they pay on entry, swap `entry_door` and `exit_door`, and run with --force";
-        flag(FlagCode::SwappedDoors, format!("on {date}, riders tap at the exit door; {advice}"));
+        let advice =
+            "if they pay on entry, swap `entry_door` and `exit_door`, and run with --force";
+        flag(
+            FlagCode::SwappedDoors,
+            format!("on {date}, riders tap at the exit door; {advice}"),
+        );
     }
     let lost = day.rows.noticed.saturating_sub(count(Code::IgnoredRow));
     if lost * 20 > day.rows.read {
-        flag(FlagCode::ManyRowsLeftOut, format!("{lost} of the {} rows of {date} were left out", day.rows.read));
+        flag(
+            FlagCode::ManyRowsLeftOut,
+            format!(
+                "{lost} of the {} rows of {date} were left out",
+                day.rows.read
+            ),
+        );
     }
     flags
 }

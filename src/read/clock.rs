@@ -32,7 +32,14 @@ pub struct Previous {
 
 impl Clock {
     pub fn new(zone: Tz) -> Self {
-        Self { zone, offsets_ms: None, vehicle: None, previous: None, latest_start: None, others: FxHashMap::default() }
+        Self {
+            zone,
+            offsets_ms: None,
+            vehicle: None,
+            previous: None,
+            latest_start: None,
+            others: FxHashMap::default(),
+        }
     }
 
     /// Says whose events come next.
@@ -47,7 +54,9 @@ impl Clock {
     /// `None` if the stamp has no time, or there is no date for it.
     pub fn resolve(&mut self, stamp: Stamp, service_date: Option<ServiceDate>) -> Option<Instant> {
         let (date, mut ms) = (stamp.date.or(service_date.map(|d| d.0))?, stamp.ms?);
-        let after_evening = self.previous.is_some_and(|p| p.date == date && p.ms > 18 * HOUR_MS);
+        let after_evening = self
+            .previous
+            .is_some_and(|p| p.date == date && p.ms > 18 * HOUR_MS);
         if stamp.date.is_none() && ms < 3 * HOUR_MS && after_evening {
             ms += DAY_MS;
         }
@@ -58,7 +67,11 @@ impl Clock {
             None if before_ms == after_ms => Instant(wall_ms - before_ms),
             None => self.near_change(wall_ms, before_ms, after_ms),
         };
-        if self.previous.replace(Previous { date, ms, instant }).is_none() {
+        if self
+            .previous
+            .replace(Previous { date, ms, instant })
+            .is_none()
+        {
             self.latest_start = Some(instant);
         }
         Some(instant)
@@ -66,19 +79,28 @@ impl Clock {
 
     /// The local date of an instant.
     pub fn date_of(&self, stamp: Stamp, instant: Instant) -> ServiceDate {
-        let written = stamp.date.filter(|_| stamp.utc_offset_s.is_none() && stamp.ms < Some(DAY_MS));
+        let written = stamp
+            .date
+            .filter(|_| stamp.utc_offset_s.is_none() && stamp.ms < Some(DAY_MS));
         ServiceDate(written.unwrap_or_else(|| instant.local(self.zone).date_naive()))
     }
 
     fn near_change(&self, wall_ms: i64, before_ms: i64, after_ms: i64) -> Instant {
-        let valid =
-            |offset_ms: i64| (self.offset_ms(wall_ms - offset_ms) == offset_ms).then_some(Instant(wall_ms - offset_ms));
+        let valid = |offset_ms: i64| {
+            (self.offset_ms(wall_ms - offset_ms) == offset_ms)
+                .then_some(Instant(wall_ms - offset_ms))
+        };
         match (valid(before_ms), valid(after_ms)) {
             (Some(first), Some(second)) => {
                 // Rows a few minutes out of order are not a change of the clocks.
-                let is_past = |ms: i64| ms > first.0 + HOUR_MS / 6 || self.offset_ms(ms) == after_ms;
-                let before = self.previous.map(|previous| previous.instant).or(self.latest_start);
-                let went_back = before.is_some_and(|before| is_past(before.0) && before.0 < second.0 + HOUR_MS / 6);
+                let is_past =
+                    |ms: i64| ms > first.0 + HOUR_MS / 6 || self.offset_ms(ms) == after_ms;
+                let before = self
+                    .previous
+                    .map(|previous| previous.instant)
+                    .or(self.latest_start);
+                let went_back = before
+                    .is_some_and(|before| is_past(before.0) && before.0 < second.0 + HOUR_MS / 6);
                 if went_back { second } else { first }
             }
             // A time in the skipped hour comes from a clock that has not been changed yet.
@@ -87,18 +109,32 @@ impl Clock {
     }
 
     fn offsets_around(&mut self, date: NaiveDate) -> (i64, i64, i64) {
-        let (_, midnight_ms, before_ms, after_ms) =
-            self.offsets_ms.filter(|known| known.0 == date).unwrap_or_else(|| {
+        let (_, midnight_ms, before_ms, after_ms) = self
+            .offsets_ms
+            .filter(|known| known.0 == date)
+            .unwrap_or_else(|| {
                 let midnight_ms = date.and_time(NaiveTime::MIN).and_utc().timestamp_millis();
-                (date, midnight_ms, self.offset_ms(midnight_ms - DAY_MS), self.offset_ms(midnight_ms + 3 * DAY_MS))
+                (
+                    date,
+                    midnight_ms,
+                    self.offset_ms(midnight_ms - DAY_MS),
+                    self.offset_ms(midnight_ms + 3 * DAY_MS),
+                )
             });
         self.offsets_ms = Some((date, midnight_ms, before_ms, after_ms));
         (midnight_ms, before_ms, after_ms)
     }
 
     fn offset_ms(&self, utc_ms: i64) -> i64 {
-        let utc = DateTime::from_timestamp_millis(utc_ms).unwrap_or_default().naive_utc();
-        i64::from(self.zone.offset_from_utc_datetime(&utc).fix().local_minus_utc()) * 1_000
+        let utc = DateTime::from_timestamp_millis(utc_ms)
+            .unwrap_or_default()
+            .naive_utc();
+        i64::from(
+            self.zone
+                .offset_from_utc_datetime(&utc)
+                .fix()
+                .local_minus_utc(),
+        ) * 1_000
     }
 }
 
@@ -108,23 +144,46 @@ mod tests {
 
     fn steps_s(zone: Tz, date: &str, times: &[&str]) -> Vec<f64> {
         let mut clock = Clock::new(zone);
-        let resolve =
-            |text: &&str| clock.resolve(StampParser::default().parse(text).unwrap(), date.parse().ok()).unwrap();
+        let resolve = |text: &&str| {
+            clock
+                .resolve(
+                    StampParser::default().parse(text).unwrap(),
+                    date.parse().ok(),
+                )
+                .unwrap()
+        };
         let instants: Vec<_> = times.iter().map(resolve).collect();
-        instants.windows(2).map(|pair| pair[1].seconds_since(pair[0])).collect()
+        instants
+            .windows(2)
+            .map(|pair| pair[1].seconds_since(pair[0]))
+            .collect()
     }
 
     #[test]
     fn durations_stay_right_when_the_clocks_change() {
         assert_eq!(
-            steps_s(Tz::Europe__Zurich, "2025-10-26", &["02:59:55", "02:00:05", "02:59:00", "03:00:00"]),
+            steps_s(
+                Tz::Europe__Zurich,
+                "2025-10-26",
+                &["02:59:55", "02:00:05", "02:59:00", "03:00:00"]
+            ),
             [10.0, 3_535.0, 60.0]
         );
-        assert_eq!(steps_s(Tz::Europe__Zurich, "2025-03-30", &["01:59:55", "03:00:05"]), [10.0]);
+        assert_eq!(
+            steps_s(Tz::Europe__Zurich, "2025-03-30", &["01:59:55", "03:00:05"]),
+            [10.0]
+        );
     }
 
     #[test]
     fn midnight_is_passed_in_either_spelling() {
-        assert_eq!(steps_s(Tz::Asia__Tokyo, "2025-04-01", &["23:59:55", "00:00:05", "24:00:15"]), [10.0, 10.0]);
+        assert_eq!(
+            steps_s(
+                Tz::Asia__Tokyo,
+                "2025-04-01",
+                &["23:59:55", "00:00:05", "24:00:15"]
+            ),
+            [10.0, 10.0]
+        );
     }
 }

@@ -18,15 +18,38 @@ pub const fn meaning(name: &'static str, usual: &'static [&'static str]) -> Mean
     Meaning { name, usual }
 }
 
-pub const ELDERLY: Meaning = meaning("elderly", &["senior", "敬老", "高齢者", "高齢", "シニア", "シルバー"]);
+pub const ELDERLY: Meaning = meaning(
+    "elderly",
+    &["senior", "敬老", "高齢者", "高齢", "シニア", "シルバー"],
+);
 
 pub const IGNORE: Meaning = meaning("ignore", &[]);
 
 /// Where riders pay on entry, they board at the front.
 pub const DOORS: [(Meaning, Door); 3] = [
-    (meaning("entry_door", &["entry", "front", "front door", "前", "前扉", "乗車口"]), Door::Entry),
     (
-        meaning("exit_door", &["exit", "middle", "rear", "back", "rear door", "中", "後", "中扉", "後扉", "降車口"]),
+        meaning(
+            "entry_door",
+            &["entry", "front", "front door", "前", "前扉", "乗車口"],
+        ),
+        Door::Entry,
+    ),
+    (
+        meaning(
+            "exit_door",
+            &[
+                "exit",
+                "middle",
+                "rear",
+                "back",
+                "rear door",
+                "中",
+                "後",
+                "中扉",
+                "後扉",
+                "降車口",
+            ],
+        ),
         Door::Exit,
     ),
     (meaning("all_doors", &["all", "both", "全"]), Door::All),
@@ -34,7 +57,9 @@ pub const DOORS: [(Meaning, Door); 3] = [
 
 /// A number that stands for a door's code (FNV-1a).
 pub fn device(code: &str) -> u32 {
-    code.bytes().fold(0x811c_9dc5, |hash: u32, b| (hash ^ u32::from(b.to_ascii_lowercase())).wrapping_mul(0x0100_0193))
+    code.bytes().fold(0x811c_9dc5, |hash: u32, b| {
+        (hash ^ u32::from(b.to_ascii_lowercase())).wrapping_mul(0x0100_0193)
+    })
 }
 
 pub struct Codes<T> {
@@ -46,12 +71,23 @@ pub struct Codes<T> {
 
 impl<T: Copy> Codes<T> {
     pub fn new(meanings: &[(Meaning, T)], values: &Values) -> Self {
-        let given =
-            meanings.iter().flat_map(|(m, t)| values.get(m.name).into_iter().flatten().map(|code| (code.as_str(), *t)));
-        let unset = meanings.iter().filter(|(m, _)| !values.contains_key(m.name));
-        let usual = unset.flat_map(|(m, t)| [&m.name].into_iter().chain(m.usual).map(|code| (*code, *t)));
+        let given = meanings.iter().flat_map(|(m, t)| {
+            values
+                .get(m.name)
+                .into_iter()
+                .flatten()
+                .map(|code| (code.as_str(), *t))
+        });
+        let unset = meanings
+            .iter()
+            .filter(|(m, _)| !values.contains_key(m.name));
+        let usual =
+            unset.flat_map(|(m, t)| [&m.name].into_iter().chain(m.usual).map(|code| (*code, *t)));
         Self {
-            known: given.chain(usual).map(|(code, t)| (code.to_owned(), key(code), t)).collect(),
+            known: given
+                .chain(usual)
+                .map(|(code, t)| (code.to_owned(), key(code), t))
+                .collect(),
             seen: Default::default(),
         }
     }
@@ -59,8 +95,9 @@ impl<T: Copy> Codes<T> {
     pub fn get(&self, cell: &str) -> Option<T> {
         let mut seen = self.seen.borrow_mut();
         // Codes are a few bytes, or none, where a call to `memcmp` costs more than the comparison.
-        if let Some((_, meaning)) =
-            seen.iter().find(|seen| seen.0.len() == cell.len() && seen.0.bytes().eq(cell.bytes()))
+        if let Some((_, meaning)) = seen
+            .iter()
+            .find(|seen| seen.0.len() == cell.len() && seen.0.bytes().eq(cell.bytes()))
         {
             return *meaning;
         }
@@ -77,12 +114,16 @@ impl<T: Copy> Codes<T> {
         }
         let find = |text: &str| {
             let key = key(text);
-            self.known.iter().find(|known| known.1 == key).map(|known| known.2)
+            self.known
+                .iter()
+                .find(|known| known.1 == key)
+                .map(|known| known.2)
         };
         // Some exports write a code with its label: `03 敬老`.
         find(cell).or_else(|| {
-            let (code, label) =
-                cell.split_once([' ', ':']).filter(|(code, _)| code.bytes().all(|b| b.is_ascii_digit()))?;
+            let (code, label) = cell
+                .split_once([' ', ':'])
+                .filter(|(code, _)| code.bytes().all(|b| b.is_ascii_digit()))?;
             find(code).or_else(|| find(label))
         })
     }

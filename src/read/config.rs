@@ -10,20 +10,36 @@ const LARGEST_BYTES: u64 = 16 << 20;
 pub fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
     let fail = |cause: &dyn std::fmt::Display| Error::usage(format!("{}: {cause}", path.display()));
     let file = File::open(path).map_err(|e| fail(&format!("{e}. {}", what_is_near(path))))?;
-    let (mut stream, mut text) = (TextStream::new(file.take(LARGEST_BYTES), None), String::new());
+    let (mut stream, mut text) = (
+        TextStream::new(file.take(LARGEST_BYTES), None),
+        String::new(),
+    );
     while stream.read_into(&mut text).map_err(|e| fail(&e))? {}
     toml::from_str(&text).map_err(|error| {
-        let line = error.span().map_or(1, |span| text.bytes().take(span.start).filter(|&b| b == b'\n').count() + 1);
+        let line = error.span().map_or(1, |span| {
+            text.bytes()
+                .take(span.start)
+                .filter(|&b| b == b'\n')
+                .count()
+                + 1
+        });
         let quoted: Vec<&str> = error.message().split('`').skip(1).step_by(2).collect();
         let cause = match (error.message(), quoted.split_first()) {
-            (message, Some((name, known))) if message.starts_with("unknown field") => unknown_name("key", name, known),
+            (message, Some((name, known))) if message.starts_with("unknown field") => {
+                unknown_name("key", name, known)
+            }
             (message, Some((name, known))) if message.starts_with("unknown variant") => {
                 unknown_name("value", name, known)
             }
             (message, _) if message.contains("escape") || message.contains("unicode") => {
                 format!("{message}; write a Windows path with / or in 'single quotes'")
             }
-            (message, _) if text.lines().nth(line - 1).is_some_and(|line| line.contains('\u{3000}')) => {
+            (message, _)
+                if text
+                    .lines()
+                    .nth(line - 1)
+                    .is_some_and(|line| line.contains('\u{3000}')) =>
+            {
                 format!("{message}; the line has a full-width space")
             }
             (message, _) => message.to_owned(),
@@ -34,11 +50,27 @@ pub fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
 
 /// What the nearest existing folder on the way to a missing path holds.
 pub fn what_is_near(missing: &Path) -> String {
-    let folders = missing.ancestors().map(|folder| if folder.as_os_str().is_empty() { Path::new(".") } else { folder });
-    let Some((folder, entries)) = folders.into_iter().find_map(|folder| Some((folder, folder.read_dir().ok()?))) else {
+    let folders = missing.ancestors().map(|folder| {
+        if folder.as_os_str().is_empty() {
+            Path::new(".")
+        } else {
+            folder
+        }
+    });
+    let Some((folder, entries)) = folders
+        .into_iter()
+        .find_map(|folder| Some((folder, folder.read_dir().ok()?)))
+    else {
         return String::new();
     };
-    let mut names: Vec<_> = entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    let mut names: Vec<_> = entries
+        .flatten()
+        .map(|entry| entry.file_name().to_string_lossy().into_owned())
+        .collect();
     names.sort();
-    format!("The folder {} holds: {}", folder.display(), crate::error::listing(names))
+    format!(
+        "The folder {} holds: {}",
+        folder.display(),
+        crate::error::listing(names)
+    )
 }

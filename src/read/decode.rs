@@ -32,7 +32,13 @@ pub struct TextStream<R> {
 
 impl<R: Read> TextStream<R> {
     pub fn new(bytes: R, encoding: Option<&'static Encoding>) -> Self {
-        Self { bytes, buffer: Vec::new(), decoder: encoding.map(Encoding::new_decoder), at_start: true, failure: None }
+        Self {
+            bytes,
+            buffer: Vec::new(),
+            decoder: encoding.map(Encoding::new_decoder),
+            at_start: true,
+            failure: None,
+        }
     }
 
     pub fn encoding(&self) -> &'static Encoding {
@@ -47,18 +53,31 @@ impl<R: Read> TextStream<R> {
         self.buffer.clear();
         let mut more = self.fill();
         if self.decoder.is_none() {
-            let mut encoding = if self.at_start { marked(&self.buffer) } else { None };
+            let mut encoding = if self.at_start {
+                marked(&self.buffer)
+            } else {
+                None
+            };
             if encoding.is_none() && !self.buffer.is_ascii() {
                 more = more && (self.failure.is_some() || self.fill());
                 encoding = Some(detect(&self.buffer));
             }
-            self.decoder =
-                encoding.map(|e| if self.at_start { e.new_decoder() } else { e.new_decoder_without_bom_handling() });
+            self.decoder = encoding.map(|e| {
+                if self.at_start {
+                    e.new_decoder()
+                } else {
+                    e.new_decoder_without_bom_handling()
+                }
+            });
         }
         self.at_start = false;
         match &mut self.decoder {
             Some(decoder) => {
-                text.reserve(decoder.max_utf8_buffer_length(self.buffer.len()).unwrap_or_default());
+                text.reserve(
+                    decoder
+                        .max_utf8_buffer_length(self.buffer.len())
+                        .unwrap_or_default(),
+                );
                 let _ = decoder.decode_to_string(&self.buffer, text, !more);
             }
             None => text.push_str(std::str::from_utf8(&self.buffer).unwrap_or_default()),
@@ -67,7 +86,12 @@ impl<R: Read> TextStream<R> {
     }
 
     fn fill(&mut self) -> bool {
-        match self.bytes.by_ref().take(CHUNK_BYTES).read_to_end(&mut self.buffer) {
+        match self
+            .bytes
+            .by_ref()
+            .take(CHUNK_BYTES)
+            .read_to_end(&mut self.buffer)
+        {
             Ok(count) => count as u64 == CHUNK_BYTES,
             Err(failure) => {
                 self.failure = Some(failure);
@@ -80,7 +104,13 @@ impl<R: Read> TextStream<R> {
 /// A byte-order mark, or the zero bytes that give UTF-16 away without one.
 fn marked(head: &[u8]) -> Option<&'static Encoding> {
     let head = &head[..head.len().min(4_096)];
-    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&b| b == 0).count();
+    let zeros = |parity: usize| {
+        head.iter()
+            .skip(parity)
+            .step_by(2)
+            .filter(|&&b| b == 0)
+            .count()
+    };
     let (even, odd) = (zeros(0), zeros(1));
     match Encoding::for_bom(head) {
         Some((encoding, _)) => Some(encoding),
@@ -113,11 +143,14 @@ fn looks_japanese(bytes: &[u8]) -> bool {
     let (mut votes, mut i, mut in_latin_word) = (0i64, 0, false);
     while let Some(&byte) = bytes.get(i) {
         let next = bytes.get(i + 1).copied().unwrap_or(0);
-        let pair = matches!(byte, 0x81..=0x9f | 0xe0..=0xfc) && matches!(next, 0x40..=0x7e | 0x80..=0xfc);
+        let pair =
+            matches!(byte, 0x81..=0x9f | 0xe0..=0xfc) && matches!(next, 0x40..=0x7e | 0x80..=0xfc);
         let kana = matches!(byte, 0xa1..=0xdf);
         if !byte.is_ascii() {
             let japanese = match (pair, kana) {
-                (true, _) => !next.is_ascii() || !(in_latin_word || (letter(i + 1) && letter(i + 2))),
+                (true, _) => {
+                    !next.is_ascii() || !(in_latin_word || (letter(i + 1) && letter(i + 2)))
+                }
                 (_, true) => !next.is_ascii() || (i > 0 && !bytes[i - 1].is_ascii()),
                 _ => false,
             };
@@ -151,8 +184,24 @@ mod tests {
         }
         for mark in ["\u{feff}", ""] {
             let units: Vec<u16> = format!("{mark}id,扉\n1,前").encode_utf16().collect();
-            assert_eq!(decoded(&units.iter().flat_map(|u| u.to_le_bytes()).collect::<Vec<_>>()), "id,扉\n1,前");
-            assert_eq!(decoded(&units.iter().flat_map(|u| u.to_be_bytes()).collect::<Vec<_>>()), "id,扉\n1,前");
+            assert_eq!(
+                decoded(
+                    &units
+                        .iter()
+                        .flat_map(|u| u.to_le_bytes())
+                        .collect::<Vec<_>>()
+                ),
+                "id,扉\n1,前"
+            );
+            assert_eq!(
+                decoded(
+                    &units
+                        .iter()
+                        .flat_map(|u| u.to_be_bytes())
+                        .collect::<Vec<_>>()
+                ),
+                "id,扉\n1,前"
+            );
         }
     }
 

@@ -24,7 +24,15 @@ pub struct Delimited<R> {
 
 impl<R: Read> Delimited<R> {
     pub fn new(stream: TextStream<R>) -> Self {
-        Self { stream, text: String::new(), at: 0, line: 0, more: true, failure: None, separator: b',' }
+        Self {
+            stream,
+            text: String::new(),
+            at: 0,
+            line: 0,
+            more: true,
+            failure: None,
+            separator: b',',
+        }
     }
 
     /// Keeps the longest allowed row in view.
@@ -32,10 +40,13 @@ impl<R: Read> Delimited<R> {
         while self.more && self.text.len() - self.at <= limits::LINE_BYTES + 2 {
             self.text.drain(..self.at);
             self.at = 0;
-            self.more = self.stream.read_into(&mut self.text).unwrap_or_else(|failure| {
-                self.failure = Some(failure);
-                false
-            });
+            self.more = self
+                .stream
+                .read_into(&mut self.text)
+                .unwrap_or_else(|failure| {
+                    self.failure = Some(failure);
+                    false
+                });
         }
     }
 }
@@ -44,10 +55,17 @@ impl<R: Read> Grid for Delimited<R> {
     fn preview(&mut self, rows: usize) -> Vec<(u8, Vec<Vec<String>>)> {
         self.refill();
         let split_by = |separator| {
-            let (mut rest, mut cells, mut found) = (&self.text[self.at..], Cells::default(), Vec::new());
+            let (mut rest, mut cells, mut found) =
+                (&self.text[self.at..], Cells::default(), Vec::new());
             while !rest.is_empty() && found.len() < rows {
                 let row = split(rest, separator, &mut cells);
-                found.push(cells.iter().take(limits::COLUMNS + 1).map(str::to_owned).collect());
+                found.push(
+                    cells
+                        .iter()
+                        .take(limits::COLUMNS + 1)
+                        .map(str::to_owned)
+                        .collect(),
+                );
                 rest = &rest[row.bytes..];
             }
             (separator, found)
@@ -65,7 +83,10 @@ impl<R: Read> Grid for Delimited<R> {
         let row = split(rest, self.separator, cells);
         cells.line = self.line.saturating_add(1);
         if row.bytes > limits::LINE_BYTES {
-            let cause = format!("the line is longer than {} bytes, the limit", limits::LINE_BYTES);
+            let cause = format!(
+                "the line is longer than {} bytes, the limit",
+                limits::LINE_BYTES
+            );
             return Err(Damage::Refused(Some(cells.line), cause));
         }
         if !row.ended
@@ -94,7 +115,9 @@ struct RowExtent {
 fn split(text: &str, separator: u8, cells: &mut Cells) -> RowExtent {
     cells.clear();
     let bytes = text.as_bytes();
-    let line_end = |from: usize| memchr::memchr2(b'\n', b'\r', &bytes[from..]).map_or(bytes.len(), |i| from + i);
+    let line_end = |from: usize| {
+        memchr::memchr2(b'\n', b'\r', &bytes[from..]).map_or(bytes.len(), |i| from + i)
+    };
     let (mut end, mut lines) = (line_end(0), 1);
     if memchr::memchr(b'"', &bytes[..end]).is_none() {
         cells.push_separated(&text[..end], separator);
@@ -117,7 +140,8 @@ fn split(text: &str, separator: u8, cells: &mut Cells) -> RowExtent {
                     after
                 }
                 None => {
-                    let after = memchr::memchr(separator, &bytes[start..end]).map_or(end, |i| start + i);
+                    let after =
+                        memchr::memchr(separator, &bytes[start..end]).map_or(end, |i| start + i);
                     cells.stray_quote |= bytes.get(opening) == Some(&b'"');
                     cells.push(&text[start..after]);
                     after
@@ -129,8 +153,16 @@ fn split(text: &str, separator: u8, cells: &mut Cells) -> RowExtent {
             start = after + 1;
         }
     }
-    let ending = if bytes[end..].starts_with(b"\r\n") { 2 } else { usize::from(end < bytes.len()) };
-    RowExtent { bytes: end + ending, lines, ended: ending > 0 }
+    let ending = if bytes[end..].starts_with(b"\r\n") {
+        2
+    } else {
+        usize::from(end < bytes.len())
+    };
+    RowExtent {
+        bytes: end + ending,
+        lines,
+        ended: ending > 0,
+    }
 }
 
 /// Where a quoted cell closes, and where the cell ends. `None` if it is not properly quoted.
@@ -147,7 +179,9 @@ fn closing_quote(bytes: &[u8], opening: usize, separator: u8) -> Option<(usize, 
             at += 1;
         } else {
             let after = at + 1 + bytes[at + 1..].iter().take_while(|&&b| b == b' ').count();
-            let ends = bytes.get(after).is_none_or(|&b| b == separator || b == b'\n' || b == b'\r');
+            let ends = bytes
+                .get(after)
+                .is_none_or(|&b| b == separator || b == b'\n' || b == b'\r');
             return ends.then_some((at, after));
         }
         at += 1;
@@ -169,7 +203,11 @@ mod tests {
         grid.choose(separator);
         let (mut cells, mut rows) = (Cells::default(), Vec::new());
         while let Ok(true) = grid.next(&mut cells) {
-            rows.push((cells.line, cells.iter().map(str::to_owned).collect(), cells.stray_quote));
+            rows.push((
+                cells.line,
+                cells.iter().map(str::to_owned).collect(),
+                cells.stray_quote,
+            ));
         }
         rows
     }

@@ -27,7 +27,10 @@ impl Damage {
     pub fn from_io(line: u32, failure: io::Error) -> Self {
         match failure.kind() {
             io::ErrorKind::FileTooLarge => Self::refused(failure),
-            _ => Self::Truncated(line, format!("the file is cut short or damaged here ({failure})")),
+            _ => Self::Truncated(
+                line,
+                format!("the file is cut short or damaged here ({failure})"),
+            ),
         }
     }
 }
@@ -55,9 +58,9 @@ pub fn with_grid<T>(
         match magic.as_slice() {
             b"PAR1" => consume(&mut Columnar::open(bytes, &input.name.to_string())?),
             input::ZIP => consume(&mut Workbook::open(bytes)?),
-            [0xd0, 0xcf, 0x11, 0xe0] => {
-                Err(Damage::refused("it is an old or encrypted Excel file; save it as xlsx or CSV"))
-            }
+            [0xd0, 0xcf, 0x11, 0xe0] => Err(Damage::refused(
+                "it is an old or encrypted Excel file; save it as xlsx or CSV",
+            )),
             _ => consume(&mut Delimited::new(TextStream::new(bytes, encoding))),
         }
     });
@@ -115,7 +118,9 @@ impl Cells {
     /// The trimmed cell; empty beyond the row's end.
     #[inline]
     pub fn get(&self, index: usize) -> &str {
-        self.bounds.get(index).map_or("", |&(start, end)| text::trim(&self.text[start..end]))
+        self.bounds
+            .get(index)
+            .map_or("", |&(start, end)| text::trim(&self.text[start..end]))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> {

@@ -26,7 +26,11 @@ pub struct Input {
 impl Input {
     /// The tables in a file: the members of a zip archive, or else the file itself.
     pub fn expand(path: &Path, name: &str) -> io::Result<Vec<Self>> {
-        let input = |member, name: &str| Self { path: path.to_owned(), member, name: FileName::new(name) };
+        let input = |member, name: &str| Self {
+            path: path.to_owned(),
+            member,
+            name: FileName::new(name),
+        };
         let mut file = BufReader::new(File::open(path)?);
         if !file.fill_buf()?.starts_with(ZIP) {
             return Ok(vec![input(None, name)]);
@@ -55,7 +59,12 @@ impl Input {
 
     /// The file's own name in lower case, without its folder.
     pub fn base_name(&self) -> String {
-        self.name.as_str().rsplit(['/', '\\']).next().unwrap_or_default().to_lowercase()
+        self.name
+            .as_str()
+            .rsplit(['/', '\\'])
+            .next()
+            .unwrap_or_default()
+            .to_lowercase()
     }
 
     /// Hands `consume` the unpacked bytes.
@@ -71,7 +80,11 @@ impl Input {
             } else {
                 Box::new(packed)
             };
-            Ok(consume(&mut Limited { inner, allowed, read: 0 }))
+            Ok(consume(&mut Limited {
+                inner,
+                allowed,
+                read: 0,
+            }))
         };
         let mut file = BufReader::new(file);
         match self.member {
@@ -88,8 +101,12 @@ impl Input {
 pub fn is_clutter(name: &str) -> bool {
     let name = name.to_lowercase();
     name != "."
-        && ([".", "~$", "__macosx"].iter().any(|start| name.starts_with(start))
-            || [".part", ".tmp", ".filepart", "thumbs.db", "desktop.ini"].iter().any(|end| name.ends_with(end)))
+        && ([".", "~$", "__macosx"]
+            .iter()
+            .any(|start| name.starts_with(start))
+            || [".part", ".tmp", ".filepart", "thumbs.db", "desktop.ini"]
+                .iter()
+                .any(|end| name.ends_with(end)))
 }
 
 /// The first bytes of a stream, and the whole stream again.
@@ -100,11 +117,16 @@ pub fn peek(mut stream: impl Read, bytes: u64) -> io::Result<(Vec<u8>, impl Read
 }
 
 pub fn allowed_bytes(packed_bytes: u64) -> u64 {
-    packed_bytes.saturating_mul(limits::PACKING_RATIO).clamp(limits::ALWAYS_UNPACKED_BYTES, limits::UNPACKED_BYTES)
+    packed_bytes
+        .saturating_mul(limits::PACKING_RATIO)
+        .clamp(limits::ALWAYS_UNPACKED_BYTES, limits::UNPACKED_BYTES)
 }
 
 pub fn too_large(allowed: u64) -> io::Error {
-    let message = format!("it unpacks to more than {} MiB, the limit for a file of its size", allowed >> 20);
+    let message = format!(
+        "it unpacks to more than {} MiB, the limit for a file of its size",
+        allowed >> 20
+    );
     io::Error::new(io::ErrorKind::FileTooLarge, message)
 }
 
@@ -122,6 +144,10 @@ impl<R: Read> Read for Limited<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.inner.read(buffer)?;
         self.read += count as u64;
-        if self.read > self.allowed { Err(too_large(self.allowed)) } else { Ok(count) }
+        if self.read > self.allowed {
+            Err(too_large(self.allowed))
+        } else {
+            Ok(count)
+        }
     }
 }

@@ -68,7 +68,11 @@ pub struct Header {
 
 impl Layout {
     pub const fn of(fields: &'static [Field]) -> Self {
-        Self { fields, personal: false, standard: true }
+        Self {
+            fields,
+            personal: false,
+            standard: true,
+        }
     }
 
     /// Each field's column in a row of header keys.
@@ -77,7 +81,10 @@ impl Layout {
         let locate = |field: &Field| match mapped.get(field.name) {
             Some(header) => find(header).filter(|_| !header.is_empty()),
             None => {
-                let mut found = [&field.name].into_iter().chain(field.aliases).filter_map(|name| find(name));
+                let mut found = [&field.name]
+                    .into_iter()
+                    .chain(field.aliases)
+                    .filter_map(|name| find(name));
                 found.find(|&at| mapped.values().all(|header| find(header) != Some(at)))
             }
         };
@@ -91,10 +98,15 @@ impl Layout {
         columns: &[Option<usize>],
         mapped: &BTreeMap<String, String>,
     ) -> Option<String> {
-        let missing =
-            self.fields.iter().filter(|f| f.wanted && columns[f.index].is_none() && !mapped.contains_key(f.name));
+        let missing = self
+            .fields
+            .iter()
+            .filter(|f| f.wanted && columns[f.index].is_none() && !mapped.contains_key(f.name));
         let missing: Vec<_> = missing.map(|field| format!("`{}`", field.name)).collect();
-        let unread = names.iter().enumerate().filter(|(at, name)| !name.is_empty() && !columns.contains(&Some(*at)));
+        let unread = names
+            .iter()
+            .enumerate()
+            .filter(|(at, name)| !name.is_empty() && !columns.contains(&Some(*at)));
         let unread: Vec<_> = unread.map(|(_, name)| text::excerpt(name)).collect();
         (!missing.is_empty() && !unread.is_empty()).then(|| {
             format!(
@@ -128,7 +140,9 @@ pub fn find_header(
     let Some((_, way, index, rows)) = best else {
         while grid.next(cells)? {
             if cells.iter().any(|cell| !cell.is_empty()) {
-                return Err(Damage::refused(format!("there is no header in its first {ROWS_SEARCHED} lines")));
+                return Err(Damage::refused(format!(
+                    "there is no header in its first {ROWS_SEARCHED} lines"
+                )));
             }
         }
         return Ok(None);
@@ -139,29 +153,71 @@ pub fn find_header(
     }
     let refuse = |cause: String| Err(Damage::Refused(Some(cells.line), cause));
     if cells.len() > limits::COLUMNS {
-        return refuse(format!("it has more than {} columns, the limit", limits::COLUMNS));
+        return refuse(format!(
+            "it has more than {} columns, the limit",
+            limits::COLUMNS
+        ));
     }
     let names = rows[index].clone();
     let keys: Vec<_> = names.iter().map(|name| text::key(name)).collect();
     let columns = layout.locate(&keys, mapped);
     let missing = layout.fields.iter().filter(|f| {
-        columns[f.index].is_none() && (f.required || mapped.get(f.name).is_some_and(|header| !header.is_empty()))
+        columns[f.index].is_none()
+            && (f.required || mapped.get(f.name).is_some_and(|header| !header.is_empty()))
     });
-    let missing: Vec<_> =
-        missing.map(|f| mapped.get(f.name).map_or(format!("`{}`", f.name), |header| format!("`{header}`"))).collect();
+    let missing: Vec<_> = missing
+        .map(|f| {
+            mapped
+                .get(f.name)
+                .map_or(format!("`{}`", f.name), |header| format!("`{header}`"))
+        })
+        .collect();
     if !missing.is_empty() {
         // With no field found, this row is probably data.
         let is_data = layout.personal
             && columns.iter().all(Option::is_none)
             && names.iter().any(|n| n.contains(char::is_numeric));
-        let shown = names.iter().map(|name| text::excerpt(&if is_data { text::shape(name) } else { name.clone() }));
-        let read_as = grid.encoding().map(|name| format!(" (read as {name})")).unwrap_or_default();
-        return refuse(format!("there is no column {}; found: {}{read_as}", listing(missing), listing(shown)));
+        let shown = names.iter().map(|name| {
+            text::excerpt(&if is_data {
+                text::shape(name)
+            } else {
+                name.clone()
+            })
+        });
+        let read_as = grid
+            .encoding()
+            .map(|name| format!(" (read as {name})"))
+            .unwrap_or_default();
+        return refuse(format!(
+            "there is no column {}; found: {}{read_as}",
+            listing(missing),
+            listing(shown)
+        ));
     }
-    if let Some(&twice) = columns.iter().flatten().find(|&&at| keys[at + 1..].contains(&keys[at])) {
-        return refuse(format!("two columns are named `{}`; rename one", names[twice]));
+    if let Some(&twice) = columns
+        .iter()
+        .flatten()
+        .find(|&&at| keys[at + 1..].contains(&keys[at]))
+    {
+        return refuse(format!(
+            "two columns are named `{}`; rename one",
+            names[twice]
+        ));
     }
-    let titles = rows[..index].iter().filter(|row| row.iter().any(|cell| !cell.is_empty())).cloned().collect();
-    let named_width = keys.iter().rposition(|key| !key.is_empty()).map_or(0, |last| last + 1);
-    Ok(Some(Header { comma_separated: way == b',' && named_width > 1, names, named_width, titles, columns }))
+    let titles = rows[..index]
+        .iter()
+        .filter(|row| row.iter().any(|cell| !cell.is_empty()))
+        .cloned()
+        .collect();
+    let named_width = keys
+        .iter()
+        .rposition(|key| !key.is_empty())
+        .map_or(0, |last| last + 1);
+    Ok(Some(Header {
+        comma_separated: way == b',' && named_width > 1,
+        names,
+        named_width,
+        titles,
+        columns,
+    }))
 }

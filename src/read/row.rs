@@ -49,7 +49,10 @@ impl RowState {
     pub fn new(file: FileName, layout: &Layout, zone: Tz, order: Option<DateOrder>) -> Self {
         Self {
             file,
-            stamps: StampParser { order, ..StampParser::default() },
+            stamps: StampParser {
+                order,
+                ..StampParser::default()
+            },
             first_doubtful_date_line: None,
             clock: Clock::new(zone),
             personal: layout.personal,
@@ -87,7 +90,13 @@ impl<'a> Row<'a> {
                 *slot = text::may_need_folding(cell).then(|| text::fold(cell).into_owned());
             }
         }
-        Ok(Self { cells, header, state, notices, folded })
+        Ok(Self {
+            cells,
+            header,
+            state,
+            notices,
+            folded,
+        })
     }
 
     pub fn file(&self) -> FileName {
@@ -117,13 +126,17 @@ impl<'a> Row<'a> {
     }
 
     pub fn id<I: Id>(&self, field: Field) -> Option<I> {
-        Some(self.text(field)).filter(|text| !text.is_empty()).map(I::new)
+        Some(self.text(field))
+            .filter(|text| !text.is_empty())
+            .map(I::new)
     }
 
     /// As `id`, but quicker when the id is that of the row above.
     #[inline]
     pub fn id_like<I: Id>(&self, field: Field, above: Option<I>) -> Option<I> {
-        above.filter(|id| id.as_str() == self.text(field)).or_else(|| self.id(field))
+        above
+            .filter(|id| id.as_str() == self.text(field))
+            .or_else(|| self.id(field))
     }
 
     pub fn need<T>(&self, field: Field, value: Option<T>) -> Result<T, RowError> {
@@ -133,9 +146,9 @@ impl<'a> Row<'a> {
     pub fn number(&self, field: Field) -> Result<Option<f64>, RowError> {
         match self.text(field) {
             missing if text::is_missing(missing) => Ok(None),
-            cell => {
-                text::number(cell, self.header.comma_separated).map(Some).ok_or_else(|| self.is_not(field, "a number"))
-            }
+            cell => text::number(cell, self.header.comma_separated)
+                .map(Some)
+                .ok_or_else(|| self.is_not(field, "a number")),
         }
     }
 
@@ -157,7 +170,9 @@ impl<'a> Row<'a> {
         for &door in doors {
             match self.whole(door) {
                 Ok(None) => {}
-                Ok(Some(count)) if count <= limits::RIDERS_AT_ONCE => *total.get_or_insert(0) += count,
+                Ok(Some(count)) if count <= limits::RIDERS_AT_ONCE => {
+                    *total.get_or_insert(0) += count
+                }
                 _ => {
                     let expected = format!(
                         "a count from 0 to {} (counters write 65535 for a negative number)",
@@ -193,26 +208,42 @@ impl<'a> Row<'a> {
     pub fn stamp(&mut self, field: Field) -> Result<Option<Stamp>, RowError> {
         let verbatim = self.verbatim(field);
         let state = &mut *self.state;
-        let cell = state.folded[field.index].as_deref().filter(|_| self.folded).unwrap_or(verbatim);
+        let cell = state.folded[field.index]
+            .as_deref()
+            .filter(|_| self.folded)
+            .unwrap_or(verbatim);
         if text::is_missing(cell) {
             return Ok(None);
         }
         let stamp = state.stamps.parse(cell);
         if state.stamps.saw_ambiguous || state.stamps.saw_month_first {
-            state.first_doubtful_date_line.get_or_insert(self.cells.line);
+            state
+                .first_doubtful_date_line
+                .get_or_insert(self.cells.line);
         }
-        stamp.map(Some).ok_or_else(|| self.is_not(field, "a date or time"))
+        stamp
+            .map(Some)
+            .ok_or_else(|| self.is_not(field, "a date or time"))
     }
 
     pub fn date(&mut self, field: Field) -> Result<Option<ServiceDate>, RowError> {
         let verbatim = self.verbatim(field);
-        if let Some((_, date)) = self.state.last_dates[field.index].as_ref().filter(|last| last.0 == verbatim) {
+        if let Some((_, date)) = self.state.last_dates[field.index]
+            .as_ref()
+            .filter(|last| last.0 == verbatim)
+        {
             return Ok(Some(*date));
         }
-        let Some(stamp) = self.stamp(field)? else { return Ok(None) };
-        let instant =
-            stamp.utc_offset_s.filter(|_| stamp.ms != Some(0)).and_then(|_| self.state.clock.resolve(stamp, None));
-        let date = instant.map(|instant| self.state.clock.date_of(stamp, instant)).or(stamp.date.map(ServiceDate));
+        let Some(stamp) = self.stamp(field)? else {
+            return Ok(None);
+        };
+        let instant = stamp
+            .utc_offset_s
+            .filter(|_| stamp.ms != Some(0))
+            .and_then(|_| self.state.clock.resolve(stamp, None));
+        let date = instant
+            .map(|instant| self.state.clock.date_of(stamp, instant))
+            .or(stamp.date.map(ServiceDate));
         let date = date.ok_or_else(|| self.is_not(field, "a date"))?;
         self.state.last_dates[field.index] = Some((verbatim.to_owned(), date));
         Ok(Some(date))
@@ -234,7 +265,8 @@ impl<'a> Row<'a> {
     /// Five digits are no date here, but `063740` after a spreadsheet has taken its zero.
     fn time_stamp(&mut self, field: Field) -> Result<Option<Stamp>, RowError> {
         let text = self.text(field);
-        let padded = (text.len() == 5 && text.bytes().all(|b| b.is_ascii_digit())).then(|| format!("0{text}"));
+        let padded = (text.len() == 5 && text.bytes().all(|b| b.is_ascii_digit()))
+            .then(|| format!("0{text}"));
         padded
             .and_then(|padded| self.state.stamps.parse(&padded))
             .map_or_else(|| self.stamp(field), |stamp| Ok(Some(stamp)))
@@ -246,9 +278,19 @@ impl<'a> Row<'a> {
         field: Field,
         date: Option<ServiceDate>,
     ) -> Result<Option<(Instant, ServiceDate)>, RowError> {
-        let Some(stamp) = self.time_stamp(field)? else { return Ok(None) };
-        let expected = if stamp.ms.is_none() { "a time" } else { "a date and time, and the row has no other date" };
-        let instant = self.state.clock.resolve(stamp, date).ok_or_else(|| self.is_not(field, expected))?;
+        let Some(stamp) = self.time_stamp(field)? else {
+            return Ok(None);
+        };
+        let expected = if stamp.ms.is_none() {
+            "a time"
+        } else {
+            "a date and time, and the row has no other date"
+        };
+        let instant = self
+            .state
+            .clock
+            .resolve(stamp, date)
+            .ok_or_else(|| self.is_not(field, expected))?;
         Ok(Some((instant, self.state.clock.date_of(stamp, instant))))
     }
 
@@ -258,23 +300,46 @@ impl<'a> Row<'a> {
         field: Field,
         date: ServiceDate,
     ) -> Result<Option<(Instant, ServiceDate)>, RowError> {
-        let Some(stamp) = self.time_stamp(field)? else { return Ok(None) };
-        let stamp = Stamp { date: stamp.date.or(Some(date.0)), ..stamp };
-        let instant = self.state.clock.resolve(stamp, None).ok_or_else(|| self.is_not(field, "a time"))?;
+        let Some(stamp) = self.time_stamp(field)? else {
+            return Ok(None);
+        };
+        let stamp = Stamp {
+            date: stamp.date.or(Some(date.0)),
+            ..stamp
+        };
+        let instant = self
+            .state
+            .clock
+            .resolve(stamp, None)
+            .ok_or_else(|| self.is_not(field, "a time"))?;
         Ok(Some((instant, self.state.clock.date_of(stamp, instant))))
     }
 
     /// An instant on or next to a service date.
-    pub fn instant(&mut self, field: Field, date: ServiceDate) -> Result<Option<Instant>, RowError> {
-        let Some(stamp) = self.time_stamp(field)? else { return Ok(None) };
-        if stamp.date.is_some_and(|written| !(-1..=2).contains(&ServiceDate(written).days_since(date))) {
+    pub fn instant(
+        &mut self,
+        field: Field,
+        date: ServiceDate,
+    ) -> Result<Option<Instant>, RowError> {
+        let Some(stamp) = self.time_stamp(field)? else {
+            return Ok(None);
+        };
+        if stamp
+            .date
+            .is_some_and(|written| !(-1..=2).contains(&ServiceDate(written).days_since(date)))
+        {
             return Err(self.is_not(field, &format!("near its service date, {date}")));
         }
-        self.state.clock.resolve(stamp, Some(date)).map(Some).ok_or_else(|| self.is_not(field, "a time"))
+        self.state
+            .clock
+            .resolve(stamp, Some(date))
+            .map(Some)
+            .ok_or_else(|| self.is_not(field, "a time"))
     }
 
     pub fn note(&mut self, code: Code, message: String) {
-        self.notices.push(Notice::new(code, message).at((self.state.file, self.cells.line)));
+        self.notices
+            .push(Notice::new(code, message).at((self.state.file, self.cells.line)));
     }
 
     pub fn is_not(&self, field: Field, expected: &str) -> RowError {
@@ -284,9 +349,15 @@ impl<'a> Row<'a> {
     fn describe(&self, field: Field, expected: &str) -> String {
         let (name, cell) = (self.header_of(field), self.verbatim(field));
         if self.state.personal {
-            format!("`{name}` has the form `{}`, which is not {expected}", text::excerpt(&text::shape(cell)))
+            format!(
+                "`{name}` has the form `{}`, which is not {expected}",
+                text::excerpt(&text::shape(cell))
+            )
         } else {
-            format!("`{name}` is `{}`, which is not {expected}", text::excerpt(cell))
+            format!(
+                "`{name}` is `{}`, which is not {expected}",
+                text::excerpt(cell)
+            )
         }
     }
 

@@ -18,18 +18,36 @@ pub struct Sample {
 
 impl Sample {
     /// The header is taken to be the first of the fullest rows.
-    pub fn of(input: &Input, encoding: Option<&'static encoding_rs::Encoding>, rows: usize) -> Result<Self, String> {
+    pub fn of(
+        input: &Input,
+        encoding: Option<&'static encoding_rs::Encoding>,
+        rows: usize,
+    ) -> Result<Self, String> {
         let sample = grid::with_grid(input, encoding, |grid| {
-            let filled = |row: &Vec<String>| row.iter().filter(|cell| cell.contains(char::is_alphabetic)).count();
+            let filled = |row: &Vec<String>| {
+                row.iter()
+                    .filter(|cell| cell.contains(char::is_alphabetic))
+                    .count()
+            };
             let ways = grid.preview(ROWS_SEARCHED);
-            let candidates =
-                ways.iter().flat_map(|(way, rows)| rows.iter().enumerate().map(move |(index, row)| (*way, index, row)));
-            let (way, index, header) =
-                candidates.rev().max_by_key(|c| filled(c.2)).ok_or(Damage::refused("it is empty"))?;
+            let candidates = ways.iter().flat_map(|(way, rows)| {
+                rows.iter()
+                    .enumerate()
+                    .map(move |(index, row)| (*way, index, row))
+            });
+            let (way, index, header) = candidates
+                .rev()
+                .max_by_key(|c| filled(c.2))
+                .ok_or(Damage::refused("it is empty"))?;
             grid.choose(way);
             let (mut cells, mut found) = (Cells::default(), Vec::new());
             while found.len() <= index + rows && grid.next(&mut cells).unwrap_or(false) {
-                found.push(cells.iter().map(|cell| text::fold(cell).into_owned()).collect());
+                found.push(
+                    cells
+                        .iter()
+                        .map(|cell| text::fold(cell).into_owned())
+                        .collect(),
+                );
             }
             let rows = found.into_iter().skip(index + 1).collect();
             Ok(Self {

@@ -28,7 +28,12 @@ pub struct Options {
 
 impl Options {
     pub fn new(zone: Tz) -> Self {
-        Self { zone, encoding: None, date_order: None, columns: BTreeMap::new() }
+        Self {
+            zone,
+            encoding: None,
+            date_order: None,
+            columns: BTreeMap::new(),
+        }
     }
 }
 
@@ -47,7 +52,10 @@ pub fn scan<T: Default>(
     options: &Options,
     mut read_row: impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
 ) -> Result<Scanned<T>, Notice> {
-    let refusal = |line, cause| Notice { line, ..Notice::new(Code::UnreadableFile, cause).in_file(input.name) };
+    let refusal = |line, cause| Notice {
+        line,
+        ..Notice::new(Code::UnreadableFile, cause).in_file(input.name)
+    };
     let mut pass = |order| {
         let mut state = RowState::new(input.name, layout, options.zone, order);
         let outcome = grid::with_grid(input, options.encoding, |grid| {
@@ -64,7 +72,9 @@ pub fn scan<T: Default>(
     let scanned = match (dates.saw_day_first, dates.saw_month_first) {
         _ if options.date_order.is_some() => scanned,
         (false, true) => pass(Some(DateOrder::Mdy))?.0,
-        (day_first, month_first) if day_first == month_first && (day_first || dates.saw_ambiguous) => {
+        (day_first, month_first)
+            if day_first == month_first && (day_first || dates.saw_ambiguous) =>
+        {
             let cause = "the dates do not show which comes first, the day, the month or the year; \
                          set `date_order` to \"dmy\", \"mdy\" or \"ymd\" for this source";
             return Err(refusal(state.first_doubtful_date_line, cause.to_owned()));
@@ -74,7 +84,10 @@ pub fn scan<T: Default>(
     let bad = || scanned.notices.iter().filter(|n| n.code == Code::BadRow);
     match bad().next() {
         Some(first) if bad().map(|n| u64::from(n.count)).sum::<u64>() == scanned.rows => {
-            Err(refusal(first.line, format!("no row could be read; in the first, {}", first.message)))
+            Err(refusal(
+                first.line,
+                format!("no row could be read; in the first, {}", first.message),
+            ))
         }
         _ => Ok(scanned),
     }
@@ -87,9 +100,15 @@ fn read_rows<T: Default>(
     state: &mut RowState,
     read_row: &mut impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
 ) -> Result<Scanned<T>, Damage> {
-    let mut scanned = Scanned { value: T::default(), rows: 0, notices: Vec::new() };
+    let mut scanned = Scanned {
+        value: T::default(),
+        rows: 0,
+        notices: Vec::new(),
+    };
     let mut cells = Cells::default();
-    let Some(header) = layout::find_header(grid, layout, &options.columns, &mut cells)? else { return Ok(scanned) };
+    let Some(header) = layout::find_header(grid, layout, &options.columns, &mut cells)? else {
+        return Ok(scanned);
+    };
     let mut notices = Notices::default();
     if let Some(cause) = layout.overlooked(&header.names, &header.columns, &options.columns) {
         notices.push(Notice::new(Code::MissingColumn, cause).at((state.file, cells.line)));
@@ -114,12 +133,17 @@ fn read_rows<T: Default>(
         match outcome {
             Ok(()) => {}
             Err(RowError::TooManyDays) => {
-                let cause = format!("it spans more than {} service dates, the limit", limits::DAYS_IN_FILE);
+                let cause = format!(
+                    "it spans more than {} service dates, the limit",
+                    limits::DAYS_IN_FILE
+                );
                 return Err(Damage::Refused(Some(cells.line), cause));
             }
-            Err(RowError::LeftOut(code, cause)) => {
-                notices.push(Notice::new(code, cause).at((state.file, cells.line)).leaving_out(1))
-            }
+            Err(RowError::LeftOut(code, cause)) => notices.push(
+                Notice::new(code, cause)
+                    .at((state.file, cells.line))
+                    .leaving_out(1),
+            ),
         }
     }
     scanned.notices = notices.into_vec();
@@ -148,20 +172,27 @@ fn is_not_data(cells: &Cells, header: &Header) -> bool {
         "subtotal",
         "sum",
     ];
-    let Some(first) = cells.iter().find(|cell| !cell.is_empty()) else { return true };
+    let Some(first) = cells.iter().find(|cell| !cell.is_empty()) else {
+        return true;
+    };
     if first.starts_with(|c: char| c.is_ascii_digit()) && header.titles.is_empty() {
         return false;
     }
     let filled = || cells.iter().filter(|cell| !cell.is_empty());
-    if header.titles.iter().chain([&header.names]).any(|row| filled().eq(row.iter().filter(|cell| !cell.is_empty()))) {
+    if header
+        .titles
+        .iter()
+        .chain([&header.names])
+        .any(|row| filled().eq(row.iter().filter(|cell| !cell.is_empty())))
+    {
         return true;
     }
     let may_be_label = first.len() < 16 && !first.ends_with(|c: char| c.is_ascii_digit());
     let is_total = may_be_label && TOTALS.contains(&text::key(first).trim_end_matches(':'));
     is_total
-        && filled()
-            .skip(1)
-            .all(|cell| text::number(&text::fold(cell), true).is_some() || cell.ends_with(['件', '人', '円']))
+        && filled().skip(1).all(|cell| {
+            text::number(&text::fold(cell), true).is_some() || cell.ends_with(['件', '人', '円'])
+        })
 }
 
 fn check_shape(cells: &Cells, header: &Header) -> Result<(), RowError> {
@@ -169,7 +200,10 @@ fn check_shape(cells: &Cells, header: &Header) -> Result<(), RowError> {
     if cells.stray_quote {
         Err(RowError::bad("a quote is opened and not closed"))
     } else if (width..cells.len()).any(|index| !cells.get(index).is_empty()) {
-        Err(RowError::bad(format!("it has {} cells, and the header has {width}", cells.len())))
+        Err(RowError::bad(format!(
+            "it has {} cells, and the header has {width}",
+            cells.len()
+        )))
     } else if cells.unfinished && cells.len() < header.named_width {
         Err(RowError::bad("the file ends in the middle of this row"))
     } else {

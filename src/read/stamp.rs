@@ -42,8 +42,13 @@ impl StampParser {
         for (day, start) in [(0, "1900/1/0 "), (1, "1900/1/1 "), (1, "1900/01/01 ")] {
             if let Some(time) = text.strip_prefix(start) {
                 let mut cursor = Cursor(time);
-                let ms = cursor.time_of_day(false).filter(|&ms| ms < DAY_MS && cursor.0.is_empty())?;
-                return Some(Stamp { ms: Some(ms + day * DAY_MS), ..Stamp::default() });
+                let ms = cursor
+                    .time_of_day(false)
+                    .filter(|&ms| ms < DAY_MS && cursor.0.is_empty())?;
+                return Some(Stamp {
+                    ms: Some(ms + day * DAY_MS),
+                    ..Stamp::default()
+                });
             }
         }
         let mut cursor = Cursor(text);
@@ -54,32 +59,60 @@ impl StampParser {
         cursor.skip_weekday();
         cursor.skip(&[' ', 'T', '_', ',']);
         if cursor.0.is_empty() {
-            return date.map(|date| Stamp { date: Some(date), ..Stamp::default() });
+            return date.map(|date| Stamp {
+                date: Some(date),
+                ..Stamp::default()
+            });
         }
         let ms = cursor.time_of_day(date.is_some())?;
-        let utc_offset_s = if cursor.0.is_empty() { None } else { Some(cursor.utc_offset_s()?) };
-        Some(Stamp { date, ms: Some(ms), utc_offset_s })
+        let utc_offset_s = if cursor.0.is_empty() {
+            None
+        } else {
+            Some(cursor.utc_offset_s()?)
+        };
+        Some(Stamp {
+            date,
+            ms: Some(ms),
+            utc_offset_s,
+        })
     }
 
     fn date(&mut self, cursor: &mut Cursor) -> Option<NaiveDate> {
-        const ERAS: [(&str, i64); 6] =
-            [("令和", 2018), ("平成", 1988), ("令", 2018), ("平", 1988), ("R", 2018), ("H", 1988)];
+        const ERAS: [(&str, i64); 6] = [
+            ("令和", 2018),
+            ("平成", 1988),
+            ("令", 2018),
+            ("平", 1988),
+            ("R", 2018),
+            ("H", 1988),
+        ];
         cursor.skip_weekday();
-        let era = ERAS.iter().find(|(name, _)| cursor.eat(name)).map(|era| era.1);
+        let era = ERAS
+            .iter()
+            .find(|(name, _)| cursor.eat(name))
+            .map(|era| era.1);
         cursor.skip(&[' ']);
         if let Some(month) = cursor.month_name() {
             let day = cursor.digits()?.0;
             cursor.skip(&[' ', ',']);
             return ymd(full_year(cursor.digits()?), month, day);
         }
-        let first = if cursor.eat("元") { (1, 1) } else { cursor.digits()? };
+        let first = if cursor.eat("元") {
+            (1, 1)
+        } else {
+            cursor.digits()?
+        };
         if first.1 == 8 {
             return ymd(first.0 / 10_000, first.0 / 100 % 100, first.0 % 100);
         }
         let mark = cursor.date_mark()?;
         if let Some(month) = cursor.month_name() {
             let last = cursor.digits()?;
-            return if first.1 == 4 { ymd(first.0, month, last.0) } else { ymd(full_year(last), month, first.0) };
+            return if first.1 == 4 {
+                ymd(first.0, month, last.0)
+            } else {
+                ymd(full_year(last), month, first.0)
+            };
         }
         let second = cursor.digits()?.0;
         cursor.date_mark()?;
@@ -91,7 +124,10 @@ impl StampParser {
         if first.1 == 4 || (third.1 < 4 && self.order == Some(DateOrder::Ymd)) {
             return ymd(full_year(first), second, third.0);
         }
-        let (day_first, month_first) = (ymd(full_year(third), second, first.0), ymd(full_year(third), first.0, second));
+        let (day_first, month_first) = (
+            ymd(full_year(third), second, first.0),
+            ymd(full_year(third), first.0, second),
+        );
         if third.1 < 4 {
             // 19/06/03 has three readings, and an era year a fourth: the file cannot settle it.
             self.saw_ambiguous |= day_first.or(month_first).is_some();
@@ -100,14 +136,21 @@ impl StampParser {
         } else {
             self.saw_day_first |= day_first.is_some() && month_first.is_none();
             self.saw_month_first |= month_first.is_some() && day_first.is_none();
-            self.saw_ambiguous |= day_first.is_some() && month_first.is_some() && day_first != month_first;
+            self.saw_ambiguous |=
+                day_first.is_some() && month_first.is_some() && day_first != month_first;
         }
-        if self.order == Some(DateOrder::Mdy) { month_first } else { day_first }
+        if self.order == Some(DateOrder::Mdy) {
+            month_first
+        } else {
+            day_first
+        }
     }
 }
 
 fn ymd(year: i64, month: i64, day: i64) -> Option<NaiveDate> {
-    let year = i32::try_from(year).ok().filter(|year| (1971..2200).contains(year))?;
+    let year = i32::try_from(year)
+        .ok()
+        .filter(|year| (1971..2200).contains(year))?;
     NaiveDate::from_ymd_opt(year, month.try_into().ok()?, day.try_into().ok()?)
 }
 
@@ -122,15 +165,45 @@ fn hms(hour: i64, minute: i64, second: i64) -> Option<i64> {
 /// The fast path for `07:05:12` and `2025-04-01 07:05:12`.
 fn common(bytes: &[u8]) -> Option<Stamp> {
     let pair = |at: usize| {
-        let (tens, ones) = (bytes[at].wrapping_sub(b'0'), bytes[at + 1].wrapping_sub(b'0'));
+        let (tens, ones) = (
+            bytes[at].wrapping_sub(b'0'),
+            bytes[at + 1].wrapping_sub(b'0'),
+        );
         (tens < 10 && ones < 10).then(|| i64::from(tens * 10 + ones))
     };
     let time = |at: usize| hms(pair(at)?, pair(at + 3)?, pair(at + 6)?);
     match bytes {
-        [_, _, b':', _, _, b':', _, _] => Some(Stamp { ms: Some(time(0)?), ..Stamp::default() }),
-        [_, _, _, _, b'-' | b'/', _, _, b'-' | b'/', _, _, b' ' | b'T', _, _, b':', _, _, b':', _, _] => {
+        [_, _, b':', _, _, b':', _, _] => Some(Stamp {
+            ms: Some(time(0)?),
+            ..Stamp::default()
+        }),
+        [
+            _,
+            _,
+            _,
+            _,
+            b'-' | b'/',
+            _,
+            _,
+            b'-' | b'/',
+            _,
+            _,
+            b' ' | b'T',
+            _,
+            _,
+            b':',
+            _,
+            _,
+            b':',
+            _,
+            _,
+        ] => {
             let date = ymd(pair(0)? * 100 + pair(2)?, pair(5)?, pair(8)?)?;
-            Some(Stamp { date: Some(date), ms: Some(time(11)?), utc_offset_s: None })
+            Some(Stamp {
+                date: Some(date),
+                ms: Some(time(11)?),
+                utc_offset_s: None,
+            })
         }
         _ => None,
     }
@@ -143,18 +216,37 @@ fn bare_number(text: &str) -> Option<Stamp> {
     let extra_ms = (part * 1e3).round() as i64;
     let date = |n: i64| ymd(n / 10_000, n / 100 % 100, n % 100);
     let time = |n: i64| hms(n / 10_000, n / 100 % 100, n % 100).map(|ms| ms + extra_ms);
-    let local = |date: Option<NaiveDate>, ms| Some(Stamp { date: Some(date?), ms, utc_offset_s: None });
+    let local = |date: Option<NaiveDate>, ms| {
+        Some(Stamp {
+            date: Some(date?),
+            ms,
+            utc_offset_s: None,
+        })
+    };
     let epoch = |ms: i64| {
-        let date = DateTime::from_timestamp_millis(ms).filter(|_| (7e11..4e12).contains(&(ms as f64)))?.date_naive();
-        Some(Stamp { date: Some(date), ms: Some(ms % 86_400_000), utc_offset_s: Some(0) })
+        let date = DateTime::from_timestamp_millis(ms)
+            .filter(|_| (7e11..4e12).contains(&(ms as f64)))?
+            .date_naive();
+        Some(Stamp {
+            date: Some(date),
+            ms: Some(ms % 86_400_000),
+            utc_offset_s: Some(0),
+        })
     };
     match whole.len() {
         // Excel's serial number, where a sheet was saved without its date format.
         5 if (36_526..73_050).contains(&n) => {
-            let date = NaiveDate::from_ymd_opt(1899, 12, 30).map(|origin| origin + TimeDelta::days(n));
-            local(date, (part > 0.0).then(|| (part * 86_400.0).round() as i64 * 1_000))
+            let date =
+                NaiveDate::from_ymd_opt(1899, 12, 30).map(|origin| origin + TimeDelta::days(n));
+            local(
+                date,
+                (part > 0.0).then(|| (part * 86_400.0).round() as i64 * 1_000),
+            )
         }
-        6 => Some(Stamp { ms: Some(time(n)?), ..Stamp::default() }),
+        6 => Some(Stamp {
+            ms: Some(time(n)?),
+            ..Stamp::default()
+        }),
         8 => local(date(n), None),
         9 | 10 => epoch(n * 1_000 + extra_ms),
         12 => local(date(n / 10_000), Some(time(n % 10_000 * 100)?)),
@@ -168,7 +260,10 @@ struct Cursor<'a>(&'a str);
 
 impl Cursor<'_> {
     fn eat(&mut self, word: &str) -> bool {
-        let found = self.0.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+        let found = self
+            .0
+            .get(..word.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(word));
         if found {
             self.0 = &self.0[word.len()..];
         }
@@ -206,13 +301,20 @@ impl Cursor<'_> {
     }
 
     fn month_name(&mut self) -> Option<i64> {
-        self.word(&["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"])
-            .map(|i| i as i64 + 1)
+        self.word(&[
+            "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec",
+        ])
+        .map(|i| i as i64 + 1)
     }
 
     fn skip_weekday(&mut self) {
         self.word(&["mon", "tue", "wed", "thu", "fri", "sat", "sun"]);
-        if let Some((_, rest)) = self.0.trim_start().strip_prefix('(').and_then(|s| s.split_once(')')) {
+        if let Some((_, rest)) = self
+            .0
+            .trim_start()
+            .strip_prefix('(')
+            .and_then(|s| s.split_once(')'))
+        {
             self.0 = rest;
         }
     }
@@ -241,9 +343,11 @@ impl Cursor<'_> {
                 return None;
             }
             // One digit after a colon is what a cut-off file leaves.
-            let part = |cursor: &mut Self| cursor.digits().filter(|d| d.1 == 2 || spelled).map(|d| d.0);
+            let part =
+                |cursor: &mut Self| cursor.digits().filter(|d| d.1 == 2 || spelled).map(|d| d.0);
             (minute, second) = (part(self)?, 0);
-            if self.eat(":") || (self.eat("分") && self.0.starts_with(|c: char| c.is_ascii_digit())) {
+            if self.eat(":") || (self.eat("分") && self.0.starts_with(|c: char| c.is_ascii_digit()))
+            {
                 second = part(self)?;
             } else if self.0.starts_with(['.', ',']) {
                 // `22:06.6` is minutes and seconds, whose hour a spreadsheet has dropped.
@@ -269,13 +373,18 @@ impl Cursor<'_> {
         if self.eat_any(&["Z", "UTC", "GMT"]) && self.0.is_empty() {
             return Some(0);
         }
-        let sign = if self.eat("+") { 1 } else { self.eat("-").then_some(-1)? };
+        let sign = if self.eat("+") {
+            1
+        } else {
+            self.eat("-").then_some(-1)?
+        };
         let (hours, minutes) = match self.digits()? {
             (n, 4) => (n / 100, n % 100),
             (hours, _) if self.eat(":") => (hours, self.digits()?.0),
             (hours, _) => (hours, 0),
         };
-        (self.0.is_empty() && hours <= 14 && minutes < 60).then(|| sign * (hours * 3_600 + minutes * 60) as i32)
+        (self.0.is_empty() && hours <= 14 && minutes < 60)
+            .then(|| sign * (hours * 3_600 + minutes * 60) as i32)
     }
 }
 
@@ -305,10 +414,23 @@ mod tests {
             "01-Apr-25",
             "45748",
         ] {
-            assert_eq!(parse(text), Some(Stamp { date, ..Stamp::default() }), "{text}");
+            assert_eq!(
+                parse(text),
+                Some(Stamp {
+                    date,
+                    ..Stamp::default()
+                }),
+                "{text}"
+            );
         }
-        assert_eq!(parse("令和元年6月3日").unwrap().date, NaiveDate::from_ymd_opt(2019, 6, 3));
-        assert_eq!(parse("H31.4.30").unwrap().date, NaiveDate::from_ymd_opt(2019, 4, 30));
+        assert_eq!(
+            parse("令和元年6月3日").unwrap().date,
+            NaiveDate::from_ymd_opt(2019, 6, 3)
+        );
+        assert_eq!(
+            parse("H31.4.30").unwrap().date,
+            NaiveDate::from_ymd_opt(2019, 4, 30)
+        );
     }
 
     #[test]
@@ -326,10 +448,28 @@ mod tests {
             ("1743491112", 25_512, Some(0)),
             ("2025/04/01 24:33:10", 88_390, None),
         ] {
-            assert_eq!(parse(text), Some(Stamp { date, ms: Some(seconds * 1_000), utc_offset_s }), "{text}");
+            assert_eq!(
+                parse(text),
+                Some(Stamp {
+                    date,
+                    ms: Some(seconds * 1_000),
+                    utc_offset_s
+                }),
+                "{text}"
+            );
         }
         assert_eq!(parse("1900/1/1 0:33:10"), parse("24:33:10"));
-        for text in ["", ".", "2025/2/30", "07:65:00", "05:4", "12345", "2025-04-01 x", "99:00:00", "22:06.6"] {
+        for text in [
+            "",
+            ".",
+            "2025/2/30",
+            "07:65:00",
+            "05:4",
+            "12345",
+            "2025-04-01 x",
+            "99:00:00",
+            "22:06.6",
+        ] {
             assert_eq!(parse(text), None, "{text}");
         }
     }

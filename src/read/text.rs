@@ -8,23 +8,38 @@ use unicode_normalization::UnicodeNormalization;
 pub fn trim(cell: &str) -> &str {
     match cell.as_bytes() {
         [] => cell,
-        [first, .., last] | [first @ last] if first.is_ascii_alphanumeric() && last.is_ascii_alphanumeric() => cell,
+        [first, .., last] | [first @ last]
+            if first.is_ascii_alphanumeric() && last.is_ascii_alphanumeric() =>
+        {
+            cell
+        }
         _ => {
-            let cell = cell
-                .trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}' | '\0'));
-            cell.strip_prefix("=\"").and_then(|c| c.strip_suffix('"')).unwrap_or(cell)
+            let cell = cell.trim_matches(|c: char| {
+                c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}' | '\0')
+            });
+            cell.strip_prefix("=\"")
+                .and_then(|c| c.strip_suffix('"'))
+                .unwrap_or(cell)
         }
     }
 }
 
 /// Width variants and U+FFFD start with EF in UTF-8, ligatures such as ㋿ and odd spaces with E3, E2 or C2.
 pub fn may_need_folding(text: &str) -> bool {
-    text.bytes().fold(false, |found, b| found | matches!(b, 0xef | 0xe3 | 0xe2 | 0xc2))
+    text.bytes().fold(false, |found, b| {
+        found | matches!(b, 0xef | 0xe3 | 0xe2 | 0xc2)
+    })
 }
 
 /// NFKC: full-width digits and half-width kana become the ordinary ones.
 pub fn fold(text: &str) -> Cow<'_, str> {
-    if may_need_folding(text) { text.nfkc().map(|c| if c == '−' { '-' } else { c }).collect() } else { text.into() }
+    if may_need_folding(text) {
+        text.nfkc()
+            .map(|c| if c == '−' { '-' } else { c })
+            .collect()
+    } else {
+        text.into()
+    }
 }
 
 /// The form in which headers and codes are compared.
@@ -37,19 +52,37 @@ pub fn key(text: &str) -> String {
 }
 
 pub fn is_missing(text: &str) -> bool {
-    matches!(text, "" | "NA" | "N/A" | "n/a" | "#N/A" | "NaN" | "nan" | "NaT" | "NULL" | "null" | "None" | "-" | "\\N")
+    matches!(
+        text,
+        "" | "NA"
+            | "N/A"
+            | "n/a"
+            | "#N/A"
+            | "NaN"
+            | "nan"
+            | "NaT"
+            | "NULL"
+            | "null"
+            | "None"
+            | "-"
+            | "\\N"
+    )
 }
 
 /// `1.23457E+15`: what a spreadsheet leaves of a long id.
 pub fn is_mangled_id(text: &str) -> bool {
-    text.split_once(['E', 'e']).is_some_and(|(mantissa, exponent)| {
-        let digits = |part: &str, extra: &[char]| {
-            !part.is_empty() && part.chars().all(|c| c.is_ascii_digit() || extra.contains(&c))
-        };
-        (exponent.starts_with('+') || mantissa.contains('.'))
-            && digits(mantissa, &['.', ','])
-            && digits(exponent, &['+'])
-    })
+    text.split_once(['E', 'e'])
+        .is_some_and(|(mantissa, exponent)| {
+            let digits = |part: &str, extra: &[char]| {
+                !part.is_empty()
+                    && part
+                        .chars()
+                        .all(|c| c.is_ascii_digit() || extra.contains(&c))
+            };
+            (exponent.starts_with('+') || mantissa.contains('.'))
+                && digits(mantissa, &['.', ','])
+                && digits(exponent, &['+'])
+        })
 }
 
 /// A number with a decimal point or comma. A lone comma before three digits groups thousands only in
@@ -64,11 +97,15 @@ pub fn number(text: &str, comma_separated: bool) -> Option<f64> {
                 .then(|| whole.replace(mark, ""))
         };
         let text = match (text.rfind(','), text.rfind('.')) {
-            (Some(comma), Some(point)) if comma < point => grouped(',', &text[..point])? + &text[point..],
-            (Some(comma), Some(_)) => format!("{}.{}", grouped('.', &text[..comma])?, &text[comma + 1..]),
-            (Some(_), None) => {
-                grouped(',', &text).filter(|_| comma_separated).unwrap_or_else(|| text.replace(',', "."))
+            (Some(comma), Some(point)) if comma < point => {
+                grouped(',', &text[..point])? + &text[point..]
             }
+            (Some(comma), Some(_)) => {
+                format!("{}.{}", grouped('.', &text[..comma])?, &text[comma + 1..])
+            }
+            (Some(_), None) => grouped(',', &text)
+                .filter(|_| comma_separated)
+                .unwrap_or_else(|| text.replace(',', ".")),
             _ => return None,
         };
         text.parse().ok()
@@ -93,8 +130,16 @@ pub fn shape(text: &str) -> String {
 
 /// Text cut to a length that suits a message, without control characters.
 pub fn excerpt(text: &str) -> String {
-    let shown: String = text.chars().take(40).map(|c| if c.is_control() { '?' } else { c }).collect();
-    if text.chars().nth(40).is_some() { shown + "…" } else { shown }
+    let shown: String = text
+        .chars()
+        .take(40)
+        .map(|c| if c.is_control() { '?' } else { c })
+        .collect();
+    if text.chars().nth(40).is_some() {
+        shown + "…"
+    } else {
+        shown
+    }
 }
 
 #[cfg(test)]

@@ -19,11 +19,17 @@ pub struct Workbook {
 impl Workbook {
     pub fn open(bytes: impl Read) -> Result<Self, Damage> {
         let mut whole = Vec::new();
-        bytes.take(limits::WORKBOOK_BYTES).read_to_end(&mut whole).map_err(Damage::refused)?;
+        bytes
+            .take(limits::WORKBOOK_BYTES)
+            .read_to_end(&mut whole)
+            .map_err(Damage::refused)?;
         guarded("workbook", || {
             check_size(&whole).map_err(|e| e.to_string())?;
             let sheets = read_sheets(&whole).map_err(|e| e.to_string())?;
-            Ok(Self { sheets, rows: Vec::new().into_iter() })
+            Ok(Self {
+                sheets,
+                rows: Vec::new().into_iter(),
+            })
         })
     }
 }
@@ -33,7 +39,10 @@ fn check_size(whole: &[u8]) -> io::Result<()> {
     let allowed = input::allowed_bytes(whole.len() as u64).min(limits::WORKBOOK_BYTES);
     let (mut archive, mut total) = (zip::ZipArchive::new(Cursor::new(whole))?, 0);
     for index in 0..archive.len() {
-        total += io::copy(&mut archive.by_index(index)?.take(allowed + 1 - total), &mut io::sink())?;
+        total += io::copy(
+            &mut archive.by_index(index)?.take(allowed + 1 - total),
+            &mut io::sink(),
+        )?;
         if total > allowed {
             return Err(input::too_large(allowed));
         }
@@ -46,7 +55,9 @@ fn read_sheets(whole: &[u8]) -> Result<Vec<Vec<SheetRow>>, calamine::XlsxError> 
     let mut sheets = Vec::new();
     for name in book.sheet_names().into_iter().take(u8::MAX.into()) {
         // Chart sheets have no cells.
-        let Ok(mut reader) = book.worksheet_cells_reader(&name) else { continue };
+        let Ok(mut reader) = book.worksheet_cells_reader(&name) else {
+            continue;
+        };
         let mut rows: Vec<SheetRow> = Vec::new();
         while let Some(cell) = reader.next_cell()? {
             let ((row, column), text) = (cell.get_position(), as_text(cell.get_value()));
@@ -70,9 +81,18 @@ fn as_text(value: &DataRef) -> String {
         // Below this serial number it is a time of day, perhaps past 24:00.
         DataRef::DateTime(time) if time.as_f64() < 3.0 => {
             let ms = (time.as_f64() * 86_400e3).round() as i64;
-            format!("{}:{:02}:{:02}.{:03}", ms / 3_600_000, ms / 60_000 % 60, ms / 1_000 % 60, ms % 1_000)
+            format!(
+                "{}:{:02}:{:02}.{:03}",
+                ms / 3_600_000,
+                ms / 60_000 % 60,
+                ms / 1_000 % 60,
+                ms % 1_000
+            )
         }
-        DataRef::DateTime(time) => time.as_datetime().map(|t| t.to_string()).unwrap_or_default(),
+        DataRef::DateTime(time) => time
+            .as_datetime()
+            .map(|t| t.to_string())
+            .unwrap_or_default(),
         other => calamine::Data::from(other.clone()).to_string(),
     }
 }
@@ -105,7 +125,12 @@ impl Grid for Workbook {
     fn choose(&mut self, sheet: u8) {
         let mut sheets = self.sheets.drain(..).skip(sheet.into());
         let mut rows = sheets.next().unwrap_or_default();
-        let top: Vec<_> = rows.iter().take(10).filter(|row| row.1.len() > 1).map(|row| row.1.clone()).collect();
+        let top: Vec<_> = rows
+            .iter()
+            .take(10)
+            .filter(|row| row.1.len() > 1)
+            .map(|row| row.1.clone())
+            .collect();
         for sheet in sheets {
             if let Some(header) = sheet.iter().take(10).position(|row| top.contains(&row.1)) {
                 rows.extend(sheet.into_iter().skip(header));

@@ -18,7 +18,9 @@ pub fn script() -> String {
 }
 
 fn unused_kinds(script: &str) -> Option<std::ops::Range<usize>> {
-    let start = script.rfind(".register([").filter(|_| script.contains(KNOWN_RELEASE))?;
+    let start = script
+        .rfind(".register([")
+        .filter(|_| script.contains(KNOWN_RELEASE))?;
     let list = &script[start..][..script[start..].find(']')?];
     Some(start + list.match_indices(',').nth(KINDS_KEPT - 1)?.0..start + list.len())
 }

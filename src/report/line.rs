@@ -36,15 +36,27 @@ pub struct ChartDay {
 
 /// The latest day of each kind.
 pub fn chart_days(line: &Line) -> Vec<ChartDay> {
-    let latest: BTreeMap<DayKind, ServiceDate> = line.trips.iter().map(|trip| (trip.kind, trip.date)).collect();
+    let latest: BTreeMap<DayKind, ServiceDate> = line
+        .trips
+        .iter()
+        .map(|trip| (trip.kind, trip.date))
+        .collect();
     let day = |(kind, date): (DayKind, ServiceDate)| {
-        let trips = line.trips.iter().filter(|trip| trip.date == date).map(|trip| {
-            (0..trip.calls.len())
-                .filter_map(|i| Some([trip.calls[i].slot as i32, trip.time_s(i)? as i32]))
-                .flatten()
-                .collect()
-        });
-        ChartDay { kind: kind as u8, date, trips: trips.collect() }
+        let trips = line
+            .trips
+            .iter()
+            .filter(|trip| trip.date == date)
+            .map(|trip| {
+                (0..trip.calls.len())
+                    .filter_map(|i| Some([trip.calls[i].slot as i32, trip.time_s(i)? as i32]))
+                    .flatten()
+                    .collect()
+            });
+        ChartDay {
+            kind: kind as u8,
+            date,
+            trips: trips.collect(),
+        }
     };
     latest.into_iter().map(day).collect()
 }
@@ -59,20 +71,54 @@ impl Detail {
         let slots = line.stops.len();
         let mut cells: FxHashMap<(u8, u8, u32), [f64; 9]> = FxHashMap::default();
         let mut evidence = vec![[0.0f32; Evidence::ALL.len()]; slots];
-        for (trip, call) in line.trips.iter().flat_map(|trip| trip.calls.iter().map(move |call| (trip, call))) {
-            let sums = cells.entry((trip.kind as u8, call.hour, call.slot)).or_default();
-            let terms = [1.0, call.on.mean, call.off.mean, call.off.variance, call.load.mean, call.load.variance];
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += f64::from(term));
+        for (trip, call) in line
+            .trips
+            .iter()
+            .flat_map(|trip| trip.calls.iter().map(move |call| (trip, call)))
+        {
+            let sums = cells
+                .entry((trip.kind as u8, call.hour, call.slot))
+                .or_default();
+            let terms = [
+                1.0,
+                call.on.mean,
+                call.off.mean,
+                call.off.variance,
+                call.load.mean,
+                call.load.variance,
+            ];
+            sums.iter_mut()
+                .zip(terms)
+                .for_each(|(sum, term)| *sum += f64::from(term));
             evidence[call.slot as usize][call.evidence as usize] += call.off.mean;
         }
         for passage in line.passages().iter().flatten() {
             if let Some(gap_s) = passage.headway_s.map(f64::from) {
-                let sums = cells.entry((passage.trip.kind as u8, passage.call.hour, passage.call.slot)).or_default();
-                sums[6..].iter_mut().zip([1.0, gap_s, gap_s * gap_s]).for_each(|(sum, term)| *sum += term);
+                let sums = cells
+                    .entry((
+                        passage.trip.kind as u8,
+                        passage.call.hour,
+                        passage.call.slot,
+                    ))
+                    .or_default();
+                sums[6..]
+                    .iter_mut()
+                    .zip([1.0, gap_s, gap_s * gap_s])
+                    .for_each(|(sum, term)| *sum += term);
             }
         }
         let row = |((kind, hour, slot), sums): ((u8, u8, u32), [f64; 9])| {
-            let [visits, on, off, off_variance, load, load_variance, gaps, gaps_s, squares] = sums;
+            let [
+                visits,
+                on,
+                off,
+                off_variance,
+                load,
+                load_variance,
+                gaps,
+                gaps_s,
+                squares,
+            ] = sums;
             let riders = [on, off, off_variance, load, load_variance].map(|sum| sum * HUNDREDTHS);
             let scatter_s = (squares - gaps_s * gaps_s / gaps.max(1.0)).max(0.0).sqrt();
             [
@@ -94,12 +140,18 @@ impl Detail {
         let mut cells: Vec<_> = cells.into_iter().map(row).collect();
         cells.sort_unstable();
         let percents = |riders: &[f32; Evidence::ALL.len()]| {
-            riders.map(|own| (100.0 * own / riders.iter().sum::<f32>().max(1e-6)).round() as u8).to_vec()
+            riders
+                .map(|own| (100.0 * own / riders.iter().sum::<f32>().max(1e-6)).round() as u8)
+                .to_vec()
         };
         Self {
             cells,
             flows: Vec::new(),
-            systematic: line.stops.iter().map(|&stop| (doubts(stop) * 1e3).round() / 1e3).collect(),
+            systematic: line
+                .stops
+                .iter()
+                .map(|&stop| (doubts(stop) * 1e3).round() / 1e3)
+                .collect(),
             evidence: evidence.iter().map(percents).collect(),
             days: chart_days(line),
         }
@@ -112,7 +164,10 @@ pub struct Flows(FxHashMap<(u8, StopId, StopId), [f32; 30]>);
 
 impl Flows {
     pub fn add(&mut self, kind: DayKind, flow: &Flow, days: usize) {
-        let hours = self.0.entry((kind as u8, flow.origin_stop_id, flow.destination_stop_id)).or_default();
+        let hours = self
+            .0
+            .entry((kind as u8, flow.origin_stop_id, flow.destination_stop_id))
+            .or_default();
         hours[flow.hour.clamp(0, 29) as usize] += (flow.riders / days as f64 / FLOW_UNIT) as f32;
     }
 
@@ -121,7 +176,10 @@ impl Flows {
         let mut rows = Vec::new();
         for (&(kind, from, to), hours) in &self.0 {
             let origin = stops.iter().position(|&stop| stop == from).unwrap_or(0);
-            let Some(destination) = (origin + 1..stops.len()).chain(0..=origin).find(|&slot| stops[slot] == to) else {
+            let Some(destination) = (origin + 1..stops.len())
+                .chain(0..=origin)
+                .find(|&slot| stops[slot] == to)
+            else {
                 continue;
             };
             let mut remainder = 0.0;

@@ -50,7 +50,9 @@ pub enum FlagCode {
 
 /// With no `<`, nothing in it can end its script element.
 fn json(value: &impl Serialize) -> Result<String> {
-    Ok(serde_json::to_string(value).map_err(Error::failed)?.replace('<', "\\u003c"))
+    Ok(serde_json::to_string(value)
+        .map_err(Error::failed)?
+        .replace('<', "\\u003c"))
 }
 
 /// `view` names a function in the scripts, which is given `data`.
@@ -67,16 +69,26 @@ fn render(view: &str, title: &str, data: &impl Serialize, status: &Status) -> Re
         include_str!("assets/studies.js"),
         include_str!("assets/start.js"),
     ];
-    let [charts, scripts, style, data, status] =
-        [library::script(), scripts.concat(), include_str!("assets/style.css").to_owned(), json(data)?, json(status)?]
-            .map(Value::from_safe_string);
+    let [charts, scripts, style, data, status] = [
+        library::script(),
+        scripts.concat(),
+        include_str!("assets/style.css").to_owned(),
+        json(data)?,
+        json(status)?,
+    ]
+    .map(Value::from_safe_string);
     let values = context! { view, title, charts, scripts, style, data, status };
-    Environment::new().render_named_str("page.html", include_str!("assets/page.html"), values).map_err(Error::failed)
+    Environment::new()
+        .render_named_str("page.html", include_str!("assets/page.html"), values)
+        .map_err(Error::failed)
 }
 
 /// The page with another run's status, for a night that brought nothing new to draw.
 pub fn restate(mut page: String, status: &Status) -> Option<String> {
     let start = page.find(STATUS_TAG)? + STATUS_TAG.len();
-    page.replace_range(start..start + page[start..].find(END_TAG)?, &json(status).ok()?);
+    page.replace_range(
+        start..start + page[start..].find(END_TAG)?,
+        &json(status).ok()?,
+    );
     Some(page)
 }

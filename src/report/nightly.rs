@@ -98,38 +98,77 @@ struct Page<'a> {
 }
 
 impl Nightly {
-    pub fn gather(store: &Store, manifest: &Manifest, dates: &[ServiceDate], lines: &[Line]) -> Result<Self> {
-        let kinds = [DayKind::Weekday, DayKind::Saturday, DayKind::Sunday]
-            .map(|kind| dates.iter().filter(|&&date| manifest.kind_of(date) == kind).count());
-        let shown: BTreeSet<_> = lines.iter().map(|line| (line.route, line.direction)).collect();
+    pub fn gather(
+        store: &Store,
+        manifest: &Manifest,
+        dates: &[ServiceDate],
+        lines: &[Line],
+    ) -> Result<Self> {
+        let kinds = [DayKind::Weekday, DayKind::Saturday, DayKind::Sunday].map(|kind| {
+            dates
+                .iter()
+                .filter(|&&date| manifest.kind_of(date) == kind)
+                .count()
+        });
+        let shown: BTreeSet<_> = lines
+            .iter()
+            .map(|line| (line.route, line.direction))
+            .collect();
         let (places, totals) = (
             store.places()?,
-            store.read_days::<StopTotal>(dates, |total| shown.contains(&(total.route_id, total.direction_id)))?,
+            store.read_days::<StopTotal>(dates, |total| {
+                shown.contains(&(total.route_id, total.direction_id))
+            })?,
         );
         let riders = |line: &Line| {
-            line.trips.iter().flat_map(|trip| &trip.calls).map(|call| f64::from(call.on.mean)).sum::<f64>()
+            line.trips
+                .iter()
+                .flat_map(|trip| &trip.calls)
+                .map(|call| f64::from(call.on.mean))
+                .sum::<f64>()
                 / dates.len() as f64
         };
         let mut lines: Vec<(f64, &Line)> = lines.iter().map(|line| (riders(line), line)).collect();
         lines.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut cells = 0;
         let fits = |(_, line): &&(f64, &Line)| {
-            let hours: BTreeSet<_> = line.trips.iter().map(|trip| (trip.kind, trip.calls[0].hour)).collect();
+            let hours: BTreeSet<_> = line
+                .trips
+                .iter()
+                .map(|trip| (trip.kind, trip.calls[0].hour))
+                .collect();
             let before = cells;
             cells += hours.len() * line.stops.len();
             before < MOST_CELLS
         };
         let detailed: Vec<&Line> = lines.iter().take_while(fits).map(|line| line.1).collect();
-        let (details, flows) =
-            rayon::join(|| details(&detailed, &totals), || flows(store, manifest, dates, kinds, &detailed));
-        let mut details = details.into_iter().zip(flows?).map(|(detail, flows)| detail.with_flows(flows));
-        let mut fullest: Vec<Section> =
-            lines.par_iter().filter_map(|line| fullest_section(line.1, dates.len())).collect();
+        let (details, flows) = rayon::join(
+            || details(&detailed, &totals),
+            || flows(store, manifest, dates, kinds, &detailed),
+        );
+        let mut details = details
+            .into_iter()
+            .zip(flows?)
+            .map(|(detail, flows)| detail.with_flows(flows));
+        let mut fullest: Vec<Section> = lines
+            .par_iter()
+            .filter_map(|line| fullest_section(line.1, dates.len()))
+            .collect();
         fullest.sort_by(|a, b| b.load.total_cmp(&a.load));
         fullest.truncate(LISTED);
         let stop = |&id: &StopId| {
-            let (latitude, longitude) = places.position(id).map(|at| (at.latitude, at.longitude)).unzip();
-            (id, (places.name(id).unwrap_or_default().to_owned(), latitude, longitude))
+            let (latitude, longitude) = places
+                .position(id)
+                .map(|at| (at.latitude, at.longitude))
+                .unzip();
+            (
+                id,
+                (
+                    places.name(id).unwrap_or_default().to_owned(),
+                    latitude,
+                    longitude,
+                ),
+            )
         };
         let view = |&(riders, line): &(f64, &Line)| LineView {
             route: line.route,
@@ -155,22 +194,45 @@ impl Nightly {
                     taps_matched: day.counts.taps_matched,
                 })
                 .collect(),
-            stops: lines.iter().flat_map(|line| &line.1.stops).map(stop).collect(),
+            stops: lines
+                .iter()
+                .flat_map(|line| &line.1.stops)
+                .map(stop)
+                .collect(),
             lines: lines.iter().map(view).collect(),
             notices: notices(store, dates)?,
             vehicles: vehicles(&store.read_days(dates, |_| true)?),
-            ride_checks: ride_checks::rank(&totals, dates.len()).into_iter().take(LISTED).collect(),
-            evidence: Evidence::ALL.iter().map(|evidence| evidence.name()).collect(),
+            ride_checks: ride_checks::rank(&totals, dates.len())
+                .into_iter()
+                .take(LISTED)
+                .collect(),
+            evidence: Evidence::ALL
+                .iter()
+                .map(|evidence| evidence.name())
+                .collect(),
             kinds,
             fullest,
         })
     }
 
     /// A page may be forwarded, so drivers are named only on request.
-    pub fn render(&self, parameters: Option<&Parameters>, driver_ids: bool, status: &Status) -> Result<String> {
-        let mut page = Page { nightly: self, fits: Vec::new(), drivers: Vec::new(), headline: Vec::new() };
+    pub fn render(
+        &self,
+        parameters: Option<&Parameters>,
+        driver_ids: bool,
+        status: &Status,
+    ) -> Result<String> {
+        let mut page = Page {
+            nightly: self,
+            fits: Vec::new(),
+            drivers: Vec::new(),
+            headline: Vec::new(),
+        };
         if let Some(all) = parameters {
-            let surveyed = all.survey.iter().flat_map(|survey| survey.fits.iter().chain([&survey.closing_margin]));
+            let surveyed = all
+                .survey
+                .iter()
+                .flat_map(|survey| survey.fits.iter().chain([&survey.closing_margin]));
             page.fits = surveyed
                 .chain(&all.log_fits)
                 .filter(|group| !group.fits.is_empty())
@@ -181,7 +243,12 @@ impl Nightly {
             page.drivers = all
                 .drivers
                 .iter()
-                .map(|driver| (driver_ids.then_some(driver.driver_id), &driver.closing_margin_s))
+                .map(|driver| {
+                    (
+                        driver_ids.then_some(driver.driver_id),
+                        &driver.closing_margin_s,
+                    )
+                })
                 .collect();
             page.drivers.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));
             page.headline = vec![
@@ -192,19 +259,31 @@ impl Nightly {
                 ("closing_margin_s", &all.closing_margin_s),
             ];
         }
-        super::render("nightly", &self.dates.last().map(ToString::to_string).unwrap_or_default(), &page, status)
+        super::render(
+            "nightly",
+            &self
+                .dates
+                .last()
+                .map(ToString::to_string)
+                .unwrap_or_default(),
+            &page,
+            status,
+        )
     }
 }
 
 fn details(lines: &[&Line], totals: &[StopTotal]) -> Vec<Detail> {
     let mut sums: FxHashMap<_, (f64, f64)> = FxHashMap::default();
     for total in totals {
-        let own = sums.entry((total.route_id, total.direction_id, total.stop_id)).or_default();
+        let own = sums
+            .entry((total.route_id, total.direction_id, total.stop_id))
+            .or_default();
         *own = (own.0 + total.systematic_sd, own.1 + total.alightings);
     }
     let detail = |line: &&Line| {
         Detail::of(line, |stop| {
-            sums.get(&(line.route, line.direction, stop)).map_or(0.0, |sums| sums.0 / sums.1.max(1e-3))
+            sums.get(&(line.route, line.direction, stop))
+                .map_or(0.0, |sums| sums.0 / sums.1.max(1e-3))
         })
     };
     lines.par_iter().map(detail).collect()
@@ -217,29 +296,49 @@ fn flows(
     kinds: [usize; 3],
     lines: &[&Line],
 ) -> Result<Vec<Vec<[u32; 5]>>> {
-    let numbers: FxHashMap<_, usize> = lines.iter().map(|line| (line.route, line.direction)).zip(0..).collect();
+    let numbers: FxHashMap<_, usize> = lines
+        .iter()
+        .map(|line| (line.route, line.direction))
+        .zip(0..)
+        .collect();
     let mut sums: Vec<Flows> = lines.iter().map(|_| Flows::default()).collect();
     for &date in dates {
         let kind = manifest.kind_of(date);
         store.scan::<Flow>(date, |flows| {
-            for same in flows.chunk_by(|a, b| (a.route_id, a.direction_id) == (b.route_id, b.direction_id)) {
+            for same in
+                flows.chunk_by(|a, b| (a.route_id, a.direction_id) == (b.route_id, b.direction_id))
+            {
                 if let Some(&line) = numbers.get(&(same[0].route_id, same[0].direction_id)) {
-                    same.iter().for_each(|flow| sums[line].add(kind, flow, kinds[kind as usize]));
+                    same.iter()
+                        .for_each(|flow| sums[line].add(kind, flow, kinds[kind as usize]));
                 }
             }
         })?;
     }
-    Ok(sums.par_iter().zip(lines).map(|(sums, line)| sums.rows(&line.stops)).collect())
+    Ok(sums
+        .par_iter()
+        .zip(lines)
+        .map(|(sums, line)| sums.rows(&line.stops))
+        .collect())
 }
 
 fn fullest_section(line: &Line, days: usize) -> Option<Section> {
     let mut loads: FxHashMap<(u8, u32, u32), Moments> = FxHashMap::default();
-    line.trips.iter().flat_map(|trip| trip.calls.windows(2)).for_each(|pair| {
-        loads.entry((pair[0].hour, pair[0].slot, pair[1].slot)).or_default().add(pair[0].load.mean.into())
-    });
+    line.trips
+        .iter()
+        .flat_map(|trip| trip.calls.windows(2))
+        .for_each(|pair| {
+            loads
+                .entry((pair[0].hour, pair[0].slot, pair[1].slot))
+                .or_default()
+                .add(pair[0].load.mean.into())
+        });
     // One odd trip is not a section's usual load.
-    let usual = loads.into_iter().filter(|(_, load)| load.count * 2.0 >= days as f64);
-    let ((hour, from, to), load) = usual.max_by(|a, b| a.1.mean.total_cmp(&b.1.mean).then(b.0.cmp(&a.0)))?;
+    let usual = loads
+        .into_iter()
+        .filter(|(_, load)| load.count * 2.0 >= days as f64);
+    let ((hour, from, to), load) =
+        usual.max_by(|a, b| a.1.mean.total_cmp(&b.1.mean).then(b.0.cmp(&a.0)))?;
     let [from, to] = [from, to].map(|slot| line.stops[slot as usize]);
     Some(Section {
         route: line.route,
@@ -276,10 +375,23 @@ fn notices(store: &Store, dates: &[ServiceDate]) -> Result<Vec<NoticeView>> {
 fn vehicles(days: &[VehicleDay]) -> Vec<VehicleView> {
     let mut views: BTreeMap<VehicleId, VehicleView> = BTreeMap::new();
     for day in days {
-        let view = views.entry(day.vehicle_id).or_insert(VehicleView { id: day.vehicle_id, ..VehicleView::default() });
-        (view.trips, view.taps, view.dead_switch_trips) =
-            (view.trips + day.trips, view.taps + day.taps, view.dead_switch_trips + day.dead_switch_trips);
-        view.offset_s = view.offset_s.into_iter().chain(day.clock_offset_s).max_by(|a, b| a.abs().total_cmp(&b.abs()));
+        let view = views.entry(day.vehicle_id).or_insert(VehicleView {
+            id: day.vehicle_id,
+            ..VehicleView::default()
+        });
+        (view.trips, view.taps, view.dead_switch_trips) = (
+            view.trips + day.trips,
+            view.taps + day.taps,
+            view.dead_switch_trips + day.dead_switch_trips,
+        );
+        view.offset_s = view
+            .offset_s
+            .into_iter()
+            .chain(day.clock_offset_s)
+            .max_by(|a, b| a.abs().total_cmp(&b.abs()));
     }
-    views.into_values().filter(|view| view.offset_s.is_some() || view.dead_switch_trips > 0).collect()
+    views
+        .into_values()
+        .filter(|view| view.offset_s.is_some() || view.dead_switch_trips > 0)
+        .collect()
 }

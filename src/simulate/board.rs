@@ -44,8 +44,15 @@ impl Board {
         let (seen, path) = (&self.buses[bus], plan.path(bus));
         let position = path.positions[stop].filter(|_| path.serves[stop] && !seen.missed)?;
         match seen.visits.last() {
-            Some(last) if last.position > position || (last.position == position && last.departure_s.is_some()) => {
-                seen.visits[seen.visits.binary_search_by_key(&position, |visit| visit.position).ok()?].departure_s
+            Some(last)
+                if last.position > position
+                    || (last.position == position && last.departure_s.is_some()) =>
+            {
+                seen.visits[seen
+                    .visits
+                    .binary_search_by_key(&position, |visit| visit.position)
+                    .ok()?]
+                .departure_s
             }
             _ => Some(plan.trips[bus].calls[position].departure_s + self.lateness_s(plan, bus)),
         }
@@ -57,13 +64,18 @@ impl Board {
         let calls = &plan.trips[bus].calls;
         match self.buses[bus].visits.last() {
             None => (self.now_s - calls[0].arrival_s).max(0.0),
-            Some(&Visit { position, departure_s: Some(left_s), .. }) => {
-                let overdue_s = calls.get(position + 1).map_or(f64::MIN, |next| self.now_s - next.arrival_s);
+            Some(&Visit {
+                position,
+                departure_s: Some(left_s),
+                ..
+            }) => {
+                let overdue_s = calls
+                    .get(position + 1)
+                    .map_or(f64::MIN, |next| self.now_s - next.arrival_s);
                 (left_s - calls[position].departure_s).max(overdue_s)
             }
-            Some(visit) => {
-                (visit.arrival_s - calls[visit.position].arrival_s).max(self.now_s - calls[visit.position].departure_s)
-            }
+            Some(visit) => (visit.arrival_s - calls[visit.position].arrival_s)
+                .max(self.now_s - calls[visit.position].departure_s),
         }
     }
 }

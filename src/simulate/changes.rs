@@ -44,14 +44,20 @@ fn headway(text: &str) -> Result<Headway, &'static str> {
     if text == "standard" {
         Ok(Headway::Standard)
     } else {
-        text.parse().map(Headway::Seconds).map_err(|_| "give seconds, or `standard`")
+        text.parse()
+            .map(Headway::Seconds)
+            .map_err(|_| "give seconds, or `standard`")
     }
 }
 
 impl Changes {
     /// Whether the service differs, and not only where it is controlled.
     pub fn alter_service(&self) -> bool {
-        *self != Self { control_stops: self.control_stops.clone(), ..Self::default() }
+        *self
+            != Self {
+                control_stops: self.control_stops.clone(),
+                ..Self::default()
+            }
     }
 
     pub fn apply(&self, original: &Scenario) -> Result<Scenario, String> {
@@ -62,28 +68,38 @@ impl Changes {
         scenario.dwell.boarder_s = self.boarder_s.unwrap_or(scenario.dwell.boarder_s);
         scenario.dwell.alighter_s = self.alighter_s.unwrap_or(scenario.dwell.alighter_s);
         scenario.bus.capacity = self.capacity.unwrap_or(scenario.bus.capacity);
-        scenario
-            .stops
-            .iter_mut()
-            .for_each(|stop| stop.arrivals_per_hour = stop.arrivals_per_hour.scaled(self.demand.unwrap_or(1.0)));
+        scenario.stops.iter_mut().for_each(|stop| {
+            stop.arrivals_per_hour = stop.arrivals_per_hour.scaled(self.demand.unwrap_or(1.0))
+        });
         let mut in_lane = vec![false; scenario.links.len()];
         for lane in &self.bus_lanes {
             let index = |id| original.stop_index(id, "`--bus-lane`");
             let stops = match lane.split_once("..") {
-                Some((from, to)) => Some(index(from)?..=index(to)?).filter(|stops| stops.start() < stops.end()),
+                Some((from, to)) => {
+                    Some(index(from)?..=index(to)?).filter(|stops| stops.start() < stops.end())
+                }
                 None => (lane == "all").then_some(0..=original.stops.len()),
             };
-            let stops = stops
-                .ok_or(format!("`--bus-lane {lane}` must be `all`, or two stops in the route's order, as FROM..TO"))?;
+            let stops = stops.ok_or(format!(
+                "`--bus-lane {lane}` must be `all`, or two stops in the route's order, as FROM..TO"
+            ))?;
             for (inside, link) in in_lane.iter_mut().zip(&original.links) {
                 *inside |= stops.contains(&index(&link.from)?) && stops.contains(&index(&link.to)?);
             }
         }
-        let (mean, spread) = (self.lane_mean.unwrap_or(0.9), self.lane_spread.unwrap_or(0.5));
+        let (mean, spread) = (
+            self.lane_mean.unwrap_or(0.9),
+            self.lane_spread.unwrap_or(0.5),
+        );
         for (link, _) in scenario.links.iter_mut().zip(in_lane).filter(|link| link.1) {
             (link.mean_s, link.sd_s) = (link.mean_s.scaled(mean), link.sd_s * spread);
-            link.timetable_s = link.timetable_s.as_ref().map(|seconds| seconds.scaled(mean));
-            link.second_peak.iter_mut().for_each(|peak| peak.later_s *= spread);
+            link.timetable_s = link
+                .timetable_s
+                .as_ref()
+                .map(|seconds| seconds.scaled(mean));
+            link.second_peak
+                .iter_mut()
+                .for_each(|peak| peak.later_s *= spread);
         }
         scenario.dispatch.headway_s = match self.headway {
             Some(Headway::Seconds(seconds)) => Some(seconds),

@@ -12,14 +12,26 @@ fn within(place: &str, key: &str, value: f64, range: RangeInclusive<f64>) -> Res
     if range.contains(&value) {
         return Ok(());
     }
-    Err(format!("`{key}` of {place} is {value}, and must be from {} to {}", range.start(), range.end()))
+    Err(format!(
+        "`{key}` of {place} is {value}, and must be from {} to {}",
+        range.start(),
+        range.end()
+    ))
 }
 
-fn each_within(place: &str, key: &str, values: &Hourly, range: RangeInclusive<f64>) -> Result<(), String> {
+fn each_within(
+    place: &str,
+    key: &str,
+    values: &Hourly,
+    range: RangeInclusive<f64>,
+) -> Result<(), String> {
     if values.values().is_empty() {
         return Err(format!("`{key}` of {place} is an empty list"));
     }
-    values.values().iter().try_for_each(|&value| within(place, key, value, range.clone()))
+    values
+        .values()
+        .iter()
+        .try_for_each(|&value| within(place, key, value, range.clone()))
 }
 
 macro_rules! keys {
@@ -29,9 +41,21 @@ macro_rules! keys {
 }
 
 pub fn numbers(scenario: &Scenario) -> Result<(), String> {
-    let Scenario { start, end, bus, dispatch, dwell, traffic, control, stops, .. } = scenario;
+    let Scenario {
+        start,
+        end,
+        bus,
+        dispatch,
+        dwell,
+        traffic,
+        control,
+        stops,
+        ..
+    } = scenario;
     if end.0 <= start.0 {
-        return Err(format!("`end` is {end}, and must be after `start`, {start}; after midnight write 24:30"));
+        return Err(format!(
+            "`end` is {end}, and must be after `start`, {start}; after midnight write 24:30"
+        ));
     }
     if !(2..=limits::STOPS_IN_TRIP).contains(&stops.len()) {
         return Err(format!(
@@ -42,7 +66,9 @@ pub fn numbers(scenario: &Scenario) -> Result<(), String> {
     }
     keys!("[bus]", bus; capacity in 1.0..=5_000.0);
     keys!("[dispatch]", dispatch; sd_s in 0.0..=HOUR_S, missed_share in 0.0..=0.9, load_factor in 0.01..=1.0);
-    dispatch.headway_s.map_or(Ok(()), |headway_s| within("[dispatch]", "headway_s", headway_s, 20.0..=4.0 * HOUR_S))?;
+    dispatch.headway_s.map_or(Ok(()), |headway_s| {
+        within("[dispatch]", "headway_s", headway_s, 20.0..=4.0 * HOUR_S)
+    })?;
     keys!("[dwell]", dwell; boarder_s in 0.0..=60.0, alighter_s in 0.0..=60.0, rider_cv in 0.0..=3.0);
     keys!("[dwell]", dwell; boarding_fixed_s in 0.0..=600.0, alighting_fixed_s in 0.0..=600.0, fixed_s in 0.0..=600.0);
     keys!("[traffic]", traffic; along_trip in CORRELATION, between_buses in CORRELATION, recovery in SHARE);
@@ -57,10 +83,24 @@ pub fn numbers(scenario: &Scenario) -> Result<(), String> {
                 stop.id
             ));
         }
-        each_within(place, "arrivals_per_hour", &stop.arrivals_per_hour, 0.0..=50_000.0)?;
+        each_within(
+            place,
+            "arrivals_per_hour",
+            &stop.arrivals_per_hour,
+            0.0..=50_000.0,
+        )?;
         keys!(place, stop; alighting_share in SHARE);
-        stop.destinations.values().try_for_each(|&share| within(place, "destinations", share, 0.0..=1e9))?;
-        let share = dwell.boarder_s * stop.arrivals_per_hour.values().iter().copied().fold(0.0, f64::max) / HOUR_S;
+        stop.destinations
+            .values()
+            .try_for_each(|&share| within(place, "destinations", share, 0.0..=1e9))?;
+        let share = dwell.boarder_s
+            * stop
+                .arrivals_per_hour
+                .values()
+                .iter()
+                .copied()
+                .fold(0.0, f64::max)
+            / HOUR_S;
         if share >= 1.0 {
             return Err(format!(
                 "at {place} riders come faster than they board (aλ = {share:.2}), so no bus would leave; \
@@ -75,8 +115,12 @@ pub fn numbers(scenario: &Scenario) -> Result<(), String> {
             return Err(format!("{place} is given twice"));
         }
         each_within(place, "mean_s", &link.mean_s, SECONDS)?;
-        link.timetable_s.iter().try_for_each(|seconds| each_within(place, "timetable_s", seconds, SECONDS))?;
-        link.distance_m.map_or(Ok(()), |distance_m| within(place, "distance_m", distance_m, 0.0..=1e6))?;
+        link.timetable_s
+            .iter()
+            .try_for_each(|seconds| each_within(place, "timetable_s", seconds, SECONDS))?;
+        link.distance_m.map_or(Ok(()), |distance_m| {
+            within(place, "distance_m", distance_m, 0.0..=1e6)
+        })?;
         keys!(place, link; sd_s in SECONDS);
         if let Some(peak) = link.second_peak {
             keys!(place, peak; share in SHARE, later_s in SECONDS);

@@ -44,26 +44,38 @@ impl Policy {
 
     /// The bus's position and stop, if this policy may act there.
     fn place(self, plan: &Plan, board: &Board, bus: usize) -> Option<(usize, usize)> {
-        let position = board.buses[bus].visits.last().filter(|_| self != Self::None)?.position;
+        let position = board.buses[bus]
+            .visits
+            .last()
+            .filter(|_| self != Self::None)?
+            .position;
         Some((position, plan.path(bus).stops[position]))
             .filter(|&(_, stop)| plan.controlled[stop] && position < plan.path(bus).links.len())
     }
 
     /// For a bus that is ready to leave.
     pub fn hold_s(self, plan: &Plan, board: &Board, bus: usize) -> f64 {
-        let Some((position, stop)) = self.place(plan, board, bus) else { return 0.0 };
+        let Some((position, stop)) = self.place(plan, board, bus) else {
+            return 0.0;
+        };
         let (call, control) = (&plan.trips[bus].calls[position], &plan.scenario.control);
         let ahead_s = board.now_s - board.last_departures_s[stop];
         let hold_s = match self {
             Self::None => 0.0,
             Self::Schedule => call.timetable_s - board.now_s,
-            Self::ForwardHeadway => control.headway_share * usual_headway_s(plan, bus, stop) - ahead_s,
+            Self::ForwardHeadway => {
+                control.headway_share * usual_headway_s(plan, bus, stop) - ahead_s
+            }
             Self::TwoWay => Forecast::new(plan, board, bus, position, true)
                 .behind_s()
                 .map_or(0.0, |behind_s| (behind_s - ahead_s) / 2.0),
             Self::Auto => Forecast::new(plan, board, bus, position, true).best_hold_s(),
         };
-        if hold_s < SHORTEST_HOLD_S { 0.0 } else { hold_s.min(control.max_hold_s) }
+        if hold_s < SHORTEST_HOLD_S {
+            0.0
+        } else {
+            hold_s.min(control.max_hold_s)
+        }
     }
 
     /// For a bus that has just arrived.
@@ -77,20 +89,25 @@ impl Policy {
     }
 
     fn pays(self, plan: &Plan, board: &Board, bus: usize, action: Action) -> bool {
-        self.place(plan, board, bus).filter(|_| self == Self::Auto).is_some_and(|(position, stop)| {
-            // Only a bus with a gap before it can gain by hurrying.
-            let is_late = board.now_s - board.last_departures_s[stop] > plan.trips[bus].calls[position].headway_s;
-            is_late
-                && Forecast::new(plan, board, bus, position, action != Action::CutOff).gain_over_holding_s(action)
-                    > WORTH_LEAVING_S
-        })
+        self.place(plan, board, bus)
+            .filter(|_| self == Self::Auto)
+            .is_some_and(|(position, stop)| {
+                // Only a bus with a gap before it can gain by hurrying.
+                let is_late = board.now_s - board.last_departures_s[stop]
+                    > plan.trips[bus].calls[position].headway_s;
+                is_late
+                    && Forecast::new(plan, board, bus, position, action != Action::CutOff)
+                        .gain_over_holding_s(action)
+                        > WORTH_LEAVING_S
+            })
     }
 }
 
 /// The planned headway around a trip.
 fn usual_headway_s(plan: &Plan, bus: usize, stop: usize) -> f64 {
     let near = bus.saturating_sub(2)..(bus + 3).min(plan.trips.len());
-    let headways_s =
-        near.filter_map(|other| Some(plan.trips[other].calls[plan.path(other).positions[stop]?].headway_s));
+    let headways_s = near.filter_map(|other| {
+        Some(plan.trips[other].calls[plan.path(other).positions[stop]?].headway_s)
+    });
     headways_s.collect::<crate::fit::moments::Moments>().mean
 }

@@ -49,21 +49,36 @@ impl<'a> Desk<'a> {
     pub fn new(plan: &'a Plan, seed: u64) -> Self {
         let mut engine = Engine::new(plan, Policy::None, seed, 0);
         engine.run_until(plan.scenario.start.0);
-        Self { plan, decisions: Decisions { scenario: plan.scenario.name.clone(), seed, list: Vec::new() }, engine }
+        Self {
+            plan,
+            decisions: Decisions {
+                scenario: plan.scenario.name.clone(),
+                seed,
+                list: Vec::new(),
+            },
+            engine,
+        }
     }
 
     pub fn replay(plan: &'a Plan, saved: &Decisions) -> Result<Self, String> {
         if saved.scenario != plan.scenario.name {
-            return Err(format!("its `scenario` is \"{}\", not \"{}\"", saved.scenario, plan.scenario.name));
+            return Err(format!(
+                "its `scenario` is \"{}\", not \"{}\"",
+                saved.scenario, plan.scenario.name
+            ));
         }
         let mut desk = Self::new(plan, saved.seed);
         for Decision { at, bus, measure } in &saved.list {
             if at.0 < desk.board().now_s {
-                return Err(format!("the decision at {at} is before the scenario's start, or before the one above it"));
+                return Err(format!(
+                    "the decision at {at} is before the scenario's start, or before the one above it"
+                ));
             }
             desk.engine.run_until(at.0);
             desk.commit(bus.wrapping_sub(1), *measure)
-                .map_err(|cause| format!("at {at}: {cause} Is this the scenario that it was saved from?"))?;
+                .map_err(|cause| {
+                    format!("at {at}: {cause} Is this the scenario that it was saved from?")
+                })?;
         }
         Ok(desk)
     }
@@ -86,12 +101,17 @@ impl<'a> Desk<'a> {
             !self.board().buses[bus].visits.is_empty()
                 || self.plan.trips[bus].calls[0].arrival_s < self.board().now_s + STEP_S
         };
-        (0..self.plan.trips.len()).filter(|&bus| self.next_position(bus).is_some() && is_due(bus)).collect()
+        (0..self.plan.trips.len())
+            .filter(|&bus| self.next_position(bus).is_some() && is_due(bus))
+            .collect()
     }
 
     /// Where an order can next take effect.
     fn next_position(&self, bus: usize) -> Option<usize> {
-        let (seen, path) = (self.board().buses.get(bus).filter(|seen| !seen.missed)?, self.plan.path(bus));
+        let (seen, path) = (
+            self.board().buses.get(bus).filter(|seen| !seen.missed)?,
+            self.plan.path(bus),
+        );
         (self.engine.next_arrival(bus)..path.links.len())
             .find(|&position| !seen.finished && path.serves[path.stops[position]])
     }
@@ -105,19 +125,27 @@ impl<'a> Desk<'a> {
             .filter_map(|other| self.board().departure_s(self.plan, other, stop));
         Some((
             stop,
-            others_s.filter(|&time_s| time_s <= own_s).map(|time_s| own_s - time_s).reduce(f64::min).unwrap_or(0.0),
+            others_s
+                .filter(|&time_s| time_s <= own_s)
+                .map(|time_s| own_s - time_s)
+                .reduce(f64::min)
+                .unwrap_or(0.0),
         ))
     }
 
     fn detour_position(&self, bus: usize, number: usize) -> Option<usize> {
-        let (&(from, to, _), path) = (self.plan.detours.get(number.checked_sub(1)?)?, self.plan.path(bus));
-        path.positions[from]
-            .filter(|&position| path.serves[from] && path.serves[to] && Some(position) >= self.next_position(bus))
+        let (&(from, to, _), path) = (
+            self.plan.detours.get(number.checked_sub(1)?)?,
+            self.plan.path(bus),
+        );
+        path.positions[from].filter(|&position| {
+            path.serves[from] && path.serves[to] && Some(position) >= self.next_position(bus)
+        })
     }
 
     pub fn next_detour(&self, bus: usize) -> Option<Measure> {
-        let ahead =
-            (1..=self.plan.detours.len()).filter_map(|number| Some((self.detour_position(bus, number)?, number)));
+        let ahead = (1..=self.plan.detours.len())
+            .filter_map(|number| Some((self.detour_position(bus, number)?, number)));
         ahead.min().map(|(_, number)| Measure::Detour { number })
     }
 
@@ -127,11 +155,19 @@ impl<'a> Desk<'a> {
             None => (Action::NOTHING, position),
             Some(Measure::Hold { seconds }) => (Action::hold(seconds), position),
             Some(Measure::CutOff) => (Action::CutOff, position),
-            Some(Measure::Detour { number }) => (Action::Detour(number - 1), self.detour_position(bus, number)?),
+            Some(Measure::Detour { number }) => (
+                Action::Detour(number - 1),
+                self.detour_position(bus, number)?,
+            ),
         };
         let forecast = Forecast::new(self.plan, self.board(), bus, position, false);
         let path = |action| {
-            self.board().trace(self.plan, bus).last().into_iter().chain(forecast.predict(action).path).collect()
+            self.board()
+                .trace(self.plan, bus)
+                .last()
+                .into_iter()
+                .chain(forecast.predict(action).path)
+                .collect()
         };
         Some(Preview {
             stop: self.plan.path(bus).stops[acts_at],
@@ -151,7 +187,11 @@ impl<'a> Desk<'a> {
             return Err(format!("Bus {} cannot do that.", bus.wrapping_add(1)));
         }
         self.engine.order(bus, measure);
-        self.decisions.list.push(Decision { at: Clock(self.board().now_s), bus: bus + 1, measure });
+        self.decisions.list.push(Decision {
+            at: Clock(self.board().now_s),
+            bus: bus + 1,
+            measure,
+        });
         Ok(())
     }
 
@@ -162,6 +202,10 @@ impl<'a> Desk<'a> {
             engine.policy = policy;
             engine.finish()
         };
-        [self.engine.clone().finish(), under(Policy::None), under(Policy::Auto)]
+        [
+            self.engine.clone().finish(),
+            under(Policy::None),
+            under(Policy::Auto),
+        ]
     }
 }

@@ -17,7 +17,11 @@ pub struct Factors {
 }
 
 impl Factors {
-    pub const REAL: Self = Self { run_times_vary: true, riders_vary: true, riders_follow_headway: true };
+    pub const REAL: Self = Self {
+        run_times_vary: true,
+        riders_vary: true,
+        riders_follow_headway: true,
+    };
 }
 
 /// The first number of each stream's path, after the run's.
@@ -37,7 +41,9 @@ pub struct BusDraws {
 pub fn buses(plan: &Plan, factors: Factors, seed: u64, run: u32) -> Vec<BusDraws> {
     let (dispatch, traffic) = (&plan.scenario.dispatch, &plan.scenario.traffic);
     let follow = |before: Option<f64>, correlation: f64, fresh: f64| {
-        before.map_or(fresh, |before| correlation * before + (1.0 - correlation * correlation).sqrt() * fresh)
+        before.map_or(fresh, |before| {
+            correlation * before + (1.0 - correlation * correlation).sqrt() * fresh
+        })
     };
     let mut of_bus_before = vec![None; plan.run_times.len()];
     let draw = |bus: usize| {
@@ -45,12 +51,24 @@ pub fn buses(plan: &Plan, factors: Factors, seed: u64, run: u32) -> Vec<BusDraws
         let missed = rng.random::<f64>() < dispatch.missed_share;
         let (late_s, mut along) = (dispatch.sd_s * rng.sample::<f64, _>(StandardNormal), None);
         let links_s = plan.path(bus).links.iter().map(|&link| {
-            let own = *along.insert(follow(along, traffic.along_trip, rng.sample(StandardNormal)));
+            let own = *along.insert(follow(
+                along,
+                traffic.along_trip,
+                rng.sample(StandardNormal),
+            ));
             let score = follow(of_bus_before[link], traffic.between_buses, own);
             of_bus_before[link] = Some(score);
-            if factors.run_times_vary { plan.run_times[link].off_mean_s(score) } else { 0.0 }
+            if factors.run_times_vary {
+                plan.run_times[link].off_mean_s(score)
+            } else {
+                0.0
+            }
         });
-        BusDraws { missed, late_s, links_s: links_s.collect() }
+        BusDraws {
+            missed,
+            late_s,
+            links_s: links_s.collect(),
+        }
     };
     (0..plan.trips.len()).map(draw).collect()
 }

@@ -71,8 +71,21 @@ impl<'a> Engine<'a> {
         Self::with_factors(plan, Factors::REAL, policy, seed, run)
     }
 
-    pub(super) fn with_factors(plan: &'a Plan, factors: Factors, policy: Policy, seed: u64, run: u32) -> Self {
-        Self::with_draws(plan, factors, policy, draws::buses(plan, factors, seed, run), seed, run)
+    pub(super) fn with_factors(
+        plan: &'a Plan,
+        factors: Factors,
+        policy: Policy,
+        seed: u64,
+        run: u32,
+    ) -> Self {
+        Self::with_draws(
+            plan,
+            factors,
+            policy,
+            draws::buses(plan, factors, seed, run),
+            seed,
+            run,
+        )
     }
 
     pub(super) fn with_draws(
@@ -107,7 +120,9 @@ impl<'a> Engine<'a> {
                 last_departures_s: plan.open_s.iter().map(|span| span.0).collect(),
             },
             buses: vec![bus; plan.trips.len()],
-            queues: (0..plan.stops()).map(|stop| Queue::new(plan, stop, factors, seed, run)).collect(),
+            queues: (0..plan.stops())
+                .map(|stop| Queue::new(plan, stop, factors, seed, run))
+                .collect(),
             events: BinaryHeap::new(),
             link_ends_s: vec![f64::MIN; plan.run_times.len()],
             stop_ends_s: vec![f64::MIN; plan.stops()],
@@ -119,7 +134,11 @@ impl<'a> Engine<'a> {
         };
         for (b, trip) in plan.trips.iter().enumerate() {
             if !engine.draws[b].missed {
-                engine.schedule(b, Step::Arrive, trip.calls[0].arrival_s + engine.draws[b].late_s);
+                engine.schedule(
+                    b,
+                    Step::Arrive,
+                    trip.calls[0].arrival_s + engine.draws[b].late_s,
+                );
             }
         }
         engine
@@ -127,7 +146,10 @@ impl<'a> Engine<'a> {
 
     /// The position of the stop that the bus reaches next.
     pub fn next_arrival(&self, bus: usize) -> usize {
-        let is_standing = self.board.buses[bus].visits.last().is_some_and(|visit| visit.departure_s.is_none());
+        let is_standing = self.board.buses[bus]
+            .visits
+            .last()
+            .is_some_and(|visit| visit.departure_s.is_none());
         self.buses[bus].position + usize::from(is_standing)
     }
 
@@ -138,8 +160,10 @@ impl<'a> Engine<'a> {
     }
 
     pub fn run_until(&mut self, end_s: f64) {
-        while let Some(&Reverse((_, b, step))) =
-            self.events.peek().filter(|event| self.buses[event.0.1 as usize].next_s <= end_s)
+        while let Some(&Reverse((_, b, step))) = self
+            .events
+            .peek()
+            .filter(|event| self.buses[event.0.1 as usize].next_s <= end_s)
         {
             self.events.pop();
             self.board.now_s = self.buses[b as usize].next_s;
@@ -157,8 +181,12 @@ impl<'a> Engine<'a> {
         for queue in &mut self.queues {
             queue.fill(self.plan, self.plan.scenario.end.0);
             self.outcome.arrived += queue.arrived;
-            self.outcome.unserved +=
-                queue.waiting.iter().filter(|party| party.measured).map(|party| party.riders).sum::<f64>();
+            self.outcome.unserved += queue
+                .waiting
+                .iter()
+                .filter(|party| party.measured)
+                .map(|party| party.riders)
+                .sum::<f64>();
         }
         self.outcome.add_headways(self.plan, &self.board);
         self.outcome
@@ -166,7 +194,8 @@ impl<'a> Engine<'a> {
 
     fn schedule(&mut self, b: usize, step: Step, time_s: f64) {
         self.buses[b].next_s = time_s;
-        self.events.push(Reverse(((time_s * 1e6) as i64, b as u32, step)));
+        self.events
+            .push(Reverse(((time_s * 1e6) as i64, b as u32, step)));
     }
 
     fn take_order<T>(&mut self, b: usize, wanted: impl Fn(Measure) -> Option<T>) -> Option<T> {
@@ -180,11 +209,17 @@ impl<'a> Engine<'a> {
     fn arrive(&mut self, b: usize) {
         let (plan, now_s, position) = (self.plan, self.board.now_s, self.buses[b].position);
         let stop = plan.path(b).stops[position];
-        self.board.buses[b].visits.push(Visit { position, arrival_s: now_s, departure_s: None });
+        self.board.buses[b].visits.push(Visit {
+            position,
+            arrival_s: now_s,
+            departure_s: None,
+        });
         if !plan.path(b).serves[stop] {
             return self.drive_on(b, None);
         }
-        let cut_off = self.take_order(b, |order| (order == Measure::CutOff).then_some(())).is_some()
+        let cut_off = self
+            .take_order(b, |order| (order == Measure::CutOff).then_some(()))
+            .is_some()
             || self.policy.cuts_off(plan, &self.board, b);
         self.outcome.cut_offs += f64::from(cut_off && plan.measures(now_s));
         let bus = &mut self.buses[b];
@@ -198,9 +233,18 @@ impl<'a> Engine<'a> {
         loop {
             let (riders, seconds) = self.let_on(b, stop, ready_s);
             (on, boarding_s) = (on + riders, boarding_s + seconds);
-            let present = [on, off.riders]
-                .map(|riders| if self.riders_vary { f64::from(riders > 0.0) } else { chance_of_any(riders) });
-            let later_s = now_s + plan.scenario.dwell.seconds(present, [boarding_s, off.alighting_s]);
+            let present = [on, off.riders].map(|riders| {
+                if self.riders_vary {
+                    f64::from(riders > 0.0)
+                } else {
+                    chance_of_any(riders)
+                }
+            });
+            let later_s = now_s
+                + plan
+                    .scenario
+                    .dwell
+                    .seconds(present, [boarding_s, off.alighting_s]);
             if later_s - std::mem::replace(&mut ready_s, later_s) < 1e-9 {
                 break;
             }
@@ -214,21 +258,39 @@ impl<'a> Engine<'a> {
 
     /// Boards those who have come by `until_s` and can use the bus. Returns how many, and their seconds.
     fn let_on(&mut self, b: usize, stop: usize, until_s: f64) -> (f64, f64) {
-        let (queue, bus, serves) = (&mut self.queues[stop], &mut self.buses[b], &self.plan.path(b).serves);
+        let (queue, bus, serves) = (
+            &mut self.queues[stop],
+            &mut self.buses[b],
+            &self.plan.path(b).serves,
+        );
         queue.fill(self.plan, until_s);
-        let (capacity, mut sums) = (if bus.cut_off { 0.0 } else { self.plan.scenario.bus.capacity }, (0.0, 0.0));
+        let (capacity, mut sums) = (
+            if bus.cut_off {
+                0.0
+            } else {
+                self.plan.scenario.bus.capacity
+            },
+            (0.0, 0.0),
+        );
         queue.waiting.retain_mut(|party| {
             if party.arrival_s > until_s || !serves[party.destination] {
                 return true;
             }
             let room = (capacity - bus.load).max(0.0);
-            let riders = party.riders.min(if self.riders_vary { room.floor() } else { room });
+            let riders = party
+                .riders
+                .min(if self.riders_vary { room.floor() } else { room });
             if riders > 0.0 {
                 let bound = &mut bus.bound[party.destination];
-                (bound.riders, bound.alighting_s) =
-                    (bound.riders + riders, bound.alighting_s + riders * party.times_s[1]);
+                (bound.riders, bound.alighting_s) = (
+                    bound.riders + riders,
+                    bound.alighting_s + riders * party.times_s[1],
+                );
                 bound.measured += riders * f64::from(party.measured);
-                (bus.load, sums) = (bus.load + riders, (sums.0 + riders, sums.1 + riders * party.times_s[0]));
+                (bus.load, sums) = (
+                    bus.load + riders,
+                    (sums.0 + riders, sums.1 + riders * party.times_s[0]),
+                );
                 bus.boarded.push(Party { riders, ..*party });
             }
             party.riders -= riders;
@@ -241,7 +303,11 @@ impl<'a> Engine<'a> {
     /// A wait ends when the doors would close. A hold after that is part of the ride.
     fn start_rides(&mut self, b: usize, stop: usize, ready_s: f64) {
         let midway_s = (self.queues[stop].last_departure_s + self.board.now_s) / 2.0;
-        for party in self.buses[b].boarded.drain(..).filter(|party| party.measured) {
+        for party in self.buses[b]
+            .boarded
+            .drain(..)
+            .filter(|party| party.measured)
+        {
             self.outcome.add_boarding(
                 stop,
                 &party,
@@ -259,10 +325,20 @@ impl<'a> Engine<'a> {
         if position == plan.path(b).links.len() {
             return self.leave(b);
         }
-        let ordered_s =
-            self.take_order(b, |order| if let Measure::Hold { seconds } = order { Some(seconds) } else { None });
-        let hold_s = ordered_s
-            .unwrap_or_else(|| if self.buses[b].cut_off { 0.0 } else { self.policy.hold_s(plan, &self.board, b) });
+        let ordered_s = self.take_order(b, |order| {
+            if let Measure::Hold { seconds } = order {
+                Some(seconds)
+            } else {
+                None
+            }
+        });
+        let hold_s = ordered_s.unwrap_or_else(|| {
+            if self.buses[b].cut_off {
+                0.0
+            } else {
+                self.policy.hold_s(plan, &self.board, b)
+            }
+        });
         let due_s = if plan.scenario.stops[stop].waits_for_timetable {
             plan.trips[b].calls[position].timetable_s.max(now_s)
         } else {
@@ -271,8 +347,10 @@ impl<'a> Engine<'a> {
         let leave_s = due_s.max(now_s + hold_s);
         self.buses[b].held_s += leave_s - due_s;
         if leave_s > due_s && plan.measures(now_s) {
-            (self.outcome.holds, self.outcome.held_s) =
-                (self.outcome.holds + 1.0, self.outcome.held_s + leave_s - due_s);
+            (self.outcome.holds, self.outcome.held_s) = (
+                self.outcome.holds + 1.0,
+                self.outcome.held_s + leave_s - due_s,
+            );
         }
         if leave_s > now_s {
             self.stop_ends_s[stop] = self.stop_ends_s[stop].max(leave_s);
@@ -287,13 +365,21 @@ impl<'a> Engine<'a> {
         let stop = path.stops[self.buses[b].position];
         self.let_on(b, stop, now_s);
         self.start_rides(b, stop, self.buses[b].ready_s);
-        let is_open =
-            |detour: usize| plan.detours.get(detour).is_some_and(|&(from, to, _)| from == stop && path.serves[to]);
+        let is_open = |detour: usize| {
+            plan.detours
+                .get(detour)
+                .is_some_and(|&(from, to, _)| from == stop && path.serves[to])
+        };
         let ordered = self.take_order(b, |order| {
-            if let Measure::Detour { number } = order { number.checked_sub(1).filter(|&d| is_open(d)) } else { None }
+            if let Measure::Detour { number } = order {
+                number.checked_sub(1).filter(|&d| is_open(d))
+            } else {
+                None
+            }
         });
         let detour = ordered.or_else(|| {
-            (0..plan.detours.len()).find(|&d| is_open(d) && self.policy.makes_detour(plan, &self.board, b, d))
+            (0..plan.detours.len())
+                .find(|&d| is_open(d) && self.policy.makes_detour(plan, &self.board, b, d))
         });
         let queue = &mut self.queues[stop];
         let midway_s = (std::mem::replace(&mut queue.last_departure_s, now_s) + now_s) / 2.0;
@@ -310,24 +396,41 @@ impl<'a> Engine<'a> {
     }
 
     fn drive_on(&mut self, b: usize, detour: Option<usize>) {
-        let (plan, now_s, position, path) = (self.plan, self.board.now_s, self.buses[b].position, self.plan.path(b));
+        let (plan, now_s, position, path) = (
+            self.plan,
+            self.board.now_s,
+            self.buses[b].position,
+            self.plan.path(b),
+        );
         let (seen, calls) = (&mut self.board.buses[b], &plan.trips[b].calls);
-        seen.visits.iter_mut().next_back().into_iter().for_each(|visit| visit.departure_s = Some(now_s));
+        seen.visits
+            .iter_mut()
+            .next_back()
+            .into_iter()
+            .for_each(|visit| visit.departure_s = Some(now_s));
         (seen.load, seen.finished) = (self.buses[b].load, position == path.links.len());
-        let Some(&link) = path.links.get(position) else { return };
+        let Some(&link) = path.links.get(position) else {
+            return;
+        };
         if let Some((from, to, run_s)) = detour.map(|detour| plan.detours[detour]) {
             self.put_off(b, from, to);
-            let (bus, rejoins) = (&mut self.buses[b], path.positions[to].unwrap_or(position + 1));
+            let (bus, rejoins) = (
+                &mut self.buses[b],
+                path.positions[to].unwrap_or(position + 1),
+            );
             bus.held_s += run_s - (calls[rejoins].arrival_s - calls[position].departure_s);
             bus.position = rejoins;
             self.outcome.detours += f64::from(plan.measures(now_s));
             return self.schedule(b, Step::Arrive, now_s + run_s);
         }
-        let mean_s = plan.scenario.links[link].mean_s.smooth(since_first_hour_s(&plan.scenario, now_s));
+        let mean_s = plan.scenario.links[link]
+            .mean_s
+            .smooth(since_first_hour_s(&plan.scenario, now_s));
         let late_s = now_s - self.buses[b].held_s - calls[position].departure_s;
-        let recovered_s =
-            (plan.scenario.traffic.recovery * late_s).clamp(-MOST_RECOVERED * mean_s, MOST_RECOVERED * mean_s);
-        let run_s = mean_s + self.draws[b].links_s[position] - recovered_s - calls[position].saved_s;
+        let recovered_s = (plan.scenario.traffic.recovery * late_s)
+            .clamp(-MOST_RECOVERED * mean_s, MOST_RECOVERED * mean_s);
+        let run_s =
+            mean_s + self.draws[b].links_s[position] - recovered_s - calls[position].saved_s;
         let mut arrival_s = now_s + run_s.max(QUICKEST * mean_s);
         if !plan.scenario.bus.overtaking {
             arrival_s = arrival_s.max(self.link_ends_s[link] + 1.0);
@@ -339,13 +442,21 @@ impl<'a> Engine<'a> {
 
     /// Riders for the stops that a detour leaves out get off, and wait for the next bus.
     fn put_off(&mut self, b: usize, from: usize, to: usize) {
-        let (bus, now_s, dwell) = (&mut self.buses[b], self.board.now_s, &self.plan.scenario.dwell);
+        let (bus, now_s, dwell) = (
+            &mut self.buses[b],
+            self.board.now_s,
+            &self.plan.scenario.dwell,
+        );
         for destination in from + 1..to {
             let bound = std::mem::take(&mut bus.bound[destination]);
             bus.load -= bound.riders;
             self.outcome.ride_s += bound.measured * now_s;
-            for (riders, measured) in
-                [(bound.measured, true), (bound.riders - bound.measured, false)].into_iter().filter(|part| part.0 > 0.0)
+            for (riders, measured) in [
+                (bound.measured, true),
+                (bound.riders - bound.measured, false),
+            ]
+            .into_iter()
+            .filter(|part| part.0 > 0.0)
             {
                 let times_s = [dwell.boarder_s, dwell.alighter_s];
                 let party = Party {

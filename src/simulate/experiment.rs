@@ -31,16 +31,41 @@ pub fn run(scenario: &Scenario, runs: u32, seed: u64) -> Result<Experiment, Stri
     let (plan, mut cells) = (Plan::new(&punctual)?, Vec::new());
     let waits: [Moments; 8] = std::array::from_fn(|cell| {
         let [a, b, c] = [4, 2, 1].map(|bit| usize::from(cell & bit > 0) + 1);
-        let factors = Factors { run_times_vary: a == 1, riders_vary: b == 1, riders_follow_headway: c == 1 };
+        let factors = Factors {
+            run_times_vary: a == 1,
+            riders_vary: b == 1,
+            riders_follow_headway: c == 1,
+        };
         // The analysis assumes independent cells, so each has random numbers of its own.
-        let results =
-            replicate_with(&plan, factors, Policy::None, runs, seed.wrapping_mul(8).wrapping_add(cell as u64));
-        let (wait, variances) =
-            (results.over_runs(3), results.headway_sds_s().iter().map(|sd_s| sd_s * sd_s).collect::<Moments>());
+        let results = replicate_with(
+            &plan,
+            factors,
+            Policy::None,
+            runs,
+            seed.wrapping_mul(8).wrapping_add(cell as u64),
+        );
+        let (wait, variances) = (
+            results.over_runs(3),
+            results
+                .headway_sds_s()
+                .iter()
+                .map(|sd_s| sd_s * sd_s)
+                .collect::<Moments>(),
+        );
         let [formula_wait_s, formula_wait_sd_s, headway_variance_s2] =
-            [wait.mean, wait.sd(), variances.mean].map(|value| tidy((value * 100.0).round() / 100.0));
-        cells.push(Cell { levels: format!("A{a}B{b}C{c}"), formula_wait_s, formula_wait_sd_s, headway_variance_s2 });
+            [wait.mean, wait.sd(), variances.mean]
+                .map(|value| tidy((value * 100.0).round() / 100.0));
+        cells.push(Cell {
+            levels: format!("A{a}B{b}C{c}"),
+            formula_wait_s,
+            formula_wait_sd_s,
+            headway_variance_s2,
+        });
         wait
     });
-    Ok(Experiment { runs, cells, anova: anova::analyse(&waits) })
+    Ok(Experiment {
+        runs,
+        cells,
+        anova: anova::analyse(&waits),
+    })
 }

@@ -37,8 +37,13 @@ pub fn replicate(plan: &Plan, policy: Policy, runs: u32, seed: u64) -> Runs {
 fn replicate_with(plan: &Plan, factors: Factors, policy: Policy, runs: u32, seed: u64) -> Runs {
     let mut all = Runs::new(plan);
     for block in (0..runs).collect::<Vec<_>>().chunks(RUNS_A_BLOCK) {
-        let outcomes = block.par_iter().map(|&run| Engine::with_factors(plan, factors, policy, seed, run).finish());
-        outcomes.collect::<Vec<_>>().iter().for_each(|outcome| all.add(outcome));
+        let outcomes = block
+            .par_iter()
+            .map(|&run| Engine::with_factors(plan, factors, policy, seed, run).finish());
+        outcomes
+            .collect::<Vec<_>>()
+            .iter()
+            .for_each(|outcome| all.add(outcome));
     }
     all
 }

@@ -33,10 +33,19 @@ pub struct StopOutcome {
 
 impl Outcome {
     pub fn new(plan: &Plan) -> Self {
-        Self { stops: vec![StopOutcome::default(); plan.stops()], ..Self::default() }
+        Self {
+            stops: vec![StopOutcome::default(); plan.stops()],
+            ..Self::default()
+        }
     }
 
-    pub(super) fn add_boarding(&mut self, stop: usize, party: &Party, starts_s: f64, formula_wait_s: f64) {
+    pub(super) fn add_boarding(
+        &mut self,
+        stop: usize,
+        party: &Party,
+        starts_s: f64,
+        formula_wait_s: f64,
+    ) {
         let own = &mut self.stops[stop];
         own.boarded += party.riders * f64::from(!party.put_off);
         own.left_behind += party.riders * f64::from(party.left_behind);
@@ -49,25 +58,49 @@ impl Outcome {
     pub(super) fn add_headways(&mut self, plan: &Plan, board: &Board) {
         let mut times_s = vec![Vec::with_capacity(board.buses.len()); plan.stops()];
         for (bus, seen) in board.buses.iter().enumerate() {
-            let visits = seen.visits.iter().map(|visit| (plan.path(bus).stops[visit.position], visit));
+            let visits = seen
+                .visits
+                .iter()
+                .map(|visit| (plan.path(bus).stops[visit.position], visit));
             for (stop, visit) in visits.filter(|(stop, _)| plan.path(bus).serves[*stop]) {
                 // At its first stop a bus may stand long, and what counts is when it leaves.
-                times_s[stop].push(visit.departure_s.filter(|_| visit.position == 0).unwrap_or(visit.arrival_s));
+                times_s[stop].push(
+                    visit
+                        .departure_s
+                        .filter(|_| visit.position == 0)
+                        .unwrap_or(visit.arrival_s),
+                );
             }
         }
         for (own, times_s) in self.stops.iter_mut().zip(&mut times_s) {
             times_s.sort_unstable_by(f64::total_cmp);
-            let gaps_s = times_s.windows(2).filter(|pair| plan.measures(pair[1])).map(|pair| pair[1] - pair[0]);
+            let gaps_s = times_s
+                .windows(2)
+                .filter(|pair| plan.measures(pair[1]))
+                .map(|pair| pair[1] - pair[0]);
             own.headways = gaps_s.clone().collect();
-            own.bunched = gaps_s.filter(|&gap_s| gap_s < BUNCHED_WITHIN * own.headways.mean).count() as f64;
+            own.bunched = gaps_s
+                .filter(|&gap_s| gap_s < BUNCHED_WITHIN * own.headways.mean)
+                .count() as f64;
         }
     }
 
     /// For each rider: the wait, the ride, their sum, and the wait by eq. 21 of Takagishi and Tomatsu.
     pub fn means_s(&self) -> [f64; 4] {
         let wait_s: f64 = self.stops.iter().map(|stop| stop.wait_s).sum();
-        [wait_s, self.ride_s, wait_s + self.ride_s, self.formula_wait_s]
-            .map(|seconds| if self.delivered > 0.0 { seconds / self.delivered } else { 0.0 })
+        [
+            wait_s,
+            self.ride_s,
+            wait_s + self.ride_s,
+            self.formula_wait_s,
+        ]
+        .map(|seconds| {
+            if self.delivered > 0.0 {
+                seconds / self.delivered
+            } else {
+                0.0
+            }
+        })
     }
 }
 
@@ -132,7 +165,11 @@ pub struct Difference {
 
 impl Runs {
     pub fn new(plan: &Plan) -> Self {
-        Self { means_s: Vec::new(), total: Outcome::new(plan), spreads: vec![Default::default(); plan.stops()] }
+        Self {
+            means_s: Vec::new(),
+            total: Outcome::new(plan),
+            spreads: vec![Default::default(); plan.stops()],
+        }
     }
 
     pub fn add(&mut self, run: &Outcome) {
@@ -141,39 +178,84 @@ impl Runs {
         }
         self.means_s.push(run.means_s());
         sum!(self.total, run; arrived, delivered, unserved, ride_s, formula_wait_s, holds, held_s, cut_offs, detours);
-        for ((total, own), spreads) in self.total.stops.iter_mut().zip(&run.stops).zip(&mut self.spreads) {
+        for ((total, own), spreads) in self
+            .total
+            .stops
+            .iter_mut()
+            .zip(&run.stops)
+            .zip(&mut self.spreads)
+        {
             sum!(total, own; boarded, wait_s, left_behind, bunched);
             total.headways.merge(&own.headways);
             total.loads.merge(&own.loads);
-            spreads[0].add_weighted(own.wait_s / own.boarded.max(1e-9), f64::from(own.boarded > 0.0));
+            spreads[0].add_weighted(
+                own.wait_s / own.boarded.max(1e-9),
+                f64::from(own.boarded > 0.0),
+            );
             spreads[1].add(own.loads.mean);
             spreads[2].add(own.headways.sd());
         }
     }
 
     pub fn over_runs(&self, measure: usize) -> Moments {
-        self.means_s.iter().map(|means_s| means_s[measure]).collect()
+        self.means_s
+            .iter()
+            .map(|means_s| means_s[measure])
+            .collect()
     }
 
     pub fn headway_sds_s(&self) -> Vec<f64> {
-        self.total.stops.iter().map(|stop| stop.headways.sd()).collect()
+        self.total
+            .stops
+            .iter()
+            .map(|stop| stop.headways.sd())
+            .collect()
     }
 
     pub fn against(&self, baseline: &Self) -> Difference {
-        let [[wait_s, wait_ci_s, wait_share], [journey_s, journey_ci_s, journey_share]] = [0, 2].map(|measure| {
-            let changes: Moments =
-                self.means_s.iter().zip(&baseline.means_s).map(|(own, base)| own[measure] - base[measure]).collect();
-            [changes.mean, changes.margin_95(), changes.mean / baseline.over_runs(measure).mean].map(tidy)
+        let [
+            [wait_s, wait_ci_s, wait_share],
+            [journey_s, journey_ci_s, journey_share],
+        ] = [0, 2].map(|measure| {
+            let changes: Moments = self
+                .means_s
+                .iter()
+                .zip(&baseline.means_s)
+                .map(|(own, base)| own[measure] - base[measure])
+                .collect();
+            [
+                changes.mean,
+                changes.margin_95(),
+                changes.mean / baseline.over_runs(measure).mean,
+            ]
+            .map(tidy)
         });
-        Difference { wait_s, wait_ci_s, wait_share, journey_s, journey_ci_s, journey_share }
+        Difference {
+            wait_s,
+            wait_ci_s,
+            wait_share,
+            journey_s,
+            journey_ci_s,
+            journey_share,
+        }
     }
 
     pub fn summary(&self, plan: &Plan, control: Policy) -> Summary {
-        let ([wait, ride, journey, formula], total) =
-            ([0, 1, 2, 3].map(|measure| self.over_runs(measure)), &self.total);
-        let (each_run, seconds) = (|sum: f64| tidy(sum / wait.count), |value: f64| (value * 100.0).round() / 100.0);
-        let stops =
-            plan.scenario.stops.iter().zip(&total.stops).zip(&self.spreads).map(|((stop, own), spreads)| StopSummary {
+        let ([wait, ride, journey, formula], total) = (
+            [0, 1, 2, 3].map(|measure| self.over_runs(measure)),
+            &self.total,
+        );
+        let (each_run, seconds) = (
+            |sum: f64| tidy(sum / wait.count),
+            |value: f64| (value * 100.0).round() / 100.0,
+        );
+        let stops = plan
+            .scenario
+            .stops
+            .iter()
+            .zip(&total.stops)
+            .zip(&self.spreads)
+            .map(|((stop, own), spreads)| StopSummary {
                 stop_id: stop.id.clone(),
                 stop_name: stop.name.clone(),
                 headway_mean_s: seconds(own.headways.mean),

@@ -52,7 +52,9 @@ impl Queue {
             last_departure_s: opens_s,
             arrived: 0.0,
             rng: stream(seed, &[run.into(), Purpose::Stop as u64, stop as u64]),
-            rider_time: Gamma::new(1.0 / variance, variance).ok().filter(|_| variance > 1e-6),
+            rider_time: Gamma::new(1.0 / variance, variance)
+                .ok()
+                .filter(|_| variance > 1e-6),
             clock_s: opens_s,
             next_s: opens_s,
             stop,
@@ -81,11 +83,15 @@ impl Queue {
     /// A bus has come. Where riders ignore the actual headway, it finds those of its planned one.
     pub fn meet(&mut self, plan: &Plan, now_s: f64, planned_headway_s: f64) {
         if !self.factors.riders_follow_headway {
-            let (from_s, first, since_s) = (self.clock_s, self.waiting.len(), self.last_departure_s.min(now_s));
+            let (from_s, first, since_s) = (
+                self.clock_s,
+                self.waiting.len(),
+                self.last_departure_s.min(now_s),
+            );
             self.draw_until(plan, from_s + planned_headway_s);
             for party in &mut self.waiting[first..] {
-                party.arrival_s =
-                    since_s + (now_s - since_s) * ((party.arrival_s - from_s) / planned_headway_s).min(1.0);
+                party.arrival_s = since_s
+                    + (now_s - since_s) * ((party.arrival_s - from_s) / planned_headway_s).min(1.0);
             }
         }
     }
@@ -114,10 +120,15 @@ impl Queue {
         };
         let first = self.waiting.len();
         if !self.factors.riders_vary {
-            let riders = plan.demand.rate(&plan.scenario, self.stop, usual.arrival_s) * (until_s - from_s);
-            let parties =
-                destinations.iter().map(|&(destination, share)| Party { riders: riders * share, destination, ..usual });
-            self.waiting.extend(parties.filter(|party| party.riders > 0.0));
+            let riders =
+                plan.demand.rate(&plan.scenario, self.stop, usual.arrival_s) * (until_s - from_s);
+            let parties = destinations.iter().map(|&(destination, share)| Party {
+                riders: riders * share,
+                destination,
+                ..usual
+            });
+            self.waiting
+                .extend(parties.filter(|party| party.riders > 0.0));
         }
         while self.factors.riders_vary && self.next_s <= until_s {
             let mut left: f64 = self.rng.random();
@@ -126,8 +137,9 @@ impl Queue {
                 left < 0.0
             });
             let destination = chosen.or(destinations.last()).map_or(0, |chosen| chosen.0);
-            let times_s =
-                usual.times_s.map(|mean_s| mean_s * self.rider_time.map_or(1.0, |gamma| self.rng.sample(gamma)));
+            let times_s = usual
+                .times_s
+                .map(|mean_s| mean_s * self.rider_time.map_or(1.0, |gamma| self.rng.sample(gamma)));
             self.waiting.push(Party {
                 arrival_s: self.next_s,
                 measured: plan.measures(self.next_s),
@@ -137,7 +149,10 @@ impl Queue {
             });
             self.draw_next(plan);
         }
-        self.arrived +=
-            self.waiting[first..].iter().filter(|party| party.measured).map(|party| party.riders).sum::<f64>();
+        self.arrived += self.waiting[first..]
+            .iter()
+            .filter(|party| party.measured)
+            .map(|party| party.riders)
+            .sum::<f64>();
     }
 }

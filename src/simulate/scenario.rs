@@ -157,7 +157,10 @@ pub struct Detour {
 
 /// One value, or one for each hour from the scenario's first.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a number, or a list with one for each hour")]
+#[serde(
+    untagged,
+    expecting = "expected a number, or a list with one for each hour"
+)]
 pub enum Hourly {
     Constant(f64),
     ByHour(Vec<f64>),
@@ -192,7 +195,8 @@ impl Hourly {
     #[inline]
     pub fn smooth(&self, since_s: f64) -> f64 {
         let (values, hours) = (self.values(), (since_s / HOUR_S - 0.5).max(0.0));
-        let [low, high] = [hours as usize, hours as usize + 1].map(|hour| values[hour.min(values.len() - 1)]);
+        let [low, high] =
+            [hours as usize, hours as usize + 1].map(|hour| values[hour.min(values.len() - 1)]);
         low + (high - low) * (hours - hours as usize as f64)
     }
 }
@@ -206,11 +210,20 @@ impl TryFrom<toml::Value> for Clock {
     type Error = String;
 
     fn try_from(value: toml::Value) -> Result<Self, String> {
-        let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-        let parts: Option<Vec<u32>> = text.split(':').map(|part| part.trim().parse().ok()).collect();
+        let text = value
+            .as_str()
+            .map_or_else(|| value.to_string(), str::to_owned);
+        let parts: Option<Vec<u32>> = text
+            .split(':')
+            .map(|part| part.trim().parse().ok())
+            .collect();
         match parts.as_deref() {
-            Some(&[hour, minute, ref second @ ..]) if hour <= 48 && minute < 60 && matches!(second, [] | [0..60]) => {
-                Ok(Self(f64::from(hour * 3_600 + minute * 60 + second.first().unwrap_or(&0))))
+            Some(&[hour, minute, ref second @ ..])
+                if hour <= 48 && minute < 60 && matches!(second, [] | [0..60]) =>
+            {
+                Ok(Self(f64::from(
+                    hour * 3_600 + minute * 60 + second.first().unwrap_or(&0),
+                )))
             }
             _ => Err(format!("`{text}` is not a time of day such as \"07:30\"")),
         }
@@ -221,7 +234,11 @@ impl std::fmt::Display for Clock {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let seconds = self.0.round() as u32;
         write!(f, "{:02}:{:02}", seconds / 3_600, seconds / 60 % 60)?;
-        if seconds.is_multiple_of(60) { Ok(()) } else { write!(f, ":{:02}", seconds % 60) }
+        if seconds.is_multiple_of(60) {
+            Ok(())
+        } else {
+            write!(f, ":{:02}", seconds % 60)
+        }
     }
 }
 
@@ -233,10 +250,16 @@ impl From<Clock> for String {
 
 impl Scenario {
     pub fn stop_index(&self, id: &str, key: &str) -> Result<usize, String> {
-        self.stops.iter().position(|stop| stop.id == id).ok_or_else(|| {
-            let known: Vec<_> = self.stops.iter().map(|stop| stop.id.as_str()).collect();
-            format!("in {key}, {}", crate::error::unknown_name("stop", id, &known))
-        })
+        self.stops
+            .iter()
+            .position(|stop| stop.id == id)
+            .ok_or_else(|| {
+                let known: Vec<_> = self.stops.iter().map(|stop| stop.id.as_str()).collect();
+                format!(
+                    "in {key}, {}",
+                    crate::error::unknown_name("stop", id, &known)
+                )
+            })
     }
 }
 
@@ -244,16 +267,26 @@ impl Dwell {
     /// `present` is the chance that anybody boards, and alights; `busy_s` is the sum of their own times.
     #[inline]
     pub fn seconds(&self, present: [f64; 2], busy_s: [f64; 2]) -> f64 {
-        let (on_s, off_s) =
-            (present[0] * self.boarding_fixed_s + busy_s[0], present[1] * self.alighting_fixed_s + busy_s[1]);
+        let (on_s, off_s) = (
+            present[0] * self.boarding_fixed_s + busy_s[0],
+            present[1] * self.alighting_fixed_s + busy_s[1],
+        );
         let halts = present[0] + present[1] - present[0] * present[1];
-        halts * self.fixed_s + if self.rule == Rule::Sum { on_s + off_s } else { on_s.max(off_s) }
+        halts * self.fixed_s
+            + if self.rule == Rule::Sum {
+                on_s + off_s
+            } else {
+                on_s.max(off_s)
+            }
     }
 
     /// For expected numbers of riders.
     #[inline]
     pub fn expected_s(&self, on: f64, off: f64) -> f64 {
-        self.seconds([on, off].map(chance_of_any), [on * self.boarder_s, off * self.alighter_s])
+        self.seconds(
+            [on, off].map(chance_of_any),
+            [on * self.boarder_s, off * self.alighter_s],
+        )
     }
 }
 

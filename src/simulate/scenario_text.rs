@@ -13,7 +13,13 @@ fn list(items: impl IntoIterator<Item = String>) -> String {
     if items.len() <= 14 {
         return format!("[{}]", items.join(", "));
     }
-    format!("[\n{}]", items.chunks(9).map(|row| format!("  {},\n", row.join(", "))).collect::<String>())
+    format!(
+        "[\n{}]",
+        items
+            .chunks(9)
+            .map(|row| format!("  {},\n", row.join(", ")))
+            .collect::<String>()
+    )
 }
 
 fn hourly(values: &Hourly) -> String {
@@ -24,15 +30,43 @@ fn hourly(values: &Hourly) -> String {
 }
 
 fn section(text: &mut String, name: &str, comment: &str, values: &impl serde::Serialize) -> Result {
-    write!(text, "\n# {comment}\n[{name}]\n{}", toml::to_string(values).map_err(|_| std::fmt::Error)?)
+    write!(
+        text,
+        "\n# {comment}\n[{name}]\n{}",
+        toml::to_string(values).map_err(|_| std::fmt::Error)?
+    )
 }
 
 pub fn write(text: &mut String, scenario: &Scenario, notes: &[String]) -> Result {
-    let Scenario { name, start, end, bus, dispatch, dwell, traffic, control, .. } = scenario;
-    notes.iter().try_for_each(|note| writeln!(text, "# {}", note.replace(char::is_control, " ")))?;
-    writeln!(text, "# A list of numbers has one for each hour from the start.")?;
-    writeln!(text, "name = {}\nstart = \"{start}\"\nend = \"{end}\"", quoted(name))?;
-    section(text, "bus", "Riders that a bus holds, standing included.", bus)?;
+    let Scenario {
+        name,
+        start,
+        end,
+        bus,
+        dispatch,
+        dwell,
+        traffic,
+        control,
+        ..
+    } = scenario;
+    notes
+        .iter()
+        .try_for_each(|note| writeln!(text, "# {}", note.replace(char::is_control, " ")))?;
+    writeln!(
+        text,
+        "# A list of numbers has one for each hour from the start."
+    )?;
+    writeln!(
+        text,
+        "name = {}\nstart = \"{start}\"\nend = \"{end}\"",
+        quoted(name)
+    )?;
+    section(
+        text,
+        "bus",
+        "Riders that a bus holds, standing included.",
+        bus,
+    )?;
     section(
         text,
         "dispatch",
@@ -51,9 +85,19 @@ pub fn write(text: &mut String, scenario: &Scenario, notes: &[String]) -> Result
         "Correlations of run times, and the share of its lateness that a bus makes up on a link.",
         traffic,
     )?;
-    section(text, "control", "Where buses may be held; an empty list means everywhere.", control)?;
+    section(
+        text,
+        "control",
+        "Where buses may be held; an empty list means everywhere.",
+        control,
+    )?;
     for pattern in &scenario.patterns {
-        let departures = list(pattern.departures.iter().map(|clock| format!("\"{clock}\"")));
+        let departures = list(
+            pattern
+                .departures
+                .iter()
+                .map(|clock| format!("\"{clock}\"")),
+        );
         writeln!(
             text,
             "\n[[pattern]]\nstops = {}\ndepartures = {departures}",
@@ -65,13 +109,24 @@ pub fn write(text: &mut String, scenario: &Scenario, notes: &[String]) -> Result
         if !stop.name.is_empty() {
             writeln!(text, "name = {}", quoted(&stop.name))?;
         }
-        writeln!(text, "arrivals_per_hour = {}", hourly(&stop.arrivals_per_hour))?;
-        let shares = scenario
-            .stops
-            .iter()
-            .filter_map(|to| Some(format!("{} = {}", quoted(&to.id), tidy(*stop.destinations.get(&to.id)?))));
+        writeln!(
+            text,
+            "arrivals_per_hour = {}",
+            hourly(&stop.arrivals_per_hour)
+        )?;
+        let shares = scenario.stops.iter().filter_map(|to| {
+            Some(format!(
+                "{} = {}",
+                quoted(&to.id),
+                tidy(*stop.destinations.get(&to.id)?)
+            ))
+        });
         if !stop.destinations.is_empty() {
-            writeln!(text, "destinations = {{ {} }}", shares.collect::<Vec<_>>().join(", "))?;
+            writeln!(
+                text,
+                "destinations = {{ {} }}",
+                shares.collect::<Vec<_>>().join(", ")
+            )?;
         }
         if stop.waits_for_timetable {
             writeln!(text, "waits_for_timetable = true")?;
@@ -90,12 +145,22 @@ pub fn write(text: &mut String, scenario: &Scenario, notes: &[String]) -> Result
         }
         let extras = [
             link.second_peak.map(|peak| {
-                format!("second_peak = {{ share = {}, later_s = {} }}", tidy(peak.share), tidy(peak.later_s))
+                format!(
+                    "second_peak = {{ share = {}, later_s = {} }}",
+                    tidy(peak.share),
+                    tidy(peak.later_s)
+                )
             }),
-            link.timetable_s.as_ref().map(|seconds| format!("timetable_s = {}", hourly(seconds))),
-            link.distance_m.map(|distance_m| format!("distance_m = {distance_m:.0}")),
+            link.timetable_s
+                .as_ref()
+                .map(|seconds| format!("timetable_s = {}", hourly(seconds))),
+            link.distance_m
+                .map(|distance_m| format!("distance_m = {distance_m:.0}")),
         ];
-        extras.iter().flatten().try_for_each(|line| writeln!(text, "{line}"))?;
+        extras
+            .iter()
+            .flatten()
+            .try_for_each(|line| writeln!(text, "{line}"))?;
     }
     Ok(())
 }

@@ -35,19 +35,30 @@ impl Pending {
         // Machines that share a store may have equal process ids.
         let unique = getrandom::u64().unwrap_or(std::process::id().into());
         Self {
-            written: Some(scratch.join(format!(".{unique:x}-{}.part", SERIAL.fetch_add(1, Ordering::Relaxed)))),
+            written: Some(scratch.join(format!(
+                ".{unique:x}-{}.part",
+                SERIAL.fetch_add(1, Ordering::Relaxed)
+            ))),
             target,
         }
     }
 
     /// Opens a file outside the store, making its folder. An old file stays until the new one is whole.
     pub fn beside(path: &Path) -> Result<(Self, File)> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = path
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
         fs::create_dir_all(folder).at(folder)?;
         // A pipe, a device or a link is written through, not replaced.
-        let is_special = path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file());
+        let is_special = path
+            .symlink_metadata()
+            .is_ok_and(|metadata| !metadata.is_file());
         let pending = if is_special {
-            Self { written: None, target: path.to_owned() }
+            Self {
+                written: None,
+                target: path.to_owned(),
+            }
         } else {
             Self::named(folder, path.to_owned())
         };
@@ -76,12 +87,20 @@ impl Pending {
     }
 
     pub fn table<T: Table>(scratch: &Path, target: PathBuf, rows: &[T], zone: Tz) -> Result<Self> {
-        Self::write(scratch, target, |file| write_parquet(file, rows, zone).map_err(std::io::Error::other))
+        Self::write(scratch, target, |file| {
+            write_parquet(file, rows, zone).map_err(std::io::Error::other)
+        })
     }
 
     pub fn commit(self) -> Result<()> {
-        self.target.parent().map_or(Ok(()), fs::create_dir_all).at(&self.target)?;
-        self.written.as_ref().map_or(Ok(()), |written| fs::rename(written, &self.target)).at(&self.target)
+        self.target
+            .parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .at(&self.target)?;
+        self.written
+            .as_ref()
+            .map_or(Ok(()), |written| fs::rename(written, &self.target))
+            .at(&self.target)
     }
 }
 
@@ -92,16 +111,28 @@ impl Drop for Pending {
     }
 }
 
-fn write_parquet<T: Table>(file: &mut BufWriter<File>, rows: &[T], zone: Tz) -> parquet::errors::Result<()> {
+fn write_parquet<T: Table>(
+    file: &mut BufWriter<File>,
+    rows: &[T],
+    zone: Tz,
+) -> parquet::errors::Result<()> {
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_statistics_enabled(EnabledStatistics::None);
-    for column in T::describe().fields.iter().filter(|column| column.r#type != "string") {
+    for column in T::describe()
+        .fields
+        .iter()
+        .filter(|column| column.r#type != "string")
+    {
         properties = properties
             .set_column_dictionary_enabled(column.name.into(), false)
             .set_column_encoding(column.name.into(), Encoding::PLAIN);
     }
-    let mut writer = ArrowWriter::try_new(file, T::to_batch(&[], zone)?.schema(), Some(properties.build()))?;
+    let mut writer = ArrowWriter::try_new(
+        file,
+        T::to_batch(&[], zone)?.schema(),
+        Some(properties.build()),
+    )?;
     for rows in rows.chunks(BATCH_ROWS) {
         writer.write(&T::to_batch(rows, zone)?)?;
     }
@@ -114,20 +145,34 @@ pub fn read_parquet<T: Table>(path: &Path, rows: &mut Vec<T>) -> Result<()> {
 }
 
 /// Calls `after_batch` each time that `rows` has grown.
-pub fn scan_parquet<T: Table>(path: &Path, rows: &mut Vec<T>, after_batch: &mut dyn FnMut(&mut Vec<T>)) -> Result<()> {
+pub fn scan_parquet<T: Table>(
+    path: &Path,
+    rows: &mut Vec<T>,
+    after_batch: &mut dyn FnMut(&mut Vec<T>),
+) -> Result<()> {
     let read = || {
         let file = File::open(path).at(path)?;
         let stored = ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()).at(path)?;
-        let options = ArrowReaderOptions::new().with_schema(with_dictionaries(stored.schema()).into());
+        let options =
+            ArrowReaderOptions::new().with_schema(with_dictionaries(stored.schema()).into());
         let metadata = ArrowReaderMetadata::try_new(stored.metadata().clone(), options).at(path)?;
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
-        builder.with_batch_size(BATCH_ROWS).build().at(path)?.try_for_each(|batch| {
-            T::read_batch(&batch.at(path)?, rows).at(path)?;
-            after_batch(rows);
-            Ok(())
-        })
+        builder
+            .with_batch_size(BATCH_ROWS)
+            .build()
+            .at(path)?
+            .try_for_each(|batch| {
+                T::read_batch(&batch.at(path)?, rows).at(path)?;
+                after_batch(rows);
+                Ok(())
+            })
     };
-    crate::guard::catch(read).unwrap_or_else(|| Err(Error::failed(format!("{}: the file is damaged", path.display()))))
+    crate::guard::catch(read).unwrap_or_else(|| {
+        Err(Error::failed(format!(
+            "{}: the file is damaged",
+            path.display()
+        )))
+    })
 }
 
 fn with_dictionaries(schema: &Schema) -> Schema {
@@ -135,11 +180,13 @@ fn with_dictionaries(schema: &Schema) -> Schema {
     let fields = schema.fields().iter().map(|field| field.as_ref().clone());
     Schema::new(
         fields
-            .map(
-                |field| {
-                    if field.data_type() == &DataType::Utf8 { field.with_data_type(dictionary.clone()) } else { field }
-                },
-            )
+            .map(|field| {
+                if field.data_type() == &DataType::Utf8 {
+                    field.with_data_type(dictionary.clone())
+                } else {
+                    field
+                }
+            })
             .collect::<Vec<_>>(),
     )
 }

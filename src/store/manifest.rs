@@ -98,7 +98,10 @@ impl DayCounts {
         self.taps_matched += other.taps_matched;
         self.riders += other.riders;
         self.rows += other.rows;
-        other.notices.iter().for_each(|(&code, count)| *self.notices.entry(code).or_default() += count);
+        other
+            .notices
+            .iter()
+            .for_each(|(&code, count)| *self.notices.entry(code).or_default() += count);
     }
 }
 
@@ -114,7 +117,9 @@ impl Manifest {
 
     pub fn overhang_on(&self, date: ServiceDate) -> Overhang {
         let mut all = Overhang::default();
-        self.parts_on(date).iter().for_each(|part| all.absorb(&part.overhang));
+        self.parts_on(date)
+            .iter()
+            .for_each(|part| all.absorb(&part.overhang));
         all
     }
 }

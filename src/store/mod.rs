@@ -46,7 +46,10 @@ impl Store {
     pub fn open(root: &Path) -> Result<Self> {
         let Some(marker) = files::read_json::<Marker>(&root.join(MARKER))? else {
             let near = crate::read::config::what_is_near(root);
-            return Err(Error::usage(format!("{} is not a store; `alight run` makes one. {near}", root.display())));
+            return Err(Error::usage(format!(
+                "{} is not a store; `alight run` makes one. {near}",
+                root.display()
+            )));
         };
         if marker.format_version > FORMAT_VERSION {
             return Err(Error::usage(format!(
@@ -57,7 +60,10 @@ impl Store {
                 env!("CARGO_PKG_VERSION"),
             )));
         }
-        Ok(Self { root: root.to_owned(), zone: marker.timezone.unwrap_or(Tz::UTC) })
+        Ok(Self {
+            root: root.to_owned(),
+            zone: marker.timezone.unwrap_or(Tz::UTC),
+        })
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -78,10 +84,24 @@ impl Store {
 
     /// The days that have estimates, in order.
     pub fn dates(&self) -> Vec<ServiceDate> {
-        let folders = self.root.join(Alighting::NAME).read_dir().into_iter().flatten().flatten();
+        let folders = self
+            .root
+            .join(Alighting::NAME)
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten();
         let filled = folders.filter(|folder| folder.path().join(writer::DAY_FILE).exists());
-        let mut dates: Vec<_> =
-            filled.filter_map(|folder| folder.file_name().to_str()?.strip_prefix(PARTITION)?.parse().ok()).collect();
+        let mut dates: Vec<_> = filled
+            .filter_map(|folder| {
+                folder
+                    .file_name()
+                    .to_str()?
+                    .strip_prefix(PARTITION)?
+                    .parse()
+                    .ok()
+            })
+            .collect();
         dates.sort();
         dates
     }
@@ -89,10 +109,17 @@ impl Store {
     /// The days that `wanted` picks. If there are none, the error lists what there is.
     pub fn choose_dates(&self, wanted: &DateChoice) -> Result<Vec<ServiceDate>> {
         let all = self.dates();
-        let chosen: Vec<_> = all.iter().copied().filter(|&date| wanted.admits(date)).collect();
+        let chosen: Vec<_> = all
+            .iter()
+            .copied()
+            .filter(|&date| wanted.admits(date))
+            .collect();
         let absent = wanted.dates.iter().find(|date| !all.contains(date));
         if all.is_empty() {
-            Err(Error::usage(format!("the store {} has no estimates yet; `alight run` adds them", self.root.display())))
+            Err(Error::usage(format!(
+                "the store {} has no estimates yet; `alight run` adds them",
+                self.root.display()
+            )))
         } else if chosen.is_empty() || absent.is_some() {
             let what = absent.map_or("in that range".to_owned(), |date| format!("for {date}"));
             Err(Error::usage(format!(
@@ -107,7 +134,8 @@ impl Store {
     /// A day's rows of one table; none if the day has no such partition.
     pub fn read<T: Table>(&self, date: ServiceDate) -> Result<Vec<T>> {
         let mut rows = Vec::new();
-        self.day_files(T::NAME, date).try_for_each(|path| files::read_parquet(&path, &mut rows))?;
+        self.day_files(T::NAME, date)
+            .try_for_each(|path| files::read_parquet(&path, &mut rows))?;
         Ok(rows)
     }
 
@@ -118,13 +146,17 @@ impl Store {
             take(rows);
             rows.clear();
         };
-        self.day_files(T::NAME, date).try_for_each(|path| files::scan_parquet(&path, &mut rows, &mut hand_over))
+        self.day_files(T::NAME, date)
+            .try_for_each(|path| files::scan_parquet(&path, &mut rows, &mut hand_over))
     }
 
     /// A file that cannot be looked at is kept, so that reading it fails.
     fn day_files(&self, table: &str, date: ServiceDate) -> impl Iterator<Item = PathBuf> {
-        let paths = [writer::DAY_FILE, writer::INPUT_NOTICES_FILE].map(|name| self.partition(table, date).join(name));
-        paths.into_iter().filter(|path| path.try_exists().unwrap_or(true))
+        let paths = [writer::DAY_FILE, writer::INPUT_NOTICES_FILE]
+            .map(|name| self.partition(table, date).join(name));
+        paths
+            .into_iter()
+            .filter(|path| path.try_exists().unwrap_or(true))
     }
 
     /// A table that has no days: `stops` or `routes`.

@@ -3,7 +3,9 @@
 use super::{DateChoice, PARAMETERS, Store, files, manifest::Manifest};
 use crate::{
     error::Result,
-    model::{ids::RouteId, parameters::Parameters, results::*, table::Table, time::*, timetable::*},
+    model::{
+        ids::RouteId, parameters::Parameters, results::*, table::Table, time::*, timetable::*,
+    },
     study::log::{self, Line},
 };
 use rayon::prelude::*;
@@ -18,25 +20,60 @@ impl Store {
             visits += manifest.days.get(date).map_or(0, |day| day.counts.visits);
             *index == 0 || visits <= MOST_VISITS
         };
-        let count = dates.iter().rev().take(days.into()).enumerate().take_while(fits).count();
+        let count = dates
+            .iter()
+            .rev()
+            .take(days.into())
+            .enumerate()
+            .take_while(fits)
+            .count();
         dates.split_off(dates.len() - count)
     }
 
     /// The wanted rows of some days.
-    pub fn read_days<T: Table>(&self, dates: &[ServiceDate], wanted: impl Fn(&T) -> bool + Sync) -> Result<Vec<T>> {
-        let days =
-            dates.par_iter().map(|&date| Ok(self.read::<T>(date)?.into_iter().filter(&wanted).collect::<Vec<_>>()));
-        Ok(days.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    pub fn read_days<T: Table>(
+        &self,
+        dates: &[ServiceDate],
+        wanted: impl Fn(&T) -> bool + Sync,
+    ) -> Result<Vec<T>> {
+        let days = dates.par_iter().map(|&date| {
+            Ok(self
+                .read::<T>(date)?
+                .into_iter()
+                .filter(&wanted)
+                .collect::<Vec<_>>())
+        });
+        Ok(days
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect())
     }
 
-    pub fn lines(&self, dates: &[ServiceDate], wanted: impl Fn((RouteId, u8)) -> bool + Sync) -> Result<Vec<Line>> {
+    pub fn lines(
+        &self,
+        dates: &[ServiceDate],
+        wanted: impl Fn((RouteId, u8)) -> bool + Sync,
+    ) -> Result<Vec<Line>> {
         let manifest = self.manifest()?;
         let of_day = |&date: &ServiceDate| {
-            let mut trips = log::trips_of(date, manifest.kind_of(date), self.zone, &self.read::<Alighting>(date)?);
+            let mut trips = log::trips_of(
+                date,
+                manifest.kind_of(date),
+                self.zone,
+                &self.read::<Alighting>(date)?,
+            );
             trips.retain(|trip| wanted(trip.0));
             Ok(trips)
         };
-        Ok(log::lines_of(dates.par_iter().map(of_day).collect::<Result<Vec<_>>>()?.into_iter().flatten()))
+        Ok(log::lines_of(
+            dates
+                .par_iter()
+                .map(of_day)
+                .collect::<Result<Vec<_>>>()?
+                .into_iter()
+                .flatten(),
+        ))
     }
 
     /// The routes and directions that ran, in order.
@@ -55,8 +92,15 @@ impl Store {
         let mut dates = self.choose_dates(wanted)?;
         if wanted.is_all() {
             let manifest = self.manifest()?;
-            let count = |kind: &DayKind| dates.iter().filter(|&&date| manifest.kind_of(date) == *kind).count();
-            let usual = [DayKind::Sunday, DayKind::Saturday, DayKind::Weekday].into_iter().max_by_key(count);
+            let count = |kind: &DayKind| {
+                dates
+                    .iter()
+                    .filter(|&&date| manifest.kind_of(date) == *kind)
+                    .count()
+            };
+            let usual = [DayKind::Sunday, DayKind::Saturday, DayKind::Weekday]
+                .into_iter()
+                .max_by_key(count);
             dates.retain(|&date| Some(manifest.kind_of(date)) == usual);
             dates.drain(..dates.len().saturating_sub(days));
         }
@@ -65,8 +109,16 @@ impl Store {
 
     pub fn places(&self) -> Result<Places> {
         Ok(Places {
-            stops: self.read_undated::<Stop>()?.into_iter().map(|stop| (stop.stop_id, stop)).collect(),
-            routes: self.read_undated::<Route>()?.into_iter().map(|route| (route.route_id, route)).collect(),
+            stops: self
+                .read_undated::<Stop>()?
+                .into_iter()
+                .map(|stop| (stop.stop_id, stop))
+                .collect(),
+            routes: self
+                .read_undated::<Route>()?
+                .into_iter()
+                .map(|route| (route.route_id, route))
+                .collect(),
         })
     }
 

@@ -8,7 +8,9 @@ use super::{
 };
 use crate::{
     error::{AtPath, Error, Result},
-    model::{ids::CardKey, notice::Notice, records::*, results::*, table::Table, time::ServiceDate},
+    model::{
+        ids::CardKey, notice::Notice, records::*, results::*, table::Table, time::ServiceDate,
+    },
 };
 use chrono_tz::Tz;
 use rayon::prelude::*;
@@ -49,27 +51,59 @@ impl Writer {
         if root.join(MARKER).exists() {
             Store::open(root)?;
         }
-        let store = Store { root: root.to_owned(), zone };
+        let store = Store {
+            root: root.to_owned(),
+            zone,
+        };
         let (scratch, lock_path) = (store.state("scratch"), store.state("run.lock"));
         fs::create_dir_all(&scratch).at(root)?;
         let lock = File::create(&lock_path).at(&lock_path)?;
-        if (if access == Access::Alone { lock.try_lock() } else { lock.try_lock_shared() }).is_err() {
+        if (if access == Access::Alone {
+            lock.try_lock()
+        } else {
+            lock.try_lock_shared()
+        })
+        .is_err()
+        {
             on_wait();
-            if access == Access::Alone { lock.lock() } else { lock.lock_shared() }.at(&lock_path)?;
+            if access == Access::Alone {
+                lock.lock()
+            } else {
+                lock.lock_shared()
+            }
+            .at(&lock_path)?;
         }
         if access == Access::Alone {
-            scratch.read_dir().at(&scratch)?.flatten().try_for_each(|leftover| files::remove(&leftover.path()))?;
+            scratch
+                .read_dir()
+                .at(&scratch)?
+                .flatten()
+                .try_for_each(|leftover| files::remove(&leftover.path()))?;
         }
-        let writer = Self { store, scratch, _run_lock: lock };
+        let writer = Self {
+            store,
+            scratch,
+            _run_lock: lock,
+        };
         if !Store::open(root).is_ok_and(|stored| stored.zone == zone) {
             let written_by = format!("alight {}", env!("CARGO_PKG_VERSION"));
-            writer.write_json(MARKER, &Marker { format_version: FORMAT_VERSION, written_by, timezone: Some(zone) })?;
+            writer.write_json(
+                MARKER,
+                &Marker {
+                    format_version: FORMAT_VERSION,
+                    written_by,
+                    timezone: Some(zone),
+                },
+            )?;
         }
         Ok(writer)
     }
 
     /// Changes the manifest while no other run can, and saves it if it differs.
-    pub fn update<T>(&self, change: impl FnOnce(&mut Manifest) -> Result<T>) -> Result<(Manifest, T)> {
+    pub fn update<T>(
+        &self,
+        change: impl FnOnce(&mut Manifest) -> Result<T>,
+    ) -> Result<(Manifest, T)> {
         let path = self.store.state("manifest.lock");
         let lock = File::create(&path).at(&path)?;
         lock.lock().at(&path)?;
@@ -85,8 +119,13 @@ impl Writer {
 
     fn remove_replaced(&self, before: &Manifest, after: &Manifest) -> Result<()> {
         for (&date, parts) in &before.parts {
-            for part in parts.iter().filter(|part| after.parts_on(date).iter().all(|kept| kept.id != part.id)) {
-                part.tables.iter().try_for_each(|table| files::remove(&self.staged(date, &part.id, table)))?;
+            for part in parts
+                .iter()
+                .filter(|part| after.parts_on(date).iter().all(|kept| kept.id != part.id))
+            {
+                part.tables
+                    .iter()
+                    .try_for_each(|table| files::remove(&self.staged(date, &part.id, table)))?;
             }
         }
         if before.model != after.model {
@@ -109,29 +148,54 @@ impl Writer {
             getrandom::fill(&mut key).at(&path)?;
             let write = |file: &mut std::io::BufWriter<File>| {
                 #[cfg(unix)]
-                file.get_ref().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
+                file.get_ref()
+                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
                 file.write_all(&key)
             };
             Pending::write(&self.scratch, path.clone(), write)?.commit()?;
         }
-        fs::read(&path).at(&path)?.try_into().map(CardKey).map_err(|_| "the key is not 32 bytes long").at(&path)
+        fs::read(&path)
+            .at(&path)?
+            .try_into()
+            .map(CardKey)
+            .map_err(|_| "the key is not 32 bytes long")
+            .at(&path)
     }
 
     fn staged(&self, date: ServiceDate, part: &str, table: &str) -> PathBuf {
-        self.store.state(&format!("staged/{date}/{part}.{table}.parquet"))
+        self.store
+            .state(&format!("staged/{date}/{part}.{table}.parquet"))
     }
 
-    pub fn stage_table<T: Table>(&self, date: ServiceDate, part: &str, rows: &[T]) -> Result<Option<String>> {
+    pub fn stage_table<T: Table>(
+        &self,
+        date: ServiceDate,
+        part: &str,
+        rows: &[T],
+    ) -> Result<Option<String>> {
         if rows.is_empty() {
             return Ok(None);
         }
-        Pending::table(&self.scratch, self.staged(date, part, T::NAME), rows, self.store.zone)?.commit()?;
+        Pending::table(
+            &self.scratch,
+            self.staged(date, part, T::NAME),
+            rows,
+            self.store.zone,
+        )?
+        .commit()?;
         Ok(Some(T::NAME.to_owned()))
     }
 
     /// Returns the names of the tables that have rows.
     pub fn stage(&self, date: ServiceDate, part: &str, records: &Records) -> Result<Vec<String>> {
-        let Records { events, visits, trips, taps, counts, notices } = records;
+        let Records {
+            events,
+            visits,
+            trips,
+            taps,
+            counts,
+            notices,
+        } = records;
         let tables = [
             self.stage_table(date, part, events)?,
             self.stage_table(date, part, visits)?,
@@ -145,7 +209,10 @@ impl Writer {
 
     pub fn read_staged<T: Table>(&self, date: ServiceDate, parts: &[Part]) -> Result<Vec<T>> {
         let mut rows = Vec::new();
-        for part in parts.iter().filter(|part| part.tables.iter().any(|table| table == T::NAME)) {
+        for part in parts
+            .iter()
+            .filter(|part| part.tables.iter().any(|table| table == T::NAME))
+        {
             files::read_parquet(&self.staged(date, &part.id, T::NAME), &mut rows)?;
         }
         Ok(rows)
@@ -155,7 +222,10 @@ impl Writer {
         self.store.state(&format!("model-{number}.json"))
     }
 
-    pub fn read_model<M: serde::de::DeserializeOwned>(&self, manifest: &Manifest) -> Result<Option<M>> {
+    pub fn read_model<M: serde::de::DeserializeOwned>(
+        &self,
+        manifest: &Manifest,
+    ) -> Result<Option<M>> {
         files::read_json(&self.model_path(manifest.model))
     }
 
@@ -189,32 +259,64 @@ impl Writer {
         notices: &[Notice],
     ) -> Result<DayFiles> {
         type Job<'a> = Box<dyn Fn() -> Result<DayFiles> + Sync + 'a>;
-        fn job<'a, T: Table>(writer: &'a Writer, target: PathBuf, rows: &'a [T], wanted: bool) -> Job<'a> {
+        fn job<'a, T: Table>(
+            writer: &'a Writer,
+            target: PathBuf,
+            rows: &'a [T],
+            wanted: bool,
+        ) -> Job<'a> {
             Box::new(move || {
                 Ok(match wanted {
                     true => DayFiles {
-                        new: vec![Pending::table(&writer.scratch, target.clone(), rows, writer.store.zone)?],
+                        new: vec![Pending::table(
+                            &writer.scratch,
+                            target.clone(),
+                            rows,
+                            writer.store.zone,
+                        )?],
                         stale: Vec::new(),
                     },
-                    false => DayFiles { new: Vec::new(), stale: vec![target.clone()] },
+                    false => DayFiles {
+                        new: Vec::new(),
+                        stale: vec![target.clone()],
+                    },
                 })
             })
         }
-        let (file, ran) = (|table| self.store.partition(table, date).join(DAY_FILE), !results.alightings.is_empty());
+        let (file, ran) = (
+            |table| self.store.partition(table, date).join(DAY_FILE),
+            !results.alightings.is_empty(),
+        );
         let jobs = [
             job(self, file(Flow::NAME), &results.flows, ran),
             job(self, file(RideEstimate::NAME), &results.rides, ran),
             job(self, file(TripEstimate::NAME), &results.trips, ran),
             job(self, file(StopTotal::NAME), &results.stop_totals, ran),
             job(self, file(VehicleDay::NAME), vehicles, ran),
-            job(self, file(Notice::NAME), notices, ran || !notices.is_empty()),
-            job(self, self.card_rides_path(date), &results.card_rides, !results.card_rides.is_empty()),
+            job(
+                self,
+                file(Notice::NAME),
+                notices,
+                ran || !notices.is_empty(),
+            ),
+            job(
+                self,
+                self.card_rides_path(date),
+                &results.card_rides,
+                !results.card_rides.is_empty(),
+            ),
             job(self, file(Alighting::NAME), &results.alightings, ran),
         ];
         let mut all = DayFiles::default();
         // The last table is the largest, so it starts first.
-        for files in
-            jobs.par_iter().rev().with_max_len(1).map(|job| job()).collect::<Result<Vec<_>>>()?.into_iter().rev()
+        for files in jobs
+            .par_iter()
+            .rev()
+            .with_max_len(1)
+            .map(|job| job())
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .rev()
         {
             all.new.extend(files.new);
             all.stale.extend(files.stale);
@@ -223,8 +325,17 @@ impl Writer {
     }
 
     /// Replaces the notices that belong to whole files and to no day. Call it within `update`.
-    pub fn write_input_notices(&self, manifest: &mut Manifest, date: ServiceDate, notices: &[Notice]) -> Result<()> {
-        let path = |date| self.store.partition(Notice::NAME, date).join(INPUT_NOTICES_FILE);
+    pub fn write_input_notices(
+        &self,
+        manifest: &mut Manifest,
+        date: ServiceDate,
+        notices: &[Notice],
+    ) -> Result<()> {
+        let path = |date| {
+            self.store
+                .partition(Notice::NAME, date)
+                .join(INPUT_NOTICES_FILE)
+        };
         if let Some(old) = manifest.input_notices.take() {
             remove_with_folder(&path(old))?;
         }
@@ -236,25 +347,39 @@ impl Writer {
     }
 
     pub fn write_undated<T: Table>(&self, rows: &[T]) -> Result<()> {
-        Pending::table(&self.scratch, self.store.path(&format!("{}.parquet", T::NAME)), rows, self.store.zone)?.commit()
+        Pending::table(
+            &self.scratch,
+            self.store.path(&format!("{}.parquet", T::NAME)),
+            rows,
+            self.store.zone,
+        )?
+        .commit()
     }
 
     pub fn write_json(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
         let write = |file: &mut std::io::BufWriter<File>| {
-            value
-                .serialize(&mut serde_json::Serializer::with_formatter(&mut *file, super::json::Outline::default()))?;
+            value.serialize(&mut serde_json::Serializer::with_formatter(
+                &mut *file,
+                super::json::Outline::default(),
+            ))?;
             file.write_all(b"\n")
         };
         Pending::write(&self.scratch, self.store.path(name), write)?.commit()
     }
 
     pub fn write_text(&self, name: &str, text: &str) -> Result<()> {
-        Pending::write(&self.scratch, self.store.path(name), |file| file.write_all(text.as_bytes()))?.commit()
+        Pending::write(&self.scratch, self.store.path(name), |file| {
+            file.write_all(text.as_bytes())
+        })?
+        .commit()
     }
 
     fn write_compact_json(&self, path: PathBuf, value: &impl serde::Serialize) -> Result<()> {
         debug_assert!(path.starts_with(self.store.path(STATE)));
-        Pending::write(&self.scratch, path, |file| Ok(serde_json::to_writer(file, value)?))?.commit()
+        Pending::write(&self.scratch, path, |file| {
+            Ok(serde_json::to_writer(file, value)?)
+        })?
+        .commit()
     }
 }
 
@@ -262,7 +387,9 @@ impl DayFiles {
     /// Only renames, so a full disk cannot leave a day half old and half new.
     pub fn commit(self) -> Result<()> {
         self.new.into_iter().try_for_each(Pending::commit)?;
-        self.stale.iter().try_for_each(|path| remove_with_folder(path))
+        self.stale
+            .iter()
+            .try_for_each(|path| remove_with_folder(path))
     }
 }
 

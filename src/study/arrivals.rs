@@ -28,49 +28,90 @@ impl Exposure {
 
     fn per_hour(&self) -> Option<Estimate> {
         let hours = Some(self.seconds / HOUR_S).filter(|hours| *hours > 0.0)?;
-        Some(Estimate::new(self.riders / hours, self.riders.max(1.0).sqrt() / hours, self.buses as f64, Source::Logs))
+        Some(Estimate::new(
+            self.riders / hours,
+            self.riders.max(1.0).sqrt() / hours,
+            self.buses as f64,
+            Source::Logs,
+        ))
     }
 }
 
 pub fn describe(stop_id: StopId, passages: &[Passage]) -> StopParameters {
-    let followers = || passages.iter().filter_map(|passage| Some((passage, passage.headway_s?)));
-    let (mut all, mut periods) = (Exposure::default(), [Exposure::default(); Period::ALL.len()]);
+    let followers = || {
+        passages
+            .iter()
+            .filter_map(|passage| Some((passage, passage.headway_s?)))
+    };
+    let (mut all, mut periods) = (
+        Exposure::default(),
+        [Exposure::default(); Period::ALL.len()],
+    );
     for (passage, headway_s) in followers() {
         all.add(passage, headway_s);
         periods[passage.trip.period as usize].add(passage, headway_s);
     }
     let counts = followers().map(|(passage, headway_s)| {
-        (passage.trip.period as usize, f64::from(headway_s), f64::from(passage.call.recorded_on))
+        (
+            passage.trip.period as usize,
+            f64::from(headway_s),
+            f64::from(passage.call.recorded_on),
+        )
     });
-    let sum = |riders: fn(&Passage) -> f32| passages.iter().map(|passage| f64::from(riders(passage))).sum::<f64>();
-    let (aboard, off) = (sum(|passage| passage.call.arrival_load()), sum(|passage| passage.call.off.mean));
+    let sum = |riders: fn(&Passage) -> f32| {
+        passages
+            .iter()
+            .map(|passage| f64::from(riders(passage)))
+            .sum::<f64>()
+    };
+    let (aboard, off) = (
+        sum(|passage| passage.call.arrival_load()),
+        sum(|passage| passage.call.off.mean),
+    );
     let share = Some((off / aboard).min(1.0)).filter(|_| aboard > 0.5);
-    let error =
-        |share: f64| (aboard * share * (1.0 - share) + sum(|passage| passage.call.off.variance)).sqrt() / aboard;
-    let filled = Period::ALL.into_iter().zip(&periods).filter(|(_, own)| own.buses >= FEWEST_IN_PERIOD);
+    let error = |share: f64| {
+        (aboard * share * (1.0 - share) + sum(|passage| passage.call.off.variance)).sqrt() / aboard
+    };
+    let filled = Period::ALL
+        .into_iter()
+        .zip(&periods)
+        .filter(|(_, own)| own.buses >= FEWEST_IN_PERIOD);
     StopParameters {
         stop_id,
         arrivals_per_hour: all.per_hour(),
-        arrivals_per_hour_by_period: filled.filter_map(|(period, own)| Some((period, own.per_hour()?))).collect(),
-        poisson_test: poisson_test(counts, &periods.map(|own| own.recorded / own.seconds.max(1.0))),
-        alighting_share: share.map(|share| Estimate::new(share, error(share), passages.len() as f64, Source::Logs)),
+        arrivals_per_hour_by_period: filled
+            .filter_map(|(period, own)| Some((period, own.per_hour()?)))
+            .collect(),
+        poisson_test: poisson_test(
+            counts,
+            &periods.map(|own| own.recorded / own.seconds.max(1.0)),
+        ),
+        alighting_share: share
+            .map(|share| Estimate::new(share, error(share), passages.len() as f64, Source::Logs)),
     }
 }
 
 /// Pearson's test that boardings are Poisson with mean rate × headway (Takagishi and Tomatsu, eq. 18
 /// and table 7). Each count comes with its period and headway. Taps are a thinning of the riders, so they serve.
-fn poisson_test(counts: impl Iterator<Item = (usize, f64, f64)>, rates: &[f64]) -> Option<ChiSquared> {
-    let (mut statistic, mut pools, mut cells) = (0.0, vec![(0.0, 0.0); rates.len()], vec![0u32; rates.len()]);
+fn poisson_test(
+    counts: impl Iterator<Item = (usize, f64, f64)>,
+    rates: &[f64],
+) -> Option<ChiSquared> {
+    let (mut statistic, mut pools, mut cells) =
+        (0.0, vec![(0.0, 0.0); rates.len()], vec![0u32; rates.len()]);
     for (period, headway_s, riders) in counts {
-        let (expected, seen) = (pools[period].0 + rates[period] * headway_s, pools[period].1 + riders);
+        let (expected, seen) = (
+            pools[period].0 + rates[period] * headway_s,
+            pools[period].1 + riders,
+        );
         pools[period] = (expected, seen);
         if expected >= EXPECTED_IN_CELL {
             statistic += (seen - expected).powi(2) / expected;
             (pools[period], cells[period]) = ((0.0, 0.0), cells[period] + 1);
         }
     }
-    let degrees_of_freedom =
-        Some(cells.iter().map(|cells| cells.saturating_sub(1)).sum()).filter(|&freedom: &u32| freedom >= 2)?;
+    let degrees_of_freedom = Some(cells.iter().map(|cells| cells.saturating_sub(1)).sum())
+        .filter(|&freedom: &u32| freedom >= 2)?;
     Some(ChiSquared {
         statistic: tidy(statistic),
         degrees_of_freedom,
@@ -90,11 +131,16 @@ mod tests {
             let rng = &mut stream(1, &[*stop]);
             let bus = |_| {
                 let headway_s = rng.random_range(60.0..600.0);
-                (0, headway_s, party * rng.sample::<f64, _>(rand_distr::Poisson::new(0.01 * headway_s).unwrap()))
+                (
+                    0,
+                    headway_s,
+                    party
+                        * rng.sample::<f64, _>(rand_distr::Poisson::new(0.01 * headway_s).unwrap()),
+                )
             };
             let counts: Vec<_> = (0..100).map(bus).collect();
-            let rate =
-                counts.iter().map(|count| count.2).sum::<f64>() / counts.iter().map(|count| count.1).sum::<f64>();
+            let rate = counts.iter().map(|count| count.2).sum::<f64>()
+                / counts.iter().map(|count| count.1).sum::<f64>();
             poisson_test(counts.into_iter(), &[rate]).unwrap().p < 0.05
         };
         (0..200).filter(rejected).count()

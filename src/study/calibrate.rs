@@ -24,20 +24,34 @@ pub struct Calibrated {
     pub notes: Vec<String>,
 }
 
-pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, asked: Hours) -> Result<Calibrated, String> {
+pub fn calibrate(
+    line: &Line,
+    flows: &[Flow],
+    places: &Places,
+    asked: Hours,
+) -> Result<Calibrated, String> {
     let hours = longest_service(line, asked);
     let is_near = |trip: &&TripLog| {
-        let end_s = (0..trip.calls.len()).rev().find_map(|call| trip.time_s(call));
+        let end_s = (0..trip.calls.len())
+            .rev()
+            .find_map(|call| trip.time_s(call));
         trip.start_s().zip(end_s).is_some_and(|(start_s, end_s)| {
-            f64::from(end_s) >= hours.start_s() - MARGIN_S / 2.0 && f64::from(start_s) <= hours.end_s() + MARGIN_S
+            f64::from(end_s) >= hours.start_s() - MARGIN_S / 2.0
+                && f64::from(start_s) <= hours.end_s() + MARGIN_S
         })
     };
     let trips: Vec<&TripLog> = line.trips.iter().filter(is_near).collect();
-    let timetable = dispatch::read(line, &trips, hours)
-        .ok_or(format!("no trip of route {} has times in the hours {hours}", line.route))?;
+    let timetable = dispatch::read(line, &trips, hours).ok_or(format!(
+        "no trip of route {} has times in the hours {hours}",
+        line.route
+    ))?;
     let fitted = service::fit(&line.trips.iter().collect::<Vec<_>>(), &Fitted::table_5());
-    let pairs: BTreeSet<_> =
-        timetable.patterns.keys().flat_map(|slots| slots.windows(2)).map(|pair| (pair[0], pair[1])).collect();
+    let pairs: BTreeSet<_> = timetable
+        .patterns
+        .keys()
+        .flat_map(|slots| slots.windows(2))
+        .map(|pair| (pair[0], pair[1]))
+        .collect();
     let slots: BTreeSet<u32> = timetable.patterns.keys().flatten().copied().collect();
     let runs = run_times::fit(&trips, &pairs, &fitted.dwell, hours);
     // A loop's second call at a stop needs an id of its own.
@@ -63,13 +77,19 @@ pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, asked: Hours) -> 
         riders[usize::from(later.is_empty())] += rates[slot as usize].iter().sum::<f64>();
         Stop {
             id: id(slot),
-            name: places.name(line.stops[slot as usize]).unwrap_or_default().to_owned(),
+            name: places
+                .name(line.stops[slot as usize])
+                .unwrap_or_default()
+                .to_owned(),
             arrivals_per_hour: if later.is_empty() {
                 Hourly::default()
             } else {
                 Hourly::ByHour(rates[slot as usize].clone())
             },
-            destinations: shares.into_iter().map(|(to, share)| (id(to), share)).collect(),
+            destinations: shares
+                .into_iter()
+                .map(|(to, share)| (id(to), share))
+                .collect(),
             waits_for_timetable: runs.timing_points.contains(&slot),
             ..Stop::default()
         }
@@ -77,21 +97,39 @@ pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, asked: Hours) -> 
     let stops = stops.collect();
     let link = |(&(from, to), link): (&(u32, u32), &Link)| {
         let [a, b] = [from, to].map(|slot| places.position(line.stops[slot as usize]));
-        Link { from: id(from), to: id(to), distance_m: a.zip(b).map(|(a, b)| a.distance_m(b)), ..link.clone() }
+        Link {
+            from: id(from),
+            to: id(to),
+            distance_m: a.zip(b).map(|(a, b)| a.distance_m(b)),
+            ..link.clone()
+        }
     };
     let pattern = |(slots, departures_s): (&Vec<u32>, &Vec<f64>)| Pattern {
         stops: slots.iter().map(|&slot| id(slot)).collect(),
-        departures: departures_s.iter().map(|&time_s| Clock(time_s.min(48.0 * HOUR_S - 1.0))).collect(),
+        departures: departures_s
+            .iter()
+            .map(|&time_s| Clock(time_s.min(48.0 * HOUR_S - 1.0)))
+            .collect(),
         skips: Vec::new(),
     };
-    let fullest = trips.iter().flat_map(|trip| &trip.calls).map(|call| f64::from(call.load.mean)).fold(0.0, f64::max);
-    let has_departures = trips.iter().flat_map(|trip| trip.middle()).any(|call| call.departure_s > call.arrival_s);
+    let fullest = trips
+        .iter()
+        .flat_map(|trip| &trip.calls)
+        .map(|call| f64::from(call.load.mean))
+        .fold(0.0, f64::max);
+    let has_departures = trips
+        .iter()
+        .flat_map(|trip| trip.middle())
+        .any(|call| call.departure_s > call.arrival_s);
     let [boarder_s, alighter_s, fixed_s] = fitted.dwell.terms_s.map(tidy);
     let mut scenario = Scenario {
         name: format!("Route {}, direction {}", line.route, line.direction),
         start: Clock(hours.start_s()),
         end: Clock(hours.end_s()),
-        bus: Bus { capacity: ((fullest / 10.0).ceil() * 10.0).clamp(80.0, 5_000.0), overtaking: true },
+        bus: Bus {
+            capacity: ((fullest / 10.0).ceil() * 10.0).clamp(80.0, 5_000.0),
+            overtaking: true,
+        },
         dispatch: Dispatch {
             sd_s: timetable.sd_s.round(),
             missed_share: tidy(timetable.missed_share),
@@ -119,12 +157,20 @@ pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, asked: Hours) -> 
         detours: Vec::new(),
         stops,
     };
-    scenario.patterns.sort_by_key(|pattern| std::cmp::Reverse(pattern.departures.len()));
+    scenario
+        .patterns
+        .sort_by_key(|pattern| std::cmp::Reverse(pattern.departures.len()));
     let observed = headways::measure(line, hours, boarder_s).stops;
     let observed_sd_s = |stop: &Stop| {
-        observed.iter().find(|own| own.stop_id.as_str() == stop.id && own.headways >= 20).map(|own| own.headway_sd_s)
+        observed
+            .iter()
+            .find(|own| own.stop_id.as_str() == stop.id && own.headways >= 20)
+            .map(|own| own.headway_sd_s)
     };
-    let misfit = match_headways(&scenario.stops.iter().map(observed_sd_s).collect::<Vec<_>>(), &mut scenario)?;
+    let misfit = match_headways(
+        &scenario.stops.iter().map(observed_sd_s).collect::<Vec<_>>(),
+        &mut scenario,
+    )?;
     let dates: BTreeSet<_> = trips.iter().map(|trip| trip.date).collect();
     let lost = rates.iter().flatten().sum::<f64>() - riders[0];
     let notes = [
@@ -143,28 +189,47 @@ pub fn calibrate(line: &Line, flows: &[Flow], places: &Places, asked: Hours) -> 
         (runs.outliers > 0).then(|| format!("Left out: {} run times far beyond their link's usual one.", runs.outliers)),
         Some(format!("The capacity, {}, is a guess from the fullest bus seen.", scenario.bus.capacity)),
     ];
-    Ok(Calibrated { scenario, notes: notes.into_iter().flatten().collect() })
+    Ok(Calibrated {
+        scenario,
+        notes: notes.into_iter().flatten().collect(),
+    })
 }
 
 /// The part of the hours with most departures and no two idle hours in a row. A break would count as a headway.
 fn longest_service(line: &Line, hours: Hours) -> Hours {
-    let starts_s =
-        line.trips.iter().filter_map(TripLog::start_s).map(f64::from).filter(|&start_s| hours.contains(start_s));
+    let starts_s = line
+        .trips
+        .iter()
+        .filter_map(TripLog::start_s)
+        .map(f64::from)
+        .filter(|&start_s| hours.contains(start_s));
     let mut starts: Vec<u8> = starts_s.map(|start_s| (start_s / HOUR_S) as u8).collect();
     starts.sort_unstable();
     let spans = starts.chunk_by(|a, b| b - a <= 2).rev();
-    spans.max_by_key(|span| span.len()).map_or(hours, |span| Hours { from: span[0], to: span[span.len() - 1] + 1 })
+    spans
+        .max_by_key(|span| span.len())
+        .map_or(hours, |span| Hours {
+            from: span[0],
+            to: span[span.len() - 1] + 1,
+        })
 }
 
 /// By slot and hour. A bus's boarders are taken to have come evenly since the bus before.
 fn arrival_rates(line: &Line, hours: Hours) -> Vec<Vec<f64>> {
-    let days = line.trips.iter().map(|trip| trip.date).collect::<BTreeSet<_>>().len() as f64;
+    let days = line
+        .trips
+        .iter()
+        .map(|trip| trip.date)
+        .collect::<BTreeSet<_>>()
+        .len() as f64;
     let of_stop = |passages: &Vec<super::log::Passage>| {
         let in_hour = |hour: usize| {
             let from_s = hours.start_s() + hour as f64 * HOUR_S;
             let riders = passages.iter().map(|passage| {
-                let (time_s, headway_s) =
-                    (f64::from(passage.time_s), f64::from(passage.headway_s.unwrap_or(600.0).max(1.0)));
+                let (time_s, headway_s) = (
+                    f64::from(passage.time_s),
+                    f64::from(passage.headway_s.unwrap_or(600.0).max(1.0)),
+                );
                 f64::from(passage.call.on.mean)
                     * (time_s.min(from_s + HOUR_S) - (time_s - headway_s).max(from_s)).max(0.0)
                     / headway_s
@@ -177,10 +242,23 @@ fn arrival_rates(line: &Line, hours: Hours) -> Vec<Vec<f64>> {
 }
 
 /// Shares of the `later` slots: by the hours' flows, or else by the whole day's.
-fn destinations(line: &Line, slot: u32, later: &BTreeSet<u32>, flows: &[Flow], hours: Hours) -> BTreeMap<u32, f64> {
+fn destinations(
+    line: &Line,
+    slot: u32,
+    later: &BTreeSet<u32>,
+    flows: &[Flow],
+    hours: Hours,
+) -> BTreeMap<u32, f64> {
     let mut shares: BTreeMap<u32, f64> = BTreeMap::new();
-    for flow in flows.iter().filter(|flow| flow.origin_stop_id == line.stops[slot as usize]) {
-        let weight = if hours.contains(f64::from(flow.hour) * HOUR_S) { 1.0 } else { 1e-3 };
+    for flow in flows
+        .iter()
+        .filter(|flow| flow.origin_stop_id == line.stops[slot as usize])
+    {
+        let weight = if hours.contains(f64::from(flow.hour) * HOUR_S) {
+            1.0
+        } else {
+            1e-3
+        };
         later
             .iter()
             .find(|&&to| line.stops[to as usize] == flow.destination_stop_id)
@@ -196,9 +274,13 @@ fn destinations(line: &Line, slot: u32, later: &BTreeSet<u32>, flows: &[Flow], h
 
 /// Sets what no log shows directly, the scatter of dispatch and how drivers regulate, so that the
 /// simulated spread of headways matches the observed one. Returns the mean relative misfit.
-fn match_headways(observed_s: &[Option<f64>], scenario: &mut Scenario) -> Result<Option<f64>, String> {
+fn match_headways(
+    observed_s: &[Option<f64>],
+    scenario: &mut Scenario,
+) -> Result<Option<f64>, String> {
     let misfit = |scenario: &Scenario| -> Result<Moments, String> {
-        let simulated_s = replicate(&Plan::new(scenario)?, Policy::None, TUNING_RUNS, 1).headway_sds_s();
+        let simulated_s =
+            replicate(&Plan::new(scenario)?, Policy::None, TUNING_RUNS, 1).headway_sds_s();
         Ok(simulated_s
             .iter()
             .zip(observed_s)
@@ -222,15 +304,26 @@ fn match_headways(observed_s: &[Option<f64>], scenario: &mut Scenario) -> Result
             if !(0.0..=600.0).contains(&next[0]) || next[1].abs() > 0.3 {
                 continue;
             }
-            (trial.dispatch.sd_s, trial.traffic.recovery, trial.traffic.spread) =
-                (next[0], tidy((-next[1]).max(0.0)), tidy(1.0 + 3.0 * next[1].max(0.0)));
+            (
+                trial.dispatch.sd_s,
+                trial.traffic.recovery,
+                trial.traffic.spread,
+            ) = (
+                next[0],
+                tidy((-next[1]).max(0.0)),
+                tidy(1.0 + 3.0 * next[1].max(0.0)),
+            );
             let errors = misfit(&trial)?;
             // A change must earn its place, or the scenario drifts from what was measured.
             if score(errors) < 0.97 * score(best) - 1e-5 {
                 (at, best, *scenario) = (next, errors, trial);
             }
         }
-        steps = if at == before { steps.map(|step| step / 2.0) } else { steps };
+        steps = if at == before {
+            steps.map(|step| step / 2.0)
+        } else {
+            steps
+        };
     }
     Ok(Some(best.mean))
 }

@@ -14,7 +14,10 @@ pub fn runs(line: &Line, dwell: &Dwell) -> BTreeMap<(u32, u32), Vec<(Period, f64
     let mut links: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for trip in &line.trips {
         for pair in trip.calls.windows(2) {
-            let left_s = pair[0].departure_s.map(f64::from).or_else(|| dwell.ready_s(&pair[0]));
+            let left_s = pair[0]
+                .departure_s
+                .map(f64::from)
+                .or_else(|| dwell.ready_s(&pair[0]));
             if let Some((left_s, arrival_s)) = left_s.zip(dwell.arrival_s(&pair[1])) {
                 links
                     .entry((pair[0].slot, pair[1].slot))
@@ -24,19 +27,31 @@ pub fn runs(line: &Line, dwell: &Dwell) -> BTreeMap<(u32, u32), Vec<(Period, f64
         }
     }
     for runs in links.values_mut() {
-        let usual_s = run_time::usual_range_s(&mut runs.iter().map(|run| run.1).collect::<Vec<_>>());
+        let usual_s =
+            run_time::usual_range_s(&mut runs.iter().map(|run| run.1).collect::<Vec<_>>());
         runs.retain(|run| usual_s.contains(&run.1));
     }
     links
 }
 
 pub fn describe(line: &Line, dwell: &Dwell) -> Vec<LinkParameters> {
-    let mean = |moments: &Moments| Estimate::new(moments.mean, moments.standard_error(), moments.count, Source::Logs);
+    let mean = |moments: &Moments| {
+        Estimate::new(
+            moments.mean,
+            moments.standard_error(),
+            moments.count,
+            Source::Logs,
+        )
+    };
     let describe_link = |((from, to), runs): ((u32, u32), Vec<(Period, f64)>)| {
         let (mut all, mut periods) = (Moments::default(), [Moments::default(); Period::ALL.len()]);
-        runs.iter().for_each(|&(period, seconds)| periods[period as usize].add(seconds));
+        runs.iter()
+            .for_each(|&(period, seconds)| periods[period as usize].add(seconds));
         periods.iter().for_each(|own| all.merge(own));
-        let filled = Period::ALL.into_iter().zip(&periods).filter(|(_, own)| own.count >= FEWEST_RUNS as f64);
+        let filled = Period::ALL
+            .into_iter()
+            .zip(&periods)
+            .filter(|(_, own)| own.count >= FEWEST_RUNS as f64);
         let shape = Some(runs)
             .filter(|runs| runs.len() >= FEWEST_RUNS)
             .and_then(|runs| run_time::choose(runs.iter().map(|run| run.1).collect()));

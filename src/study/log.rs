@@ -56,18 +56,28 @@ pub struct Call {
 impl Call {
     fn of(row: &Alighting, start: Instant) -> Self {
         let of_day = |time: Option<Instant>| time.map(|time| time.seconds_since(start) as f32);
-        let count = |mean: f64, sd: f64| Count { mean: mean as f32, variance: (sd * sd) as f32 };
+        let count = |mean: f64, sd: f64| Count {
+            mean: mean as f32,
+            variance: (sd * sd) as f32,
+        };
         Self {
             stop: row.stop_id,
             slot: 0,
             hour: row.hour.clamp(0, 47) as u8,
             evidence: row.evidence,
-            arrival_s: of_day(row.actual_arrival_time.or(row.door_open).or(row.actual_departure_time)),
+            arrival_s: of_day(
+                row.actual_arrival_time
+                    .or(row.door_open)
+                    .or(row.actual_departure_time),
+            ),
             departure_s: of_day(row.actual_departure_time.or(row.door_close)),
             scheduled_s: of_day(row.schedule_departure_time),
             entry_door_s: row.entry_door_s.map(|seconds| seconds as f32),
             exit_door_s: row.exit_door_s.map(|seconds| seconds as f32),
-            doors_s: row.door_close.zip(row.door_open).map(|(close, open)| close.seconds_since(open) as f32),
+            doors_s: row
+                .door_close
+                .zip(row.door_open)
+                .map(|(close, open)| close.seconds_since(open) as f32),
             on: count(row.boardings, row.boardings_sd),
             off: count(row.alightings, row.alightings_sd),
             load: count(row.departure_load, row.departure_load_sd),
@@ -81,31 +91,45 @@ impl Call {
 
     /// Early enough that the timetable, not the riders, may have set the dwell.
     pub fn is_early(&self) -> bool {
-        self.arrival_s.zip(self.scheduled_s).is_some_and(|(arrival_s, scheduled_s)| arrival_s + 10.0 < scheduled_s)
+        self.arrival_s
+            .zip(self.scheduled_s)
+            .is_some_and(|(arrival_s, scheduled_s)| arrival_s + 10.0 < scheduled_s)
     }
 }
 
 impl TripLog {
     /// When the bus came to a stop; at the first, where it may have stood long, when it left.
     pub fn time_s(&self, call: usize) -> Option<f32> {
-        self.calls[call].departure_s.filter(|_| call == 0).or(self.calls[call].arrival_s)
+        self.calls[call]
+            .departure_s
+            .filter(|_| call == 0)
+            .or(self.calls[call].arrival_s)
     }
 
     /// As `time_s`, but a call that the log did not time is placed by the timed ones around it.
     fn passing_s(&self, call: usize) -> Option<f32> {
         self.time_s(call).or_else(|| {
-            let planned_s = |from: usize, to: usize| Some(self.calls[to].scheduled_s? - self.calls[from].scheduled_s?);
+            let planned_s = |from: usize, to: usize| {
+                Some(self.calls[to].scheduled_s? - self.calls[from].scheduled_s?)
+            };
             let left = |i: usize| Some((i, self.calls[i].departure_s.or(self.time_s(i))?));
             let came = |i: usize| Some((i, self.time_s(i)?));
-            match ((0..call).rev().find_map(left), (call + 1..self.calls.len()).find_map(came)) {
+            match (
+                (0..call).rev().find_map(left),
+                (call + 1..self.calls.len()).find_map(came),
+            ) {
                 (Some((from, from_s)), Some((to, to_s))) => {
                     let share = match planned_s(from, call).zip(planned_s(from, to)) {
-                        Some((part_s, whole_s)) if whole_s > 0.0 => (part_s / whole_s).clamp(0.0, 1.0),
+                        Some((part_s, whole_s)) if whole_s > 0.0 => {
+                            (part_s / whole_s).clamp(0.0, 1.0)
+                        }
                         _ => (call - from) as f32 / (to - from) as f32,
                     };
                     Some(from_s + (to_s - from_s) * share)
                 }
-                (before, after) => before.or(after).and_then(|(i, time_s)| Some(time_s + planned_s(i, call)?)),
+                (before, after) => before
+                    .or(after)
+                    .and_then(|(i, time_s)| Some(time_s + planned_s(i, call)?)),
             }
         })
     }
@@ -139,16 +163,29 @@ impl Line {
         let mut by_slot = vec![Vec::new(); self.stops.len()];
         for trip in &self.trips {
             for (index, call) in trip.calls.iter().enumerate() {
-                let passage = trip.passing_s(index).map(|time_s| Passage { trip, call, time_s, headway_s: None });
+                let passage = trip.passing_s(index).map(|time_s| Passage {
+                    trip,
+                    call,
+                    time_s,
+                    headway_s: None,
+                });
                 by_slot[call.slot as usize].extend(passage);
             }
         }
         for passages in &mut by_slot {
-            passages.sort_by(|a, b| a.trip.date.cmp(&b.trip.date).then(a.time_s.total_cmp(&b.time_s)));
+            passages.sort_by(|a, b| {
+                a.trip
+                    .date
+                    .cmp(&b.trip.date)
+                    .then(a.time_s.total_cmp(&b.time_s))
+            });
             for i in 1..passages.len() {
-                let (gap_s, same_day) =
-                    (passages[i].time_s - passages[i - 1].time_s, passages[i].trip.date == passages[i - 1].trip.date);
-                passages[i].headway_s = Some(gap_s).filter(|&gap_s| same_day && gap_s <= LONGEST_HEADWAY_S);
+                let (gap_s, same_day) = (
+                    passages[i].time_s - passages[i - 1].time_s,
+                    passages[i].trip.date == passages[i - 1].trip.date,
+                );
+                passages[i].headway_s =
+                    Some(gap_s).filter(|&gap_s| same_day && gap_s <= LONGEST_HEADWAY_S);
             }
         }
         by_slot
@@ -156,24 +193,42 @@ impl Line {
 
     fn new((route, direction): (RouteId, u8), mut trips: Vec<TripLog>) -> Self {
         trips.sort_by(|a, b| {
-            a.date.cmp(&b.date).then(a.start_s().unwrap_or(0.0).total_cmp(&b.start_s().unwrap_or(0.0)))
+            a.date.cmp(&b.date).then(
+                a.start_s()
+                    .unwrap_or(0.0)
+                    .total_cmp(&b.start_s().unwrap_or(0.0)),
+            )
         });
         let mut by_pattern: FxHashMap<Vec<StopId>, Vec<usize>> = FxHashMap::default();
         for (t, trip) in trips.iter().enumerate() {
-            by_pattern.entry(trip.calls.iter().map(|call| call.stop).collect()).or_default().push(t);
+            by_pattern
+                .entry(trip.calls.iter().map(|call| call.stop).collect())
+                .or_default()
+                .push(t);
         }
-        let mut patterns: Vec<_> =
-            by_pattern.into_iter().map(|(stops, trips)| (number_repeats(&stops), trips)).collect();
+        let mut patterns: Vec<_> = by_pattern
+            .into_iter()
+            .map(|(stops, trips)| (number_repeats(&stops), trips))
+            .collect();
         patterns.sort_by_key(|(stops, trips)| (Reverse(stops.len() * trips.len()), trips[0]));
         let order = merge(patterns.iter().map(|pattern| &pattern.0[..]));
         let slots: FxHashMap<_, u32> = order.iter().copied().zip(0..).collect();
         for (stops, members) in &patterns {
             let own: Vec<u32> = stops.iter().map(|stop| slots[stop]).collect();
-            members
-                .iter()
-                .for_each(|&t| trips[t].calls.iter_mut().zip(&own).for_each(|(call, &slot)| call.slot = slot));
+            members.iter().for_each(|&t| {
+                trips[t]
+                    .calls
+                    .iter_mut()
+                    .zip(&own)
+                    .for_each(|(call, &slot)| call.slot = slot)
+            });
         }
-        Self { route, direction, stops: order.into_iter().map(|stop| stop.0).collect(), trips }
+        Self {
+            route,
+            direction,
+            stops: order.into_iter().map(|stop| stop.0).collect(),
+            trips,
+        }
     }
 }
 
@@ -184,7 +239,12 @@ fn number_repeats(stops: &[StopId]) -> Vec<Nth> {
     stops
         .iter()
         .enumerate()
-        .map(|(i, &stop)| (stop, stops[..i].iter().filter(|&&other| other == stop).count()))
+        .map(|(i, &stop)| {
+            (
+                stop,
+                stops[..i].iter().filter(|&&other| other == stop).count(),
+            )
+        })
         .collect()
 }
 
@@ -205,21 +265,45 @@ fn merge<'a>(patterns: impl Iterator<Item = &'a [Nth]>) -> Vec<Nth> {
 }
 
 /// One day's trips, each with its route and direction.
-pub fn trips_of(date: ServiceDate, kind: DayKind, zone: Tz, rows: &[Alighting]) -> Vec<((RouteId, u8), TripLog)> {
+pub fn trips_of(
+    date: ServiceDate,
+    kind: DayKind,
+    zone: Tz,
+    rows: &[Alighting],
+) -> Vec<((RouteId, u8), TripLog)> {
     let start = date.start(zone);
-    let trips = rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed).map(|rows| {
-        let (first, calls) = (&rows[0], rows.iter().map(|row| Call::of(row, start)).collect());
-        let period = Period::of(kind, first.hour.into());
-        ((first.route_id, first.direction_id), TripLog { id: first.trip_id_performed, date, kind, period, calls })
-    });
+    let trips = rows
+        .chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed)
+        .map(|rows| {
+            let (first, calls) = (
+                &rows[0],
+                rows.iter().map(|row| Call::of(row, start)).collect(),
+            );
+            let period = Period::of(kind, first.hour.into());
+            (
+                (first.route_id, first.direction_id),
+                TripLog {
+                    id: first.trip_id_performed,
+                    date,
+                    kind,
+                    period,
+                    calls,
+                },
+            )
+        });
     trips.collect()
 }
 
 /// By route and direction.
 pub fn lines_of(trips: impl IntoIterator<Item = ((RouteId, u8), TripLog)>) -> Vec<Line> {
     let mut by_line: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    trips.into_iter().for_each(|(key, trip)| by_line.entry(key).or_default().push(trip));
-    by_line.into_par_iter().map(|(key, trips)| Line::new(key, trips)).collect()
+    trips
+        .into_iter()
+        .for_each(|(key, trip)| by_line.entry(key).or_default().push(trip));
+    by_line
+        .into_par_iter()
+        .map(|(key, trips)| Line::new(key, trips))
+        .collect()
 }
 
 /// The routes that the user means, or all. If one is unknown, the error lists what there is.
@@ -234,16 +318,33 @@ pub fn choose_routes(known: &[(RouteId, u8)], wanted: &[String]) -> Result<BTree
             Error::usage(format!("there is no route `{route}` on those days; the routes are: {}", listing(&routes)))
         })
     };
-    if wanted.is_empty() { Ok(routes) } else { wanted.iter().map(find).collect() }
+    if wanted.is_empty() {
+        Ok(routes)
+    } else {
+        wanted.iter().map(find).collect()
+    }
 }
 
-pub fn choose(known: &[(RouteId, u8)], route: &str, direction: Option<u8>) -> Result<(RouteId, u8)> {
-    let route = choose_routes(known, &[route.to_owned()])?.pop_first().unwrap_or_default();
-    let directions: Vec<u8> = known.iter().filter(|line| line.0 == route).map(|line| line.1).collect();
+pub fn choose(
+    known: &[(RouteId, u8)],
+    route: &str,
+    direction: Option<u8>,
+) -> Result<(RouteId, u8)> {
+    let route = choose_routes(known, &[route.to_owned()])?
+        .pop_first()
+        .unwrap_or_default();
+    let directions: Vec<u8> = known
+        .iter()
+        .filter(|line| line.0 == route)
+        .map(|line| line.1)
+        .collect();
     match (direction, &directions[..]) {
         (None, &[only]) => Ok((route, only)),
         (Some(direction), _) if directions.contains(&direction) => Ok((route, direction)),
-        _ => Err(Error::usage(format!("`--direction` must be one that route {route} has: {}", listing(directions)))),
+        _ => Err(Error::usage(format!(
+            "`--direction` must be one that route {route} has: {}",
+            listing(directions)
+        ))),
     }
 }
 
@@ -253,10 +354,20 @@ mod tests {
 
     #[test]
     fn branches_short_turns_and_loops_keep_their_order() {
-        let stops = |text: &str| number_repeats(&text.chars().map(|c| StopId::new(&c.to_string())).collect::<Vec<_>>());
+        let stops = |text: &str| {
+            number_repeats(
+                &text
+                    .chars()
+                    .map(|c| StopId::new(&c.to_string()))
+                    .collect::<Vec<_>>(),
+            )
+        };
         let merged = |patterns: &[&str]| {
             let patterns: Vec<_> = patterns.iter().map(|pattern| stops(pattern)).collect();
-            merge(patterns.iter().map(Vec::as_slice)).iter().map(|stop| stop.0.as_str()).collect::<String>()
+            merge(patterns.iter().map(Vec::as_slice))
+                .iter()
+                .map(|stop| stop.0.as_str())
+                .collect::<String>()
         };
         assert_eq!(merged(&["abcde", "bcd", "abcxy", "zcde"]), "abzcdexy");
         assert_eq!(merged(&["abca"]), "abca");

@@ -22,7 +22,13 @@ use rayon::prelude::*;
 const LONGEST_DOOR_S: f64 = 60.0;
 
 fn fleet_service(lines: &[Line]) -> Fitted {
-    service::fit(&lines.iter().flat_map(|line| &line.trips).collect::<Vec<_>>(), &Fitted::table_5())
+    service::fit(
+        &lines
+            .iter()
+            .flat_map(|line| &line.trips)
+            .collect::<Vec<_>>(),
+        &Fitted::table_5(),
+    )
 }
 
 pub fn assemble(
@@ -33,16 +39,38 @@ pub fn assemble(
     survey: Option<Survey>,
 ) -> Parameters {
     let (fleet, prior) = (fleet_service(lines), &given.timing);
-    let assumed = |value| Estimate::assumed(value, if prior.from_survey { Source::Survey } else { Source::Prior });
+    let assumed = |value| {
+        Estimate::assumed(
+            value,
+            if prior.from_survey {
+                Source::Survey
+            } else {
+                Source::Prior
+            },
+        )
+    };
     let ServiceLine { a_s, b_s, .. } = &fleet.times.alighting;
     let is_measured = a_s.source == Source::Logs;
-    let later_alighter_s = if is_measured { a_s.clone() } else { assumed(prior.later_s) };
+    let later_alighter_s = if is_measured {
+        a_s.clone()
+    } else {
+        assumed(prior.later_s)
+    };
     // A log shows only the sum of the first alighter and the margin, so their split is the prior's.
     let first_alighter_s = assumed(prior.first_s / prior.later_s * later_alighter_s.value);
-    let closing_margin_s = match a_s.standard_error.zip(b_s.standard_error).filter(|_| is_measured) {
+    let closing_margin_s = match a_s
+        .standard_error
+        .zip(b_s.standard_error)
+        .filter(|_| is_measured)
+    {
         Some((a_error, b_error)) => {
             let margin_s = (a_s.value + b_s.value - first_alighter_s.value).max(0.0);
-            Estimate::new(margin_s, a_error.hypot(b_error), a_s.samples as f64, Source::Logs)
+            Estimate::new(
+                margin_s,
+                a_error.hypot(b_error),
+                a_s.samples as f64,
+                Source::Logs,
+            )
         }
         None => assumed(prior.margin_s),
     };
@@ -50,7 +78,9 @@ pub fn assemble(
         version: VERSION,
         service_dates: dates.to_vec(),
         tapped_share: model.describe_tapped_share(given),
-        elderly_extra_s: model.describe_elderly_extra().unwrap_or_else(|| assumed(prior.elderly_extra_s)),
+        elderly_extra_s: model
+            .describe_elderly_extra()
+            .unwrap_or_else(|| assumed(prior.elderly_extra_s)),
         drivers: model.describe_drivers(closing_margin_s.value),
         door_times: door_times(lines, &fleet.times.alighting, model),
         routes: lines.par_iter().map(|line| route(line, &fleet)).collect(),
@@ -66,14 +96,33 @@ pub fn assemble(
 /// Lognormal around the fleet's line, for a door that is not held and that nobody boards through.
 fn door_times(lines: &[Line], line: &ServiceLine, model: &Model) -> Option<DoorTimes> {
     let for_alighters = |alighters: usize| {
-        let (mean_s, spread) = (line.a_s.value * alighters as f64 + line.b_s.value, model.log_spread(alighters)?);
-        Some(Ticks::of(&Distribution::new(Family::Lognormal, &[mean_s.ln() - spread * spread / 2.0, spread])))
+        let (mean_s, spread) = (
+            line.a_s.value * alighters as f64 + line.b_s.value,
+            model.log_spread(alighters)?,
+        );
+        Some(Ticks::of(&Distribution::new(
+            Family::Lognormal,
+            &[mean_s.ln() - spread * spread / 2.0, spread],
+        )))
     };
-    let times: Vec<Ticks> = (1..=MOST_ALIGHTERS).map(for_alighters).collect::<Option<_>>()?;
-    let calls = lines.iter().flat_map(|line| &line.trips).flat_map(TripLog::middle);
-    let (riders, openings) = calls
-        .fold((0.0, 0.0), |sums, call| (sums.0 + f64::from(call.off.mean), sums.1 + f64::from(call.off.mean.min(1.0))));
-    Some(door_time::tabulate(&times, riders / f64::max(openings, 1.0), line.a_s.source))
+    let times: Vec<Ticks> = (1..=MOST_ALIGHTERS)
+        .map(for_alighters)
+        .collect::<Option<_>>()?;
+    let calls = lines
+        .iter()
+        .flat_map(|line| &line.trips)
+        .flat_map(TripLog::middle);
+    let (riders, openings) = calls.fold((0.0, 0.0), |sums, call| {
+        (
+            sums.0 + f64::from(call.off.mean),
+            sums.1 + f64::from(call.off.mean.min(1.0)),
+        )
+    });
+    Some(door_time::tabulate(
+        &times,
+        riders / f64::max(openings, 1.0),
+        line.a_s.source,
+    ))
 }
 
 fn log_fits(lines: &[Line], fleet: &Fitted) -> Vec<GroupFits> {
@@ -84,7 +133,11 @@ fn log_fits(lines: &[Line], fleet: &Fitted) -> Vec<GroupFits> {
         ("stay", |call| Some(call.departure_s? - call.arrival_s?)),
     ];
     let mut door = kinds.into_iter().map(|(name, time_s)| {
-        let calls = lines.iter().flat_map(|line| &line.trips).flat_map(TripLog::middle).filter(|call| !call.is_early());
+        let calls = lines
+            .iter()
+            .flat_map(|line| &line.trips)
+            .flat_map(TripLog::middle)
+            .filter(|call| !call.is_early());
         (
             name.to_owned(),
             calls
@@ -94,18 +147,36 @@ fn log_fits(lines: &[Line], fleet: &Fitted) -> Vec<GroupFits> {
                 .collect::<Vec<_>>(),
         )
     });
-    let link = lines.iter().max_by_key(|line| line.trips.len()).and_then(|line| {
-        let ((from, to), runs) = links::runs(line, &fleet.dwell)
-            .into_iter()
-            .max_by_key(|(_, runs)| runs.iter().map(|run| run.1 as u64).sum::<u64>())?;
-        Some((
-            format!("run_time, {}, {} → {}", line.route, line.stops[from as usize], line.stops[to as usize]),
-            runs.iter().map(|run| run.1).collect(),
-        ))
-    });
-    let groups: Vec<_> = door.find(|(_, times_s)| times_s.len() >= 100).into_iter().chain(link).collect();
+    let link = lines
+        .iter()
+        .max_by_key(|line| line.trips.len())
+        .and_then(|line| {
+            let ((from, to), runs) = links::runs(line, &fleet.dwell)
+                .into_iter()
+                .max_by_key(|(_, runs)| runs.iter().map(|run| run.1 as u64).sum::<u64>())?;
+            Some((
+                format!(
+                    "run_time, {}, {} → {}",
+                    line.route, line.stops[from as usize], line.stops[to as usize]
+                ),
+                runs.iter().map(|run| run.1).collect(),
+            ))
+        });
+    let groups: Vec<_> = door
+        .find(|(_, times_s)| times_s.len() >= 100)
+        .into_iter()
+        .chain(link)
+        .collect();
     let fit = |(name, times_s)| {
-        rank(name, Sample::checked(times_s, Some(1.0)), &Family::FIVE, Bootstrap { replicates: 39, seed: 1 })
+        rank(
+            name,
+            Sample::checked(times_s, Some(1.0)),
+            &Family::FIVE,
+            Bootstrap {
+                replicates: 39,
+                seed: 1,
+            },
+        )
     };
     groups.into_par_iter().map(fit).collect()
 }
@@ -113,11 +184,20 @@ fn log_fits(lines: &[Line], fleet: &Fitted) -> Vec<GroupFits> {
 fn route(line: &Line, fleet: &Fitted) -> RouteParameters {
     let trips: Vec<&TripLog> = line.trips.iter().collect();
     let own = service::fit(&trips, fleet);
-    let by_period = Period::ALL.into_iter().filter(|_| own.is_measured()).filter_map(|period| {
-        let fitted =
-            service::fit(&trips.iter().copied().filter(|trip| trip.period == period).collect::<Vec<_>>(), fleet);
-        fitted.is_measured().then_some((period, fitted.times))
-    });
+    let by_period = Period::ALL
+        .into_iter()
+        .filter(|_| own.is_measured())
+        .filter_map(|period| {
+            let fitted = service::fit(
+                &trips
+                    .iter()
+                    .copied()
+                    .filter(|trip| trip.period == period)
+                    .collect::<Vec<_>>(),
+                fleet,
+            );
+            fitted.is_measured().then_some((period, fitted.times))
+        });
     RouteParameters {
         route_id: line.route,
         direction_id: line.direction,

@@ -21,8 +21,15 @@ pub struct RideCheck {
 pub fn rank(totals: &[StopTotal], days: usize) -> Vec<RideCheck> {
     let mut lines: BTreeMap<_, BTreeMap<StopId, (f64, f64)>> = BTreeMap::new();
     for total in totals {
-        let stop = lines.entry((total.route_id, total.direction_id)).or_default().entry(total.stop_id).or_default();
-        *stop = (stop.0 + total.alightings / days as f64, stop.1 + total.systematic_sd / days as f64);
+        let stop = lines
+            .entry((total.route_id, total.direction_id))
+            .or_default()
+            .entry(total.stop_id)
+            .or_default();
+        *stop = (
+            stop.0 + total.alightings / days as f64,
+            stop.1 + total.systematic_sd / days as f64,
+        );
     }
     let checks = lines.into_iter().map(|((route_id, direction_id), stops)| {
         let mut stops: Vec<_> = stops.into_iter().collect();
@@ -35,7 +42,9 @@ pub fn rank(totals: &[StopTotal], days: usize) -> Vec<RideCheck> {
             stops: stops.iter().take(STOPS_NAMED).map(|stop| stop.0).collect(),
         }
     });
-    let mut checks: Vec<_> = checks.filter(|check| check.doubtful_riders_a_day > 0.0).collect();
+    let mut checks: Vec<_> = checks
+        .filter(|check| check.doubtful_riders_a_day > 0.0)
+        .collect();
     checks.sort_by(|a, b| b.doubtful_riders_a_day.total_cmp(&a.doubtful_riders_a_day));
     checks
 }

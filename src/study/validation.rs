@@ -80,8 +80,14 @@ pub struct StopScore {
 
 impl Validator {
     pub fn add_day(&mut self, rows: &[Alighting], counts: Vec<CountRecord>) {
-        let trips: Vec<&[Alighting]> = rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed).collect();
-        let numbers: FxHashMap<TripId, usize> = trips.iter().map(|trip| trip[0].trip_id_performed).zip(0..).collect();
+        let trips: Vec<&[Alighting]> = rows
+            .chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed)
+            .collect();
+        let numbers: FxHashMap<TripId, usize> = trips
+            .iter()
+            .map(|trip| trip[0].trip_id_performed)
+            .zip(0..)
+            .collect();
         let known = Joiner::new(numbers.keys().copied());
         let mut found: BTreeMap<usize, (Vec<usize>, Vec<CountRecord>)> = BTreeMap::new();
         for count in counts {
@@ -90,8 +96,12 @@ impl Validator {
                 continue;
             };
             let (filled, records) = found.entry(t).or_default();
-            let visits =
-                trips[t].iter().map(|row| ([Some(row.trip_stop_sequence), row.scheduled_stop_sequence], row.stop_id));
+            let visits = trips[t].iter().map(|row| {
+                (
+                    [Some(row.trip_stop_sequence), row.scheduled_stop_sequence],
+                    row.stop_id,
+                )
+            });
             match locate_count(&count, visits, filled) {
                 Some(v) if filled.contains(&v) => {}
                 Some(v) => {
@@ -110,11 +120,23 @@ impl Validator {
 
     fn add_trip(&mut self, rows: &[Alighting], counts: &[(usize, CountRecord)]) {
         let is_whole = counts.len() == rows.len()
-            && counts.iter().all(|(_, count)| count.boardings.and(count.alightings).is_some());
+            && counts
+                .iter()
+                .all(|(_, count)| count.boardings.and(count.alightings).is_some());
         let (sums, mut load) = (self.routes.entry(rows[0].route_id).or_default(), 0.0);
-        for (row, count, off) in counts.iter().filter_map(|(v, count)| Some((&rows[*v], count, count.alightings?))) {
-            let (on, counted) = (count.boardings.map_or(row.boardings.round(), f64::from), f64::from(off));
-            let mut add = |terms: &[(Of, f64)]| terms.iter().for_each(|&(of, value)| sums.0[of as usize] += value);
+        for (row, count, off) in counts
+            .iter()
+            .filter_map(|(v, count)| Some((&rows[*v], count, count.alightings?)))
+        {
+            let (on, counted) = (
+                count.boardings.map_or(row.boardings.round(), f64::from),
+                f64::from(off),
+            );
+            let mut add = |terms: &[(Of, f64)]| {
+                terms
+                    .iter()
+                    .for_each(|&(of, value)| sums.0[of as usize] += value)
+            };
             add(&[
                 (Of::Visits, 1.0),
                 (Of::Counted, counted),
@@ -124,9 +146,20 @@ impl Validator {
             if on + counted > 0.0 {
                 add(&[
                     (Of::Busy, 1.0),
-                    (Of::Covered, f64::from((row.alightings_low..=row.alightings_high).contains(&off))),
-                    (Of::Width, row.alightings_high.saturating_sub(row.alightings_low).into()),
-                    (Of::WithinOne, f64::from(row.alightings_count.abs_diff(off) <= 1)),
+                    (
+                        Of::Covered,
+                        f64::from((row.alightings_low..=row.alightings_high).contains(&off)),
+                    ),
+                    (
+                        Of::Width,
+                        row.alightings_high
+                            .saturating_sub(row.alightings_low)
+                            .into(),
+                    ),
+                    (
+                        Of::WithinOne,
+                        f64::from(row.alightings_count.abs_diff(off) <= 1),
+                    ),
                 ]);
             }
             load += on - counted;
@@ -139,14 +172,20 @@ impl Validator {
                 ]);
             }
             let (route_id, direction_id, stop_id) = (row.route_id, row.direction_id, row.stop_id);
-            let stop = self.stops.entry((route_id, direction_id, stop_id)).or_insert(StopScore {
-                route_id,
-                direction_id,
-                stop_id,
-                ..StopScore::default()
-            });
-            (stop.visits, stop.counted, stop.estimated) =
-                (stop.visits + 1, stop.counted + counted, stop.estimated + row.alightings);
+            let stop = self
+                .stops
+                .entry((route_id, direction_id, stop_id))
+                .or_insert(StopScore {
+                    route_id,
+                    direction_id,
+                    stop_id,
+                    ..StopScore::default()
+                });
+            (stop.visits, stop.counted, stop.estimated) = (
+                stop.visits + 1,
+                stop.counted + counted,
+                stop.estimated + row.alightings,
+            );
             self.used_by_run += u64::from(row.counted_alightings.is_some());
         }
     }
@@ -161,7 +200,11 @@ impl Validator {
                     .map(|(_, sums)| sums.0[of as usize])
                     .sum::<f64>()
             };
-            let over = |value: f64, of: Of| Some(sum(of)).filter(|total| *total > 0.0).map(|total| tidy(value / total));
+            let over = |value: f64, of: Of| {
+                Some(sum(of))
+                    .filter(|total| *total > 0.0)
+                    .map(|total| tidy(value / total))
+            };
             let stop_errors = self
                 .stops
                 .values()
@@ -176,7 +219,10 @@ impl Validator {
                 rmse: tidy((sum(Of::Squares) / sum(Of::Visits).max(1.0)).sqrt()),
                 stop_wape: over(stop_errors.sum(), Of::Counted),
                 load_mae: over(sum(Of::LoadErrors), Of::Loads),
-                load_bias: over(sum(Of::EstimatedLoad) - sum(Of::CountedLoad), Of::CountedLoad),
+                load_bias: over(
+                    sum(Of::EstimatedLoad) - sum(Of::CountedLoad),
+                    Of::CountedLoad,
+                ),
                 coverage: over(sum(Of::Covered), Of::Busy),
                 width: over(sum(Of::Width), Of::Busy),
                 within_1: over(sum(Of::WithinOne), Of::Busy),
@@ -184,11 +230,18 @@ impl Validator {
         };
         Validation {
             all: score(None),
-            routes: self.routes.keys().map(|&route| score(Some(route))).collect(),
+            routes: self
+                .routes
+                .keys()
+                .map(|&route| score(Some(route)))
+                .collect(),
             stops: self
                 .stops
                 .values()
-                .map(|stop| StopScore { estimated: tidy(stop.estimated), ..stop.clone() })
+                .map(|stop| StopScore {
+                    estimated: tidy(stop.estimated),
+                    ..stop.clone()
+                })
                 .collect(),
             unmatched_counts: self.unmatched.len(),
             counts_used_by_run: self.used_by_run,

@@ -64,7 +64,12 @@ pub fn operate(rng: &mut Stream, route: &Route, kind: DayKind, day: usize) -> Ve
         let driver = (bus + day) % BUSES + BUSES * usize::from(number >= TRIPS_EACH_WAY / 2);
         let (schedule_s, order) = (route.schedule_s(direction, number), route.order(direction));
         let mut now_s = (schedule_s[0] - rng.random_range(45.0..150.0)).max(free_s[bus] + 20.0);
-        let pace = normal(rng, 0.0, 0.06).exp() * if (7.3..9.0).contains(&(now_s / 3_600.0)) { 1.12 } else { 1.0 };
+        let pace = normal(rng, 0.0, 0.06).exp()
+            * if (7.3..9.0).contains(&(now_s / 3_600.0)) {
+                1.12
+            } else {
+                1.0
+            };
         let (mut aboard, mut calls) = (Vec::new(), Vec::new());
         for (index, &place) in order.iter().enumerate() {
             let stop = Halt {
@@ -75,7 +80,12 @@ pub fn operate(rng: &mut Stream, route: &Route, kind: DayKind, day: usize) -> Ve
                 is_last: index + 1 == order.len(),
                 driver_extra_s: route.driver_extras_s[driver],
             };
-            let call = stop.serve(rng, &mut aboard, &mut queues[place][direction], route.places[place].signal);
+            let call = stop.serve(
+                rng,
+                &mut aboard,
+                &mut queues[place][direction],
+                route.places[place].signal,
+            );
             now_s = call.departure_s.unwrap_or(now_s);
             if let Some(&next) = order.get(index + 1) {
                 let red_s = if route.places[place].signal && rng.random_bool(0.45) {
@@ -83,12 +93,19 @@ pub fn operate(rng: &mut Stream, route: &Route, kind: DayKind, day: usize) -> Ve
                 } else {
                     0.0
                 };
-                now_s += route.free_run_s(place, next) * pace * normal(rng, 0.0, 0.08).exp() + red_s;
+                now_s +=
+                    route.free_run_s(place, next) * pace * normal(rng, 0.0, 0.08).exp() + red_s;
             }
             calls.push(call);
         }
         free_s[bus] = now_s;
-        trips.push(Trip { direction, number, bus, driver, calls });
+        trips.push(Trip {
+            direction,
+            number,
+            bus,
+            driver,
+            calls,
+        });
     }
     trips
 }
@@ -103,7 +120,13 @@ struct Halt {
 }
 
 impl Halt {
-    fn serve(&self, rng: &mut Stream, aboard: &mut Vec<Journey>, queue: &mut VecDeque<Journey>, signal: bool) -> Call {
+    fn serve(
+        &self,
+        rng: &mut Stream,
+        aboard: &mut Vec<Journey>,
+        queue: &mut VecDeque<Journey>,
+        signal: bool,
+    ) -> Call {
         let mut call = Call {
             place: self.place,
             arrival_s: self.arrival_s,
@@ -111,26 +134,43 @@ impl Halt {
             ..Call::default()
         };
         let open_s = self.arrival_s + rng.random_range(0.5..2.0);
-        let leaving: Vec<_> = aboard.extract_if(.., |journey| journey.to == self.place).collect();
+        let leaving: Vec<_> = aboard
+            .extract_if(.., |journey| journey.to == self.place)
+            .collect();
         if !leaving.is_empty() || self.is_last || (!self.is_first && rng.random_bool(0.01)) {
             call.exit = Some(self.let_off(rng, leaving, open_s, call.standees > 4, signal));
         }
-        let waits_until_s = if self.is_first { self.due_s - 15.0 } else { open_s };
-        let waiting =
-            queue.iter().take_while(|journey| journey.at_stop_s <= waits_until_s).count().min(CAPACITY - aboard.len());
+        let waits_until_s = if self.is_first {
+            self.due_s - 15.0
+        } else {
+            open_s
+        };
+        let waiting = queue
+            .iter()
+            .take_while(|journey| journey.at_stop_s <= waits_until_s)
+            .count()
+            .min(CAPACITY - aboard.len());
         if !self.is_last && (waiting > 0 || self.is_first || rng.random_bool(0.03)) {
             let entry = self.let_on(rng, queue.drain(..waiting), open_s);
             aboard.extend(entry.riders.iter().map(|rider| rider.0));
             call.entry = Some(entry);
         }
-        let mut closed_s = [&call.entry, &call.exit].into_iter().flatten().map(|door| door.close_s).reduce(f64::max);
+        let mut closed_s = [&call.entry, &call.exit]
+            .into_iter()
+            .flatten()
+            .map(|door| door.close_s)
+            .reduce(f64::max);
         if let Some(exit) = call.exit.as_ref().filter(|_| rng.random_bool(0.015)) {
             let again_s = exit.close_s + rng.random_range(1.0..3.0);
             call.reopening_s = Some((again_s, again_s + rng.random_range(2.0..5.0)));
             closed_s = closed_s.map(|closed_s| closed_s.max(again_s + 5.0));
         }
         let early = !self.is_last && closed_s.unwrap_or(self.arrival_s) + 4.0 < self.due_s;
-        if let Some(entry) = call.entry.as_mut().filter(|_| early && (self.is_first || rng.random_bool(0.6))) {
+        if let Some(entry) = call
+            .entry
+            .as_mut()
+            .filter(|_| early && (self.is_first || rng.random_bool(0.6)))
+        {
             (entry.close_s, entry.held) = (self.due_s - rng.random_range(2.0..4.0), true);
         }
         call.departure_s = if early {
@@ -141,10 +181,18 @@ impl Halt {
         call
     }
 
-    fn let_off(&self, rng: &mut Stream, leaving: Vec<Journey>, open_s: f64, crowded: bool, signal: bool) -> DoorUse {
+    fn let_off(
+        &self,
+        rng: &mut Stream,
+        leaving: Vec<Journey>,
+        open_s: f64,
+        crowded: bool,
+        signal: bool,
+    ) -> DoorUse {
         let (mut now_s, mut riders) = (open_s, Vec::new());
         for journey in leaving {
-            let mean_s = [[1.8, 2.45], [2.4, 3.2]][usize::from(riders.is_empty())][usize::from(journey.elderly)];
+            let mean_s = [[1.8, 2.45], [2.4, 3.2]][usize::from(riders.is_empty())]
+                [usize::from(journey.elderly)];
             now_s += duration_s(rng, mean_s * if crowded { 0.9 } else { 1.0 });
             riders.push((journey, now_s));
         }
@@ -152,19 +200,36 @@ impl Halt {
         let held = self.is_last || (signal && rng.random_bool(0.08));
         DoorUse {
             open_s,
-            close_s: now_s + margin_s + if held { rng.random_range(8.0..45.0) } else { 0.0 },
+            close_s: now_s
+                + margin_s
+                + if held {
+                    rng.random_range(8.0..45.0)
+                } else {
+                    0.0
+                },
             held,
             riders,
         }
     }
 
-    fn let_on(&self, rng: &mut Stream, boarding: impl Iterator<Item = Journey>, open_s: f64) -> DoorUse {
+    fn let_on(
+        &self,
+        rng: &mut Stream,
+        boarding: impl Iterator<Item = Journey>,
+        open_s: f64,
+    ) -> DoorUse {
         let (mut now_s, mut riders) = (open_s + 0.8, Vec::new());
         for journey in boarding {
-            let mean_s = if journey.card.is_none() { 2.7 } else { 2.3 } + if journey.elderly { 0.5 } else { 0.0 };
+            let mean_s = if journey.card.is_none() { 2.7 } else { 2.3 }
+                + if journey.elderly { 0.5 } else { 0.0 };
             now_s = now_s.max(journey.at_stop_s) + duration_s(rng, mean_s);
             riders.push((journey, now_s));
         }
-        DoorUse { open_s, close_s: now_s + 2.5 + 0.3 * self.driver_extra_s + duration_s(rng, 1.6), held: false, riders }
+        DoorUse {
+            open_s,
+            close_s: now_s + 2.5 + 0.3 * self.driver_extra_s + duration_s(rng, 1.6),
+            held: false,
+            riders,
+        }
     }
 }

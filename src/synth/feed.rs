@@ -28,29 +28,53 @@ pub fn fixed_tables(first: ServiceDate, last: ServiceDate) -> [(&'static str, St
 }
 
 pub const ROUTE_TABLES: [(&str, &str); 4] = [
-    ("routes", "route_id,agency_id,route_short_name,route_long_name,route_type\n"),
+    (
+        "routes",
+        "route_id,agency_id,route_short_name,route_long_name,route_type\n",
+    ),
     ("stops", "stop_id,stop_name,stop_lat,stop_lon\n"),
     ("trips", "route_id,service_id,trip_id,direction_id\n"),
-    ("stop_times", "trip_id,arrival_time,departure_time,stop_id,stop_sequence\n"),
+    (
+        "stop_times",
+        "trip_id,arrival_time,departure_time,stop_id,stop_sequence\n",
+    ),
 ];
 
 /// One route's rows of `ROUTE_TABLES`.
 pub fn rows(route: &Route) -> [String; 4] {
-    let routes = format!("{},1,{},{}線,3\n", route.id(), route.number + 1, route.stop_name(route.places.len() - 1));
+    let routes = format!(
+        "{},1,{},{}線,3\n",
+        route.id(),
+        route.number + 1,
+        route.stop_name(route.places.len() - 1)
+    );
     let (mut stops, mut trips, mut stop_times) = (String::new(), String::new(), String::new());
     for direction in 0..2 {
         for (p, place) in route.places.iter().enumerate().skip(direction) {
-            let (latitude, longitude) =
-                (36.0 + place.north_m / 111_195.0, 138.0 + (place.east_m + STREET_M * direction as f64) / 89_960.0);
-            stops += &format!("{},{},{latitude:.6},{longitude:.6}\n", route.stop_id(p, direction), route.stop_name(p));
+            let (latitude, longitude) = (
+                36.0 + place.north_m / 111_195.0,
+                138.0 + (place.east_m + STREET_M * direction as f64) / 89_960.0,
+            );
+            stops += &format!(
+                "{},{},{latitude:.6},{longitude:.6}\n",
+                route.stop_id(p, direction),
+                route.stop_name(p)
+            );
         }
         for trip in 0..TRIPS_EACH_WAY {
             let id = route.trip_id(direction, trip);
             trips += &format!("{},daily,{id},{direction}\n", route.id());
-            for ((place, time_s), sequence) in
-                route.order(direction).into_iter().zip(route.schedule_s(direction, trip)).zip(1..)
+            for ((place, time_s), sequence) in route
+                .order(direction)
+                .into_iter()
+                .zip(route.schedule_s(direction, trip))
+                .zip(1..)
             {
-                stop_times += &format!("{id},{0},{0},{1},{sequence}\n", clock(time_s), route.stop_id(place, direction));
+                stop_times += &format!(
+                    "{id},{0},{0},{1},{sequence}\n",
+                    clock(time_s),
+                    route.stop_id(place, direction)
+                );
             }
         }
     }

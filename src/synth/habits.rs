@@ -49,28 +49,49 @@ fn errand(rng: &mut Stream, places: &[Place], home: usize) -> usize {
         rng,
         places.iter().enumerate().map(|(p, place)| {
             place.jobs
-                * [0.0, 0.15, 0.6].get(p.abs_diff(home)).copied().unwrap_or(4.0 / (4.0 + p.abs_diff(home) as f64) + 0.4)
+                * [0.0, 0.15, 0.6]
+                    .get(p.abs_diff(home))
+                    .copied()
+                    .unwrap_or(4.0 / (4.0 + p.abs_diff(home) as f64) + 0.4)
         }),
     )
 }
 
 impl Person {
-    pub fn population(rng: &mut Stream, places: &[Place], route: u32, taps_a_day: f64) -> Vec<Self> {
+    pub fn population(
+        rng: &mut Stream,
+        places: &[Place],
+        route: u32,
+        taps_a_day: f64,
+    ) -> Vec<Self> {
         let person = |serial: u64| {
-            let (commutes, home) = (rng.random_bool(0.35), pick(rng, places.iter().map(|place| place.homes)));
+            let (commutes, home) = (
+                rng.random_bool(0.35),
+                pick(rng, places.iter().map(|place| place.homes)),
+            );
             Self {
                 card: rng
                     .random_bool(CARD_HOLDERS)
                     .then_some(7_300_000_000_000_000 + u64::from(route) * 1_000_003 + serial * 7),
                 elderly: rng.random_bool(if commutes { 0.06 } else { 0.45 }),
                 usual: errand(rng, places, home),
-                leaves_h: if commutes { normal(rng, 7.9, 0.7) } else { rng.random_range(8.5..16.5) },
-                stays_h: if commutes { normal(rng, 9.8, 1.4) } else { rng.random_range(1.5..4.5) },
+                leaves_h: if commutes {
+                    normal(rng, 7.9, 0.7)
+                } else {
+                    rng.random_range(8.5..16.5)
+                },
+                stays_h: if commutes {
+                    normal(rng, 9.8, 1.4)
+                } else {
+                    rng.random_range(1.5..4.5)
+                },
                 commutes,
                 home,
             }
         };
-        (0..(taps_a_day / TAPS_A_PERSON).ceil() as u64).map(person).collect()
+        (0..(taps_a_day / TAPS_A_PERSON).ceil() as u64)
+            .map(person)
+            .collect()
     }
 }
 
@@ -86,22 +107,56 @@ pub fn journeys(rng: &mut Stream, route: &Route, kind: DayKind) -> Vec<Journey> 
         } else {
             errand(rng, places, person.home)
         };
-        let out_h =
-            if works { normal(rng, person.leaves_h, 0.12) } else { normal(rng, person.leaves_h.max(10.0), 1.2) };
-        let back_h = out_h + normal(rng, if works { person.stays_h } else { person.stays_h.min(4.0) }, 0.6).max(1.2);
+        let out_h = if works {
+            normal(rng, person.leaves_h, 0.12)
+        } else {
+            normal(rng, person.leaves_h.max(10.0), 1.2)
+        };
+        let back_h = out_h
+            + normal(
+                rng,
+                if works {
+                    person.stays_h
+                } else {
+                    person.stays_h.min(4.0)
+                },
+                0.6,
+            )
+            .max(1.2);
         // Some walk on before they ride back.
         let back_from = match rng.random::<f64>() {
-            r if r < 0.12 => (to + rng.random_range(0..3)).saturating_sub(1).min(places.len() - 1),
+            r if r < 0.12 => (to + rng.random_range(0..3))
+                .saturating_sub(1)
+                .min(places.len() - 1),
             r if r < 0.2 => errand(rng, places, person.home),
             _ => to,
         };
-        let companions = if !works && rng.random_bool(0.1) { rng.random_range(1..=2) } else { 0 };
-        for (from, to, hour, chance) in [(person.home, to, out_h, 0.95), (back_from, person.home, back_h, 0.8)] {
+        let companions = if !works && rng.random_bool(0.1) {
+            rng.random_range(1..=2)
+        } else {
+            0
+        };
+        for (from, to, hour, chance) in [
+            (person.home, to, out_h, 0.95),
+            (back_from, person.home, back_h, 0.8),
+        ] {
             if from != to && rng.random_bool(chance) {
-                let journey =
-                    Journey { card: person.card, elderly: person.elderly, from, to, at_stop_s: hour * HOUR_S };
+                let journey = Journey {
+                    card: person.card,
+                    elderly: person.elderly,
+                    from,
+                    to,
+                    at_stop_s: hour * HOUR_S,
+                };
                 all.push(journey);
-                all.extend(std::iter::repeat_n(Journey { card: None, elderly: false, ..journey }, companions));
+                all.extend(std::iter::repeat_n(
+                    Journey {
+                        card: None,
+                        elderly: false,
+                        ..journey
+                    },
+                    companions,
+                ));
             }
         }
     }

@@ -40,14 +40,26 @@ impl Route {
     pub fn new(seed: u64, number: u32, taps_a_day: f64) -> Self {
         let rng = &mut stream(seed, &[1, number.into()]);
         let station = number / ROUTES_A_STATION;
-        let (mut east_m, mut north_m) = (f64::from(station % 40) * 3_000.0, f64::from(station / 40) * 3_000.0);
-        let mut bearing =
-            f64::from(number % ROUTES_A_STATION) * std::f64::consts::FRAC_PI_2 + rng.random_range(0.0..0.8);
-        let mut places = vec![Place { east_m, north_m, homes: 1.5, jobs: 14.0, signal: false }];
+        let (mut east_m, mut north_m) = (
+            f64::from(station % 40) * 3_000.0,
+            f64::from(station / 40) * 3_000.0,
+        );
+        let mut bearing = f64::from(number % ROUTES_A_STATION) * std::f64::consts::FRAC_PI_2
+            + rng.random_range(0.0..0.8);
+        let mut places = vec![Place {
+            east_m,
+            north_m,
+            homes: 1.5,
+            jobs: 14.0,
+            signal: false,
+        }];
         for _ in 0..rng.random_range(15..23) {
             let step_m = rng.random_range(250.0..520.0);
             bearing += normal(rng, 0.0, 0.2);
-            (east_m, north_m) = (east_m + step_m * bearing.sin(), north_m + step_m * bearing.cos());
+            (east_m, north_m) = (
+                east_m + step_m * bearing.sin(),
+                north_m + step_m * bearing.cos(),
+            );
             // Now and then a school or a hospital.
             let jobs = normal(rng, -0.5, 0.8).exp() * if rng.random_bool(0.12) { 6.0 } else { 1.0 };
             places.push(Place {
@@ -70,7 +82,11 @@ impl Route {
     /// The places in the order that a direction serves them. Direction 0 leaves the station.
     pub fn order(&self, direction: usize) -> Vec<usize> {
         let outward = 0..self.places.len();
-        if direction == 0 { outward.collect() } else { outward.rev().collect() }
+        if direction == 0 {
+            outward.collect()
+        } else {
+            outward.rev().collect()
+        }
     }
 
     pub fn free_run_s(&self, from: usize, to: usize) -> f64 {
@@ -80,8 +96,9 @@ impl Route {
 
     /// The timetable's departures from each stop, to the minute.
     pub fn schedule_s(&self, direction: usize, trip: usize) -> Vec<f64> {
-        let mut time_s =
-            FIRST_DEPARTURE_S + f64::from(self.number % 5) * 120.0 + (trip + 2 * direction) as f64 * HEADWAY_S;
+        let mut time_s = FIRST_DEPARTURE_S
+            + f64::from(self.number % 5) * 120.0
+            + (trip + 2 * direction) as f64 * HEADWAY_S;
         let mut times_s = vec![time_s];
         for pair in self.order(direction).windows(2) {
             time_s += self.free_run_s(pair[0], pair[1]) + 20.0;
@@ -96,7 +113,11 @@ impl Route {
 
     pub fn stop_id(&self, place: usize, direction: usize) -> String {
         if place == 0 {
-            format!("S{:02}_{}", self.number / ROUTES_A_STATION + 1, self.number % ROUTES_A_STATION + 1)
+            format!(
+                "S{:02}_{}",
+                self.number / ROUTES_A_STATION + 1,
+                self.number % ROUTES_A_STATION + 1
+            )
         } else {
             format!("{}{place:02}_{}", self.number + 1, direction + 1)
         }
@@ -115,12 +136,16 @@ impl Route {
     }
 
     pub fn stop_name(&self, place: usize) -> String {
-        const FIRST: [&str; 12] =
-            ["青葉", "桜", "若松", "朝日", "緑", "川端", "八幡", "柳", "清水", "高砂", "松原", "泉"];
+        const FIRST: [&str; 12] = [
+            "青葉", "桜", "若松", "朝日", "緑", "川端", "八幡", "柳", "清水", "高砂", "松原", "泉",
+        ];
         const SECOND: [&str; 7] = ["町", "橋", "台", "公園前", "通", "団地", "入口"];
         let n = self.number as usize * 31 + place;
         match place {
-            0 => format!("{}駅", FIRST[(self.number / ROUTES_A_STATION) as usize % FIRST.len()]),
+            0 => format!(
+                "{}駅",
+                FIRST[(self.number / ROUTES_A_STATION) as usize % FIRST.len()]
+            ),
             _ => format!("{}{}", FIRST[n % FIRST.len()], SECOND[n % SECOND.len()]),
         }
     }

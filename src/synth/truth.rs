@@ -31,21 +31,34 @@ impl Truth {
     pub fn add(&mut self, route: &Route, trips: &[Trip]) {
         let add = |sums: &mut (f64, f64), seconds: f64| *sums = (sums.0 + 1.0, sums.1 + seconds);
         for trip in trips {
-            let driver = self.drivers.entry(route.driver_id(trip.driver)).or_default();
+            let driver = self
+                .drivers
+                .entry(route.driver_id(trip.driver))
+                .or_default();
             for call in &trip.calls {
                 for (journey, _) in call.entry.iter().flat_map(|door| &door.riders) {
                     self.riders += 1;
                     self.taps += u64::from(journey.card.is_some());
                 }
                 for (side, door) in [&call.entry, &call.exit].into_iter().enumerate() {
-                    let Some(door) = door.as_ref().filter(|door| !door.held && !door.riders.is_empty()) else {
+                    let Some(door) = door
+                        .as_ref()
+                        .filter(|door| !door.held && !door.riders.is_empty())
+                    else {
                         continue;
                     };
-                    self.lines[side].add(&[door.riders.len() as f64, 1.0], door.close_s - door.open_s, 1.0);
+                    self.lines[side].add(
+                        &[door.riders.len() as f64, 1.0],
+                        door.close_s - door.open_s,
+                        1.0,
+                    );
                     if side == 1 {
                         let mut last_s = door.open_s;
                         for (index, &(_, time_s)) in door.riders.iter().enumerate() {
-                            add(&mut self.means[index.min(1)], time_s - std::mem::replace(&mut last_s, time_s));
+                            add(
+                                &mut self.means[index.min(1)],
+                                time_s - std::mem::replace(&mut last_s, time_s),
+                            );
                         }
                         add(&mut self.means[2], door.close_s - last_s);
                         add(driver, door.close_s - last_s);
@@ -59,7 +72,9 @@ impl Truth {
         let round = |value: f64| (value * 1e3).round() / 1e3;
         let mean = |sums: &(f64, f64)| round(sums.1 / sums.0.max(1.0));
         let line = |side: usize| {
-            self.lines[side].solve(&[]).map(|line| json!({"a_s": round(line.values[0]), "b_s": round(line.values[1])}))
+            self.lines[side]
+                .solve(&[])
+                .map(|line| json!({"a_s": round(line.values[0]), "b_s": round(line.values[1])}))
         };
         json!({
             "tapped_share": round(self.taps as f64 / self.riders.max(1) as f64),

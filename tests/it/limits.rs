@@ -4,8 +4,18 @@
 use crate::{logs::*, saving::gzip, support::*};
 
 fn refused(site: &Site, texts: &[&str]) {
-    site.alight_limited("ulimit -v 1000000; ulimit -t 20", "run pipeline.toml --store store").ends(1, texts);
-    assert_eq!(site.table("store/alightings").iter().filter(|row| row.text("trip_id_performed") == "T1").count(), 4);
+    site.alight_limited(
+        "ulimit -v 1000000; ulimit -t 20",
+        "run pipeline.toml --store store",
+    )
+    .ends(1, texts);
+    assert_eq!(
+        site.table("store/alightings")
+            .iter()
+            .filter(|row| row.text("trip_id_performed") == "T1")
+            .count(),
+        4
+    );
 }
 
 #[test]
@@ -20,10 +30,26 @@ fn files_past_the_limits() {
         })
         .collect();
     for (bytes, cause) in [
-        ([gzip(DOOR_HEADER.as_bytes()), gzip(&b"x".repeat(1 << 20)).repeat(3_000)].concat(), "limit"),
-        ([gzip(DOOR_HEADER.as_bytes()), blank_megabytes(150)].concat(), "unpacks to more than"),
-        (DOOR_HEADER.replace('\n', &",x".repeat(2_000)).into_bytes(), "columns, the limit"),
-        (format!("{DOOR_HEADER}{dates}").into_bytes(), "service dates, the limit"),
+        (
+            [
+                gzip(DOOR_HEADER.as_bytes()),
+                gzip(&b"x".repeat(1 << 20)).repeat(3_000),
+            ]
+            .concat(),
+            "limit",
+        ),
+        (
+            [gzip(DOOR_HEADER.as_bytes()), blank_megabytes(150)].concat(),
+            "unpacks to more than",
+        ),
+        (
+            DOOR_HEADER.replace('\n', &",x".repeat(2_000)).into_bytes(),
+            "columns, the limit",
+        ),
+        (
+            format!("{DOOR_HEADER}{dates}").into_bytes(),
+            "service dates, the limit",
+        ),
     ] {
         let site = usual();
         site.write("doors/2.csv", bytes);
@@ -34,15 +60,22 @@ fn files_past_the_limits() {
 #[test]
 fn trips_past_the_limits() {
     let site = usual();
-    let stops: String = (1..=600).map(|n| format!("2025-04-15,7,R,T2,{n},S{n},pass,,{}\n", clock(EIGHT + n))).collect();
+    let stops: String = (1..=600)
+        .map(|n| format!("2025-04-15,7,R,T2,{n},S{n},pass,,{}\n", clock(EIGHT + n)))
+        .collect();
     site.write("doors/2.csv", format!("{DOOR_HEADER}{stops}"));
     refused(&site, &["trip_too_large", "the limit"]);
     let site = usual();
     site.write(
         "taps/1.csv",
         "time,vehicle_id,card_id,riders\n".to_owned()
-            + &(0..500).map(|n| tap(EIGHT + 4, &format!("{},400", n + 1))).collect::<String>(),
+            + &(0..500)
+                .map(|n| tap(EIGHT + 4, &format!("{},400", n + 1)))
+                .collect::<String>(),
     );
     refused(&site, &["trip_too_large", "the limit"]);
-    assert_eq!(site.table("store/alightings")[0].number("boardings"), 2_800.0);
+    assert_eq!(
+        site.table("store/alightings")[0].number("boardings"),
+        2_800.0
+    );
 }

@@ -5,20 +5,34 @@ use crate::{logs::*, support::*};
 /// Twelve trips, with 36 taps in 24 minutes.
 fn busy() -> Site {
     let starts = || (0..12).map(|t| EIGHT + 600 * t);
-    let doors: String = starts().map(|start_s| trip(&format!("T{start_s}"), start_s, "ABCD")).collect();
+    let doors: String = starts()
+        .map(|start_s| trip(&format!("T{start_s}"), start_s, "ABCD"))
+        .collect();
     site(&doors, &starts().map(usual_taps).collect::<String>())
 }
 
 fn without_seconds(text: &str) -> String {
-    let cut = |cell: &str| cell.rsplit_once(':').map_or(cell, |parts| parts.0).to_owned();
-    text.lines().map(|row| row.split(',').map(cut).collect::<Vec<_>>().join(",") + "\n").collect()
+    let cut = |cell: &str| {
+        cell.rsplit_once(':')
+            .map_or(cell, |parts| parts.0)
+            .to_owned()
+    };
+    text.lines()
+        .map(|row| row.split(',').map(cut).collect::<Vec<_>>().join(",") + "\n")
+        .collect()
 }
 
 #[test]
 fn a_tap_file_that_a_spreadsheet_saved_again_counts_once() {
     let (clean, taps) = (busy().visits(), busy().read("taps/1.csv"));
-    let mangled = ["9001", "9002", "9003"].iter().fold(taps.clone(), |text, card| text.replace(card, "7.3E+15"));
-    for copy in [without_seconds(&taps).replace(",0101,", ",101,"), without_seconds(&mangled), mangled] {
+    let mangled = ["9001", "9002", "9003"]
+        .iter()
+        .fold(taps.clone(), |text, card| text.replace(card, "7.3E+15"));
+    for copy in [
+        without_seconds(&taps).replace(",0101,", ",101,"),
+        without_seconds(&mangled),
+        mangled,
+    ] {
         let site = busy();
         site.write("taps/2.csv", copy);
         assert_same_estimates(&site.visits(), &clean);
@@ -33,7 +47,9 @@ fn a_tap_file_that_a_spreadsheet_saved_again_counts_once() {
 #[test]
 fn another_fare_boxs_coarser_file_is_no_copy() {
     let site = busy();
-    let cash: String = (0..12).flat_map(|t| [5, 104, 204].map(|after_s| tap(EIGHT + 600 * t + after_s, ""))).collect();
+    let cash: String = (0..12)
+        .flat_map(|t| [5, 104, 204].map(|after_s| tap(EIGHT + 600 * t + after_s, "")))
+        .collect();
     site.write("taps/2.csv", format!("{TAP_HEADER}{cash}"));
     assert_eq!(total(&site.visits(), "boardings").round(), 72.0);
 }
@@ -47,32 +63,62 @@ fn door_times_without_seconds_are_not_used() {
     let site = usual();
     site.write("doors/1.csv", coarse);
     assert_eq!(site.run().ok().json()["flags"][0]["code"], "minute_doors");
-    assert!(site.table("store/alightings")[1..].iter().all(|visit| visit.text("exit_door_s").is_empty()));
-    assert_eq!(total(&site.table("store/alightings"), "alightings").round(), 3.0);
+    assert!(
+        site.table("store/alightings")[1..]
+            .iter()
+            .all(|visit| visit.text("exit_door_s").is_empty())
+    );
+    assert_eq!(
+        total(&site.table("store/alightings"), "alightings").round(),
+        3.0
+    );
 }
 
 #[test]
 fn swapped_doors_are_flagged() {
     let site = Site::simulated("--days 1 --taps 2000");
-    let flags =
-        |store| site.alight(&format!("run dumps/pipeline.toml --store {store} --json")).ok().json()["flags"].clone();
+    let flags = |store| {
+        site.alight(&format!("run dumps/pipeline.toml --store {store} --json"))
+            .ok()
+            .json()["flags"]
+            .clone()
+    };
     assert_eq!(flags("right"), serde_json::json!([]));
-    [("entry_door", "swapped"), ("exit_door", "entry_door"), ("swapped", "exit_door")]
-        .iter()
-        .for_each(|(from, to)| site.edit("dumps/pipeline.toml", from, to));
+    [
+        ("entry_door", "swapped"),
+        ("exit_door", "entry_door"),
+        ("swapped", "exit_door"),
+    ]
+    .iter()
+    .for_each(|(from, to)| site.edit("dumps/pipeline.toml", from, to));
     assert_eq!(flags("wrong")[0]["code"], "swapped_doors");
 }
 
 #[test]
 fn one_trip_number_there_and_back_is_two_trips() {
     // The way back starts before the doors of the way there have closed.
-    let legs = [(0, EIGHT, "ABCD"), (1, EIGHT + 305, "DCBA"), (0, EIGHT + 900, "ABCD")];
-    let rows =
-        legs.map(|(direction, start_s, stops)| trip("T1", start_s, stops).replace(",R,", &format!(",{direction},")));
+    let legs = [
+        (0, EIGHT, "ABCD"),
+        (1, EIGHT + 305, "DCBA"),
+        (0, EIGHT + 900, "ABCD"),
+    ];
+    let rows = legs.map(|(direction, start_s, stops)| {
+        trip("T1", start_s, stops).replace(",R,", &format!(",{direction},"))
+    });
     let site = site(&rows.concat(), &usual_taps(EIGHT));
-    site.edit("doors/1.csv", "route_id,trip_id,stop_sequence", "direction_id,trip_id,note");
+    site.edit(
+        "doors/1.csv",
+        "route_id,trip_id,stop_sequence",
+        "direction_id,trip_id,note",
+    );
     let visits = site.visits();
-    assert_eq!(visits.iter().map(|visit| visit.text("stop_id")).collect::<String>(), "ABCDDCBAABCD");
+    assert_eq!(
+        visits
+            .iter()
+            .map(|visit| visit.text("stop_id"))
+            .collect::<String>(),
+        "ABCDDCBAABCD"
+    );
     assert_eq!(site.table("store/trips").len(), 3);
 }
 
@@ -80,9 +126,14 @@ fn one_trip_number_there_and_back_is_two_trips() {
 fn a_tap_between_two_calendar_days_trips_joins_the_nearer() {
     let next = trip("T2", 1_260, "DCBA").replace("04-15", "04-16");
     // T1 ends at 00:15:13, and T2 is at its first stop at 00:21. One rider boards during the layover.
-    let site =
-        site(&(next + &trip("T1", 87_000, "ABCD")), &(usual_taps(87_000) + &usual_taps(87_660) + &tap(87_570, "9")));
-    assert_eq!(column(&site.visits(), "boardings"), [2.0, 1.0, 0.0, 0.0, 3.0, 1.0, 0.0, 0.0]);
+    let site = site(
+        &(next + &trip("T1", 87_000, "ABCD")),
+        &(usual_taps(87_000) + &usual_taps(87_660) + &tap(87_570, "9")),
+    );
+    assert_eq!(
+        column(&site.visits(), "boardings"),
+        [2.0, 1.0, 0.0, 0.0, 3.0, 1.0, 0.0, 0.0]
+    );
 }
 
 #[test]
@@ -91,8 +142,16 @@ fn a_column_that_matters_is_missed_aloud() {
     site.edit("taps/1.csv", "card_id", "媒体識別子");
     site.run().ok();
     let notices = site.notices("missing_column");
-    assert!(["`card_id`", "媒体識別子"].iter().all(|word| notices[0].text("message").contains(word)));
-    site.edit("pipeline.toml", "'taps'", "'taps'\ncolumns = { card_id = '' }");
+    assert!(
+        ["`card_id`", "媒体識別子"]
+            .iter()
+            .all(|word| notices[0].text("message").contains(word))
+    );
+    site.edit(
+        "pipeline.toml",
+        "'taps'",
+        "'taps'\ncolumns = { card_id = '' }",
+    );
     site.run().ok();
     assert!(site.notices("missing_column").is_empty());
 }
@@ -102,24 +161,43 @@ fn taps_name_the_vehicle_column_that_the_door_log_lacks() {
     let site = usual();
     site.edit("doors/1.csv", "vehicle_id", "note");
     site.run().ok();
-    assert!(site.notices("unmatched_tap")[0].text("message").contains("no `vehicle_id`"));
+    assert!(
+        site.notices("unmatched_tap")[0]
+            .text("message")
+            .contains("no `vehicle_id`")
+    );
 }
 
 #[test]
 fn top_ups_are_no_riders() {
     let site = usual();
-    let rows = [(4, "1,乗車"), (6, "2,チャージ"), (8, "3,07")].map(|(after_s, rest)| tap(EIGHT + after_s, rest));
-    site.write("taps/1.csv", format!("time,vehicle_id,card_id,処理区分\n{}", rows.concat()));
+    let rows = [(4, "1,乗車"), (6, "2,チャージ"), (8, "3,07")]
+        .map(|(after_s, rest)| tap(EIGHT + after_s, rest));
+    site.write(
+        "taps/1.csv",
+        format!("time,vehicle_id,card_id,処理区分\n{}", rows.concat()),
+    );
     assert_eq!(site.visits()[0].number("boardings"), 2.0);
-    site.edit("pipeline.toml", "'taps'", "'taps'\nvalues = { ignore = ['チャージ', '07'] }");
+    site.edit(
+        "pipeline.toml",
+        "'taps'",
+        "'taps'\nvalues = { ignore = ['チャージ', '07'] }",
+    );
     assert_eq!(site.visits()[0].number("boardings"), 1.0);
 }
 
 #[test]
 fn a_mistyped_year_makes_no_service_day() {
     let site = busy();
-    site.write("doors/1.csv", site.read("doors/1.csv").replacen("2025", "2052", 1));
-    assert!(site.visits().iter().all(|visit| visit.text("service_date") == "2025-04-15"));
+    site.write(
+        "doors/1.csv",
+        site.read("doors/1.csv").replacen("2025", "2052", 1),
+    );
+    assert!(
+        site.visits()
+            .iter()
+            .all(|visit| visit.text("service_date") == "2025-04-15")
+    );
     let notices = site.notices("bad_row");
     assert!(notices[0].text("line") == "2" && notices[0].text("message").contains("2052-04-15"));
 }
@@ -127,23 +205,41 @@ fn a_mistyped_year_makes_no_service_day() {
 #[test]
 fn a_survey_reads_minutes_and_seconds_and_its_own_headers() {
     let (site, header) = (Site::new(), "door_open,step_off,age_group\n");
-    site.write("clock.csv", format!("{header}6:59:58.5,7:00:01.0,elderly\n7:22:06.6,7:22:09.7,elderly\n"));
-    site.write("watch.csv", "開,step_off,age_group\n59:58.5,00:01.0,高\n22:06.6,22:09.7,高\n");
-    for arguments in ["clock.csv", "watch.csv --columns door_open=開 --values elderly=高"] {
-        let mean_s =
-            site.alight(&format!("survey {arguments} --json")).ok().json()["by_age"][0]["groups"][0]["mean_s"].as_f64();
+    site.write(
+        "clock.csv",
+        format!("{header}6:59:58.5,7:00:01.0,elderly\n7:22:06.6,7:22:09.7,elderly\n"),
+    );
+    site.write(
+        "watch.csv",
+        "開,step_off,age_group\n59:58.5,00:01.0,高\n22:06.6,22:09.7,高\n",
+    );
+    for arguments in [
+        "clock.csv",
+        "watch.csv --columns door_open=開 --values elderly=高",
+    ] {
+        let mean_s = site
+            .alight(&format!("survey {arguments} --json"))
+            .ok()
+            .json()["by_age"][0]["groups"][0]["mean_s"]
+            .as_f64();
         assert!((mean_s.unwrap() - 2.8).abs() < 1e-6, "{arguments}");
     }
-    site.alight("survey watch.csv --columns door_opens=開").ends(2, &["door_opens", "door_open"]);
+    site.alight("survey watch.csv --columns door_opens=開")
+        .ends(2, &["door_opens", "door_open"]);
     site.write("cut.csv", format!("{header}7:22,7:22,other\n"));
-    site.alight("survey cut.csv").ends(2, &["lost their seconds"]);
+    site.alight("survey cut.csv")
+        .ends(2, &["lost their seconds"]);
 }
 
 #[test]
 fn a_page_never_replaces_data_and_an_average_is_no_data() {
-    let (site, table) = (Site::new(), "name,seconds\na,2\na,3\na,5\na,4\na,6.5\n平均,4.1\n");
+    let (site, table) = (
+        Site::new(),
+        "name,seconds\na,2\na,3\na,5\na,4\na,6.5\n平均,4.1\n",
+    );
     site.write("times.csv", table);
-    site.alight("fit times.csv --column seconds --report times.csv").ends(2, &["no HTML page"]);
+    site.alight("fit times.csv --column seconds --report times.csv")
+        .ends(2, &["no HTML page"]);
     assert_eq!(site.read("times.csv"), table);
     site.alight("fit times.csv --column seconds --by name").ok();
 }
@@ -152,8 +248,16 @@ fn a_page_never_replaces_data_and_an_average_is_no_data() {
 fn slips_in_a_scenario_are_named() {
     let site = Site::new();
     let scenario = std::fs::read_to_string(repository("scenarios/kyoto.toml")).unwrap();
-    site.write("twice.toml", scenario.replace("link = [", "link = [{ from = '9', to = '10', mean_s = 5, sd_s = 1 },"));
-    site.alight("simulate twice.toml").ends(2, &["from `9` to `10` is given twice"]);
+    site.write(
+        "twice.toml",
+        scenario.replace(
+            "link = [",
+            "link = [{ from = '9', to = '10', mean_s = 5, sd_s = 1 },",
+        ),
+    );
+    site.alight("simulate twice.toml")
+        .ends(2, &["from `9` to `10` is given twice"]);
     site.write("wide.toml", "start =\u{3000}'07:00'\n");
-    site.alight("simulate wide.toml").ends(2, &["wide.toml:1", "full-width space"]);
+    site.alight("simulate wide.toml")
+        .ends(2, &["wide.toml:1", "full-width space"]);
 }

@@ -6,35 +6,74 @@ use std::{fs, process::Stdio};
 const RUN: &str = "run dumps/pipeline.toml --store store --json";
 
 fn days_of(ran: &Ran) -> Vec<String> {
-    ran.json()["days"].as_object().unwrap().keys().cloned().collect()
+    ran.json()["days"]
+        .as_object()
+        .unwrap()
+        .keys()
+        .cloned()
+        .collect()
 }
 
 fn flags_of(ran: &Ran) -> Vec<String> {
-    ran.json()["flags"].as_array().unwrap().iter().map(|flag| flag["code"].as_str().unwrap().to_owned()).collect()
+    ran.json()["flags"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|flag| flag["code"].as_str().unwrap().to_owned())
+        .collect()
 }
 
 #[test]
 fn only_what_changed_is_done_again() {
     let site = Site::week();
     let idle = site.alight(RUN).ok();
-    assert_eq!((days_of(&idle).len(), flags_of(&idle)), (0, vec!["no_new_input".to_owned()]));
-    assert!(site.read("store/report.html").contains(r#""code":"no_new_input""#));
+    assert_eq!(
+        (days_of(&idle).len(), flags_of(&idle)),
+        (0, vec!["no_new_input".to_owned()])
+    );
+    assert!(
+        site.read("store/report.html")
+            .contains(r#""code":"no_new_input""#)
+    );
     assert_eq!(
         site.alight(&format!("{RUN} --strict")).ends(1, &[]).json()["exit_status"],
         site.json("store/summary.json")["exit_status"]
     );
-    assert_eq!(days_of(&site.alight(&format!("{RUN} --force --date 2025-04-09")).ok()), ["2025-04-09"]);
-    site.edit("dumps/pipeline.toml", "gtfs = ", "tapped_share = 0.9\ngtfs = ");
-    assert_eq!(days_of(&site.alight(RUN).ends(0, &["pipeline file has changed"])).len(), 5);
+    assert_eq!(
+        days_of(
+            &site
+                .alight(&format!("{RUN} --force --date 2025-04-09"))
+                .ok()
+        ),
+        ["2025-04-09"]
+    );
+    site.edit(
+        "dumps/pipeline.toml",
+        "gtfs = ",
+        "tapped_share = 0.9\ngtfs = ",
+    );
+    assert_eq!(
+        days_of(&site.alight(RUN).ends(0, &["pipeline file has changed"])).len(),
+        5
+    );
 }
 
 #[test]
 fn a_late_tap_joins_a_day_whose_dumps_are_gone() {
     let site = usual();
     site.run().ok();
-    ["doors/1.csv", "taps/1.csv"].iter().for_each(|name| fs::remove_file(site.path(name)).unwrap());
+    ["doors/1.csv", "taps/1.csv"]
+        .iter()
+        .for_each(|name| fs::remove_file(site.path(name)).unwrap());
     assert_eq!(column(&site.visits(), "boardings"), [2.0, 1.0, 0.0, 0.0]);
-    site.write("taps/late.csv", format!("{TAP_HEADER}{}{}", tap(EIGHT + 204, "9004"), tap(EIGHT + 4, "9001")));
+    site.write(
+        "taps/late.csv",
+        format!(
+            "{TAP_HEADER}{}{}",
+            tap(EIGHT + 204, "9004"),
+            tap(EIGHT + 4, "9001")
+        ),
+    );
     assert_eq!(column(&site.visits(), "boardings"), [2.0, 1.0, 1.0, 0.0]);
 }
 
@@ -59,11 +98,25 @@ fn a_thin_night_is_flagged_unless_it_is_a_holiday() {
             .collect::<String>()
     };
     ["doors", "taps"].iter().for_each(|folder| {
-        site.write(&format!("dumps/{folder}/20250414.csv.gz"), few(&format!("dumps/{folder}/20250407.csv.gz")))
+        site.write(
+            &format!("dumps/{folder}/20250414.csv.gz"),
+            few(&format!("dumps/{folder}/20250407.csv.gz")),
+        )
     });
-    assert_eq!(flags_of(&site.alight(RUN).ok()), ["few_trips", "few_taps", "many_rows_left_out"]);
-    site.edit("dumps/pipeline.toml", "timezone", "holidays = [2025-04-14, '2025/4/29']\ntimezone");
-    assert_eq!(flags_of(&site.alight(RUN).ok()), ["many_rows_left_out"], "computed again, as the first Sunday");
+    assert_eq!(
+        flags_of(&site.alight(RUN).ok()),
+        ["few_trips", "few_taps", "many_rows_left_out"]
+    );
+    site.edit(
+        "dumps/pipeline.toml",
+        "timezone",
+        "holidays = [2025-04-14, '2025/4/29']\ntimezone",
+    );
+    assert_eq!(
+        flags_of(&site.alight(RUN).ok()),
+        ["many_rows_left_out"],
+        "computed again, as the first Sunday"
+    );
 }
 
 #[test]
@@ -77,7 +130,8 @@ fn stages_run_alone_give_the_whole_runs_result() {
         ("report", "report.html"),
     ] {
         assert!(stage == "match" || !site.path(&format!("store/{made}")).exists());
-        site.alight(&format!("run pipeline.toml --store store --stage {stage}")).ok();
+        site.alight(&format!("run pipeline.toml --store store --stage {stage}"))
+            .ok();
         assert!(site.path(&format!("store/{made}")).exists());
     }
     assert_same_estimates(&site.table("store/alightings"), &usual().visits());
@@ -87,9 +141,17 @@ fn stages_run_alone_give_the_whole_runs_result() {
 fn a_killed_run_leaves_whole_files_and_the_next_finishes_it() {
     let site = Site::simulated("--days 3 --taps 1000");
     site.alight("run dumps/pipeline.toml --store whole").ok();
-    let (expected, all_files) = (site.table("whole/alightings"), files(&site.path("whole")).len());
+    let (expected, all_files) = (
+        site.table("whole/alightings"),
+        files(&site.path("whole")).len(),
+    );
     for written in (1..all_files).step_by(5) {
-        let mut child = site.command(RUN).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let mut child = site
+            .command(RUN)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
         while files(&site.path("store")).len() < written && child.try_wait().unwrap().is_none() {
             std::thread::yield_now();
         }
@@ -100,7 +162,10 @@ fn a_killed_run_leaves_whole_files_and_the_next_finishes_it() {
             .for_each(|path| drop(parquet_rows(path)));
         site.alight(RUN).ok();
         assert_same_estimates(&site.table("store/alightings"), &expected);
-        assert_eq!(site.read("store/parameters.json"), site.read("whole/parameters.json"));
+        assert_eq!(
+            site.read("store/parameters.json"),
+            site.read("whole/parameters.json")
+        );
         fs::remove_dir_all(site.path("store")).unwrap();
     }
 }
@@ -115,29 +180,55 @@ fn a_full_disk_keeps_the_old_day_and_the_next_run_finishes() {
         site.read("dumps/taps/20250409.csv.gz")
             .lines()
             .take(2)
-            .map(|line| format!("{}\n", line.replace(",普通", "7,普通").replace(",敬老", "7,敬老")))
+            .map(|line| {
+                format!(
+                    "{}\n",
+                    line.replace(",普通", "7,普通").replace(",敬老", "7,敬老")
+                )
+            })
             .collect::<String>(),
     );
-    site.alight_limited("trap '' XFSZ; ulimit -f 100", "run dumps/pipeline.toml --store store").ends(1, &["too large"]);
+    site.alight_limited(
+        "trap '' XFSZ; ulimit -f 100",
+        "run dumps/pipeline.toml --store store",
+    )
+    .ends(1, &["too large"]);
     assert_eq!(site.table("store/alightings"), before);
     site.alight(RUN).ok();
-    assert_eq!(total(&site.table("store/alightings"), "tapped"), total(&before, "tapped") + 1.0);
+    assert_eq!(
+        total(&site.table("store/alightings"), "tapped"),
+        total(&before, "tapped") + 1.0
+    );
 }
 
 #[test]
 fn two_runs_at_once_give_one_runs_store() {
     let site = Site::simulated("--days 2 --taps 1000");
-    let children = [(); 2].map(|()| site.command(RUN).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+    let children = [(); 2].map(|()| {
+        site.command(RUN)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap()
+    });
     assert!(children.map(|mut child| child.wait().unwrap().success()) == [true; 2]);
     site.alight("run dumps/pipeline.toml --store alone").ok();
-    assert_same_estimates(&site.table("store/alightings"), &site.table("alone/alightings"));
+    assert_same_estimates(
+        &site.table("store/alightings"),
+        &site.table("alone/alightings"),
+    );
 }
 
 #[test]
 fn backfills_side_by_side_equal_one_after_the_other() {
     let site = Site::simulated("--days 4 --taps 1000");
     ["store", "serial"].iter().for_each(|store| {
-        drop(site.alight(&format!("run dumps/pipeline.toml --store {store} --date 2025-04-07")).ok())
+        drop(
+            site.alight(&format!(
+                "run dumps/pipeline.toml --store {store} --date 2025-04-07"
+            ))
+            .ok(),
+        )
     });
     let children = ["08", "09", "10"].map(|day| {
         site.command(&format!("{RUN} --fixed-parameters --date 2025-04-{day}"))
@@ -147,10 +238,20 @@ fn backfills_side_by_side_equal_one_after_the_other() {
             .unwrap()
     });
     assert!(children.map(|mut child| child.wait().unwrap().success()) == [true; 3]);
-    site.alight("run dumps/pipeline.toml --store serial --fixed-parameters").ok();
-    assert_same_estimates(&site.table("store/alightings"), &site.table("serial/alightings"));
+    site.alight("run dumps/pipeline.toml --store serial --fixed-parameters")
+        .ok();
+    assert_same_estimates(
+        &site.table("store/alightings"),
+        &site.table("serial/alightings"),
+    );
     assert!(days_of(&site.alight(RUN).ok()).is_empty());
-    assert_eq!(site.json("store/parameters.json")["service_dates"].as_array().unwrap().len(), 4);
+    assert_eq!(
+        site.json("store/parameters.json")["service_dates"]
+            .as_array()
+            .unwrap()
+            .len(),
+        4
+    );
 }
 
 #[test]
@@ -181,8 +282,13 @@ fn no_card_number_leaves_the_dumps() {
     assert_eq!(texts.iter().find(|text| text.contains(CARD)), None);
     #[cfg(unix)]
     assert_eq!(
-        std::os::unix::fs::PermissionsExt::mode(&site.path("store/_state/card.key").metadata().unwrap().permissions())
-            & 0o777,
+        std::os::unix::fs::PermissionsExt::mode(
+            &site
+                .path("store/_state/card.key")
+                .metadata()
+                .unwrap()
+                .permissions()
+        ) & 0o777,
         0o600
     );
 }
@@ -201,11 +307,18 @@ fn retention_drops_the_hashes_and_keeps_the_riders() {
     };
     let before = site.visits();
     assert!(hashes(&site) >= 3);
-    site.edit("pipeline.toml", "tapped_share", "card_retention_days = 30\ntapped_share");
+    site.edit(
+        "pipeline.toml",
+        "tapped_share",
+        "card_retention_days = 30\ntapped_share",
+    );
     assert_same_estimates(&site.visits(), &before);
     assert_eq!(hashes(&site), 0);
     site.write("taps/again.csv", site.read("taps/1.csv") + "\n");
-    assert_eq!((column(&site.visits(), "boardings"), hashes(&site)), (vec![2.0, 1.0, 0.0, 0.0], 0));
+    assert_eq!(
+        (column(&site.visits(), "boardings"), hashes(&site)),
+        (vec![2.0, 1.0, 0.0, 0.0], 0)
+    );
 }
 
 #[test]
@@ -216,7 +329,11 @@ fn a_reused_file_name_adds_rows_and_a_correction_replaces_them() {
         column(&site.visits(), "boardings")
     };
     assert_eq!(boardings(&usual_taps(EIGHT)), [2.0, 1.0, 0.0, 0.0]);
-    assert_eq!(boardings(&usual_taps(EIGHT).replace("08:01:45", "08:03:25")), [2.0, 0.0, 1.0, 0.0], "a corrected time");
+    assert_eq!(
+        boardings(&usual_taps(EIGHT).replace("08:01:45", "08:03:25")),
+        [2.0, 0.0, 1.0, 0.0],
+        "a corrected time"
+    );
     std::fs::rename(site.path("taps/1.csv"), site.path("taps/1.1.csv")).unwrap();
     assert_eq!(
         boardings(&(tap(EIGHT + 104, "9004") + &tap(EIGHT + 107, "9005"))),
@@ -229,11 +346,26 @@ fn a_reused_file_name_adds_rows_and_a_correction_replaces_them() {
 fn reading_a_reused_name_again_keeps_its_earlier_days_until_they_are_forgotten() {
     let site = usual();
     site.run().ok();
-    ["doors/1.csv", "taps/1.csv"].iter().for_each(|name| site.edit(name, "04-15", "04-16"));
+    ["doors/1.csv", "taps/1.csv"]
+        .iter()
+        .for_each(|name| site.edit(name, "04-15", "04-16"));
     site.run().ok();
-    site.alight("run pipeline.toml --store store --force --date 2025-04-16").ok();
-    site.edit("pipeline.toml", "tapped_share", "encoding = 'utf-8'\ntapped_share");
-    assert_eq!(column(&site.visits(), "boardings"), [2.0, 1.0, 0.0, 0.0].repeat(2));
+    site.alight("run pipeline.toml --store store --force --date 2025-04-16")
+        .ok();
+    site.edit(
+        "pipeline.toml",
+        "tapped_share",
+        "encoding = 'utf-8'\ntapped_share",
+    );
+    assert_eq!(
+        column(&site.visits(), "boardings"),
+        [2.0, 1.0, 0.0, 0.0].repeat(2)
+    );
     site.alight("forget --store store --date 2025-04-15").ok();
-    assert!(site.visits().iter().map(|visit| visit.text("service_date")).eq(["2025-04-16"; 4]));
+    assert!(
+        site.visits()
+            .iter()
+            .map(|visit| visit.text("service_date"))
+            .eq(["2025-04-16"; 4])
+    );
 }

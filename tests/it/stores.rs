@@ -13,28 +13,55 @@ fn version_1() -> Site {
 fn a_version_1_store_opens_whole() {
     let site = version_1();
     site.alight("export csv --store store --to sheets").ok();
-    let sizes = ["alightings", "trips", "stop_totals", "od", "rides", "vehicles", "notices"]
-        .map(|table| site.csv(&format!("sheets/{table}.csv")).len());
+    let sizes = [
+        "alightings",
+        "trips",
+        "stop_totals",
+        "od",
+        "rides",
+        "vehicles",
+        "notices",
+    ]
+    .map(|table| site.csv(&format!("sheets/{table}.csv")).len());
     assert_eq!(sizes, [4, 1, 4, 5, 3, 1, 1]);
-    assert_eq!(column(&site.csv("sheets/alightings.csv"), "alightings_count"), [0.0, 1.0, 1.0, 1.0]);
+    assert_eq!(
+        column(&site.csv("sheets/alightings.csv"), "alightings_count"),
+        [0.0, 1.0, 1.0, 1.0]
+    );
     site.alight("report --store store").ok();
 }
 
 #[test]
 fn a_version_1_store_takes_a_late_tap_with_its_own_key_and_staged_rows() {
     let site = version_1();
-    site.write("taps/late.csv", format!("{TAP_HEADER}{}{}", tap(EIGHT + 204, "9004"), tap(EIGHT + 4, "9001")));
+    site.write(
+        "taps/late.csv",
+        format!(
+            "{TAP_HEADER}{}{}",
+            tap(EIGHT + 204, "9004"),
+            tap(EIGHT + 4, "9001")
+        ),
+    );
     assert_eq!(column(&site.visits(), "boardings"), [2.0, 1.0, 1.0, 0.0]);
 }
 
 #[test]
 fn a_version_1_model_estimates_a_new_day() {
     let site = version_1();
-    site.write("doors/2.csv", format!("{DOOR_HEADER}{}", trip("T1", EIGHT, "ABCD")).replace("04-15", "04-16"));
-    site.write("taps/2.csv", format!("{TAP_HEADER}{}", usual_taps(EIGHT)).replace("04-15", "04-16"));
+    site.write(
+        "doors/2.csv",
+        format!("{DOOR_HEADER}{}", trip("T1", EIGHT, "ABCD")).replace("04-15", "04-16"),
+    );
+    site.write(
+        "taps/2.csv",
+        format!("{TAP_HEADER}{}", usual_taps(EIGHT)).replace("04-15", "04-16"),
+    );
     let visits = site.visits();
     assert_eq!(
-        (column(&visits, "boardings"), total(&visits, "alightings_count")),
+        (
+            column(&visits, "boardings"),
+            total(&visits, "alightings_count")
+        ),
         ([2.0, 1.0, 0.0, 0.0].repeat(2), 6.0)
     );
 }
@@ -42,10 +69,15 @@ fn a_version_1_model_estimates_a_new_day() {
 #[test]
 fn a_newer_store_is_refused_by_name_and_left_alone() {
     let site = version_1();
-    site.edit("store/store.json", "\"format_version\": 1", "\"format_version\": 99");
+    site.edit(
+        "store/store.json",
+        "\"format_version\": 1",
+        "\"format_version\": 99",
+    );
     let before = files(&site.path("store"));
     for command in ["run pipeline.toml", "report", "summary"] {
-        site.alight(&format!("{command} --store store")).ends(2, &["format version 99"]);
+        site.alight(&format!("{command} --store store"))
+            .ends(2, &["format version 99"]);
     }
     assert_eq!(files(&site.path("store")), before);
 }

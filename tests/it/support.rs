@@ -29,7 +29,9 @@ impl Row {
     }
 
     pub fn number(&self, column: &str) -> f64 {
-        self.text(column).parse().unwrap_or_else(|_| panic!("{column} of {self:?}"))
+        self.text(column)
+            .parse()
+            .unwrap_or_else(|_| panic!("{column} of {self:?}"))
     }
 }
 
@@ -43,18 +45,38 @@ pub fn repository(path: &str) -> PathBuf {
 
 /// Every file below a folder, in order.
 pub fn files(folder: &Path) -> Vec<PathBuf> {
-    let entries = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-    let mut all: Vec<_> = entries.flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect();
+    let entries = folder
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    let mut all: Vec<_> = entries
+        .flat_map(|path| {
+            if path.is_dir() {
+                files(&path)
+            } else {
+                vec![path]
+            }
+        })
+        .collect();
     all.sort();
     all
 }
 
 pub fn parquet_rows(path: &Path) -> Vec<Row> {
     let mut rows = Vec::new();
-    for batch in ParquetRecordBatchReaderBuilder::try_new(fs::File::open(path).unwrap()).unwrap().build().unwrap() {
+    for batch in ParquetRecordBatchReaderBuilder::try_new(fs::File::open(path).unwrap())
+        .unwrap()
+        .build()
+        .unwrap()
+    {
         let (batch, options) = (batch.unwrap(), FormatOptions::default());
-        let columns: Vec<_> =
-            batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &options).unwrap()).collect();
+        let columns: Vec<_> = batch
+            .columns()
+            .iter()
+            .map(|array| ArrayFormatter::try_new(array, &options).unwrap())
+            .collect();
         let row = |i| {
             Row(batch
                 .schema()
@@ -112,11 +134,18 @@ impl Site {
             site.alight("run dumps/pipeline.toml --store store").ok();
             files(site.0.path())
                 .into_iter()
-                .map(|path| (path.strip_prefix(site.0.path()).unwrap().to_owned(), fs::read(&path).unwrap()))
+                .map(|path| {
+                    (
+                        path.strip_prefix(site.0.path()).unwrap().to_owned(),
+                        fs::read(&path).unwrap(),
+                    )
+                })
                 .collect()
         });
         let site = Self::new();
-        FILES.iter().for_each(|(path, bytes)| site.write(path.to_str().unwrap(), bytes));
+        FILES
+            .iter()
+            .for_each(|(path, bytes)| site.write(path.to_str().unwrap(), bytes));
         site
     }
 
@@ -131,7 +160,10 @@ impl Site {
 
     pub fn copy(&self, from: &Path, to: &str) {
         files(from).iter().for_each(|path| {
-            self.write(&format!("{to}/{}", path.strip_prefix(from).unwrap().display()), fs::read(path).unwrap())
+            self.write(
+                &format!("{to}/{}", path.strip_prefix(from).unwrap().display()),
+                fs::read(path).unwrap(),
+            )
         });
     }
 
@@ -141,12 +173,17 @@ impl Site {
             return fs::read_to_string(self.path(name)).unwrap();
         }
         let mut bytes = Vec::new();
-        flate2::read::MultiGzDecoder::new(fs::File::open(self.path(name)).unwrap()).read_to_end(&mut bytes).unwrap();
+        flate2::read::MultiGzDecoder::new(fs::File::open(self.path(name)).unwrap())
+            .read_to_end(&mut bytes)
+            .unwrap();
         encoding_rs::SHIFT_JIS.decode(&bytes).0.into_owned()
     }
 
     pub fn csv(&self, name: &str) -> Vec<Row> {
-        csv::Reader::from_reader(self.read(name).as_bytes()).deserialize().map(|row| Row(row.unwrap())).collect()
+        csv::Reader::from_reader(self.read(name).as_bytes())
+            .deserialize()
+            .map(|row| Row(row.unwrap()))
+            .collect()
     }
 
     pub fn json(&self, name: &str) -> Value {
@@ -155,7 +192,9 @@ impl Site {
 
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_alight"));
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path());
         command
     }
 
@@ -168,7 +207,11 @@ impl Site {
     pub fn alight_limited(&self, limits: &str, arguments: &str) -> Ran {
         let mut command = Command::new("sh");
         command
-            .args(["-c", &format!("{limits}; exec \"$0\" {arguments} --threads 1"), env!("CARGO_BIN_EXE_alight")])
+            .args([
+                "-c",
+                &format!("{limits}; exec \"$0\" {arguments} --threads 1"),
+                env!("CARGO_BIN_EXE_alight"),
+            ])
             .current_dir(self.0.path());
         finish(command)
     }
@@ -187,7 +230,15 @@ impl Site {
     /// A table such as `store/alightings`, with its `service_date`.
     pub fn table(&self, folder: &str) -> Vec<Row> {
         let of_file = |path: &PathBuf| {
-            let date = path.parent().unwrap().to_str().unwrap().rsplit('=').next().unwrap().to_owned();
+            let date = path
+                .parent()
+                .unwrap()
+                .to_str()
+                .unwrap()
+                .rsplit('=')
+                .next()
+                .unwrap()
+                .to_owned();
             parquet_rows(path).into_iter().map(move |mut row| {
                 row.0.insert("service_date".to_owned(), date.clone());
                 row
@@ -197,14 +248,18 @@ impl Site {
     }
 
     pub fn notices(&self, code: &str) -> Vec<Row> {
-        self.table("store/notices").into_iter().filter(|row| row.text("code") == code).collect()
+        self.table("store/notices")
+            .into_iter()
+            .filter(|row| row.text("code") == code)
+            .collect()
     }
 }
 
 impl Ran {
     /// A run's rows: read, used, merged, noticed.
     pub fn rows(&self) -> [u64; 4] {
-        ["read", "used", "merged", "noticed"].map(|name| self.json()["rows"][name].as_u64().unwrap())
+        ["read", "used", "merged", "noticed"]
+            .map(|name| self.json()["rows"][name].as_u64().unwrap())
     }
 }
 
@@ -212,18 +267,33 @@ fn finish(mut command: Command) -> Ran {
     let output = command.output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     assert!(!err.contains("panicked"), "{err}");
-    Ran { code: output.status.code().unwrap_or(-1), out, err }
+    Ran {
+        code: output.status.code().unwrap_or(-1),
+        out,
+        err,
+    }
 }
 
 #[track_caller]
 pub fn assert_same_estimates(found: &[Row], expected: &[Row]) {
-    assert!(found.len() == expected.len() && !found.is_empty(), "{} visits, not {}", found.len(), expected.len());
+    assert!(
+        found.len() == expected.len() && !found.is_empty(),
+        "{} visits, not {}",
+        found.len(),
+        expected.len()
+    );
     for (found, expected) in found.iter().zip(expected) {
-        let same_visit = ["service_date", "trip_id_performed", "stop_id", "actual_arrival_time"]
+        let same_visit = [
+            "service_date",
+            "trip_id_performed",
+            "stop_id",
+            "actual_arrival_time",
+        ]
+        .iter()
+        .all(|key| found.text(key) == expected.text(key));
+        let close = ["boardings", "alightings"]
             .iter()
-            .all(|key| found.text(key) == expected.text(key));
-        let close =
-            ["boardings", "alightings"].iter().all(|key| (found.number(key) - expected.number(key)).abs() < 1e-4);
+            .all(|key| (found.number(key) - expected.number(key)).abs() < 1e-4);
         assert!(same_visit && close, "{found:?}\nis not\n{expected:?}");
     }
 }

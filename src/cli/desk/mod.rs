@@ -39,11 +39,14 @@ impl Args {
             Some(path) => Desk::replay(&plan, &read_toml::<Decisions>(path)?)
                 .map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))?,
             None if !(std::io::stdin().is_terminal() && std::io::stdout().is_terminal()) => {
-                return Err(Error::usage("the desk needs a terminal; `--replay` and `alight simulate` do not"));
+                return Err(Error::usage(
+                    "the desk needs a terminal; `--replay` and `alight simulate` do not",
+                ));
             }
             None => {
                 let mut screen = Screen::new(Desk::new(&plan, self.scenario.seed));
-                let outcome = ratatui::try_init().and_then(|mut terminal| interact(&mut terminal, &mut screen));
+                let outcome = ratatui::try_init()
+                    .and_then(|mut terminal| interact(&mut terminal, &mut screen));
                 ratatui::restore();
                 outcome.map_err(|cause| Error::failed(format!("the terminal: {cause}")))?;
                 screen.desk
@@ -51,7 +54,12 @@ impl Args {
         };
         output::print(results(&desk))?;
         self.save
-            .map_or(Ok(()), |path| files::write_text(&path, &toml::to_string(&desk.decisions).map_err(Error::failed)?))
+            .map_or(Ok(()), |path| {
+                files::write_text(
+                    &path,
+                    &toml::to_string(&desk.decisions).map_err(Error::failed)?,
+                )
+            })
             .map(|()| 0)
     }
 }
@@ -69,7 +77,13 @@ fn interact(terminal: &mut ratatui::DefaultTerminal, screen: &mut Screen) -> std
 }
 
 fn results(desk: &Desk) -> String {
-    let mut table = Table::new(["dispatcher", ">wait s", ">ride s", ">wait + ride s", ">measures"]);
+    let mut table = Table::new([
+        "dispatcher",
+        ">wait s",
+        ">ride s",
+        ">wait + ride s",
+        ">measures",
+    ]);
     for (name, outcome) in ["you", "none", "auto"].into_iter().zip(desk.outcomes()) {
         let [wait, ride, journey, _] = outcome.means_s().map(|seconds| format!("{seconds:.1}"));
         table.row([

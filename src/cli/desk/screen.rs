@@ -27,17 +27,35 @@ pub struct Screen<'a> {
 
 impl<'a> Screen<'a> {
     pub fn new(desk: Desk<'a>) -> Self {
-        Self { bus: desk.running().last().copied(), measure: None, message: String::new(), results: None, desk }
+        Self {
+            bus: desk.running().last().copied(),
+            measure: None,
+            message: String::new(),
+            results: None,
+            desk,
+        }
     }
 
     /// Returns whether to go on.
     pub fn press(&mut self, key: KeyEvent) -> bool {
-        if self.results.is_some() || (key.modifiers == KeyModifiers::CONTROL && key.code == KeyCode::Char('c')) {
-            return !matches!(key.code, KeyCode::Char('q' | 'c') | KeyCode::Enter | KeyCode::Esc);
+        if self.results.is_some()
+            || (key.modifiers == KeyModifiers::CONTROL && key.code == KeyCode::Char('c'))
+        {
+            return !matches!(
+                key.code,
+                KeyCode::Char('q' | 'c') | KeyCode::Enter | KeyCode::Esc
+            );
         }
         let running = self.desk.running();
-        let at = running.iter().position(|&bus| Some(bus) == self.bus).unwrap_or(0);
-        let held_s = if let Some(Measure::Hold { seconds }) = self.measure { seconds } else { 0.0 };
+        let at = running
+            .iter()
+            .position(|&bus| Some(bus) == self.bus)
+            .unwrap_or(0);
+        let held_s = if let Some(Measure::Hold { seconds }) = self.measure {
+            seconds
+        } else {
+            0.0
+        };
         self.message.clear();
         match key.code {
             KeyCode::Up | KeyCode::Char('k') => {
@@ -48,10 +66,14 @@ impl<'a> Screen<'a> {
             }
             KeyCode::Char('h') => self.measure = Some(Measure::Hold { seconds: 60.0 }),
             KeyCode::Char('+' | '=') | KeyCode::Right => {
-                self.measure = Some(Measure::Hold { seconds: (held_s + HOLD_STEP_S).min(900.0) })
+                self.measure = Some(Measure::Hold {
+                    seconds: (held_s + HOLD_STEP_S).min(900.0),
+                })
             }
             KeyCode::Char('-') | KeyCode::Left => {
-                self.measure = Some(Measure::Hold { seconds: (held_s - HOLD_STEP_S).max(HOLD_STEP_S) })
+                self.measure = Some(Measure::Hold {
+                    seconds: (held_s - HOLD_STEP_S).max(HOLD_STEP_S),
+                })
             }
             KeyCode::Char('c') => self.measure = Some(Measure::CutOff),
             KeyCode::Char('d') => {
@@ -66,17 +88,21 @@ impl<'a> Screen<'a> {
             KeyCode::Esc => self.measure = None,
             KeyCode::Enter => {
                 if let Some((bus, measure)) = self.bus.zip(self.measure.take()) {
-                    self.message = self
-                        .desk
-                        .commit(bus, measure)
-                        .map_or_else(|cause| cause, |()| format!("Bus {} has its order.", bus + 1));
+                    self.message = self.desk.commit(bus, measure).map_or_else(
+                        |cause| cause,
+                        |()| format!("Bus {} has its order.", bus + 1),
+                    );
                 }
             }
             KeyCode::Char(' ' | 'n') if !self.desk.is_over() => {
                 self.desk.advance();
                 let running = self.desk.running();
-                (self.bus, self.measure) =
-                    (self.bus.filter(|bus| running.contains(bus)).or(running.last().copied()), None);
+                (self.bus, self.measure) = (
+                    self.bus
+                        .filter(|bus| running.contains(bus))
+                        .or(running.last().copied()),
+                    None,
+                );
             }
             KeyCode::Char('q' | ' ' | 'n') => self.results = Some(super::results(&self.desk)),
             _ => {}
@@ -92,11 +118,20 @@ impl<'a> Screen<'a> {
                 frame.area(),
             );
         }
-        let [top, status, keys] =
-            Layout::vertical([Constraint::Min(0), Constraint::Length(2), Constraint::Length(1)]).areas(frame.area());
-        let [chart, buses] =
-            Layout::horizontal([Constraint::Min(0), Constraint::Length((top.width / 3).clamp(34, 46))]).areas(top);
-        let preview = self.bus.and_then(|bus| self.desk.preview(bus, self.measure));
+        let [top, status, keys] = Layout::vertical([
+            Constraint::Min(0),
+            Constraint::Length(2),
+            Constraint::Length(1),
+        ])
+        .areas(frame.area());
+        let [chart, buses] = Layout::horizontal([
+            Constraint::Min(0),
+            Constraint::Length((top.width / 3).clamp(34, 46)),
+        ])
+        .areas(top);
+        let preview = self
+            .bus
+            .and_then(|bus| self.desk.preview(bus, self.measure));
         self.draw_chart(frame, chart, preview.as_ref().map(|preview| &preview.paths));
         self.draw_buses(frame, buses);
         let text = match (self.bus, self.measure, preview) {
@@ -116,16 +151,29 @@ impl<'a> Screen<'a> {
             }
             _ => self.message.clone(),
         };
-        frame.render_widget(Paragraph::new(text).wrap(Wrap { trim: true }).bold(), status);
+        frame.render_widget(
+            Paragraph::new(text).wrap(Wrap { trim: true }).bold(),
+            status,
+        );
         frame.render_widget(Paragraph::new(KEYS).reversed(), keys);
     }
 
     fn stop_name(&self, stop: usize) -> String {
         let stop = &self.desk.plan.scenario.stops[stop];
-        if stop.name.is_empty() { &stop.id } else { &stop.name }.replace(char::is_control, " ")
+        if stop.name.is_empty() {
+            &stop.id
+        } else {
+            &stop.name
+        }
+        .replace(char::is_control, " ")
     }
 
-    fn draw_chart(&self, frame: &mut Frame, area: Rect, predicted: Option<&[Vec<(f64, usize)>; 2]>) {
+    fn draw_chart(
+        &self,
+        frame: &mut Frame,
+        area: Rect,
+        predicted: Option<&[Vec<(f64, usize)>; 2]>,
+    ) {
         let (plan, board) = (self.desk.plan, self.desk.board());
         let span_s = [board.now_s - PAST_S, board.now_s + AHEAD_S];
         let points = |trace: &mut dyn Iterator<Item = (f64, usize)>| {
@@ -134,9 +182,19 @@ impl<'a> Screen<'a> {
                 .map(|(time_s, stop)| (time_s, stop as f64))
                 .collect::<Vec<_>>()
         };
-        let mut lines = vec![(vec![(board.now_s, 0.0), (board.now_s, plan.stops() as f64 - 1.0)], Color::DarkGray)];
+        let mut lines = vec![(
+            vec![(board.now_s, 0.0), (board.now_s, plan.stops() as f64 - 1.0)],
+            Color::DarkGray,
+        )];
         lines.extend((0..plan.trips.len()).map(|bus| {
-            (points(&mut board.trace(plan, bus)), if Some(bus) == self.bus { Color::Yellow } else { Color::Cyan })
+            (
+                points(&mut board.trace(plan, bus)),
+                if Some(bus) == self.bus {
+                    Color::Yellow
+                } else {
+                    Color::Cyan
+                },
+            )
         }));
         let shown = predicted
             .into_iter()
@@ -145,17 +203,31 @@ impl<'a> Screen<'a> {
             .take(1 + usize::from(self.measure.is_some()));
         lines.extend(shown.map(|(path, colour)| (points(&mut path.iter().copied()), colour)));
         let datasets = lines.iter().map(|(points, colour)| {
-            Dataset::default().marker(symbols::Marker::Braille).graph_type(GraphType::Line).fg(*colour).data(points)
+            Dataset::default()
+                .marker(symbols::Marker::Braille)
+                .graph_type(GraphType::Line)
+                .fg(*colour)
+                .data(points)
         });
         let clock = |time_s: f64| Clock((time_s.max(0.0) / 60.0).round() * 60.0).to_string();
-        let x = Axis::default().bounds(span_s).labels([span_s[0], (span_s[0] + span_s[1]) / 2.0, span_s[1]].map(clock));
-        let y = Axis::default().bounds([0.0, plan.stops() as f64 - 1.0]).labels(
-            [0, plan.stops() / 2, plan.stops() - 1]
-                .map(|stop| self.stop_name(stop).chars().take(7).collect::<String>()),
+        let x = Axis::default()
+            .bounds(span_s)
+            .labels([span_s[0], (span_s[0] + span_s[1]) / 2.0, span_s[1]].map(clock));
+        let y = Axis::default()
+            .bounds([0.0, plan.stops() as f64 - 1.0])
+            .labels(
+                [0, plan.stops() / 2, plan.stops() - 1]
+                    .map(|stop| self.stop_name(stop).chars().take(7).collect::<String>()),
+            );
+        let title = format!(
+            " {} · grey: predicted, green: with the measure ",
+            clock(board.now_s)
         );
-        let title = format!(" {} · grey: predicted, green: with the measure ", clock(board.now_s));
         frame.render_widget(
-            Chart::new(datasets.collect()).x_axis(x).y_axis(y).block(Block::bordered().title(title)),
+            Chart::new(datasets.collect())
+                .x_axis(x)
+                .y_axis(y)
+                .block(Block::bordered().title(title)),
             area,
         );
     }
@@ -171,17 +243,26 @@ impl<'a> Screen<'a> {
                 format!("{:4.0}", board.buses[bus].load),
             ])
         };
-        let widths = [Constraint::Length(3), Constraint::Min(8), Constraint::Length(5), Constraint::Length(4)];
-        let table =
-            Table::new(running.iter().map(row), widths).header(Row::new(["bus", "next stop", "gap s", "load"]).bold());
+        let widths = [
+            Constraint::Length(3),
+            Constraint::Min(8),
+            Constraint::Length(5),
+            Constraint::Length(4),
+        ];
+        let table = Table::new(running.iter().map(row), widths)
+            .header(Row::new(["bus", "next stop", "gap s", "load"]).bold());
         let table = table
             .highlight_symbol(">")
             .row_highlight_style(Style::new().yellow())
-            .block(Block::bordered().title(format!(" Buses · {} orders ", self.desk.decisions.list.len())));
+            .block(Block::bordered().title(format!(
+                " Buses · {} orders ",
+                self.desk.decisions.list.len()
+            )));
         frame.render_stateful_widget(
             table,
             area,
-            &mut TableState::new().with_selected(running.iter().position(|&bus| Some(bus) == self.bus)),
+            &mut TableState::new()
+                .with_selected(running.iter().position(|&bus| Some(bus) == self.bus)),
         );
     }
 }

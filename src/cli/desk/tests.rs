@@ -13,7 +13,16 @@ fn shown(screen: &Screen, width: u16, height: u16) -> String {
 }
 
 fn type_keys(screen: &mut Screen, keys: &str) -> String {
-    keys.chars().for_each(|key| _ = screen.press(if key == '\n' { KeyCode::Enter } else { KeyCode::Char(key) }.into()));
+    keys.chars().for_each(|key| {
+        _ = screen.press(
+            if key == '\n' {
+                KeyCode::Enter
+            } else {
+                KeyCode::Char(key)
+            }
+            .into(),
+        )
+    });
     shown(screen, 120, 30)
 }
 
@@ -25,17 +34,35 @@ fn a_measure_is_previewed_committed_scored_and_replayed() {
     assert!(type_keys(&mut screen, "  ").contains(" 07:40 "));
     let previewed = type_keys(&mut screen, "h++");
     assert!(
-        previewed.contains("hold 90 s at") && previewed.contains("Riders would lose") && previewed.contains("0 orders"),
+        previewed.contains("hold 90 s at")
+            && previewed.contains("Riders would lose")
+            && previewed.contains("0 orders"),
         "{previewed}"
     );
     assert!(type_keys(&mut screen, "\n").contains("1 orders"));
     assert!(type_keys(&mut screen, " jjjjjjjjjjd").contains("detour from"));
     let closing = type_keys(&mut screen, "\nq");
-    assert!(["you", "none", "auto"].iter().all(|name| closing.contains(name)));
+    assert!(
+        ["you", "none", "auto"]
+            .iter()
+            .all(|name| closing.contains(name))
+    );
     let [yours, none, _] = screen.desk.outcomes();
-    assert_eq!((yours.holds, yours.held_s.round(), yours.detours, yours.arrived), (1.0, 90.0, 1.0, none.arrived));
-    let saved: Decisions = toml::from_str(&toml::to_string(&screen.desk.decisions).unwrap()).unwrap();
-    assert_eq!(results(&Desk::replay(&plan, &saved).unwrap()), results(&screen.desk));
+    assert_eq!(
+        (
+            yours.holds,
+            yours.held_s.round(),
+            yours.detours,
+            yours.arrived
+        ),
+        (1.0, 90.0, 1.0, none.arrived)
+    );
+    let saved: Decisions =
+        toml::from_str(&toml::to_string(&screen.desk.decisions).unwrap()).unwrap();
+    assert_eq!(
+        results(&Desk::replay(&plan, &saved).unwrap()),
+        results(&screen.desk)
+    );
     assert!(!screen.press(KeyCode::Char('q').into()));
 }
 

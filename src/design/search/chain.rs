@@ -35,27 +35,56 @@ pub struct Chain<'a> {
 
 impl<'a> Chain<'a> {
     /// Each route is the best of some random ones, given those before it.
-    pub fn new(problem: &'a Problem<'a>, mover: &'a Mover<'a>, count: usize, mut rng: Stream) -> Option<Self> {
-        let (mut space, mut times, mut with, mut routes) =
-            (problem.workspace(), problem.empty(), problem.empty(), Vec::new());
+    pub fn new(
+        problem: &'a Problem<'a>,
+        mover: &'a Mover<'a>,
+        count: usize,
+        mut rng: Stream,
+    ) -> Option<Self> {
+        let (mut space, mut times, mut with, mut routes) = (
+            problem.workspace(),
+            problem.empty(),
+            problem.empty(),
+            Vec::new(),
+        );
         for _ in 0..count {
-            let options: Vec<_> = (0..5_000).filter_map(|_| mover.start(&mut rng)).take(30).collect();
-            let scored = options.into_iter().map(|route| (problem.gain(&times, &route, &mut space), route));
+            let options: Vec<_> = (0..5_000)
+                .filter_map(|_| mover.start(&mut rng))
+                .take(30)
+                .collect();
+            let scored = options
+                .into_iter()
+                .map(|route| (problem.gain(&times, &route, &mut space), route));
             let (_, route) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
             problem.add(&times, &route, &mut with, &mut space);
             std::mem::swap(&mut times, &mut with);
             routes.push(route);
         }
-        let mut chain = Self { current: Solution { routes, cost: 0.0 }, best: None, problem, mover, rng, space, with };
+        let mut chain = Self {
+            current: Solution { routes, cost: 0.0 },
+            best: None,
+            problem,
+            mover,
+            rng,
+            space,
+            with,
+        };
         chain.note_best();
         Some(chain)
     }
 
     #[inline(always)]
     fn note_best(&mut self) {
-        let times = self.problem.times(self.current.routes.iter(), &mut self.space);
+        let times = self
+            .problem
+            .times(self.current.routes.iter(), &mut self.space);
         self.current.cost = self.problem.cost(&times);
-        if self.problem.connects_all(&times) && self.best.as_ref().is_none_or(|best| self.current.cost < best.cost) {
+        if self.problem.connects_all(&times)
+            && self
+                .best
+                .as_ref()
+                .is_none_or(|best| self.current.cost < best.cost)
+        {
             self.best = Some(self.current.clone());
         }
     }
@@ -82,7 +111,12 @@ impl<'a> Chain<'a> {
         let (problem, count) = (self.problem, self.current.routes.len());
         let first = self.rng.random_range(0..count);
         let second = (count > 1).then(|| (first + self.rng.random_range(1..count)) % count);
-        let others = self.current.routes.iter().enumerate().filter(|(k, _)| *k != first && Some(*k) != second);
+        let others = self
+            .current
+            .routes
+            .iter()
+            .enumerate()
+            .filter(|(k, _)| *k != first && Some(*k) != second);
         let without = problem.times(others.map(|(_, route)| route), &mut self.space);
         if let Some(second) = second {
             self.cross([first, second], &without, temperature);
@@ -90,27 +124,42 @@ impl<'a> Chain<'a> {
         for (own, other) in [(Some(first), second), (second, Some(first))] {
             let Some(own) = own else { continue };
             match other {
-                Some(other) => problem.add(&without, &self.current.routes[other], &mut self.with, &mut self.space),
+                Some(other) => problem.add(
+                    &without,
+                    &self.current.routes[other],
+                    &mut self.with,
+                    &mut self.space,
+                ),
                 None => self.with.clone_from(&without),
             }
             self.vary(own, temperature, pool);
         }
-        if self.best.as_ref().is_none_or(|best| self.current.cost < best.cost - 1e-4 * problem.minute / count as f64) {
+        if self
+            .best
+            .as_ref()
+            .is_none_or(|best| self.current.cost < best.cost - 1e-4 * problem.minute / count as f64)
+        {
             self.note_best();
         }
     }
 
     #[inline(always)]
     fn pair_cost(&mut self, without: &Times, routes: [&[usize]; 2]) -> f64 {
-        self.problem.add(without, routes[0], &mut self.with, &mut self.space);
+        self.problem
+            .add(without, routes[0], &mut self.with, &mut self.space);
         self.problem.cost(&self.with) - self.problem.gain(&self.with, routes[1], &mut self.space)
     }
 
     #[inline(always)]
     fn cross(&mut self, pair: [usize; 2], without: &Times, temperature: f64) {
-        let (mut routes, mut cost) = (pair.map(|k| std::mem::take(&mut self.current.routes[k])), None);
+        let (mut routes, mut cost) = (
+            pair.map(|k| std::mem::take(&mut self.current.routes[k])),
+            None,
+        );
         for _ in 0..CROSSINGS {
-            let Some(children) = self.mover.cross(&mut self.rng, &routes[0], &routes[1]) else { continue };
+            let Some(children) = self.mover.cross(&mut self.rng, &routes[0], &routes[1]) else {
+                continue;
+            };
             let before = match cost {
                 Some(cost) => cost,
                 None => self.pair_cost(without, [&routes[0], &routes[1]]),
@@ -121,17 +170,25 @@ impl<'a> Chain<'a> {
                 (routes, cost) = (children, Some(after));
             }
         }
-        pair.into_iter().zip(routes).for_each(|(k, route)| self.current.routes[k] = route);
+        pair.into_iter()
+            .zip(routes)
+            .for_each(|(k, route)| self.current.routes[k] = route);
     }
 
     /// `with` holds the times of all the other routes.
     #[inline(always)]
     fn vary(&mut self, own: usize, temperature: f64, pool: &[Vec<usize>]) {
-        let mut gain = self.problem.gain(&self.with, &self.current.routes[own], &mut self.space);
+        let mut gain = self
+            .problem
+            .gain(&self.with, &self.current.routes[own], &mut self.space);
         let mut variant = Vec::new();
         for change in 0..CHANGES {
             let (route, borrows) = (&self.current.routes[own], change < BORROWED);
-            variant.clone_from(if borrows { &pool[self.rng.random_range(0..pool.len())] } else { route });
+            variant.clone_from(if borrows {
+                &pool[self.rng.random_range(0..pool.len())]
+            } else {
+                route
+            });
             if (!borrows && self.mover.change(&mut self.rng, &mut variant).is_none())
                 || variant == *route
                 || variant.iter().rev().eq(route)

@@ -47,11 +47,14 @@ fn check(graph: &Graph, Request { routes, stops, .. }: &Request) -> Result<(), S
             routes * (most - 1) + 1
         ));
     }
-    let dead_ends: Vec<usize> = (0..nodes).filter(|&node| graph.neighbours[node].len() == 1).collect();
+    let dead_ends: Vec<usize> = (0..nodes)
+        .filter(|&node| graph.neighbours[node].len() == 1)
+        .collect();
     match dead_ends.iter().find(|&&node| !graph.nodes[node].terminal) {
-        Some(&node) => {
-            Err(format!("no route can reach node {}: it is a dead end, and not a terminal", graph.nodes[node].id))
-        }
+        Some(&node) => Err(format!(
+            "no route can reach node {}: it is a dead end, and not a terminal",
+            graph.nodes[node].id
+        )),
         None if dead_ends.len() > 2 * routes => Err(format!(
             "no route set meets the limits: the network has {} dead ends, and {routes} routes have {} ends",
             dead_ends.len(),
@@ -65,9 +68,14 @@ fn check(graph: &Graph, Request { routes, stops, .. }: &Request) -> Result<(), S
 /// each chain stands, and gently from the best so far.
 fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget: &Budget) {
     let longest_cooling = (size as u64).max(200);
-    let most_steps = if let Budget::Steps(most) = budget { longest_cooling.min(*most) } else { longest_cooling };
+    let most_steps = if let Budget::Steps(most) = budget {
+        longest_cooling.min(*most)
+    } else {
+        longest_cooling
+    };
     let round_steps = round_steps.min(most_steps / 100).max(1);
-    let (mut steps, mut coolings, mut heated, mut archive) = (0, 0u64, (0, 0.0), Vec::<Solution>::new());
+    let (mut steps, mut coolings, mut heated, mut archive) =
+        (0, 0u64, (0, 0.0), Vec::<Solution>::new());
     loop {
         let spent = match budget {
             Budget::Steps(most) => steps as f64 / *most as f64,
@@ -83,11 +91,16 @@ fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget
             archive.dedup_by(|a, b| (a.cost - b.cost).abs() < 1e-5 * a.cost);
             archive.truncate(ARCHIVED);
             if coolings % 2 == 1 {
-                chains.iter_mut().zip(&archive).for_each(|(chain, good)| chain.current = good.clone());
+                chains
+                    .iter_mut()
+                    .zip(&archive)
+                    .for_each(|(chain, good)| chain.current = good.clone());
             }
         }
-        let cooled =
-            f64::max((steps - heated.0) as f64 / longest_cooling as f64, (spent - heated.1) / (1.0 - heated.1));
+        let cooled = f64::max(
+            (steps - heated.0) as f64 / longest_cooling as f64,
+            (spent - heated.1) / (1.0 - heated.1),
+        );
         let hot = if coolings % 2 == 1 { WARM } else { HOT };
         // The last twentieth falls to zero.
         let temperature = unit * hot * (COLD / hot).powf(cooled) * (20.0 * (1.0 - cooled)).min(1.0);
@@ -96,7 +109,9 @@ fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget
             .chain(chains.iter().map(|chain| &chain.current))
             .flat_map(|solution| solution.routes.clone())
             .collect();
-        chains.par_iter_mut().for_each(|chain| chain.run(round_steps, temperature, &pool));
+        chains
+            .par_iter_mut()
+            .for_each(|chain| chain.run(round_steps, temperature, &pool));
         steps += round_steps;
     }
 }
@@ -104,24 +119,51 @@ fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget
 pub fn search(graph: &Graph, request: &Request, budget: &Budget) -> Result<Vec<Route>, String> {
     check(graph, request)?;
     let (problem, nodes) = (Problem::new(graph), graph.size());
-    let mover = Mover { graph, stops: *request.stops.start()..=nodes.min(*request.stops.end()) };
-    let chains = (0..request.chains)
-        .into_par_iter()
-        .map(|chain| Chain::new(&problem, &mover, request.routes, stream(request.seed, &[chain as u64])));
+    let mover = Mover {
+        graph,
+        stops: *request.stops.start()..=nodes.min(*request.stops.end()),
+    };
+    let chains = (0..request.chains).into_par_iter().map(|chain| {
+        Chain::new(
+            &problem,
+            &mover,
+            request.routes,
+            stream(request.seed, &[chain as u64]),
+        )
+    });
     let mut chains: Vec<Chain> = chains.collect::<Option<_>>().ok_or(format!(
         "found no route between terminals with {} to {} stops",
         mover.stops.start(),
         mover.stops.end()
     ))?;
     // A change to one route moves the mean by about the trip length over the stops of all routes.
-    let trip_minutes =
-        graph.pairs.iter().map(|&pair| graph.demand[pair] * graph.shortest_minutes[pair]).sum::<f64>() / graph.riders;
+    let trip_minutes = graph
+        .pairs
+        .iter()
+        .map(|&pair| graph.demand[pair] * graph.shortest_minutes[pair])
+        .sum::<f64>()
+        / graph.riders;
     let unit = problem.minute * (trip_minutes + super::travel_time::TRANSFER_MINUTES)
         / (request.routes * mover.stops.end()) as f64;
-    anneal(&mut chains, unit, request.routes * nodes * nodes, (WORK_A_ROUND / (nodes * nodes)) as u64, budget);
-    let best = chains.into_iter().filter_map(|chain| chain.best).min_by(|a, b| a.cost.total_cmp(&b.cost));
-    let best = best.ok_or("found no route set that joins all nodes; allow more routes, more stops or more time")?;
-    let mut routes: Vec<Route> = best.routes.into_iter().map(|route| Route(route).canonical()).collect();
+    anneal(
+        &mut chains,
+        unit,
+        request.routes * nodes * nodes,
+        (WORK_A_ROUND / (nodes * nodes)) as u64,
+        budget,
+    );
+    let best = chains
+        .into_iter()
+        .filter_map(|chain| chain.best)
+        .min_by(|a, b| a.cost.total_cmp(&b.cost));
+    let best = best.ok_or(
+        "found no route set that joins all nodes; allow more routes, more stops or more time",
+    )?;
+    let mut routes: Vec<Route> = best
+        .routes
+        .into_iter()
+        .map(|route| Route(route).canonical())
+        .collect();
     routes.sort();
     Ok(routes)
 }
@@ -134,14 +176,30 @@ mod tests {
     #[test]
     fn the_quick_costs_equal_those_of_dijkstra() {
         let graph = Graph::new(&grid(5)).unwrap();
-        let (problem, mover) = (Problem::new(&graph), Mover { graph: &graph, stops: 3..=9 });
-        let request = Request { routes: 8, stops: 3..=9, chains: 2, seed: 1 };
+        let (problem, mover) = (
+            Problem::new(&graph),
+            Mover {
+                graph: &graph,
+                stops: 3..=9,
+            },
+        );
+        let request = Request {
+            routes: 8,
+            stops: 3..=9,
+            chains: 2,
+            seed: 1,
+        };
         let found = search(&graph, &request, &Budget::Steps(100)).unwrap();
         let (rng, space) = (&mut stream(1, &[]), &mut problem.workspace());
         let times = problem.times(found.iter().map(|route| &route.0), space);
-        assert!((problem.cost(&times) / problem.minute - 5.0 - measure(&graph, &found).mean_minutes).abs() < 0.01);
+        assert!(
+            (problem.cost(&times) / problem.minute - 5.0 - measure(&graph, &found).mean_minutes)
+                .abs()
+                < 0.01
+        );
         for extra in (0..50).filter_map(|_| mover.start(rng)) {
-            let quick = (problem.cost(&times) - problem.gain(&times, &extra, space)) / problem.minute - 5.0;
+            let quick =
+                (problem.cost(&times) - problem.gain(&times, &extra, space)) / problem.minute - 5.0;
             let exact = measure(&graph, &[&found[..], &[Route(extra)]].concat()).mean_minutes;
             assert!((quick - exact).abs() < 0.02, "{quick} against {exact}");
         }
@@ -150,7 +208,10 @@ mod tests {
     #[test]
     fn the_search_equals_brute_force_on_a_small_grid() {
         let mut network = grid(3);
-        network.nodes.iter_mut().for_each(|node| node.terminal = true);
+        network
+            .nodes
+            .iter_mut()
+            .for_each(|node| node.terminal = true);
         let graph = Graph::new(&network).unwrap();
         let mut paths: Vec<Vec<usize>> = (0..9).map(|node| vec![node]).collect();
         for _ in 0..5 {
@@ -163,15 +224,32 @@ mod tests {
             };
             paths = paths.iter().flat_map(longer).collect();
         }
-        let all: Vec<Route> = paths.into_iter().filter(|path| path[0] < path[5]).map(Route).collect();
-        let pairs = all.iter().flat_map(|a| all.iter().filter(move |b| a < *b).map(move |b| [a.clone(), b.clone()]));
+        let all: Vec<Route> = paths
+            .into_iter()
+            .filter(|path| path[0] < path[5])
+            .map(Route)
+            .collect();
+        let pairs = all.iter().flat_map(|a| {
+            all.iter()
+                .filter(move |b| a < *b)
+                .map(move |b| [a.clone(), b.clone()])
+        });
         let least = pairs
             .map(|pair| measure(&graph, &pair))
             .filter(|time| time.unreachable_share == 0.0)
             .map(|time| time.mean_minutes)
             .fold(f64::MAX, f64::min);
-        let found =
-            search(&graph, &Request { routes: 2, stops: 6..=6, chains: 2, seed: 1 }, &Budget::Steps(1_000)).unwrap();
+        let found = search(
+            &graph,
+            &Request {
+                routes: 2,
+                stops: 6..=6,
+                chains: 2,
+                seed: 1,
+            },
+            &Budget::Steps(1_000),
+        )
+        .unwrap();
         assert_eq!(measure(&graph, &found).mean_minutes, least);
     }
 }

@@ -16,7 +16,13 @@ fn pick(rng: &mut Stream, options: impl Iterator<Item = usize> + Clone) -> Optio
 
 impl Mover<'_> {
     fn fresh_neighbour(&self, rng: &mut Stream, node: usize, route: &[usize]) -> Option<usize> {
-        pick(rng, self.graph.neighbours[node].iter().copied().filter(|next| !route.contains(next)))
+        pick(
+            rng,
+            self.graph.neighbours[node]
+                .iter()
+                .copied()
+                .filter(|next| !route.contains(next)),
+        )
     }
 
     fn grow(&self, rng: &mut Stream, route: &mut Vec<usize>) -> Option<()> {
@@ -35,7 +41,12 @@ impl Mover<'_> {
                 && route.len() < *self.stops.end()
                 && self.grow(rng, route).is_some()
             {}
-            route.truncate(route.iter().rposition(|&node| self.graph.nodes[node].terminal)? + 1);
+            route.truncate(
+                route
+                    .iter()
+                    .rposition(|&node| self.graph.nodes[node].terminal)?
+                    + 1,
+            );
             route.reverse();
         }
         self.stops.contains(&route.len()).then_some(())
@@ -81,7 +92,10 @@ impl Mover<'_> {
                 if added > 0 {
                     route.push(pick(
                         rng,
-                        graph.neighbours[from].iter().copied().filter(|&via| graph.has_link(via, tail[0])),
+                        graph.neighbours[from]
+                            .iter()
+                            .copied()
+                            .filter(|&via| graph.has_link(via, tail[0])),
                     )?);
                 }
                 Some(()).filter(|()| graph.has_link(route[route.len() - 1], tail[0]))?;
@@ -89,7 +103,10 @@ impl Mover<'_> {
             }
             // The end turns round, and joins an earlier stop.
             74..78 => {
-                let joined = pick(rng, (0..last - 1).filter(|&i| graph.has_link(route[i], route[last])))?;
+                let joined = pick(
+                    rng,
+                    (0..last - 1).filter(|&i| graph.has_link(route[i], route[last])),
+                )?;
                 route[joined + 1..].reverse();
             }
             78..88 => {
@@ -114,21 +131,31 @@ impl Mover<'_> {
         route.extend(tail);
         Some(()).filter(|()| (1..route.len()).all(|i| !route[..i].contains(&route[i])))?;
         if rng.random_bool(0.5) {
-            (0..2).for_each(|_| _ = (route.len() < *self.stops.end()).then(|| self.grow(rng, route)));
+            (0..2)
+                .for_each(|_| _ = (route.len() < *self.stops.end()).then(|| self.grow(rng, route)));
         }
         Some(())
     }
 
     /// Two routes swap their ends at a stop that they share, or the stretch between two.
     pub fn cross(&self, rng: &mut Stream, a: &[usize], b: &[usize]) -> Option<[Vec<usize>; 2]> {
-        let b: Vec<usize> = if rng.random_bool(0.5) { b.to_vec() } else { b.iter().rev().copied().collect() };
+        let b: Vec<usize> = if rng.random_bool(0.5) {
+            b.to_vec()
+        } else {
+            b.iter().rev().copied().collect()
+        };
         let i = pick(rng, (0..a.len()).filter(|&i| b.contains(&a[i])))?;
         let j = b.iter().position(|&node| node == a[i])?;
-        let again = pick(rng, (i + 1..a.len()).filter(|&k| b[j..].contains(&a[k]))).filter(|_| rng.random_bool(0.5));
-        let mut children = match again.and_then(|k| Some((k, b.iter().position(|&node| node == a[k])?))) {
-            Some((k, l)) => [[&a[..i], &b[j..l], &a[k..]].concat(), [&b[..j], &a[i..k], &b[l..]].concat()],
-            None => [[&a[..i], &b[j..]].concat(), [&b[..j], &a[i..]].concat()],
-        };
+        let again = pick(rng, (i + 1..a.len()).filter(|&k| b[j..].contains(&a[k])))
+            .filter(|_| rng.random_bool(0.5));
+        let mut children =
+            match again.and_then(|k| Some((k, b.iter().position(|&node| node == a[k])?))) {
+                Some((k, l)) => [
+                    [&a[..i], &b[j..l], &a[k..]].concat(),
+                    [&b[..j], &a[i..k], &b[l..]].concat(),
+                ],
+                None => [[&a[..i], &b[j..]].concat(), [&b[..j], &a[i..]].concat()],
+            };
         for child in &mut children {
             while child.len() < a.len().min(b.len()) && self.grow(rng, child).is_some() {}
             self.mend(rng, child)?;

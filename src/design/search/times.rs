@@ -57,7 +57,12 @@ fn add_weighted(sums: &mut [f32; LANES], times: Block, weights: &[f32; LANES]) {
 impl<'a> Problem<'a> {
     pub fn new(graph: &'a Graph) -> Self {
         let (size, blocks) = (graph.size(), graph.size().div_ceil(LANES));
-        let longest = graph.shortest_minutes.cells.iter().copied().fold(0.0, f64::max);
+        let longest = graph
+            .shortest_minutes
+            .cells
+            .iter()
+            .copied()
+            .fold(0.0, f64::max);
         // Room for poor route sets; a whole number keeps whole minutes exact.
         let scale = f64::from(UNREACHED) / (6.0 * longest + 12.0 * TRANSFER_MINUTES);
         let scale = if scale > 1.0 { scale.floor() } else { scale };
@@ -71,7 +76,8 @@ impl<'a> Problem<'a> {
         for (a, b) in (0..size).flat_map(|a| (0..size).map(move |b| (a, b))) {
             // Pairs without riders count a little, so that every node gets a route.
             let share = (graph.demand[(a, b)] + graph.demand[(b, a)]) / (2.0 * graph.riders);
-            weights[a * blocks + b / LANES][b % LANES] = (share + 1e-4 / (size * size) as f64) as f32;
+            weights[a * blocks + b / LANES][b % LANES] =
+                (share + 1e-4 / (size * size) as f64) as f32;
         }
         Self {
             graph,
@@ -94,7 +100,8 @@ impl<'a> Problem<'a> {
     /// With no routes.
     pub fn empty(&self) -> Times {
         let mut times = vec![[UNREACHED; LANES]; self.graph.size() * self.blocks];
-        (0..self.graph.size()).for_each(|node| times[node * self.blocks + node / LANES][node % LANES] = 0);
+        (0..self.graph.size())
+            .for_each(|node| times[node * self.blocks + node / LANES][node % LANES] = 0);
         Times(times)
     }
 
@@ -105,20 +112,25 @@ impl<'a> Problem<'a> {
 
     /// Exact, by Floyd and Warshall's method over the direct rides.
     #[inline(always)]
-    pub fn times<'r>(&self, routes: impl Iterator<Item = &'r Vec<usize>>, space: &mut Workspace) -> Times {
+    pub fn times<'r>(
+        &self,
+        routes: impl Iterator<Item = &'r Vec<usize>>,
+        space: &mut Workspace,
+    ) -> Times {
         let (Times(mut times), blocks) = (self.empty(), self.blocks);
         let (cells, width) = (times.as_flattened_mut(), blocks * LANES);
         let mut along = Vec::new();
         for route in routes {
             along.clear();
             along.push(0);
-            route
-                .windows(2)
-                .for_each(|pair| along.push(along[along.len() - 1] + i32::from(self.link(pair[0], pair[1]))));
+            route.windows(2).for_each(|pair| {
+                along.push(along[along.len() - 1] + i32::from(self.link(pair[0], pair[1])))
+            });
             for (&from, &start) in route.iter().zip(&along) {
                 let row = &mut cells[from * width..][..width];
                 for (&to, &end) in route.iter().zip(&along) {
-                    row[to] = i32::from(row[to]).min((end - start).abs() + i32::from(self.boarding)) as i16;
+                    row[to] = i32::from(row[to]).min((end - start).abs() + i32::from(self.boarding))
+                        as i16;
                 }
             }
         }
@@ -134,43 +146,69 @@ impl<'a> Problem<'a> {
     #[inline(always)]
     pub fn cost(&self, times: &Times) -> f64 {
         let mut total = 0.0;
-        for (row, weights) in times.0.chunks_exact(self.blocks).zip(self.weights.chunks_exact(self.blocks)) {
+        for (row, weights) in times
+            .0
+            .chunks_exact(self.blocks)
+            .zip(self.weights.chunks_exact(self.blocks))
+        {
             let mut sums = [0.0; LANES];
             for (block, weights) in row.iter().zip(weights) {
                 add_weighted(&mut sums, *block, weights);
             }
-            total += f64::from(sums[..8].iter().zip(&sums[8..]).map(|(a, b)| a + b).sum::<f32>());
+            total += f64::from(
+                sums[..8]
+                    .iter()
+                    .zip(&sums[8..])
+                    .map(|(a, b)| a + b)
+                    .sum::<f32>(),
+            );
         }
         total
     }
 
     pub fn connects_all(&self, times: &Times) -> bool {
-        times.0[..self.blocks].as_flattened()[..self.graph.size()].iter().all(|&time| time < UNREACHED)
+        times.0[..self.blocks].as_flattened()[..self.graph.size()]
+            .iter()
+            .all(|&time| time < UNREACHED)
     }
 
     /// Finds, for each origin, the stops that riding the route forward brings nearer.
     #[inline(always)]
     fn find_gains(&self, times: &Times, route: &[usize], both_ways: bool, space: &mut Workspace) {
-        let (blocks, row) = (self.blocks, |node: usize| &times.0[node * self.blocks..][..self.blocks]);
+        let (blocks, row) = (self.blocks, |node: usize| {
+            &times.0[node * self.blocks..][..self.blocks]
+        });
         space.arrivals.clear();
-        route.iter().for_each(|&node| space.arrivals.extend_from_slice(row(node)));
+        route
+            .iter()
+            .for_each(|&node| space.arrivals.extend_from_slice(row(node)));
         for i in 1..route.len() {
             let (before, rest) = space.arrivals.split_at_mut(i * blocks);
-            relax(&mut rest[..blocks], self.link(route[i - 1], route[i]), &before[(i - 1) * blocks..]);
+            relax(
+                &mut rest[..blocks],
+                self.link(route[i - 1], route[i]),
+                &before[(i - 1) * blocks..],
+            );
         }
         for i in (1..route.len()).rev().filter(|_| both_ways) {
             let (before, rest) = space.arrivals.split_at_mut(i * blocks);
-            relax(&mut before[(i - 1) * blocks..], self.link(route[i - 1], route[i]), &rest[..blocks]);
+            relax(
+                &mut before[(i - 1) * blocks..],
+                self.link(route[i - 1], route[i]),
+                &rest[..blocks],
+            );
         }
         space.gains.iter_mut().for_each(Vec::clear);
         for (arrivals, &stop) in space.arrivals.chunks_exact(blocks).zip(route) {
             for (block, (arrivals, known)) in arrivals.iter().zip(row(stop)).enumerate() {
                 let mut nearer = (0..LANES).fold(0u32, |mask, lane| {
-                    mask | u32::from(arrivals[lane].wrapping_add(self.boarding) < known[lane]) << lane
+                    mask | u32::from(arrivals[lane].wrapping_add(self.boarding) < known[lane])
+                        << lane
                 });
                 while nearer != 0 {
                     let lane = nearer.trailing_zeros() as usize % LANES;
-                    space.gains[block * LANES + lane].push((stop as u16, arrivals[lane] + self.boarding));
+                    space.gains[block * LANES + lane]
+                        .push((stop as u16, arrivals[lane] + self.boarding));
                     nearer &= nearer - 1;
                 }
             }
@@ -183,14 +221,31 @@ impl<'a> Problem<'a> {
     pub fn gain(&self, times: &Times, route: &[usize], space: &mut Workspace) -> f64 {
         self.find_gains(times, route, false, space);
         let (blocks, mut sums) = (self.blocks, [0.0f32; LANES]);
-        for (origin, gains) in space.gains.iter().enumerate().filter(|(_, gains)| !gains.is_empty()) {
+        for (origin, gains) in space
+            .gains
+            .iter()
+            .enumerate()
+            .filter(|(_, gains)| !gains.is_empty())
+        {
             let known = &times.0[origin * blocks..][..blocks];
             space.row.copy_from_slice(known);
             for &(stop, time) in gains {
-                relax(&mut space.row, time, &times.0[usize::from(stop) * blocks..][..blocks]);
+                relax(
+                    &mut space.row,
+                    time,
+                    &times.0[usize::from(stop) * blocks..][..blocks],
+                );
             }
-            for ((known, best), weights) in known.iter().zip(&space.row).zip(&self.weights[origin * blocks..]) {
-                add_weighted(&mut sums, std::array::from_fn(|lane| known[lane].wrapping_sub(best[lane])), weights);
+            for ((known, best), weights) in known
+                .iter()
+                .zip(&space.row)
+                .zip(&self.weights[origin * blocks..])
+            {
+                add_weighted(
+                    &mut sums,
+                    std::array::from_fn(|lane| known[lane].wrapping_sub(best[lane])),
+                    weights,
+                );
             }
         }
         2.0 * f64::from(sums.iter().sum::<f32>())
@@ -203,7 +258,11 @@ impl<'a> Problem<'a> {
         with.0.copy_from_slice(&times.0);
         for (row, gains) in with.0.chunks_exact_mut(self.blocks).zip(&space.gains) {
             for &(stop, time) in gains {
-                relax(row, time, &times.0[usize::from(stop) * self.blocks..][..self.blocks]);
+                relax(
+                    row,
+                    time,
+                    &times.0[usize::from(stop) * self.blocks..][..self.blocks],
+                );
             }
         }
     }

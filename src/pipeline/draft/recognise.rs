@@ -40,14 +40,30 @@ pub fn missing(layout: &Layout, sample: &Sample) -> Vec<&'static str> {
 pub fn kind(sample: &Sample) -> Kind {
     let fits = |layout: &Layout| missing(layout, sample).is_empty();
     let count = |format: Format| columns(format.layouts()[0], sample).len();
-    let has = |format: Format, field: &str| columns(format.layouts()[0], sample).iter().any(|found| found.0 == field);
-    let tides_layout = tides::table_of(sample).map(tides::layout_of).filter(|layout| fits(layout));
+    let has = |format: Format, field: &str| {
+        columns(format.layouts()[0], sample)
+            .iter()
+            .any(|found| found.0 == field)
+    };
+    let tides_layout = tides::table_of(sample)
+        .map(tides::layout_of)
+        .filter(|layout| fits(layout));
     let is_tap_log = has(Format::TapLog, "card_id") || has(Format::TapLog, "rider_category");
-    let scored = [Format::DoorLog, Format::Survey, Format::Counts, Format::TapLog]
-        .into_iter()
-        .filter(|&format| fits(format.layouts()[0]) && (format != Format::TapLog || is_tap_log));
-    match (scored.rev().max_by_key(|&format| count(format)), tides_layout) {
-        _ if fits(&mlit::LAYOUT) && count(Format::Mlit) > count(Format::TapLog).max(2) => Kind::Source(Format::Mlit),
+    let scored = [
+        Format::DoorLog,
+        Format::Survey,
+        Format::Counts,
+        Format::TapLog,
+    ]
+    .into_iter()
+    .filter(|&format| fits(format.layouts()[0]) && (format != Format::TapLog || is_tap_log));
+    match (
+        scored.rev().max_by_key(|&format| count(format)),
+        tides_layout,
+    ) {
+        _ if fits(&mlit::LAYOUT) && count(Format::Mlit) > count(Format::TapLog).max(2) => {
+            Kind::Source(Format::Mlit)
+        }
         (Some(format), Some(layout))
             if count(format) >= columns(layout, sample).len()
                 && !sample.has("actual_arrival_time")

@@ -18,7 +18,11 @@ const MOST_CODES: usize = 24;
 /// A header as it may be shown. In a file with no header it would be a row of data.
 pub fn headers(sample: &Sample) -> String {
     listing(sample.header.iter().map(|name| {
-        text::excerpt(&if name.matches(char::is_numeric).count() > 3 { text::shape(name) } else { name.clone() })
+        text::excerpt(&if name.matches(char::is_numeric).count() > 3 {
+            text::shape(name)
+        } else {
+            name.clone()
+        })
     }))
 }
 
@@ -27,16 +31,28 @@ impl Draft {
     pub(super) fn add_source(&mut self, format: Format, path: &str, sample: &Sample, sure: bool) {
         let (layout, off) = (format.layouts()[0], if sure { "" } else { "# " });
         self.text += "\n";
-        self.comment(&format!("Read as {}. Columns: {}", sample.encoding.unwrap_or("a binary table"), headers(sample)));
+        self.comment(&format!(
+            "Read as {}. Columns: {}",
+            sample.encoding.unwrap_or("a binary table"),
+            headers(sample)
+        ));
         if !sure {
             let missing = recognise::missing(layout, sample);
             self.doubt(format!(
                 "{path} may be a {}; name its columns for {}, and remove the # signs",
                 format.name(),
-                listing(if missing.is_empty() { vec!["card_id"] } else { missing })
+                listing(if missing.is_empty() {
+                    vec!["card_id"]
+                } else {
+                    missing
+                })
             ));
         }
-        self.text += &format!("{off}[[source]]\n{off}format = \"{}\"\n{off}path = {}\n", format.name(), quoted(path));
+        self.text += &format!(
+            "{off}[[source]]\n{off}format = \"{}\"\n{off}path = {}\n",
+            format.name(),
+            quoted(path)
+        );
         if layout.standard {
             return;
         }
@@ -48,7 +64,9 @@ impl Draft {
         ];
         let mut values = Vec::new();
         for (field, meanings) in coded {
-            let Some(&(_, column)) = columns.iter().find(|found| found.0 == field) else { continue };
+            let Some(&(_, column)) = columns.iter().find(|found| found.0 == field) else {
+                continue;
+            };
             let (known, unknown) = sort_codes(sample, column, &meanings);
             if !unknown.is_empty() && (field != "rider_category" || known.is_empty()) {
                 let keys = listing(
@@ -69,20 +87,25 @@ impl Draft {
             self.comment("Riders are taken to board at the front. Where they board at the back, swap the two doors.");
         }
         if format == Format::TapLog
-            && !columns.iter().any(|found| ["vehicle_id", "trip_id", "stop_id"].contains(&found.0))
+            && !columns
+                .iter()
+                .any(|found| ["vehicle_id", "trip_id", "stop_id"].contains(&found.0))
         {
             self.doubt(format!(
                 "in {path}, no column was found for vehicle_id, trip_id or stop_id, and a tap needs one of them"
             ));
         }
         let located = layout.locate(&sample.keys, &Default::default());
-        if let Some(cause) = layout.overlooked(&sample.header, &located, &Default::default()).filter(|_| sure) {
+        if let Some(cause) = layout
+            .overlooked(&sample.header, &located, &Default::default())
+            .filter(|_| sure)
+        {
             self.doubt(format!("in {path}, {cause}"));
         }
         self.text += &format!("{off}[source.columns]\n");
-        self.text.extend(
-            columns.iter().map(|&(field, column)| format!("{off}{field} = {}\n", quoted(&sample.header[column]))),
-        );
+        self.text.extend(columns.iter().map(|&(field, column)| {
+            format!("{off}{field} = {}\n", quoted(&sample.header[column]))
+        }));
         let unmapped: Vec<_> = layout
             .fields
             .iter()
@@ -94,7 +117,14 @@ impl Draft {
         }
         self.text += &format!("{off}[source.values]\n");
         self.text.extend(values.iter().map(|(meaning, codes)| {
-            format!("{off}{meaning} = [{}]\n", codes.iter().map(|code| quoted(code)).collect::<Vec<_>>().join(", "))
+            format!(
+                "{off}{meaning} = [{}]\n",
+                codes
+                    .iter()
+                    .map(|code| quoted(code))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }));
     }
 }
@@ -102,20 +132,44 @@ impl Draft {
 type Recognised<'a> = Vec<(&'static str, Vec<&'a str>)>;
 
 /// The column's codes by meaning, and those that have none.
-fn sort_codes<'a>(sample: &'a Sample, column: usize, meanings: &[Meaning]) -> (Recognised<'a>, Vec<&'a str>) {
-    let cells = sample.rows.iter().filter_map(|row| row.get(column)).map(String::as_str);
+fn sort_codes<'a>(
+    sample: &'a Sample,
+    column: usize,
+    meanings: &[Meaning],
+) -> (Recognised<'a>, Vec<&'a str>) {
+    let cells = sample
+        .rows
+        .iter()
+        .filter_map(|row| row.get(column))
+        .map(String::as_str);
     let distinct: BTreeSet<&str> = cells
         .filter(|cell| {
-            !cell.is_empty() && *cell != sample.header[column] && cell.matches(char::is_numeric).count() <= 4
+            !cell.is_empty()
+                && *cell != sample.header[column]
+                && cell.matches(char::is_numeric).count() <= 4
         })
         .collect();
-    let usual =
-        Codes::new(&meanings.iter().map(|meaning| (*meaning, meaning.name)).collect::<Vec<_>>(), &Values::new());
+    let usual = Codes::new(
+        &meanings
+            .iter()
+            .map(|meaning| (*meaning, meaning.name))
+            .collect::<Vec<_>>(),
+        &Values::new(),
+    );
     let meaning = |name: Option<&str>| {
-        distinct.iter().copied().filter(|code| usual.get(code) == name).take(MOST_CODES).collect::<Vec<_>>()
+        distinct
+            .iter()
+            .copied()
+            .filter(|code| usual.get(code) == name)
+            .take(MOST_CODES)
+            .collect::<Vec<_>>()
     };
     (
-        meanings.iter().map(|own| (own.name, meaning(Some(own.name)))).filter(|own| !own.1.is_empty()).collect(),
+        meanings
+            .iter()
+            .map(|own| (own.name, meaning(Some(own.name))))
+            .filter(|own| !own.1.is_empty())
+            .collect(),
         meaning(None),
     )
 }

@@ -29,16 +29,22 @@ pub struct Service {
 
 impl Service {
     fn runs_on(&self, date: ServiceDate) -> bool {
-        let usually =
-            self.weekdays[weekday(date)] && self.span.is_some_and(|(first, last)| (first..=last).contains(&date));
+        let usually = self.weekdays[weekday(date)]
+            && self
+                .span
+                .is_some_and(|(first, last)| (first..=last).contains(&date));
         self.exceptions.get(&date).copied().unwrap_or(usually)
     }
 
     /// About how many times it runs on each day of the week.
     fn days_run(&self) -> [i64; 7] {
-        let weeks = self.span.map_or(0, |(first, last)| last.days_since(first) / 7 + 1);
+        let weeks = self
+            .span
+            .map_or(0, |(first, last)| last.days_since(first) / 7 + 1);
         let mut days = self.weekdays.map(|runs| weeks * i64::from(runs));
-        self.exceptions.iter().for_each(|(&date, &runs)| days[weekday(date)] += if runs { 1 } else { -1 });
+        self.exceptions
+            .iter()
+            .for_each(|(&date, &runs)| days[weekday(date)] += if runs { 1 } else { -1 });
         days
     }
 }
@@ -64,41 +70,63 @@ impl Calendar {
             DATE: optional "date";
             EXCEPTION: optional "exception_type";
         }
-        let Scanned { notices, .. } = scan(input, &Layout::of(FIELDS), options, |row, (): &mut ()| {
-            let [start, end, date] = [START, END, DATE].map(|field| {
-                let date = row.date(field);
-                row.or_noted(date)
-            });
-            let service = self.0.entry(row.text(SERVICE).to_owned()).or_default();
-            if let Some(span) = start.zip(end) {
-                let week = [MONDAYS, TUESDAYS, WEDNESDAYS, THURSDAYS, FRIDAYS, SATURDAYS, SUNDAYS];
-                (service.span, service.weekdays) = (Some(span), week.map(|day| row.text(day) == "1"));
-            }
-            service.exceptions.extend(date.map(|date| (date, row.text(EXCEPTION) == "1")));
-            Ok(())
-        })?;
+        let Scanned { notices, .. } =
+            scan(input, &Layout::of(FIELDS), options, |row, (): &mut ()| {
+                let [start, end, date] = [START, END, DATE].map(|field| {
+                    let date = row.date(field);
+                    row.or_noted(date)
+                });
+                let service = self.0.entry(row.text(SERVICE).to_owned()).or_default();
+                if let Some(span) = start.zip(end) {
+                    let week = [
+                        MONDAYS, TUESDAYS, WEDNESDAYS, THURSDAYS, FRIDAYS, SATURDAYS, SUNDAYS,
+                    ];
+                    (service.span, service.weekdays) =
+                        (Some(span), week.map(|day| row.text(day) == "1"));
+                }
+                service
+                    .exceptions
+                    .extend(date.map(|date| (date, row.text(EXCEPTION) == "1")));
+                Ok(())
+            })?;
         Ok(notices)
     }
 
     fn exceptional_dates(&self) -> impl Iterator<Item = ServiceDate> {
-        self.0.values().flat_map(|service| service.exceptions.keys().copied())
+        self.0
+            .values()
+            .flat_map(|service| service.exceptions.keys().copied())
     }
 
     /// The first and the last date.
     pub fn span(&self) -> Option<(ServiceDate, ServiceDate)> {
-        let ends = self.0.values().filter_map(|service| service.span).flat_map(|(first, last)| [first, last]);
+        let ends = self
+            .0
+            .values()
+            .filter_map(|service| service.span)
+            .flat_map(|(first, last)| [first, last]);
         let dates: BTreeSet<_> = ends.chain(self.exceptional_dates()).collect();
         dates.first().copied().zip(dates.last().copied())
     }
 
     /// The dates on which most trips belong to services that run far more often on Sundays than on that weekday.
     pub fn holidays(&self) -> BTreeSet<ServiceDate> {
-        let services: Vec<_> = self.0.values().map(|service| (service, service.days_run())).collect();
+        let services: Vec<_> = self
+            .0
+            .values()
+            .map(|service| (service, service.days_run()))
+            .collect();
         let mut dates: BTreeSet<_> = self.exceptional_dates().collect();
         dates.retain(|&date| {
-            let running = || services.iter().filter(move |(service, _)| service.runs_on(date));
-            let borrowed = running().filter(|(_, days)| days[SUNDAY] > 2 * days[weekday(date)].max(1));
-            2 * borrowed.map(|own| own.0.trips).sum::<usize>() > running().map(|own| own.0.trips).sum()
+            let running = || {
+                services
+                    .iter()
+                    .filter(move |(service, _)| service.runs_on(date))
+            };
+            let borrowed =
+                running().filter(|(_, days)| days[SUNDAY] > 2 * days[weekday(date)].max(1));
+            2 * borrowed.map(|own| own.0.trips).sum::<usize>()
+                > running().map(|own| own.0.trips).sum()
         });
         dates
     }

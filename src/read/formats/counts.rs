@@ -29,7 +29,10 @@ pub fn read(input: &Input, options: &Options) -> Result<Scanned<Dated>, Notice> 
     let mut above = (None, None);
     scan(input, &LAYOUT, options, |row, days: &mut Dated| {
         let (date, trip_id) = (row.date(SERVICE_DATE), row.id(TRIP));
-        above = (date.as_ref().ok().and_then(|date| date.or(above.0)), trip_id.or(above.1));
+        above = (
+            date.as_ref().ok().and_then(|date| date.or(above.0)),
+            trip_id.or(above.1),
+        );
         let date = row.need(SERVICE_DATE, date?.or(above.0))?;
         let count = CountRecord {
             file: row.file(),
@@ -41,7 +44,9 @@ pub fn read(input: &Input, options: &Options) -> Result<Scanned<Dated>, Notice> 
             alightings: row.count(&[OFF, OFF_REAR]),
         };
         if count.stop_sequence.is_none() && count.stop_id.is_none() {
-            return Err(RowError::bad("it has neither a `stop_sequence` nor a `stop_id`"));
+            return Err(RowError::bad(
+                "it has neither a `stop_sequence` nor a `stop_id`",
+            ));
         }
         days.on(date)?.counts.push(count);
         Ok(())

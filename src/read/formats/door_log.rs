@@ -31,17 +31,47 @@ fields! {
     TIME: required "time" ["時刻", "日時", "発生時刻", "発生日時", "イベント時刻", "timestamp", "event_time", "event_timestamp", "datetime"];
 }
 
-pub const LAYOUT: Layout = Layout { standard: false, ..Layout::of(FIELDS) };
+pub const LAYOUT: Layout = Layout {
+    standard: false,
+    ..Layout::of(FIELDS)
+};
 
 pub const EVENTS: [(Meaning, EventKind); 5] = [
-    (meaning("open", &["opened", "door open", "door opened", "開", "開扉", "扉開"]), EventKind::Open),
-    (meaning("close", &["closed", "door close", "door closed", "閉", "閉扉", "扉閉"]), EventKind::Close),
-    (meaning("arrive", &["arrival", "arrived", "arr", "着", "到着"]), EventKind::Arrive),
-    (meaning("depart", &["departure", "departed", "dep", "発", "出発", "発車"]), EventKind::Depart),
-    (meaning("pass", &["passed", "skip", "通過"]), EventKind::Pass),
+    (
+        meaning(
+            "open",
+            &["opened", "door open", "door opened", "開", "開扉", "扉開"],
+        ),
+        EventKind::Open,
+    ),
+    (
+        meaning(
+            "close",
+            &["closed", "door close", "door closed", "閉", "閉扉", "扉閉"],
+        ),
+        EventKind::Close,
+    ),
+    (
+        meaning("arrive", &["arrival", "arrived", "arr", "着", "到着"]),
+        EventKind::Arrive,
+    ),
+    (
+        meaning(
+            "depart",
+            &["departure", "departed", "dep", "発", "出発", "発車"],
+        ),
+        EventKind::Depart,
+    ),
+    (
+        meaning("pass", &["passed", "skip", "通過"]),
+        EventKind::Pass,
+    ),
 ];
 
-const DIRECTIONS: [(Meaning, u8); 2] = [(meaning("direction_0", &[]), 0), (meaning("direction_1", &[]), 1)];
+const DIRECTIONS: [(Meaning, u8); 2] = [
+    (meaning("direction_0", &[]), 0),
+    (meaning("direction_1", &[]), 1),
+];
 
 /// Without a service date, a trip that starts before this hour is booked to the day before.
 const FIRST_HOUR: i64 = 3;
@@ -57,7 +87,10 @@ pub fn meanings() -> Vec<Meaning> {
 }
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    let (doors, events) = (Codes::new(&codes::DOORS, reading.values), Codes::new(&EVENTS, reading.values));
+    let (doors, events) = (
+        Codes::new(&codes::DOORS, reading.values),
+        Codes::new(&EVENTS, reading.values),
+    );
     let ignored = Codes::new(&[(codes::IGNORE, ())], reading.values);
     let directions = Codes::new(&DIRECTIONS, reading.values);
     let mut above = StopEvent::default();
@@ -69,12 +102,22 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             Some(()) => RowError::ignored("its code is listed under `ignore`"),
             None => row.is_not(field, &format!("{what} listed in `values`")),
         };
-        let event = events.get(row.text(EVENT)).ok_or_else(|| unknown(EVENT, "an event"))?;
+        let event = events
+            .get(row.text(EVENT))
+            .ok_or_else(|| unknown(EVENT, "an event"))?;
         let (door, device) = match row.text(DOOR) {
-            code if code.is_empty() || !matches!(event, EventKind::Open | EventKind::Close) => (Door::All, 0),
-            code => (doors.get(code).ok_or_else(|| unknown(DOOR, "a door"))?, codes::device(code)),
+            code if code.is_empty() || !matches!(event, EventKind::Open | EventKind::Close) => {
+                (Door::All, 0)
+            }
+            code => (
+                doors.get(code).ok_or_else(|| unknown(DOOR, "a door"))?,
+                codes::device(code),
+            ),
         };
-        let trip_id = row.need(TRIP, row.id_like(TRIP, Some(above.trip_id).filter(|_| above.line > 0)))?;
+        let trip_id = row.need(
+            TRIP,
+            row.id_like(TRIP, Some(above.trip_id).filter(|_| above.line > 0)),
+        )?;
         let vehicle_id = row.id_like(VEHICLE, above.vehicle_id);
         let (stop_sequence, stop_id) = (row.whole(SEQUENCE)?, row.id_like(STOP, above.stop_id));
         if stop_sequence.is_none() {
@@ -85,15 +128,19 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             let time = row.instant(TIME, date)?;
             let (time, key) = (row.need(TIME, time)?, (trip_id, vehicle_id));
             // Where the date is the calendar's, a trip that runs through midnight stays with the day that it began on.
-            let start = if day_start.0 == Some(date) { day_start.1 } else { date.start(reading.options.zone) };
+            let start = if day_start.0 == Some(date) {
+                day_start.1
+            } else {
+                date.start(reading.options.zone)
+            };
             day_start = (Some(date), start);
             let hour = time.seconds_since(start) / HOUR_S;
             if (3.0..23.0).contains(&hour) {
                 (date, time)
             } else {
-                let going_on = trip_dates
-                    .get(&key)
-                    .filter(|last| last.0 == date.plus_days(-1) && time.seconds_since(last.1).abs() < tails::GAP_S);
+                let going_on = trip_dates.get(&key).filter(|last| {
+                    last.0 == date.plus_days(-1) && time.seconds_since(last.1).abs() < tails::GAP_S
+                });
                 let booked = (going_on.map_or(date, |last| last.0), time);
                 trip_dates.insert(key, booked);
                 booked
@@ -102,7 +149,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             let time = row.dated_instant(TIME, None)?;
             let (time, calendar_date) = row.need(TIME, time)?;
             cut_hour = FIRST_HOUR;
-            let is_night = time.seconds_since(calendar_date.start(reading.options.zone)) < (FIRST_HOUR * 3_600) as f64;
+            let is_night = time.seconds_since(calendar_date.start(reading.options.zone))
+                < (FIRST_HOUR * 3_600) as f64;
             let fresh = (calendar_date.plus_days(-i64::from(is_night)), time);
             let known = trip_dates.entry((trip_id, vehicle_id)).or_insert(fresh);
             if time.seconds_since(known.1).abs() > 12.0 * 3_600.0 {
@@ -115,7 +163,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             line: row.line(),
             driver_id: row.id_like(DRIVER, above.driver_id),
             route_id: row.id_like(ROUTE, above.route_id),
-            direction_id: directions.get(row.text(DIRECTION)).or_else(|| row.direction(DIRECTION)),
+            direction_id: directions
+                .get(row.text(DIRECTION))
+                .or_else(|| row.direction(DIRECTION)),
             riders: None,
             trip_id,
             vehicle_id,
@@ -129,6 +179,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         days.on(date)?.events.push(above.clone());
         Ok(())
     })?;
-    tails::rebook(&mut scanned.value, |date| date.start(reading.options.zone).plus_seconds(cut_hour as f64 * HOUR_S));
+    tails::rebook(&mut scanned.value, |date| {
+        date.start(reading.options.zone)
+            .plus_seconds(cut_hour as f64 * HOUR_S)
+    });
     Ok(scanned)
 }

@@ -34,29 +34,51 @@ pub struct Group {
 
 pub type Groups = BTreeMap<Vec<String>, Group>;
 
-pub fn read(input: &Input, options: &Options, column: &str, by: &[String]) -> Result<Scanned<Groups>, Notice> {
+pub fn read(
+    input: &Input,
+    options: &Options,
+    column: &str,
+    by: &[String],
+) -> Result<Scanned<Groups>, Notice> {
     let headers = [column].into_iter().chain(by.iter().map(String::as_str));
-    let columns =
-        FIELDS.iter().zip(headers).map(|(field, header)| (field.name.to_owned(), header.to_owned())).collect();
+    let columns = FIELDS
+        .iter()
+        .zip(headers)
+        .map(|(field, header)| (field.name.to_owned(), header.to_owned()))
+        .collect();
     let mut key = vec![String::new(); by.len()];
-    scan(input, &Layout::of(FIELDS), &Options { columns, ..options.clone() }, |row, groups: &mut Groups| {
-        key.iter_mut().zip(&FIELDS[1..]).for_each(|(label, &field)| row.text(field).clone_into(label));
-        let group = match groups.get_mut(&key) {
-            Some(group) => group,
-            None => groups.entry(key.clone()).or_default(),
-        };
-        let value = row.number(VALUE).and_then(|value| match value {
-            Some(value) if value < 0.0 => Err(row.is_not(VALUE, "a duration, since it is negative")),
-            _ => Ok(value),
-        });
-        match value {
-            Ok(Some(value)) => group.values.push(value),
-            Ok(None) => group.empty_cells += 1,
-            Err(RowError::LeftOut(_, cause)) => {
-                _ = group.fault.get_or_insert_with(|| format!("{}:{}: {cause}", row.file(), row.line()))
+    scan(
+        input,
+        &Layout::of(FIELDS),
+        &Options {
+            columns,
+            ..options.clone()
+        },
+        |row, groups: &mut Groups| {
+            key.iter_mut()
+                .zip(&FIELDS[1..])
+                .for_each(|(label, &field)| row.text(field).clone_into(label));
+            let group = match groups.get_mut(&key) {
+                Some(group) => group,
+                None => groups.entry(key.clone()).or_default(),
+            };
+            let value = row.number(VALUE).and_then(|value| match value {
+                Some(value) if value < 0.0 => {
+                    Err(row.is_not(VALUE, "a duration, since it is negative"))
+                }
+                _ => Ok(value),
+            });
+            match value {
+                Ok(Some(value)) => group.values.push(value),
+                Ok(None) => group.empty_cells += 1,
+                Err(RowError::LeftOut(_, cause)) => {
+                    _ = group
+                        .fault
+                        .get_or_insert_with(|| format!("{}:{}: {cause}", row.file(), row.line()))
+                }
+                Err(other) => return Err(other),
             }
-            Err(other) => return Err(other),
-        }
-        Ok(())
-    })
+            Ok(())
+        },
+    )
 }

@@ -16,17 +16,30 @@ use crate::{
 };
 
 /// `inputs` are the files of the feed, and `feed` its name.
-pub fn read(feed: FileName, inputs: &[Input], options: &Options) -> Result<(Timetable, Vec<Notice>), Notice> {
-    let find = |table: &str| inputs.iter().find(|input| input.base_name().split('.').next() == Some(table));
+pub fn read(
+    feed: FileName,
+    inputs: &[Input],
+    options: &Options,
+) -> Result<(Timetable, Vec<Notice>), Notice> {
+    let find = |table: &str| {
+        inputs
+            .iter()
+            .find(|input| input.base_name().split('.').next() == Some(table))
+    };
     let need = |table: &str| {
         find(table).ok_or_else(|| {
-            let cause = format!("the feed has no {table}.txt; found: {}", listing(inputs.iter().map(Input::base_name)));
+            let cause = format!(
+                "the feed has no {table}.txt; found: {}",
+                listing(inputs.iter().map(Input::base_name))
+            );
             Notice::new(Code::UnreadableFile, cause).in_file(feed)
         })
     };
     let (mut timetable, mut notices) = (Timetable::default(), Vec::new());
-    timetable.stops =
-        keep(stops::read(need("stops")?, options)?, &mut notices).into_iter().map(|s| (s.stop_id, s)).collect();
+    timetable.stops = keep(stops::read(need("stops")?, options)?, &mut notices)
+        .into_iter()
+        .map(|s| (s.stop_id, s))
+        .collect();
     let (planned, mut calendar) = keep(trips(need("trips")?, options)?, &mut notices);
     timetable.trips = planned.into_iter().collect();
     for (trip, stops) in keep(stop_times(need("stop_times")?, options)?, &mut notices) {
@@ -34,7 +47,10 @@ pub fn read(feed: FileName, inputs: &[Input], options: &Options) -> Result<(Time
             trip.stops.extend(stops);
         }
     }
-    timetable.trips.values_mut().for_each(|trip| trip.stops.sort_by_key(|stop| stop.sequence));
+    timetable
+        .trips
+        .values_mut()
+        .for_each(|trip| trip.stops.sort_by_key(|stop| stop.sequence));
     if let Some(input) = find("routes") {
         timetable.routes = keep(routes(input, options)?, &mut notices);
     }
@@ -60,16 +76,25 @@ fn trips(input: &Input, options: &Options) -> Result<Scanned<Trips>, Notice> {
         DIRECTION: optional "direction_id";
         SERVICE: optional "service_id";
     }
-    scan(input, &Layout::of(FIELDS), options, |row, (trips, calendar): &mut Trips| {
-        let trip = PlannedTrip {
-            route: row.need(ROUTE, row.id(ROUTE))?,
-            direction: row.direction(DIRECTION),
-            stops: Vec::new(),
-        };
-        trips.push((row.need(TRIP, row.id(TRIP))?, trip));
-        calendar.0.entry(row.text(SERVICE).to_owned()).or_default().trips += 1;
-        Ok(())
-    })
+    scan(
+        input,
+        &Layout::of(FIELDS),
+        options,
+        |row, (trips, calendar): &mut Trips| {
+            let trip = PlannedTrip {
+                route: row.need(ROUTE, row.id(ROUTE))?,
+                direction: row.direction(DIRECTION),
+                stops: Vec::new(),
+            };
+            trips.push((row.need(TRIP, row.id(TRIP))?, trip));
+            calendar
+                .0
+                .entry(row.text(SERVICE).to_owned())
+                .or_default()
+                .trips += 1;
+            Ok(())
+        },
+    )
 }
 
 type StopRuns = Vec<(TripId, Vec<PlannedStop>)>;
@@ -83,21 +108,33 @@ fn stop_times(input: &Input, options: &Options) -> Result<Scanned<StopRuns>, Not
         DEPARTURE: optional "departure_time";
         DROP_OFF: optional "drop_off_type";
     }
-    scan(input, &Layout::of(FIELDS), options, |row, runs: &mut StopRuns| {
-        let trip = row.need(TRIP, row.id_like(TRIP, runs.last().map(|run| run.0)))?;
-        let stamp = row.stamp(if row.text(DEPARTURE).is_empty() { ARRIVAL } else { DEPARTURE });
-        let stop = PlannedStop {
-            departure_s: row.or_noted(stamp).and_then(|stamp| stamp.ms).map(|ms| (ms / 1_000) as u32),
-            sequence: row.need(SEQUENCE, row.whole(SEQUENCE)?)?,
-            stop: row.need(STOP, row.id(STOP))?,
-            no_drop_off: row.text(DROP_OFF) == "1",
-        };
-        match runs.last_mut() {
-            Some((last, stops)) if *last == trip => stops.push(stop),
-            _ => runs.push((trip, vec![stop])),
-        }
-        Ok(())
-    })
+    scan(
+        input,
+        &Layout::of(FIELDS),
+        options,
+        |row, runs: &mut StopRuns| {
+            let trip = row.need(TRIP, row.id_like(TRIP, runs.last().map(|run| run.0)))?;
+            let stamp = row.stamp(if row.text(DEPARTURE).is_empty() {
+                ARRIVAL
+            } else {
+                DEPARTURE
+            });
+            let stop = PlannedStop {
+                departure_s: row
+                    .or_noted(stamp)
+                    .and_then(|stamp| stamp.ms)
+                    .map(|ms| (ms / 1_000) as u32),
+                sequence: row.need(SEQUENCE, row.whole(SEQUENCE)?)?,
+                stop: row.need(STOP, row.id(STOP))?,
+                no_drop_off: row.text(DROP_OFF) == "1",
+            };
+            match runs.last_mut() {
+                Some((last, stops)) if *last == trip => stops.push(stop),
+                _ => runs.push((trip, vec![stop])),
+            }
+            Ok(())
+        },
+    )
 }
 
 fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notice> {
@@ -107,10 +144,19 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notic
         LONG: optional "route_long_name";
         AGENCY: optional "agency_id";
     }
-    scan(input, &Layout::of(FIELDS), options, |row, routes: &mut Vec<_>| {
-        let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
-        let agency_id = Some(row.text(AGENCY).to_owned()).filter(|id| !id.is_empty());
-        routes.push(Route { route_id: row.need(ROUTE, row.id(ROUTE))?, route_name: name.trim().to_owned(), agency_id });
-        Ok(())
-    })
+    scan(
+        input,
+        &Layout::of(FIELDS),
+        options,
+        |row, routes: &mut Vec<_>| {
+            let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
+            let agency_id = Some(row.text(AGENCY).to_owned()).filter(|id| !id.is_empty());
+            routes.push(Route {
+                route_id: row.need(ROUTE, row.id(ROUTE))?,
+                route_name: name.trim().to_owned(),
+                agency_id,
+            });
+            Ok(())
+        },
+    )
 }

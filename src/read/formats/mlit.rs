@@ -31,7 +31,10 @@ fields! {
     DISABLED_CHILDREN: optional "child_challenged_passenger_count" ["小児障がい者利用者数"];
 }
 
-pub const LAYOUT: Layout = Layout { personal: true, ..Layout::of(FIELDS) };
+pub const LAYOUT: Layout = Layout {
+    personal: true,
+    ..Layout::of(FIELDS)
+};
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
@@ -56,7 +59,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             card_hash: payment::card(row, CARD, &reading.key),
             trip_id: row.id(TRIP),
             stop_id: row.id(ON_STOP).or(row.id(ON_NAME)),
-            elderly: [CLASS, TICKET].iter().any(|&field| elderly.get(row.text(field)).is_some()),
+            elderly: [CLASS, TICKET]
+                .iter()
+                .any(|&field| elderly.get(row.text(field)).is_some()),
             time,
             vehicle_id,
             alighting_stop_id,

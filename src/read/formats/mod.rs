@@ -87,7 +87,11 @@ impl Format {
             Self::Mlit => mlit::read(input, reading).map(strays::leave_out),
             Self::Counts => counts::read(input, reading.options),
             // A survey belongs to no service day.
-            Self::Survey => Ok(Scanned { value: Dated::default(), rows: 0, notices: Vec::new() }),
+            Self::Survey => Ok(Scanned {
+                value: Dated::default(),
+                rows: 0,
+                notices: Vec::new(),
+            }),
         }
     }
 }

@@ -57,10 +57,17 @@ fn rows<T>(
     fields: &'static [Field],
     mut read: impl FnMut(&mut Row) -> Result<T, RowError>,
 ) -> Result<Vec<T>, Notice> {
-    let scanned = scan(input, &Layout::of(fields), &Options::new(chrono_tz::UTC), |row, rows: &mut Vec<T>| {
-        read(row).map(|value| rows.push(value))
-    })?;
-    scanned.notices.into_iter().next().map_or(Ok(scanned.value), Err)
+    let scanned = scan(
+        input,
+        &Layout::of(fields),
+        &Options::new(chrono_tz::UTC),
+        |row, rows: &mut Vec<T>| read(row).map(|value| rows.push(value)),
+    )?;
+    scanned
+        .notices
+        .into_iter()
+        .next()
+        .map_or(Ok(scanned.value), Err)
 }
 
 fn amount(row: &Row, field: Field, least: f64) -> Result<Option<f64>, RowError> {
@@ -81,9 +88,17 @@ fn node(row: &mut Row) -> Result<Node, RowError> {
     let position = row
         .number(nodes::LATITUDE)?
         .zip(row.number(nodes::LONGITUDE)?)
-        .map(|(latitude, longitude)| Position { latitude, longitude });
+        .map(|(latitude, longitude)| Position {
+            latitude,
+            longitude,
+        });
     let id: StopId = row.need(nodes::ID, row.id(nodes::ID))?;
-    Ok(Node { id: id.to_string(), name: row.verbatim(nodes::NAME).to_owned(), position, terminal })
+    Ok(Node {
+        id: id.to_string(),
+        name: row.verbatim(nodes::NAME).to_owned(),
+        position,
+        terminal,
+    })
 }
 
 pub fn read(
@@ -101,18 +116,27 @@ pub fn read(
     let known = Joiner::new(numbers.keys().copied());
     let number = |row: &Row, field| {
         let found = row.id(field).and_then(|id| known.find(id));
-        found.map(|id| numbers[&id]).ok_or_else(|| row.is_not(field, &format!("a node in {}", nodes_file.name)))
+        found
+            .map(|id| numbers[&id])
+            .ok_or_else(|| row.is_not(field, &format!("a node in {}", nodes_file.name)))
     };
     let mut listed = FxHashMap::default();
     let links = rows(links_file, links::FIELDS, |row| {
-        let (minutes, length_km) =
-            (row.need(links::MINUTES, amount(row, links::MINUTES, 1e-6)?)?, amount(row, links::LENGTH, 0.0)?);
+        let (minutes, length_km) = (
+            row.need(links::MINUTES, amount(row, links::MINUTES, 1e-6)?)?,
+            amount(row, links::LENGTH, 0.0)?,
+        );
         let (from, to) = (number(row, links::FROM)?, number(row, links::TO)?);
         match listed.insert((from, to), (minutes, row.line())) {
-            Some((other, line)) if other != minutes => {
-                Err(RowError::bad(format!("line {line} gives this link another time")))
-            }
-            _ => Ok(Link { from, to, minutes, length_km }),
+            Some((other, line)) if other != minutes => Err(RowError::bad(format!(
+                "line {line} gives this link another time"
+            ))),
+            _ => Ok(Link {
+                from,
+                to,
+                minutes,
+                length_km,
+            }),
         }
     })?;
     let demand = rows(demand_file, demand::FIELDS, |row| {
@@ -122,9 +146,26 @@ pub fn read(
             row.need(demand::RIDERS, amount(row, demand::RIDERS, 0.0)?)?,
         ))
     })?;
-    let stop = |row: &mut Row| Ok((row.text(routes::ROUTE).to_owned(), number(row, routes::NODE)?));
-    let stops = routes_file.map(|file| rows(file, routes::FIELDS, stop)).transpose()?.unwrap_or_default();
-    let routes =
-        stops.chunk_by(|a, b| a.0 == b.0).map(|stops| (stops[0].0.clone(), stops.iter().map(|stop| stop.1).collect()));
-    Ok(Network { nodes, links, demand, routes: routes.collect() })
+    let stop = |row: &mut Row| {
+        Ok((
+            row.text(routes::ROUTE).to_owned(),
+            number(row, routes::NODE)?,
+        ))
+    };
+    let stops = routes_file
+        .map(|file| rows(file, routes::FIELDS, stop))
+        .transpose()?
+        .unwrap_or_default();
+    let routes = stops.chunk_by(|a, b| a.0 == b.0).map(|stops| {
+        (
+            stops[0].0.clone(),
+            stops.iter().map(|stop| stop.1).collect(),
+        )
+    });
+    Ok(Network {
+        nodes,
+        links,
+        demand,
+        routes: routes.collect(),
+    })
 }

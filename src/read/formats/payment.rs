@@ -18,12 +18,16 @@ pub fn card(row: &mut Row, field: Field, key: &CardKey) -> Option<CardHash> {
         return None;
     }
     // Fare boxes write zeros for cash.
-    Some(as_number(number)).filter(|n| !matches!(*n, "" | "0" | "-")).map(|n| CardHash(key.hash(n)))
+    Some(as_number(number))
+        .filter(|n| !matches!(*n, "" | "0" | "-"))
+        .map(|n| CardHash(key.hash(n)))
 }
 
 /// Hashed too, since some systems build it from the card number.
 pub fn record_id(row: &Row, field: Field, key: &CardKey) -> Option<u64> {
-    Some(row.text(field)).filter(|id| !id.is_empty() && !text::is_mangled_id(id)).map(|id| key.hash(as_number(id)))
+    Some(row.text(field))
+        .filter(|id| !id.is_empty() && !text::is_mangled_id(id))
+        .map(|id| key.hash(as_number(id)))
 }
 
 /// The sum of the fields, or one rider where all are empty.
@@ -32,12 +36,18 @@ pub fn riders(row: &Row, fields: &[Field]) -> Result<u32, RowError> {
     for &field in fields {
         if let Some(riders) = row.whole(field)? {
             if riders > limits::RIDERS_AT_ONCE {
-                return Err(row.is_not(field, &format!("at most {} riders", limits::RIDERS_AT_ONCE)));
+                return Err(
+                    row.is_not(field, &format!("at most {} riders", limits::RIDERS_AT_ONCE))
+                );
             }
             *total.get_or_insert(0) += riders;
         }
     }
-    if total == Some(0) { Err(RowError::ignored("the payment is for no rider")) } else { Ok(total.unwrap_or(1)) }
+    if total == Some(0) {
+        Err(RowError::ignored("the payment is for no rider"))
+    } else {
+        Ok(total.unwrap_or(1))
+    }
 }
 
 /// A row whose cells have slipped would bring a card number into the store as a vehicle.

@@ -26,14 +26,21 @@ pub fn read(input: &Input, options: &Options) -> Result<Scanned<Vec<Stop>>, Noti
         // Systems write 0, 0 for a stop that was never surveyed.
         let (stop_lat, stop_lon) = position.filter(|&p| p != (0.0, 0.0)).unzip();
         let stop_name = Some(row.verbatim(NAME).to_owned()).filter(|name| !name.is_empty());
-        stops.push(Stop { stop_id, stop_name, stop_lat, stop_lon });
+        stops.push(Stop {
+            stop_id,
+            stop_name,
+            stop_lat,
+            stop_lon,
+        });
         Ok(())
     })
 }
 
 fn degrees(row: &mut Row, field: Field, largest: f64) -> Option<f64> {
     let value = row.number(field).and_then(|value| match value {
-        Some(value) if value.abs() > largest => Err(row.is_not(field, &format!("degrees within ±{largest}"))),
+        Some(value) if value.abs() > largest => {
+            Err(row.is_not(field, &format!("degrees within ±{largest}")))
+        }
         value => Ok(value),
     });
     row.or_noted(value)

@@ -27,7 +27,11 @@ fields! {
     RECORD: optional "transaction_id" ["取引ID", "取引番号", "明細ID", "明細番号", "連番", "tap_id", "record_id", "id"];
 }
 
-pub const LAYOUT: Layout = Layout { fields: FIELDS, personal: true, standard: false };
+pub const LAYOUT: Layout = Layout {
+    fields: FIELDS,
+    personal: true,
+    standard: false,
+};
 
 /// Actions that are no boarding.
 pub const NO_RIDE: Meaning = meaning(
@@ -81,7 +85,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             vehicle_id,
             ..Tap::default()
         };
-        days.on(service_date.unwrap_or(calendar_date))?.taps.push(tap);
+        days.on(service_date.unwrap_or(calendar_date))?
+            .taps
+            .push(tap);
         Ok(())
     })
 }

@@ -76,25 +76,51 @@ pub struct Curve {
     pub points: Vec<Alternative>,
 }
 
-pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> Result<Study, String> {
+pub fn study(
+    scenario: &Scenario,
+    run_times: RunTimes,
+    runs: u32,
+    seed: u64,
+) -> Result<Study, String> {
     let corridor = Corridor::of(&Plan::new(scenario)?, run_times)?;
     let (stops, shares) = (corridor.stops.len(), search::shares(&corridor));
-    let all_stop = Service { halts: vec![true; stops], share: 0.0 };
+    let all_stop = Service {
+        halts: vec![true; stops],
+        share: 0.0,
+    };
     let describe = |service: &Service| {
-        let (journeys, seconds) = (corridor.journeys(service), |value: f64| (value * 100.0).round() / 100.0);
-        let halts = corridor.stops.iter().zip(&service.halts).filter(|(_, halts)| **halts && service.share > 0.0);
+        let (journeys, seconds) = (corridor.journeys(service), |value: f64| {
+            (value * 100.0).round() / 100.0
+        });
+        let halts = corridor
+            .stops
+            .iter()
+            .zip(&service.halts)
+            .filter(|(_, halts)| **halts && service.share > 0.0);
         Alternative {
             express_share: tidy(service.share),
             mean_journey_s: seconds(journeys.mean_wait_s + journeys.mean_ride_s),
             mean_wait_s: seconds(journeys.mean_wait_s),
             mean_ride_s: seconds(journeys.mean_ride_s),
             express_riders_per_hour: tidy(journeys.express_riders),
-            express_stops: halts.map(|(&stop, _)| scenario.stops[stop].id.clone()).collect(),
+            express_stops: halts
+                .map(|(&stop, _)| scenario.stops[stop].id.clone())
+                .collect(),
         }
     };
-    let searched: Vec<Service> = shares.iter().map(|&share| search::best_stops(&corridor, share).0).collect();
-    let fixed =
-        |halts: Vec<bool>| shares.iter().map(|&share| Service { halts: halts.clone(), share }).collect::<Vec<_>>();
+    let searched: Vec<Service> = shares
+        .iter()
+        .map(|&share| search::best_stops(&corridor, share).0)
+        .collect();
+    let fixed = |halts: Vec<bool>| {
+        shares
+            .iter()
+            .map(|&share| Service {
+                halts: halts.clone(),
+                share,
+            })
+            .collect::<Vec<_>>()
+    };
     let curves = [
         ("leapfrog", fixed(search::leapfrog(stops))),
         ("both_ends", fixed(search::both_ends(stops))),
@@ -102,11 +128,21 @@ pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> 
     ];
     let curves = curves.map(|(pattern, services)| Curve {
         pattern,
-        points: [&all_stop].into_iter().chain(&services).map(describe).collect(),
+        points: [&all_stop]
+            .into_iter()
+            .chain(&services)
+            .map(describe)
+            .collect(),
     });
-    let best = searched.iter().min_by(|a, b| corridor.journey_s(a).total_cmp(&corridor.journey_s(b)));
-    let best = best.filter(|best| corridor.journey_s(best) < corridor.journey_s(&all_stop) - LEAST_GAIN_S);
-    let (before, after) = (corridor.journeys(&all_stop).each_s, corridor.journeys(best.unwrap_or(&all_stop)).each_s);
+    let best = searched
+        .iter()
+        .min_by(|a, b| corridor.journey_s(a).total_cmp(&corridor.journey_s(b)));
+    let best =
+        best.filter(|best| corridor.journey_s(best) < corridor.journey_s(&all_stop) - LEAST_GAIN_S);
+    let (before, after) = (
+        corridor.journeys(&all_stop).each_s,
+        corridor.journeys(best.unwrap_or(&all_stop)).each_s,
+    );
     let riders: f64 = corridor.demand.iter().map(|flow| flow.2).sum();
     let group = |wanted: &dyn Fn(usize, f64) -> bool| {
         let changes = corridor
@@ -116,12 +152,18 @@ pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> 
             .map(|(flow, (after_s, before_s))| (flow, after_s - before_s));
         let sums = changes
             .filter(|(flow, change_s)| wanted(flow.0, *change_s))
-            .fold((0.0, 0.0), |sums, (flow, change_s)| (sums.0 + flow.2, sums.1 + flow.2 * change_s));
-        Group { share_of_riders: tidy(sums.0 / riders), mean_change_s: tidy(sums.1 / sums.0) }
+            .fold((0.0, 0.0), |sums, (flow, change_s)| {
+                (sums.0 + flow.2, sums.1 + flow.2 * change_s)
+            });
+        Group {
+            share_of_riders: tidy(sums.0 / riders),
+            mean_change_s: tidy(sums.1 / sums.0),
+        }
     };
     let check = |service: &Service| -> Result<Candidate, String> {
         let simulate = |service| {
-            Plan::new(&as_scenario(scenario, &corridor, service)).map(|plan| replicate(&plan, Policy::None, runs, seed))
+            Plan::new(&as_scenario(scenario, &corridor, service))
+                .map(|plan| replicate(&plan, Policy::None, runs, seed))
         };
         Ok(Candidate {
             service: describe(service),
@@ -131,10 +173,14 @@ pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> 
         })
     };
     let candidate = best.map(check).transpose()?;
-    let confirmed =
-        candidate.as_ref().filter(|candidate| candidate.simulated.journey_s + candidate.simulated.journey_ci_s < 0.0);
+    let confirmed = candidate
+        .as_ref()
+        .filter(|candidate| candidate.simulated.journey_s + candidate.simulated.journey_ci_s < 0.0);
     let stop_changes = corridor.stops.iter().enumerate().map(|(position, &stop)| {
-        let (own, stop) = (group(&|origin, _| origin == position), &scenario.stops[stop]);
+        let (own, stop) = (
+            group(&|origin, _| origin == position),
+            &scenario.stops[stop],
+        );
         StopChange {
             stop_id: stop.id.clone(),
             stop_name: stop.name.clone(),
@@ -148,7 +194,10 @@ pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> 
         riders_per_hour: tidy(riders),
         stops: stop_changes.collect(),
         baseline: describe(&all_stop),
-        best: confirmed.map_or_else(|| describe(&all_stop), |candidate| candidate.service.clone()),
+        best: confirmed.map_or_else(
+            || describe(&all_stop),
+            |candidate| candidate.service.clone(),
+        ),
         candidate,
         curves: curves.into(),
     })
@@ -158,30 +207,49 @@ pub fn study(scenario: &Scenario, run_times: RunTimes, runs: u32, seed: u64) -> 
 fn as_scenario(original: &Scenario, corridor: &Corridor, service: &Service) -> Scenario {
     let mut scenario = original.clone();
     let id = |position: usize| original.stops[corridor.stops[position]].id.clone();
-    scenario.stops = corridor.stops.iter().map(|&stop| original.stops[stop].clone()).collect();
+    scenario.stops = corridor
+        .stops
+        .iter()
+        .map(|&stop| original.stops[stop].clone())
+        .collect();
     for (position, stop) in scenario.stops.iter_mut().enumerate() {
-        stop.destinations =
-            corridor.demand.iter().filter(|flow| flow.0 == position).map(|flow| (id(flow.1), flow.2)).collect();
+        stop.destinations = corridor
+            .demand
+            .iter()
+            .filter(|flow| flow.0 == position)
+            .map(|flow| (id(flow.1), flow.2))
+            .collect();
         // An express that waited for the local timetable would gain nothing.
         (stop.arrivals_per_hour, stop.waits_for_timetable) =
             (Hourly::Constant(stop.destinations.values().sum()), false);
     }
     for link in &mut scenario.links {
-        if let Some(from) = (0..corridor.stops.len() - 1).find(|&from| link.from == id(from) && link.to == id(from + 1))
+        if let Some(from) = (0..corridor.stops.len() - 1)
+            .find(|&from| link.from == id(from) && link.to == id(from + 1))
         {
-            link.mean_s = Hourly::Constant(corridor.run_s(from, from + 1, &vec![0.0; corridor.stops.len()]));
+            link.mean_s =
+                Hourly::Constant(corridor.run_s(from, from + 1, &vec![0.0; corridor.stops.len()]));
         }
     }
     let turns = |share: f64| vec![Clock(0.0); (share * 120.0).round() as usize];
-    let skips = (0..corridor.stops.len()).filter(|&position| !service.halts[position]).map(id).collect();
-    scenario.patterns = vec![Pattern { departures: turns(1.0 - service.share), ..Pattern::default() }];
-    scenario.patterns.extend((service.share > 0.0).then(|| Pattern {
-        skips,
-        departures: turns(service.share),
+    let skips = (0..corridor.stops.len())
+        .filter(|&position| !service.halts[position])
+        .map(id)
+        .collect();
+    scenario.patterns = vec![Pattern {
+        departures: turns(1.0 - service.share),
         ..Pattern::default()
-    }));
+    }];
+    scenario
+        .patterns
+        .extend((service.share > 0.0).then(|| Pattern {
+            skips,
+            departures: turns(service.share),
+            ..Pattern::default()
+        }));
     scenario.dispatch.headway_s = Some(HOUR_S / corridor.buses_per_hour);
-    (scenario.dwell, scenario.traffic.halt_loss_s) = (corridor.dwell.clone(), corridor.halt_loss_s());
+    (scenario.dwell, scenario.traffic.halt_loss_s) =
+        (corridor.dwell.clone(), corridor.halt_loss_s());
     (scenario.control.stops, scenario.detours) = (Vec::new(), Vec::new());
     scenario
 }

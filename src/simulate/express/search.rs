@@ -10,19 +10,28 @@ const MOST_SHARES: f64 = 12.0;
 
 /// Every third stop.
 pub fn leapfrog(stops: usize) -> Vec<bool> {
-    (0..stops).map(|stop| stop % 3 == 0 || stop + 1 == stops).collect()
+    (0..stops)
+        .map(|stop| stop % 3 == 0 || stop + 1 == stops)
+        .collect()
 }
 
 /// As many stops as the leapfrog pattern has, half at each end.
 pub fn both_ends(stops: usize) -> Vec<bool> {
     let count = leapfrog(stops).iter().filter(|halts| **halts).count();
-    (0..stops).map(|stop| stop < count.div_ceil(2) || stop + count / 2 >= stops).collect()
+    (0..stops)
+        .map(|stop| stop < count.div_ceil(2) || stop + count / 2 >= stops)
+        .collect()
 }
 
 /// One more express bus an hour at a time, up to half of all.
 pub fn shares(corridor: &Corridor) -> Vec<f64> {
-    let buses = corridor.buses_per_hour.round().clamp(2.0, 2.0 * MOST_SHARES);
-    (1..=buses as u32 / 2).map(|express| f64::from(express) / buses).collect()
+    let buses = corridor
+        .buses_per_hour
+        .round()
+        .clamp(2.0, 2.0 * MOST_SHARES);
+    (1..=buses as u32 / 2)
+        .map(|express| f64::from(express) / buses)
+        .collect()
 }
 
 /// The best stops at one share: descents by adding, dropping or swapping a stop, from several starts.
@@ -32,7 +41,9 @@ pub fn best_stops(corridor: &Corridor, share: f64) -> (Service, f64) {
         let rng = &mut stream(1, &[number]);
         (0..stops)
             .map(|stop| {
-                stop == 0 || stop + 1 == stops || rng.random_bool((number + 1) as f64 / (RANDOM_STARTS + 1) as f64)
+                stop == 0
+                    || stop + 1 == stops
+                    || rng.random_bool((number + 1) as f64 / (RANDOM_STARTS + 1) as f64)
             })
             .collect()
     };
@@ -40,10 +51,19 @@ pub fn best_stops(corridor: &Corridor, share: f64) -> (Service, f64) {
         .into_iter()
         .chain((0..RANDOM_STARTS).map(random))
         .collect();
-    let ends: Vec<_> = starts.into_par_iter().map(|halts| descend(corridor, Service { halts, share })).collect();
+    let ends: Vec<_> = starts
+        .into_par_iter()
+        .map(|halts| descend(corridor, Service { halts, share }))
+        .collect();
     ends.into_iter()
         .min_by(|a, b| a.1.total_cmp(&b.1))
-        .unwrap_or((Service { halts: vec![true; stops], share }, f64::MAX))
+        .unwrap_or((
+            Service {
+                halts: vec![true; stops],
+                share,
+            },
+            f64::MAX,
+        ))
 }
 
 fn descend(corridor: &Corridor, mut service: Service) -> (Service, f64) {
@@ -54,7 +74,11 @@ fn descend(corridor: &Corridor, mut service: Service) -> (Service, f64) {
             .flat_map(|stop| (1..=3).map(move |width| (stop, width)))
             .filter(|(stop, width)| stop + width <= last)
         {
-            let flip = |halts: &mut [bool]| halts[stop..stop + width].iter_mut().for_each(|halts| *halts = !*halts);
+            let flip = |halts: &mut [bool]| {
+                halts[stop..stop + width]
+                    .iter_mut()
+                    .for_each(|halts| *halts = !*halts)
+            };
             flip(&mut service.halts);
             match corridor.journey_s(&service) {
                 journey_s if journey_s < best_s - 1e-9 => best_s = journey_s,

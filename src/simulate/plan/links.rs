@@ -14,12 +14,24 @@ pub struct RunTime([f64; KNOTS]);
 impl RunTime {
     pub fn new(link: &Link, spread: f64) -> Self {
         let means_s = link.mean_s.values();
-        let (mean_s, sd_s) = ((means_s.iter().sum::<f64>() / means_s.len() as f64).max(1e-3), link.sd_s);
+        let (mean_s, sd_s) = (
+            (means_s.iter().sum::<f64>() / means_s.len() as f64).max(1e-3),
+            link.sd_s,
+        );
         let from_mean_s = |z: f64| match link.second_peak {
             Some(peak) => {
-                let within_s = (sd_s * sd_s - peak.share * (1.0 - peak.share) * peak.later_s.powi(2)).max(0.01).sqrt();
+                let within_s = (sd_s * sd_s
+                    - peak.share * (1.0 - peak.share) * peak.later_s.powi(2))
+                .max(0.01)
+                .sqrt();
                 let first_s = -peak.share * peak.later_s;
-                let parameters = [first_s, within_s, first_s + peak.later_s, within_s, peak.share];
+                let parameters = [
+                    first_s,
+                    within_s,
+                    first_s + peak.later_s,
+                    within_s,
+                    peak.share,
+                ];
                 Distribution::new(Family::NormalMixture, &parameters).quantile(normal_tails(z)[0])
             }
             // Wilson and Hilferty: a gamma variable is nearly the cube of a normal one.
@@ -29,7 +41,9 @@ impl RunTime {
             }
             None => sd_s * z,
         };
-        Self(std::array::from_fn(|knot| spread * from_mean_s(REACH * (2.0 * knot as f64 / (KNOTS - 1) as f64 - 1.0))))
+        Self(std::array::from_fn(|knot| {
+            spread * from_mean_s(REACH * (2.0 * knot as f64 / (KNOTS - 1) as f64 - 1.0))
+        }))
     }
 
     #[inline]

@@ -29,7 +29,10 @@ pub struct Plan {
 pub fn standard_headway_s(scenario: &Scenario) -> Result<f64, String> {
     check::numbers(scenario)?;
     let flow = Demand::new(scenario, &Path::all(scenario)?)?.peak_flow(scenario);
-    Ok((scenario.dispatch.load_factor * scenario.bus.capacity / flow.max(1e-9)).clamp(20.0, HOUR_S))
+    Ok(
+        (scenario.dispatch.load_factor * scenario.bus.capacity / flow.max(1e-9))
+            .clamp(20.0, HOUR_S),
+    )
 }
 
 impl Plan {
@@ -43,8 +46,10 @@ impl Plan {
             controlled[scenario.stop_index(id, "the control stops")?] = true;
         }
         let detours = scenario.detours.iter().map(|detour| {
-            let (from, to) =
-                (scenario.stop_index(&detour.from, "a detour")?, scenario.stop_index(&detour.to, "a detour")?);
+            let (from, to) = (
+                scenario.stop_index(&detour.from, "a detour")?,
+                scenario.stop_index(&detour.to, "a detour")?,
+            );
             if from < to {
                 Ok((from, to, detour.run_s))
             } else {
@@ -53,7 +58,11 @@ impl Plan {
         });
         let plan = Self {
             scenario: scenario.clone(),
-            run_times: scenario.links.iter().map(|link| RunTime::new(link, scenario.traffic.spread)).collect(),
+            run_times: scenario
+                .links
+                .iter()
+                .map(|link| RunTime::new(link, scenario.traffic.spread))
+                .collect(),
             detours: detours.collect::<Result<_, _>>()?,
             open_s: trips::service_spans(&trips, &paths, scenario.stops.len()),
             controlled,
@@ -67,15 +76,31 @@ impl Plan {
 
     /// A peak above capacity only leaves riders behind. Over the whole period, it has no end.
     fn check_capacity(&self) -> Result<(), String> {
-        let Scenario { start, end, bus, dispatch, stops, .. } = &self.scenario;
+        let Scenario {
+            start,
+            end,
+            bus,
+            dispatch,
+            stops,
+            ..
+        } = &self.scenario;
         let mut loads = vec![(0.0, 0.0); stops.len()];
         for trip in &self.trips {
             let calls = self.paths[trip.path].stops.iter().zip(&trip.calls);
-            for (&stop, call) in calls.filter(|(_, call)| (start.0..end.0).contains(&call.departure_s)) {
-                loads[stop] = (loads[stop].0 + call.load, loads[stop].1 + 1.0 - dispatch.missed_share);
+            for (&stop, call) in
+                calls.filter(|(_, call)| (start.0..end.0).contains(&call.departure_s))
+            {
+                loads[stop] = (
+                    loads[stop].0 + call.load,
+                    loads[stop].1 + 1.0 - dispatch.missed_share,
+                );
             }
         }
-        match loads.iter().zip(stops).find(|((riders, buses), _)| *riders > bus.capacity * buses) {
+        match loads
+            .iter()
+            .zip(stops)
+            .find(|((riders, buses), _)| *riders > bus.capacity * buses)
+        {
             Some(((riders, buses), stop)) => Err(format!(
                 "demand is above capacity after stop `{}`: {:.0} riders for each bus, and `capacity` is {}; \
                  raise that, or run more buses",
@@ -83,7 +108,9 @@ impl Plan {
                 riders / buses,
                 bus.capacity
             )),
-            None if loads.iter().all(|load| load.1 == 0.0) => Err("no bus runs between `start` and `end`".to_owned()),
+            None if loads.iter().all(|load| load.1 == 0.0) => {
+                Err("no bus runs between `start` and `end`".to_owned())
+            }
             None => Ok(()),
         }
     }

@@ -25,13 +25,18 @@ fields! {
     CARD: optional "token_id";
 }
 
-pub const LAYOUT: Layout = Layout { personal: true, ..Layout::of(FIELDS) };
+pub const LAYOUT: Layout = Layout {
+    personal: true,
+    ..Layout::of(FIELDS)
+};
 
 pub const BOARDING: Meaning = meaning("boarding", &["Enter", "Transfer entrance"]);
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    let (boarding, elderly) =
-        (Codes::new(&[(BOARDING, ())], reading.values), Codes::new(&[(ELDERLY, ())], reading.values));
+    let (boarding, elderly) = (
+        Codes::new(&[(BOARDING, ())], reading.values),
+        Codes::new(&[(ELDERLY, ())], reading.values),
+    );
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
         if row.has(ACTION) && boarding.get(row.text(ACTION)).is_none() {
@@ -50,7 +55,11 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             riders: payment::riders(row, &[RIDERS])?,
             stop_sequence: row.whole(SEQUENCE)?,
             record_hash: payment::record_id(row, RECORD, &reading.key),
-            card_hash: if is_missing(row, CARD) { None } else { payment::card(row, CARD, &reading.key) },
+            card_hash: if is_missing(row, CARD) {
+                None
+            } else {
+                payment::card(row, CARD, &reading.key)
+            },
             dated: true,
             trip_id: optional_id(row, TRIP),
             stop_id: optional_id(row, STOP),

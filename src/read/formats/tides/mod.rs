@@ -22,10 +22,18 @@ type Reader = fn(&Input, &Reading) -> Result<Scanned<Dated>, Notice>;
 
 /// Each table's name, a column that the tables after it lack, and its reader.
 const TABLES: [(&str, &str, Reader); 4] = [
-    ("fare_transactions", "transaction_id", fare_transactions::read),
+    (
+        "fare_transactions",
+        "transaction_id",
+        fare_transactions::read,
+    ),
     ("passenger_events", "event_type", passenger_events::read),
     ("stop_visits", "trip_stop_sequence", stop_visits::read),
-    ("trips_performed", "trip_id_performed", trips_performed::read),
+    (
+        "trips_performed",
+        "trip_id_performed",
+        trips_performed::read,
+    ),
 ];
 
 /// The standard's other tables and descriptors, which may lie in the same folder.
@@ -42,11 +50,19 @@ const UNUSED: [&str; 10] = [
     "readme",
 ];
 
-pub const LAYOUTS: &[&Layout] =
-    &[&fare_transactions::LAYOUT, &passenger_events::LAYOUT, &stop_visits::LAYOUT, &trips_performed::LAYOUT];
+pub const LAYOUTS: &[&Layout] = &[
+    &fare_transactions::LAYOUT,
+    &passenger_events::LAYOUT,
+    &stop_visits::LAYOUT,
+    &trips_performed::LAYOUT,
+];
 
 pub fn meanings() -> Vec<Meaning> {
-    codes::DOORS.iter().map(|door| door.0).chain([codes::ELDERLY, fare_transactions::BOARDING]).collect()
+    codes::DOORS
+        .iter()
+        .map(|door| door.0)
+        .chain([codes::ELDERLY, fare_transactions::BOARDING])
+        .collect()
 }
 
 /// The table whose header this is.
@@ -54,20 +70,39 @@ pub fn table_of(sample: &Sample) -> Option<&'static str> {
     let is_tides = sample.has("service_date") && !sample.has("location_ping_id")
         || sample.has("transaction_id")
         || sample.has("event_type");
-    TABLES.iter().find(|table| is_tides && sample.has(table.1)).map(|table| table.0)
+    TABLES
+        .iter()
+        .find(|table| is_tides && sample.has(table.1))
+        .map(|table| table.0)
 }
 
 pub fn layout_of(table: &str) -> &'static Layout {
-    LAYOUTS[TABLES.iter().position(|known| known.0 == table).unwrap_or(0)]
+    LAYOUTS[TABLES
+        .iter()
+        .position(|known| known.0 == table)
+        .unwrap_or(0)]
 }
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    let path = input.name.as_str().to_lowercase().replace("device_events", "passenger_events");
-    let named = path.rsplit('/').find_map(|part| TABLES.iter().find(|table| part.contains(table.0)));
+    let path = input
+        .name
+        .as_str()
+        .to_lowercase()
+        .replace("device_events", "passenger_events");
+    let named = path
+        .rsplit('/')
+        .find_map(|part| TABLES.iter().find(|table| part.contains(table.0)));
     if input.base_name().ends_with(".json")
-        || (named.is_none() && UNUSED.iter().any(|name| input.base_name().starts_with(name)))
+        || (named.is_none()
+            && UNUSED
+                .iter()
+                .any(|name| input.base_name().starts_with(name)))
     {
-        return Ok(Scanned { value: Dated::default(), rows: 0, notices: Vec::new() });
+        return Ok(Scanned {
+            value: Dated::default(),
+            rows: 0,
+            notices: Vec::new(),
+        });
     }
     let table = named.or_else(|| {
         let name = table_of(&Sample::of(input, reading.options.encoding, 0).ok()?)?;

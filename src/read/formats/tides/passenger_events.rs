@@ -40,20 +40,28 @@ const EVENTS: [(Meaning, EventKind); 6] = [
 ];
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    let (events, doors) = (Codes::new(&EVENTS, &Values::new()), Codes::new(&codes::DOORS, reading.values));
+    let (events, doors) = (
+        Codes::new(&EVENTS, &Values::new()),
+        Codes::new(&codes::DOORS, reading.values),
+    );
     let mut has_warned = false;
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
-        let event = events
-            .get(row.text(EVENT))
-            .ok_or_else(|| RowError::ignored("its `event_type` is not about doors, stops or riders"))?;
+        let event = events.get(row.text(EVENT)).ok_or_else(|| {
+            RowError::ignored("its `event_type` is not about doors, stops or riders")
+        })?;
         // Device ids are unique across the fleet, so the door is often their last part: `0101-rear`.
         let device = row.text(DEVICE);
-        let door = doors.get(device).or_else(|| doors.get(device.rsplit(['-', '_', ':', '/', '.']).next()?));
+        let door = doors
+            .get(device)
+            .or_else(|| doors.get(device.rsplit(['-', '_', ':', '/', '.']).next()?));
         let is_unknown = door.is_none() && !device.is_empty() && event == EventKind::Open;
         let (device, vehicle_id) = (codes::device(device), optional_id(row, VEHICLE));
         if is_unknown && !std::mem::replace(&mut has_warned, true) {
-            row.or_noted::<()>(Err(row.is_not(DEVICE, "a door listed in `values`, so all doors are taken together")));
+            row.or_noted::<()>(Err(row.is_not(
+                DEVICE,
+                "a door listed in `values`, so all doors are taken together",
+            )));
         }
         row.follow(vehicle_id);
         let time = row.instant(TIME, date)?;
@@ -61,12 +69,19 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         let event = StopEvent {
             file: row.file(),
             line: row.line(),
-            trip_id: row.need(TRIP, optional_id(row, TRIP).or(optional_id(row, PLANNED_TRIP)))?,
+            trip_id: row.need(
+                TRIP,
+                optional_id(row, TRIP).or(optional_id(row, PLANNED_TRIP)),
+            )?,
             stop_sequence: Some(row.need(SEQUENCE, row.whole(SEQUENCE)?)?),
             stop_id: optional_id(row, STOP),
             time: row.need(TIME, time)?,
             door: door.unwrap_or(Door::All),
-            riders: if is_count && super::is_missing(row, COUNT) { Some(1) } else { row.count(&[COUNT]) },
+            riders: if is_count && super::is_missing(row, COUNT) {
+                Some(1)
+            } else {
+                row.count(&[COUNT])
+            },
             vehicle_id,
             event,
             device,

@@ -46,26 +46,41 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         let stop_sequence = row.need(SEQUENCE, row.whole(SEQUENCE)?)?;
         // Rows are in order within a trip, but seldom within a vehicle.
         row.follow(Some(VehicleId::new(trip_id.as_str())));
-        let [arrival, door_open, door_close, departure] = [ARRIVAL, OPEN, CLOSE, DEPARTURE].map(|field| {
-            let time = row.instant(field, date);
-            row.or_noted(time)
-        });
+        let [arrival, door_open, door_close, departure] =
+            [ARRIVAL, OPEN, CLOSE, DEPARTURE].map(|field| {
+                let time = row.instant(field, date);
+                row.or_noted(time)
+            });
         let scheduled = row.aside(|row| {
             row.instant(
-                if text::is_missing(row.text(PLANNED_DEPARTURE)) { PLANNED_ARRIVAL } else { PLANNED_DEPARTURE },
+                if text::is_missing(row.text(PLANNED_DEPARTURE)) {
+                    PLANNED_ARRIVAL
+                } else {
+                    PLANNED_DEPARTURE
+                },
                 date,
             )
         });
-        let dwell_s = row.or_noted(row.number(DWELL)).filter(|dwell| (0.0..86_400.0).contains(dwell));
-        if row.number(LOAD).ok().flatten().is_some_and(|load| !(0.0..32_768.0).contains(&load)) {
+        let dwell_s = row
+            .or_noted(row.number(DWELL))
+            .filter(|dwell| (0.0..86_400.0).contains(dwell));
+        if row
+            .number(LOAD)
+            .ok()
+            .flatten()
+            .is_some_and(|load| !(0.0..32_768.0).contains(&load))
+        {
             row.note(
                 Code::BadCount,
-                "`departure_load` is negative, or a negative number that has wrapped around".to_owned(),
+                "`departure_load` is negative, or a negative number that has wrapped around"
+                    .to_owned(),
             );
         }
         // Where the times have lost their seconds, `dwell` still has them.
-        let is_coarse =
-            dwell_s.is_some() && [arrival, departure].iter().all(|time| time.is_some_and(Instant::is_on_the_minute));
+        let is_coarse = dwell_s.is_some()
+            && [arrival, departure]
+                .iter()
+                .all(|time| time.is_some_and(Instant::is_on_the_minute));
         let departure = departure.filter(|_| !is_coarse);
         let visit = VisitRecord {
             file: row.file(),
@@ -73,7 +88,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             vehicle_id: optional_id(row, VEHICLE),
             stop_id: optional_id(row, STOP),
             scheduled: row.or_noted(scheduled),
-            departure: departure.or(arrival.zip(dwell_s).map(|(arrival, dwell_s)| arrival.plus_seconds(dwell_s))),
+            departure: departure.or(arrival
+                .zip(dwell_s)
+                .map(|(arrival, dwell_s)| arrival.plus_seconds(dwell_s))),
             doors_opened: Some(row.text(STATUS))
                 .filter(|s| !text::is_missing(s))
                 .map(|s| !s.eq_ignore_ascii_case("Doors did not open")),

@@ -37,8 +37,16 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             direction_id: row.direction(DIRECTION),
             in_service: Some(row.text(KIND).to_ascii_lowercase())
                 .filter(|kind| !kind.is_empty())
-                .map(|kind| !["deadhead", "layover", "pull", "not in service"].iter().any(|word| kind.contains(word))),
-            cancelled: Some(row.text(RELATIONSHIP).to_ascii_lowercase().starts_with("cancel")),
+                .map(|kind| {
+                    !["deadhead", "layover", "pull", "not in service"]
+                        .iter()
+                        .any(|word| kind.contains(word))
+                }),
+            cancelled: Some(
+                row.text(RELATIONSHIP)
+                    .to_ascii_lowercase()
+                    .starts_with("cancel"),
+            ),
         };
         days.on(date)?.trips.push(trip);
         Ok(())
