@@ -57,3 +57,26 @@ pub fn unknown_name(kind: &str, name: &str, known: &[&str]) -> String {
     let hint = nearest.map_or(".".to_owned(), |(_, k)| format!("; did you mean `{k}`?"));
     format!("unknown {kind} `{name}`{hint} Known: {}", listing(known))
 }
+
+/// What the nearest existing folder on the way to a missing path holds.
+pub fn what_is_near(missing: &Path) -> String {
+    let folders = missing.ancestors().map(|folder| {
+        if folder.as_os_str().is_empty() {
+            Path::new(".")
+        } else {
+            folder
+        }
+    });
+    let Some((folder, entries)) = folders
+        .into_iter()
+        .find_map(|folder| Some((folder, folder.read_dir().ok()?)))
+    else {
+        return String::new();
+    };
+    let mut names: Vec<_> = entries
+        .flatten()
+        .map(|entry| entry.file_name().to_string_lossy().into_owned())
+        .collect();
+    names.sort();
+    format!("The folder {} holds: {}", folder.display(), listing(names))
+}

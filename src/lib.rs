@@ -3,6 +3,8 @@
 //! The product is the `alight` command, and [`run_cli`] is the whole public surface. Data flows one
 //! way through the private modules: `read`, `matching`, `estimate`, `store`. `docs/architecture.md` is the map.
 
+mod analysis;
+mod calibrate;
 mod cli;
 mod design;
 mod error;
@@ -19,7 +21,6 @@ mod reference;
 mod report;
 mod simulate;
 mod store;
-mod study;
 mod synth;
 #[cfg(test)]
 mod testing;

@@ -3,11 +3,11 @@ use super::{
     output,
 };
 use crate::{
+    calibrate::scenario::{Calibrated, calibrate},
     error::{Error, Result},
     model::{results::Flow, time::Hours},
     simulate::scenario_text,
     store::files,
-    study::calibrate::{Calibrated, calibrate},
 };
 use std::path::PathBuf;
 

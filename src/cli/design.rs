@@ -11,10 +11,10 @@ use crate::{
         search::{self, Budget, Request},
         travel_time::{self, TravelTime},
     },
-    error::{Error, Result},
+    error::{Error, Result, what_is_near},
     export::geojson,
     model::network::Network,
-    read::{config::what_is_near, formats::network, input::Input},
+    read::{formats::network, input::Input},
     store::files,
 };
 use clap::Parser;

@@ -3,13 +3,11 @@ use super::{
     output::{Table, or_dash, percent},
 };
 use crate::{
+    analysis::headways::{self, Headways},
+    calibrate::service::{self, Fitted},
     error::{Error, Result, listing},
     model::{time::Hours, timetable::Places},
     report,
-    study::{
-        headways::{self, Headways},
-        service::{self, Fitted},
-    },
 };
 
 /// Show how regular a route's buses were, and where regularity is lost

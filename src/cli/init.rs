@@ -1,8 +1,7 @@
 use super::output;
 use crate::{
-    error::{AtPath, Error, Result},
+    error::{AtPath, Error, Result, what_is_near},
     pipeline::draft::draft,
-    read::config::what_is_near,
 };
 use std::{
     fs,

@@ -1,7 +1,11 @@
 //! The command line: one file for each command, and the only code that prints.
 
 mod calibrate;
+mod changes;
+mod choices;
 mod completions;
+mod coverage;
+mod dates;
 mod design;
 mod desk;
 mod experiment;

@@ -3,10 +3,11 @@ use super::{
     output,
 };
 use crate::{
+    calibrate::network,
     error::{Error, Result},
     export,
     model::{results::Flow, time::*},
-    study::network,
+    pipeline::stored,
 };
 use std::path::PathBuf;
 
@@ -31,7 +32,7 @@ impl Args {
             self.hours.contains(f64::from(flow.hour) * HOUR_S)
         })?;
         let (network, notes) = network::build(
-            &store.lines(&dates, |_| true)?,
+            &stored::lines(&store, &dates, |_| true)?,
             &flows,
             dates.len(),
             &store.places()?,

@@ -2,10 +2,12 @@
 
 use super::output;
 use crate::{
-    error::{AtPath, Error, Result, unknown_name},
+    analysis::log::{self, Line},
+    error::{AtPath, Error, Result, unknown_name, what_is_near},
     model::{notice::Notice, time::ServiceDate},
+    pipeline::stored,
     read::{
-        config::{read_toml, what_is_near},
+        config::read_toml,
         decode::encoding_named,
         input::Input,
         layout::Layout,
@@ -13,7 +15,6 @@ use crate::{
     },
     simulate::{changes::Changes, plan::Plan, scenario::Scenario},
     store::{DateChoice, Store, files},
-    study::log::{self, Line},
 };
 use serde::Serialize;
 use std::{
@@ -61,8 +62,7 @@ pub struct LineChoice {
 impl LineChoice {
     pub fn load(&self, store: &Store, dates: &[ServiceDate]) -> Result<Line> {
         let key = log::choose(&store.line_keys(dates)?, &self.route, self.direction)?;
-        store
-            .lines(dates, |other| other == key)?
+        stored::lines(store, dates, |other| other == key)?
             .pop()
             .ok_or_else(|| Error::failed("the store changed while it was read"))
     }

@@ -1,10 +1,11 @@
 use super::{options::StoreDays, output};
 use crate::{
+    analysis::log,
     error::Result,
     pipeline::config::WINDOW_DAYS,
+    pipeline::stored,
     report::{self, Nightly},
     store::{SUMMARY, files},
-    study::log,
 };
 use std::path::PathBuf;
 
@@ -37,7 +38,7 @@ impl Args {
             chosen
         };
         let routes = log::choose_routes(&store.line_keys(&dates)?, &self.routes)?;
-        let lines = store.lines(&dates, |line| routes.contains(&line.0))?;
+        let lines = stored::lines(&store, &dates, |line| routes.contains(&line.0))?;
         let status = files::read_json(&store.path(SUMMARY))?.unwrap_or_default();
         let page = Nightly::gather(&store, &manifest, &dates, &lines)?.render(
             store.parameters()?.as_ref(),

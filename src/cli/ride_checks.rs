@@ -2,7 +2,7 @@ use super::{
     options::StoreDays,
     output::{self, Table},
 };
-use crate::{error::Result, study::ride_checks};
+use crate::{analysis::ride_checks, error::Result};
 
 /// List the routes and stops where a ride check would help most
 #[derive(clap::Args)]

@@ -13,7 +13,7 @@ use crate::{
         replicate,
     },
 };
-use clap::{ValueEnum, builder::PossibleValuesParser};
+use clap::builder::PossibleValuesParser;
 use serde::Serialize;
 
 /// Simulate a route's buses and riders, and compare controls or changes
@@ -23,7 +23,7 @@ use serde::Serialize;
 )]
 pub struct Args {
     /// One policy, or several to compare with the first
-    #[arg(long, value_name = "NAME", value_delimiter = ',', default_value = "none", value_parser = PossibleValuesParser::new(Policy::value_variants().iter().map(|policy| policy.name()).chain(["all"])))]
+    #[arg(long, value_name = "NAME", value_delimiter = ',', default_value = "none", value_parser = PossibleValuesParser::new(Policy::ALL.iter().map(|policy| policy.name()).chain(["all"])))]
     control: Vec<String>,
     /// Days to simulate
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
@@ -57,7 +57,7 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (plan, seed) = (self.scenario.plan()?, self.scenario.seed);
         let named = |name: &String| {
-            Policy::value_variants()
+            Policy::ALL
                 .iter()
                 .copied()
                 .filter(|policy| name == "all" || policy.name() == name)

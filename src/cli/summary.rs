@@ -3,13 +3,13 @@ use super::{
     output::{self, Table},
 };
 use crate::{
-    error::{Error, Result},
-    export::sheet::{Sheet, as_text},
-    model::{ids::*, results::Alighting, time::*},
-    study::{
+    analysis::{
         log,
         summary::{FIGURES, Key, Summary},
     },
+    error::{Error, Result},
+    export::sheet::{Sheet, as_text},
+    model::{ids::*, results::Alighting, time::*},
 };
 use std::path::PathBuf;
 

@@ -3,9 +3,9 @@ use super::{
     output::{self, Table, or_dash, percent},
 };
 use crate::{
+    analysis::validation::{Validation, Validator},
     error::{Error, Result, listing},
     read::formats::{Dated, counts},
-    study::validation::{Validation, Validator},
 };
 use std::path::PathBuf;
 

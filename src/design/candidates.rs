@@ -14,19 +14,15 @@ const STRAIGHT_COSINE: f64 = 0.707;
 const MOST_WALKED: usize = 1_500_000;
 const MOST_JOINED: usize = 40_000;
 
-#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Limits {
-    /// The fewest links of a two-way route; a circular one has twice as many
-    #[arg(long, default_value_t = 4, value_name = "N")]
+    /// The fewest links of a two-way route; a circular one has twice as many.
     pub min_links: usize,
-    /// The most links of a two-way route [default: 11, or what the longest shortest path needs]
-    #[arg(long, value_name = "N")]
+    /// The most links of a two-way route; by default 11, or what the longest shortest path needs.
     pub max_links: Option<usize>,
-    /// The most links of a circular route; 0 for none
-    #[arg(long, default_value_t = 18, value_name = "N")]
+    /// The most links of a circular route; 0 for none.
     pub max_circle_links: usize,
-    /// The most turns, where nodes have positions [default: 4, or a third of the most links]
-    #[arg(long, value_name = "N")]
+    /// The most turns, where nodes have positions; by default 4, or a third of the most links.
     pub max_turns: Option<usize>,
 }
 

@@ -16,31 +16,22 @@ use graph::Graph;
 use rayon::prelude::*;
 use route::Route;
 
-#[derive(Clone, Debug, PartialEq, clap::Args)]
-#[command(next_help_heading = "Options of --objective coverage")]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Options {
-    #[command(flatten)]
     pub limits: Limits,
-    /// The first selector: candidates taken at first, and kept in view later
-    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..=20_000))]
+    /// The first selector: candidates taken at first, and kept in view later.
     pub n1: u32,
-    /// The second selector: candidates added in each later round
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=1_000))]
+    /// The second selector: candidates added in each later round.
     pub n2: u32,
-    /// The share of riders who may have to transfer once
-    #[arg(long, default_value_t = 0.15, value_name = "SHARE")]
+    /// The share of riders who may have to transfer once.
     pub max_transfers: f64,
-    /// The share of riders who may be left with two transfers or more
-    #[arg(long, default_value_t = 0.0, value_name = "SHARE")]
+    /// The share of riders who may be left with two transfers or more.
     pub max_unserved: f64,
-    /// How much longer than the shortest path a rider's way may be, as a share
-    #[arg(long, default_value_t = 0.0, value_name = "SHARE")]
+    /// How much longer than the shortest path a rider's way may be, as a share.
     pub detour: f64,
-    /// Riders that a bus holds
-    #[arg(long, default_value_t = 80.0, value_name = "RIDERS")]
+    /// Riders that a bus holds.
     pub capacity: f64,
-    /// How many of the last pruning steps get frequencies
-    #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..=1_000))]
+    /// How many of the last pruning steps get frequencies.
     pub steps: u32,
 }
 

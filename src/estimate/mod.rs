@@ -52,9 +52,7 @@ const SAMPLE_VISITS: usize = 25_000;
 /// Runs to a task. Fixed, so that sums are taken in one order at any thread count.
 const RUNS_A_TASK: usize = 64;
 
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, clap::ValueEnum,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
     /// All evidence in one model.

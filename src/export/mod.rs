@@ -22,7 +22,7 @@ use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use whole::{Rounder, Whole};
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug)]
 pub enum Format {
     /// Every table, for Excel
     Csv,

@@ -11,8 +11,7 @@ use std::f64::consts::SQRT_2;
 
 const LN_SQRT_2_PI: f64 = 0.918_938_533_204_672_7;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-#[value(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
     Normal,
     Lognormal,
@@ -26,6 +25,18 @@ pub enum Family {
 }
 
 impl Family {
+    pub const ALL: [Self; 9] = [
+        Self::Normal,
+        Self::Lognormal,
+        Self::Weibull,
+        Self::Gamma,
+        Self::Exponential,
+        Self::ShiftedLognormal,
+        Self::LognormalMixture,
+        Self::ShiftedMixture,
+        Self::NormalMixture,
+    ];
+
     /// Table 5 of Suzuki, Yanagihara and Oneyama.
     pub const FIVE: [Self; 5] = [
         Self::Normal,
@@ -96,7 +107,9 @@ impl Distribution {
     }
 
     pub fn from_named(family: &str, figures: &Figures) -> Option<Self> {
-        let family: Family = clap::ValueEnum::from_str(family, false).ok()?;
+        let family = Family::ALL
+            .into_iter()
+            .find(|known| known.name() == family)?;
         let values: Option<Vec<f64>> = family
             .parameter_names()
             .iter()
@@ -234,7 +247,7 @@ mod tests {
 
     #[test]
     fn density_distribution_quantile_and_draws_agree_in_every_family() {
-        for &family in <Family as clap::ValueEnum>::value_variants() {
+        for family in Family::ALL {
             let size = family.parameter_names().len();
             let distribution = Distribution::new(family, &[1.5, 0.6, 2.5, 0.3, 0.25, 1.0][..size]);
             let x = distribution.quantile(0.7);

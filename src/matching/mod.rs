@@ -1,24 +1,16 @@
 //! Door events → stop visits; taps → visits; clock offsets.
 
+mod checks;
 mod counts;
-mod doors;
-mod doubts;
-mod events;
 mod ledger;
-pub mod midnight;
-mod offset;
-mod plan;
-mod repeats;
 mod resaved;
-mod switches;
 mod taps;
-mod terminals;
-mod visit_records;
-mod windows;
+mod trips;
+mod visits;
 
 pub use counts::locate_count;
-pub use plan::Reference;
-pub use repeats::drop_cards;
+pub use taps::repeats::drop_cards;
+pub use trips::plan::Reference;
 
 use crate::model::{
     day::{Day, Trip},
@@ -28,9 +20,13 @@ use crate::model::{
     results::VehicleDay,
     time::{DayKind, ServiceDate},
 };
+use checks::{doubts, switches};
 use chrono_tz::Tz;
 use ledger::Ledger;
 use rustc_hash::FxHashSet;
+use taps::repeats;
+use trips::{plan, terminals};
+use visits::{events, visit_records};
 
 pub struct Matched {
     pub day: Day,

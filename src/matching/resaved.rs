@@ -1,7 +1,7 @@
 //! Copies of a log that went through a spreadsheet. They have lost their seconds or their card numbers,
 //! so their rows no longer equal the original's.
 
-use super::{ledger::Ledger, repeats};
+use super::{ledger::Ledger, taps::repeats};
 use crate::model::{
     ids::{Id, as_number},
     notice::Code,

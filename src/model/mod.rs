@@ -1,15 +1,18 @@
 //! What every stage talks about. No I/O.
 
 pub mod day;
+pub mod flag;
 pub mod ids;
 pub mod limits;
 pub mod network;
 pub mod notice;
+pub mod overhang;
 pub mod parameters;
 pub mod random;
 pub mod records;
 pub mod results;
 pub mod survey;
 pub mod table;
+pub mod text;
 pub mod time;
 pub mod timetable;

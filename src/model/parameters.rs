@@ -8,6 +8,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
+/// A bus within this share of the mean headway of the one ahead is bunched with it.
+pub const BUNCHED_WITHIN: f64 = 0.25;
+
 pub const VERSION: u32 = 1;
 
 macro_rules! records {

@@ -2,8 +2,8 @@
 
 use crate::{
     error::Result,
-    matching::midnight::{Overhang, shift_days},
     model::{
+        overhang::{Overhang, shift_days},
         records::{Records, Tap},
         time::ServiceDate,
     },

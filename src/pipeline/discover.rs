@@ -1,14 +1,12 @@
 //! From a file, folder or glob in the pipeline file to the files on disk.
 
 use crate::{
+    error::what_is_near,
     model::{
         ids::{FileName, Id},
         notice::{Code, Notice},
     },
-    read::{
-        config::what_is_near,
-        input::{Input, is_clutter},
-    },
+    read::input::{Input, is_clutter},
 };
 use std::path::{Path, PathBuf};
 

@@ -6,10 +6,10 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    matching::midnight::Overhang,
     model::{
         ids::CardKey,
         notice::{Code, Notice, Severity},
+        overhang::Overhang,
         time::ServiceDate,
     },
     read::formats::{Dated, Reading},

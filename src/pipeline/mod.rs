@@ -9,16 +9,17 @@ pub mod draft;
 mod ingest;
 mod publish;
 mod retention;
+pub mod stored;
 pub mod summary;
 mod survey;
 mod timetable;
 
-use crate::report::FlagCode;
 use crate::{
     error::{Error, Result, listing},
     estimate::{Given, Method, Model},
     matching::Reference,
     model::{
+        flag::FlagCode,
         notice::{Notice, Severity},
         time::ServiceDate,
     },
@@ -37,7 +38,7 @@ use summary::Summary;
 use survey::Surveys;
 use timetable::TimetableFiles;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
     /// Read new files into the store.
     Ingest,

@@ -1,14 +1,14 @@
 //! The last two stages: `parameters.json` and `report.html`, from the latest days.
 
-use super::{Night, Stage};
+use super::{Night, Stage, stored};
 use crate::{
+    calibrate::parameters,
     error::Result,
     estimate::Model,
     fit::{Bootstrap, survey},
     model::parameters::Parameters,
     report,
     store::PARAMETERS,
-    study::parameters,
 };
 
 impl Night<'_> {
@@ -36,7 +36,7 @@ impl Night<'_> {
         }
         self.watcher.progress("fitting", 0, 1);
         let dates = store.latest_dates(&self.manifest, self.pipeline.window_days);
-        let lines = store.lines(&dates, |_| true)?;
+        let lines = stored::lines(store, &dates, |_| true)?;
         let model = match model {
             None if fits => self
                 .writer

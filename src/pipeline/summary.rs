@@ -2,10 +2,10 @@
 
 use crate::{
     model::{
+        flag::{Flag, FlagCode, Status},
         notice::{Code, Notice},
         time::ServiceDate,
     },
-    report::{Flag, FlagCode, Status},
     store::manifest::{DayCounts, Manifest},
 };
 use serde::Serialize;

@@ -1,7 +1,7 @@
 //! TOML files that people edit by hand.
 
 use super::decode::TextStream;
-use crate::error::{Error, Result, unknown_name};
+use crate::error::{Error, Result, unknown_name, what_is_near};
 use std::{fs::File, io::Read, path::Path};
 
 const LARGEST_BYTES: u64 = 16 << 20;
@@ -46,31 +46,4 @@ pub fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
         };
         Error::usage(format!("{}:{line}: {cause}", path.display()))
     })
-}
-
-/// What the nearest existing folder on the way to a missing path holds.
-pub fn what_is_near(missing: &Path) -> String {
-    let folders = missing.ancestors().map(|folder| {
-        if folder.as_os_str().is_empty() {
-            Path::new(".")
-        } else {
-            folder
-        }
-    });
-    let Some((folder, entries)) = folders
-        .into_iter()
-        .find_map(|folder| Some((folder, folder.read_dir().ok()?)))
-    else {
-        return String::new();
-    };
-    let mut names: Vec<_> = entries
-        .flatten()
-        .map(|entry| entry.file_name().to_string_lossy().into_owned())
-        .collect();
-    names.sort();
-    format!(
-        "The folder {} holds: {}",
-        folder.display(),
-        crate::error::listing(names)
-    )
 }

@@ -1,7 +1,6 @@
 //! The text in one cell: padding, width, numbers.
 
-use std::borrow::Cow;
-use unicode_normalization::UnicodeNormalization;
+pub use crate::model::text::{fold, may_need_folding};
 
 /// Strips padding, invisible marks, and the `="0101"` wrapper that keeps zeros in Excel.
 #[inline]
@@ -21,24 +20,6 @@ pub fn trim(cell: &str) -> &str {
                 .and_then(|c| c.strip_suffix('"'))
                 .unwrap_or(cell)
         }
-    }
-}
-
-/// Width variants and U+FFFD start with EF in UTF-8, ligatures such as ㋿ and odd spaces with E3, E2 or C2.
-pub fn may_need_folding(text: &str) -> bool {
-    text.bytes().fold(false, |found, b| {
-        found | matches!(b, 0xef | 0xe3 | 0xe2 | 0xc2)
-    })
-}
-
-/// NFKC: full-width digits and half-width kana become the ordinary ones.
-pub fn fold(text: &str) -> Cow<'_, str> {
-    if may_need_folding(text) {
-        text.nfkc()
-            .map(|c| if c == '−' { '-' } else { c })
-            .collect()
-    } else {
-        text.into()
     }
 }
 

@@ -2,8 +2,8 @@
 //! Rows are flat lists of whole numbers; `assets/route.js` names their columns.
 
 use crate::{
+    analysis::log::Line,
     model::{ids::StopId, results::*, time::*},
-    study::log::Line,
 };
 use rustc_hash::FxHashMap;
 use serde::Serialize;

@@ -10,43 +10,14 @@ pub use nightly::Nightly;
 
 use crate::{
     error::{Error, Result},
-    model::time::ServiceDate,
+    model::flag::Status,
 };
 use minijinja::{Environment, Value, context};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 pub const FILE: &str = "report.html";
 const STATUS_TAG: &str = r#"<script id="status" type="application/json">"#;
 const END_TAG: &str = "</script>";
-
-/// How the last run went; a part of its summary.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Status {
-    pub started: String,
-    pub flags: Vec<Flag>,
-    /// The files and days that could not be processed.
-    pub errors: Vec<String>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Flag {
-    pub code: FlagCode,
-    pub service_date: Option<ServiceDate>,
-    pub message: String,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum FlagCode {
-    NoNewInput,
-    NoSuchDate,
-    FewTrips,
-    FewTaps,
-    ManyRowsLeftOut,
-    NoBoardings,
-    MinuteDoors,
-    SwappedDoors,
-}
 
 /// With no `<`, nothing in it can end its script element.
 fn json(value: &impl Serialize) -> Result<String> {

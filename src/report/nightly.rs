@@ -1,18 +1,18 @@
 //! The figures of the store's own report.
 
 use super::{
-    Status, fits,
+    fits,
     line::{Detail, Flows},
 };
 use crate::{
-    error::Result,
-    fit::moments::Moments,
-    model::{ids::*, notice::*, parameters::*, results::*, time::*},
-    store::{Store, manifest::Manifest},
-    study::{
+    analysis::{
         log::Line,
         ride_checks::{self, RideCheck},
     },
+    error::Result,
+    fit::moments::Moments,
+    model::{flag::Status, ids::*, notice::*, parameters::*, results::*, time::*},
+    store::{Store, manifest::Manifest},
 };
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;

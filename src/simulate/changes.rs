@@ -2,35 +2,25 @@
 
 use super::scenario::Scenario;
 
-#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
-#[command(next_help_heading = "Changes to the scenario")]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Changes {
-    /// Control only at these stops
-    #[arg(long = "at", value_name = "STOP", value_delimiter = ',')]
+    /// Control only at these stops.
     pub control_stops: Vec<String>,
-    /// Seconds between buses, or `standard` for the standard headway
-    #[arg(long, value_name = "SECONDS", value_parser = headway)]
+    /// Seconds between buses, or `standard` for the standard headway.
     pub headway: Option<Headway>,
-    /// Seconds for each boarder
-    #[arg(long, value_name = "SECONDS")]
+    /// Seconds for each boarder.
     pub boarder_s: Option<f64>,
-    /// Seconds for each alighter
-    #[arg(long, value_name = "SECONDS")]
+    /// Seconds for each alighter.
     pub alighter_s: Option<f64>,
-    /// Riders that a bus holds
-    #[arg(long, value_name = "RIDERS")]
+    /// Riders that a bus holds.
     pub capacity: Option<f64>,
-    /// Multiply the arrival rates by this
-    #[arg(long, value_name = "FACTOR")]
+    /// Multiply the arrival rates by this.
     pub demand: Option<f64>,
-    /// A bus lane between two stops, or `all`; may be repeated
-    #[arg(long = "bus-lane", value_name = "FROM..TO")]
+    /// A bus lane between two stops, or `all`.
     pub bus_lanes: Vec<String>,
-    /// What a bus lane multiplies mean run times by [default: 0.9]
-    #[arg(long, value_name = "FACTOR", requires = "bus_lanes")]
+    /// What a bus lane multiplies mean run times by; by default 0.9.
     pub lane_mean: Option<f64>,
-    /// What a bus lane multiplies their scatter by [default: 0.5]
-    #[arg(long, value_name = "FACTOR", requires = "bus_lanes")]
+    /// What a bus lane multiplies their scatter by; by default 0.5.
     pub lane_spread: Option<f64>,
 }
 
@@ -38,16 +28,6 @@ pub struct Changes {
 pub enum Headway {
     Standard,
     Seconds(f64),
-}
-
-fn headway(text: &str) -> Result<Headway, &'static str> {
-    if text == "standard" {
-        Ok(Headway::Standard)
-    } else {
-        text.parse()
-            .map(Headway::Seconds)
-            .map_err(|_| "give seconds, or `standard`")
-    }
 }
 
 impl Changes {

@@ -23,7 +23,7 @@ pub enum Measure {
     Detour { number: usize },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Policy {
     None,
@@ -38,6 +38,14 @@ pub enum Policy {
 }
 
 impl Policy {
+    pub const ALL: &[Self] = &[
+        Self::None,
+        Self::Schedule,
+        Self::ForwardHeadway,
+        Self::TwoWay,
+        Self::Auto,
+    ];
+
     pub fn name(self) -> &'static str {
         ["none", "schedule", "forward-headway", "two-way", "auto"][self as usize]
     }

@@ -1,7 +1,10 @@
 //! What one run measures, and what many runs say together.
 
 use super::{board::Board, control::Policy, plan::Plan, riders::Party};
-use crate::{fit::moments::Moments, model::parameters::tidy, study::headways::BUNCHED_WITHIN};
+use crate::{
+    fit::moments::Moments,
+    model::parameters::{BUNCHED_WITHIN, tidy},
+};
 use serde::Serialize;
 
 /// Sums over the riders who came within the scenario's hours.

@@ -138,10 +138,7 @@ fn every_rider_is_accounted_for_under_every_policy() {
         to: "7".into(),
         run_s: 100.0,
     });
-    for (&policy, overtaking) in <Policy as clap::ValueEnum>::value_variants()
-        .iter()
-        .zip([true, false].into_iter().cycle())
-    {
+    for (&policy, overtaking) in Policy::ALL.iter().zip([true, false].into_iter().cycle()) {
         scenario.bus.overtaking = overtaking;
         let plan = Plan::new(&scenario).unwrap();
         let mut engine = Engine::new(&plan, policy, 7, 0);

@@ -1,11 +1,9 @@
 //! What the store has read and what it has computed. Replacing this file is the commit point of a run.
 
-use crate::{
-    matching::midnight::Overhang,
-    model::{
-        notice::{Code, RowCounts},
-        time::{DayKind, ServiceDate},
-    },
+use crate::model::{
+    notice::{Code, RowCounts},
+    overhang::Overhang,
+    time::{DayKind, ServiceDate},
 };
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};

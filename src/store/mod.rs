@@ -9,7 +9,7 @@ mod writer;
 pub use writer::{Access, Writer};
 
 use crate::{
-    error::{Error, Result, listing},
+    error::{Error, Result, listing, what_is_near},
     model::{results::Alighting, table::Table, time::ServiceDate},
 };
 use chrono_tz::Tz;
@@ -45,7 +45,7 @@ impl Store {
     /// Opens a store for reading.
     pub fn open(root: &Path) -> Result<Self> {
         let Some(marker) = files::read_json::<Marker>(&root.join(MARKER))? else {
-            let near = crate::read::config::what_is_near(root);
+            let near = what_is_near(root);
             return Err(Error::usage(format!(
                 "{} is not a store; `alight run` makes one. {near}",
                 root.display()
@@ -170,16 +170,13 @@ impl Store {
 }
 
 /// Some service dates. With nothing set, all of them.
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Debug, Default)]
 pub struct DateChoice {
-    /// Only this service date; may be repeated
-    #[arg(long = "date", value_name = "YYYY-MM-DD", value_delimiter = ',')]
+    /// Only this service date.
     pub dates: Vec<ServiceDate>,
-    /// Only service dates from this one on
-    #[arg(long = "since", value_name = "YYYY-MM-DD")]
+    /// Only service dates from this one on.
     pub since: Option<ServiceDate>,
-    /// Only service dates up to and including this one
-    #[arg(long = "until", value_name = "YYYY-MM-DD")]
+    /// Only service dates up to and including this one.
     pub until: Option<ServiceDate>,
 }
 

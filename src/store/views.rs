@@ -6,7 +6,6 @@ use crate::{
     model::{
         ids::RouteId, parameters::Parameters, results::*, table::Table, time::*, timetable::*,
     },
-    study::log::{self, Line},
 };
 use rayon::prelude::*;
 
@@ -48,32 +47,6 @@ impl Store {
             .into_iter()
             .flatten()
             .collect())
-    }
-
-    pub fn lines(
-        &self,
-        dates: &[ServiceDate],
-        wanted: impl Fn((RouteId, u8)) -> bool + Sync,
-    ) -> Result<Vec<Line>> {
-        let manifest = self.manifest()?;
-        let of_day = |&date: &ServiceDate| {
-            let mut trips = log::trips_of(
-                date,
-                manifest.kind_of(date),
-                self.zone,
-                &self.read::<Alighting>(date)?,
-            );
-            trips.retain(|trip| wanted(trip.0));
-            Ok(trips)
-        };
-        Ok(log::lines_of(
-            dates
-                .par_iter()
-                .map(of_day)
-                .collect::<Result<Vec<_>>>()?
-                .into_iter()
-                .flatten(),
-        ))
     }
 
     /// The routes and directions that ran, in order.

@@ -12,7 +12,7 @@ use crate::{
 const SPEED_M_S: f64 = 10.0;
 const SECONDS_PER_SPEED: f64 = 1.0 / 0.5 + 1.0 / 2.0;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RunTimes {
     /// The scenario's links and dwells.

@@ -1,7 +1,7 @@
 //! A street network from the stored days: nodes, measured links, estimated demand, and today's routes.
 
-use super::log::Line;
 use crate::{
+    analysis::log::Line,
     fit::moments::median,
     model::{ids::StopId, network::*, parameters::tidy, results::Flow, time::*, timetable::*},
 };

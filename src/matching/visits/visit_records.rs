@@ -1,6 +1,7 @@
 //! TIDES stop_visits and trips_performed join the trips that events have built, or make their own.
 
-use super::{Draft, doors, ledger::Ledger, resaved};
+use super::doors;
+use crate::matching::{Draft, ledger::Ledger, resaved};
 use crate::model::{
     day::*,
     ids::*,

@@ -1,7 +1,7 @@
 //! Service times from whatever the log has: two doors, one door time, a stay, or only arrivals.
 
-use super::log::{Call, TripLog};
 use crate::{
+    analysis::log::{Call, TripLog},
     fit::{
         linear::NormalEquations,
         moments::median,

@@ -1,6 +1,6 @@
 //! Tells a tap that was delivered again from a second rider.
 
-use super::ledger::Ledger;
+use crate::matching::ledger::Ledger;
 use crate::model::{
     ids::{Id, as_number},
     records::Tap,

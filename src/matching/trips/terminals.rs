@@ -1,6 +1,6 @@
 //! What happens to riders who are still on board when a trip ends.
 
-use super::ledger::Ledger;
+use crate::matching::ledger::Ledger;
 use crate::model::{day::*, limits, notice::Code};
 
 const SAME_PLACE_M: f64 = 200.0;

@@ -1,7 +1,8 @@
 //! Each link's run time.
 
-use super::{log::Line, service::Dwell};
+use super::service::Dwell;
 use crate::{
+    analysis::log::Line,
     fit::{distribution::Family, moments::Moments, run_time},
     model::{parameters::*, time::Period},
 };

@@ -1,7 +1,7 @@
 //! A line's patterns and planned departures, read off the days that it ran.
 
-use super::log::{Line, TripLog};
 use crate::{
+    analysis::log::{Line, TripLog},
     fit::moments::{Moments, median},
     model::time::*,
 };

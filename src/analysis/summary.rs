@@ -7,7 +7,7 @@ use crate::model::{
 };
 use polars::prelude::*;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Key {
     Route,
     Direction,

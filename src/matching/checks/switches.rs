@@ -1,6 +1,6 @@
 //! A door that never opens over many halts has a dead switch. Its silence is not "nobody alighted".
 
-use super::ledger::Ledger;
+use crate::matching::ledger::Ledger;
 use crate::model::{day::*, notice::Code};
 
 /// Halts without an opening that show a dead switch: where they span a whole trip, and where they do not.

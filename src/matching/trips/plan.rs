@@ -1,6 +1,6 @@
 //! Completes logged trips from the timetable: positions, planned times, and stops that the log lacks.
 
-use super::{Draft, ledger::Ledger};
+use crate::matching::{Draft, ledger::Ledger};
 use crate::model::{day::*, ids::*, limits, notice::Code, time::Instant, timetable::*};
 use rustc_hash::FxHashSet;
 
@@ -28,7 +28,7 @@ impl Reference {
     pub fn means(&self, named: StopId, stop: StopId) -> bool {
         let name = || self.timetable.stops.get(&stop)?.stop_name.as_deref();
         as_number(named.as_str()) == as_number(stop.as_str())
-            || name().is_some_and(|name| crate::read::text::fold(name) == named.as_str())
+            || name().is_some_and(|name| crate::model::text::fold(name) == named.as_str())
     }
 }
 

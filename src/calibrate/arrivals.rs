@@ -1,7 +1,7 @@
 //! Each stop's arrival rate and alighting share.
 
-use super::log::Passage;
 use crate::{
+    analysis::log::Passage,
     fit::moments::chi_squared_p,
     model::{ids::StopId, parameters::*, time::*},
 };

@@ -2,10 +2,10 @@
 
 use super::{
     arrivals, links,
-    log::{Call, Line, TripLog},
     service::{self, Fitted},
 };
 use crate::{
+    analysis::log::{Call, Line, TripLog},
     estimate::{Given, Model},
     fit::{
         Bootstrap,

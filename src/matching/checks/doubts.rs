@@ -1,6 +1,6 @@
 //! Door logs that read well and would still mislead the estimator.
 
-use super::ledger::Ledger;
+use crate::matching::ledger::Ledger;
 use crate::model::{day::*, notice::Code, time::Instant};
 
 /// This many openings and stays do not all start and end on whole minutes by chance.

@@ -3,13 +3,15 @@
 use super::log::{Line, Passage};
 use crate::{
     fit::moments::Moments,
-    model::{ids::*, parameters::tidy, time::*},
+    model::{
+        ids::*,
+        parameters::{BUNCHED_WITHIN, tidy},
+        time::*,
+    },
 };
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-/// A bus within this share of the mean headway of the one ahead is bunched with it.
-pub const BUNCHED_WITHIN: f64 = 0.25;
 /// A stop with fewer buses than this share of the busiest is on a depot run, and has no headway to speak of.
 const RARE: f64 = 0.1;
 

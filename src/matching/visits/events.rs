@@ -1,6 +1,7 @@
 //! Stop events become trips of visits.
 
-use super::{Draft, doors, ledger::Ledger, resaved};
+use super::doors;
+use crate::matching::{Draft, ledger::Ledger, resaved};
 use crate::model::{
     day::*,
     ids::*,

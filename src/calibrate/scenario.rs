@@ -1,12 +1,14 @@
 //! A scenario from a line's stored days.
 
 use super::{
-    dispatch, headways,
-    log::{Line, TripLog},
-    run_times,
+    dispatch, run_times,
     service::{self, Fitted},
 };
 use crate::{
+    analysis::{
+        headways,
+        log::{Line, Passage, TripLog},
+    },
     fit::moments::Moments,
     model::{ids::*, parameters::tidy, results::Flow, time::*, timetable::Places},
     simulate::{control::Policy, plan::Plan, replicate, scenario::*},
@@ -222,7 +224,7 @@ fn arrival_rates(line: &Line, hours: Hours) -> Vec<Vec<f64>> {
         .map(|trip| trip.date)
         .collect::<BTreeSet<_>>()
         .len() as f64;
-    let of_stop = |passages: &Vec<super::log::Passage>| {
+    let of_stop = |passages: &Vec<Passage>| {
         let in_hour = |hour: usize| {
             let from_s = hours.start_s() + hour as f64 * HOUR_S;
             let riders = passages.iter().map(|passage| {

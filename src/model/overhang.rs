@@ -1,6 +1,6 @@
 //! Which service day a tap near midnight belongs to, judged by when its bus was running.
 
-use crate::model::{
+use super::{
     ids::{Id, VehicleId, as_number},
     records::{Records, Tap},
     time::{DAY_MS, Instant},

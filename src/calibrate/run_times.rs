@@ -1,10 +1,8 @@
 //! A scenario's links: run times by hour, their shapes and correlations, and waits for the timetable.
 
-use super::{
-    log::{Call, TripLog},
-    service::Dwell,
-};
+use super::service::Dwell;
 use crate::{
+    analysis::log::{Call, TripLog},
     fit::{
         distribution::Family,
         moments::{Moments, median},

@@ -1,15 +1,18 @@
 //! Each tap finds its trip and stop: by what it names, or else by its time.
 
+mod offset;
+pub mod repeats;
+mod windows;
+
 use super::{
     by_vehicle,
     ledger::Ledger,
-    offset,
-    plan::Reference,
-    windows::{self, Window},
+    trips::{plan::Reference, terminals},
 };
 use crate::model::{day::*, ids::*, limits, notice::Code, records::Tap, time::Instant};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use windows::Window;
 
 /// Smaller offsets are ordinary, and appear only in the `vehicles` table.
 const NOTICED_OFFSET_S: f64 = 10.0;
@@ -300,7 +303,7 @@ impl Placer<'_> {
             && self
                 .duty
                 .get(t + 1)
-                .is_some_and(|next| super::terminals::follows(&self.duty[t], next, 1_800.0));
+                .is_some_and(|next| terminals::follows(&self.duty[t], next, 1_800.0));
         Some(if turns { (t + 1, 0) } else { (t, v) })
     }
 

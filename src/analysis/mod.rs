@@ -1,0 +1,8 @@
+//! What the stored days show: ridership, headways, and checks against counts.
+//! Takes rows and returns values.
+
+pub mod headways;
+pub mod log;
+pub mod ride_checks;
+pub mod summary;
+pub mod validation;

@@ -1,0 +1,10 @@
+//! Stored days become parameters, scenarios and networks. Takes rows and returns values.
+
+mod arrivals;
+mod dispatch;
+mod links;
+pub mod network;
+pub mod parameters;
+mod run_times;
+pub mod scenario;
+pub mod service;

@@ -1,0 +1,4 @@
+//! Whether the day is believable.
+
+pub mod doubts;
+pub mod switches;

@@ -1,0 +1,4 @@
+//! Which planned trip each run was.
+
+pub mod plan;
+pub mod terminals;
