@@ -50,6 +50,8 @@ fn the_schemas_are_those_of_the_code() {
     }
     for table in [
         StopEvent::describe(),
+        StopRow::describe(),
+        Ping::describe(),
         VisitRecord::describe(),
         TripRecord::describe(),
         Tap::describe(),
@@ -103,6 +105,8 @@ fn every_pipeline_key_field_and_meaning_is_documented() {
     let page = read("docs/inputs.md");
     let formats = [
         Format::DoorLog,
+        Format::StopLog,
+        Format::Positions,
         Format::TapLog,
         Format::Tides,
         Format::Mlit,

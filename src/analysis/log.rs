@@ -3,6 +3,7 @@
 use crate::{
     error::{Error, Result, listing},
     fit::service::Count,
+    matching::{Timepoint, place_untimed},
     model::{ids::*, results::*, time::*},
 };
 use chrono_tz::Tz;
@@ -42,6 +43,8 @@ pub struct Call {
     pub arrival_s: Option<f32>,
     pub departure_s: Option<f32>,
     pub scheduled_s: Option<f32>,
+    /// When the bus came, as the trip's timed stops place it.
+    placed_s: Option<f32>,
     pub entry_door_s: Option<f32>,
     pub exit_door_s: Option<f32>,
     /// From the first opening to the last closing.
@@ -72,12 +75,18 @@ impl Call {
             ),
             departure_s: of_day(row.actual_departure_time.or(row.door_close)),
             scheduled_s: of_day(row.schedule_departure_time),
+            placed_s: of_day(row.visit_time.filter(|_| {
+                row.time_source == Some(TimeSource::Interpolated)
+                    && row.evidence != Evidence::Timetable
+            })),
             entry_door_s: row.entry_door_s.map(|seconds| seconds as f32),
             exit_door_s: row.exit_door_s.map(|seconds| seconds as f32),
             doors_s: row
                 .door_close
                 .zip(row.door_open)
-                .map(|(close, open)| close.seconds_since(open) as f32),
+                .map(|(close, open)| close.seconds_since(open))
+                .or(row.all_doors_s.filter(|&seconds| seconds > 0.0))
+                .map(|seconds| seconds as f32),
             on: count(row.boardings, row.boardings_sd),
             off: count(row.alightings, row.alightings_sd),
             load: count(row.departure_load, row.departure_load_sd),
@@ -97,6 +106,19 @@ impl Call {
     }
 }
 
+/// Days stored in format version 1 have no `visit_time`, so matching's rule is applied here.
+fn place_untimed_calls(calls: &mut [Call]) {
+    let timepoint = |call: &Call| Timepoint {
+        came_s: call.arrival_s.map(f64::from),
+        left_s: call.departure_s.map(f64::from),
+        planned_s: call.scheduled_s.map(f64::from),
+    };
+    let times_s = place_untimed(&calls.iter().map(timepoint).collect::<Vec<_>>());
+    for (call, time_s) in calls.iter_mut().zip(times_s.unwrap_or_default()) {
+        call.placed_s = Some(time_s as f32);
+    }
+}
+
 impl TripLog {
     /// When the bus came to a stop; at the first, where it may have stood long, when it left.
     pub fn time_s(&self, call: usize) -> Option<f32> {
@@ -106,32 +128,9 @@ impl TripLog {
             .or(self.calls[call].arrival_s)
     }
 
-    /// As `time_s`, but a call that the log did not time is placed by the timed ones around it.
+    /// As `time_s`, but a call that the log did not time has the time that matching gave it.
     fn passing_s(&self, call: usize) -> Option<f32> {
-        self.time_s(call).or_else(|| {
-            let planned_s = |from: usize, to: usize| {
-                Some(self.calls[to].scheduled_s? - self.calls[from].scheduled_s?)
-            };
-            let left = |i: usize| Some((i, self.calls[i].departure_s.or(self.time_s(i))?));
-            let came = |i: usize| Some((i, self.time_s(i)?));
-            match (
-                (0..call).rev().find_map(left),
-                (call + 1..self.calls.len()).find_map(came),
-            ) {
-                (Some((from, from_s)), Some((to, to_s))) => {
-                    let share = match planned_s(from, call).zip(planned_s(from, to)) {
-                        Some((part_s, whole_s)) if whole_s > 0.0 => {
-                            (part_s / whole_s).clamp(0.0, 1.0)
-                        }
-                        _ => (call - from) as f32 / (to - from) as f32,
-                    };
-                    Some(from_s + (to_s - from_s) * share)
-                }
-                (before, after) => before
-                    .or(after)
-                    .and_then(|(i, time_s)| Some(time_s + planned_s(i, call)?)),
-            }
-        })
+        self.time_s(call).or(self.calls[call].placed_s)
     }
 
     pub fn start_s(&self) -> Option<f32> {
@@ -275,10 +274,11 @@ pub fn trips_of(
     let trips = rows
         .chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed)
         .map(|rows| {
-            let (first, calls) = (
-                &rows[0],
-                rows.iter().map(|row| Call::of(row, start)).collect(),
-            );
+            let first = &rows[0];
+            let mut calls: Vec<Call> = rows.iter().map(|row| Call::of(row, start)).collect();
+            if first.visit_time.is_none() {
+                place_untimed_calls(&mut calls);
+            }
             let period = Period::of(kind, first.hour.into());
             (
                 (first.route_id, first.direction_id),

@@ -2,7 +2,10 @@ use super::output;
 use crate::{
     error::{Error, Result, listing},
     model::time::ServiceDate,
-    store::{Access, Store, Writer},
+    store::{
+        Access, Store, Writer,
+        feeds::{Feed, Feeds},
+    },
 };
 use std::path::PathBuf;
 
@@ -18,9 +21,12 @@ pub struct Args {
         long = "date",
         value_name = "YYYY-MM-DD",
         value_delimiter = ',',
-        required = true
+        required_unless_present = "feed"
     )]
     dates: Vec<ServiceDate>,
+    /// A GTFS feed that the store has kept by mistake, by its file's name or its id
+    #[arg(long, value_name = "NAME", conflicts_with = "dates")]
+    feed: Option<String>,
 }
 
 impl Args {
@@ -31,6 +37,13 @@ impl Args {
             Access::Alone,
             || output::tell("waiting for another run to finish"),
         )?;
+        if let Some(wanted) = &self.feed {
+            let (_, feed) = writer.update(|manifest| remove_feed(&mut manifest.feeds, wanted))?;
+            output::print(format!(
+                "Removed {feed}. The next run computes its days again, and takes it back if `gtfs` still names it."
+            ))?;
+            return Ok(0);
+        }
         writer.update(|manifest| {
             if let Some(date) = self
                 .dates
@@ -58,4 +71,17 @@ impl Args {
         ))
         .map(|()| 0)
     }
+}
+
+fn remove_feed(feeds: &mut Feeds, wanted: &str) -> Result<Feed> {
+    let is_wanted = |&index: &usize| feeds.0[index].id == wanted || feeds.0[index].name == wanted;
+    let fitting: Vec<usize> = (0..feeds.0.len()).filter(is_wanted).collect();
+    let [index] = fitting[..] else {
+        let all = listing(feeds.0.iter().map(|feed| format!("{} for {feed}", feed.id)));
+        return Err(Error::usage(format!(
+            "`{wanted}` names {} feeds; give one of these ids: {all}",
+            fitting.len()
+        )));
+    };
+    Ok(feeds.0.remove(index))
 }

@@ -1,7 +1,7 @@
 use super::output;
 use crate::{
     error::{AtPath, Error, Result, what_is_near},
-    pipeline::draft::draft,
+    pipeline::draft::{Draft, draft},
 };
 use std::{
     fs,
@@ -56,7 +56,7 @@ impl Args {
             .map(|_| std::path::Component::ParentDir)
             .chain(dumps.components().skip(shared))
             .collect();
-        let draft = draft(&dumps, &way.to_string_lossy().replace('\\', "/"))
+        let draft = draft(&dumps, &home, &way.to_string_lossy().replace('\\', "/"))
             .map_err(|cause| Error::usage(format!("{}: {cause}", self.dir.display())))?;
         fs::File::create_new(&path)
             .and_then(|mut file| file.write_all(draft.text.as_bytes()))
@@ -65,12 +65,33 @@ impl Args {
             .doubts
             .iter()
             .for_each(|doubt| output::tell(format!("check: {doubt}")));
-        output::print(format!(
-            "{}\nWrote {}. Lines marked CHECK: {}.\nNext: alight run {1} --store store",
-            draft.found.join("\n"),
-            path.display(),
-            draft.doubts.len()
-        ))
-        .map(|()| 0)
+        output::print(describe(&draft, &path))?;
+        Ok(0)
+    }
+}
+
+fn describe(draft: &Draft, path: &Path) -> String {
+    let mut text = draft.found.join("\n") + "\n";
+    let sections = [
+        ("Found", &draft.advice.found),
+        ("Good for", &draft.advice.good_for),
+        ("Ask the vendor for", &draft.advice.ask_for),
+        ("The draft cannot run yet", &draft.obstacles),
+    ];
+    for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
+        text += &format!("\n{title}:\n");
+        for line in lines {
+            text += &format!("  - {line}\n");
+        }
+    }
+    let checks = draft.doubts.len() + draft.obstacles.len();
+    text += &format!(
+        "\nWrote {}. Lines marked CHECK: {checks}.\n",
+        path.display()
+    );
+    if draft.obstacles.is_empty() {
+        text + &format!("Next: alight run {} --store store", path.display())
+    } else {
+        text + "Mend those lines, or add the files that are missing, before you run it."
     }
 }

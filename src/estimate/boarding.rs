@@ -91,7 +91,8 @@ pub fn evidence(
             && !visit.entry.opened()
             && !visit.doors.opened()
             && visit.stay_s() == Some(0.0));
-    if rides.is_empty() && (shut || did_not_halt) {
+    let takes_nobody = visit.no_pickup && !visit.entry.opened();
+    if rides.is_empty() && (shut || did_not_halt || takes_nobody) {
         return Entry::Known;
     }
     let (start, opening) = (segments.len() as u32, visit.entry.opening());

@@ -71,11 +71,7 @@ impl<'a> DayTables<'a> {
         (s, outcome): (usize, &Outcome),
         load: f64,
     ) -> Alighting {
-        let openings = || {
-            [visit.entry, visit.exit, visit.doors]
-                .into_iter()
-                .filter_map(DoorLog::opening)
-        };
+        let openings = || visit.openings().filter(|opening| !opening.length_only);
         let door_s = |log: DoorLog| {
             log.opening()
                 .map(|o| (f64::from(o.longest_s) * 1e3).round() / 1e3)
@@ -94,7 +90,12 @@ impl<'a> DayTables<'a> {
             alightings_count: outcome.whole_alightings[s],
             boardings_count: outcome.whole_boardings[s],
             departure_load: if load < 1e-9 { 0.0 } else { load },
-            evidence: self.evidence(stop, s, outcome),
+            evidence: match self.evidence(stop, s, outcome) {
+                Evidence::Chaining | Evidence::Balance | Evidence::Prior if trip.unobserved => {
+                    Evidence::Timetable
+                }
+                evidence => evidence,
+            },
             boardings_sd: f64::from(stop.seen.untapped_variance).sqrt(),
             alightings_sd: outcome.spread.alighting_variances[s].sqrt(),
             departure_load_sd: outcome.spread.load_variance(s).sqrt(),
@@ -112,6 +113,9 @@ impl<'a> DayTables<'a> {
             door_close: openings().map(|opening| opening.close).max(),
             entry_door_s: door_s(visit.entry),
             exit_door_s: door_s(visit.exit),
+            all_doors_s: door_s(visit.doors),
+            visit_time: Some(visit.time),
+            time_source: Some(visit.time_source),
         }
     }
 

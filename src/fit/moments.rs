@@ -101,6 +101,10 @@ pub fn median(values: &mut [f64]) -> Option<f64> {
     })
 }
 
+pub fn median_of(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    median(&mut Vec::from_iter(values))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

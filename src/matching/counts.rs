@@ -75,16 +75,16 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) {
         counted.max(trip.rides.iter().map(|ride| ride.riders).sum())
     };
     for (name, counter) in counters {
-        let totals: Vec<Option<u32>> = duty
-            .iter_mut()
-            .map(|trip| {
-                trip.visits
-                    .iter_mut()
-                    .filter(|v| v.source.is_some())
-                    .map(|v| *counter(v))
-                    .sum()
-            })
-            .collect();
+        let total = |trip: &mut Trip| {
+            let mut logged = trip
+                .visits
+                .iter_mut()
+                .filter(|visit| visit.source.is_some())
+                .peekable();
+            logged.peek()?;
+            logged.map(|visit| *counter(visit)).sum()
+        };
+        let totals: Vec<Option<u32>> = duty.iter_mut().map(total).collect();
         let missed: u32 = duty
             .iter()
             .zip(&totals)

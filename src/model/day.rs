@@ -1,6 +1,6 @@
 //! A service day after matching: trips, their visits, and the taps at each.
 
-use super::{ids::*, notice::Place, time::*, timetable::Position};
+use super::{ids::*, notice::Place, results::TimeSource, time::*, timetable::Position};
 
 #[derive(Debug)]
 pub struct Day {
@@ -14,6 +14,8 @@ pub struct Day {
 #[derive(Debug, Default)]
 pub struct Trip {
     pub id: TripId,
+    /// What the log called it, which may be a duty or a number that comes again.
+    pub logged_id: Option<TripId>,
     /// The timetable's id, where the timetable has the trip.
     pub planned_id: Option<TripId>,
     pub route: RouteId,
@@ -29,6 +31,8 @@ pub struct Trip {
     pub fares_missing: bool,
     /// Taps are timed to the second, on the doors' clock.
     pub taps_timed: bool,
+    /// There is no vehicle log, so only the timetable says that it ran.
+    pub unobserved: bool,
     pub source: Place,
 }
 
@@ -55,14 +59,19 @@ pub struct Visit {
     /// The timetable's `stop_sequence`.
     pub planned_sequence: Option<u32>,
     pub stop: StopId,
+    /// The route and the driver that the log showed here, which change along a duty.
+    pub logged_route: Option<RouteId>,
+    pub logged_driver: Option<DriverId>,
     pub position: Option<Position>,
     pub scheduled: Option<Instant>,
     pub arrival: Option<Instant>,
     pub departure: Option<Instant>,
     /// The arrival, or else the best guess at it.
     pub time: Instant,
+    pub time_source: TimeSource,
     /// The bus did not halt.
     pub passed: bool,
+    pub no_pickup: bool,
     pub no_drop_off: bool,
     pub entry: DoorLog,
     pub exit: DoorLog,
@@ -71,18 +80,29 @@ pub struct Visit {
     pub counted_on: Option<u32>,
     pub counted_off: Option<u32>,
     pub source: Option<Place>,
+    /// The input rows in it.
+    pub rows: u32,
 }
 
 impl Visit {
     /// The departure, or else the best guess at it.
     pub fn leaves(&self) -> Instant {
-        let closes = [self.entry, self.exit, self.doors]
-            .into_iter()
-            .filter_map(|d| Some(d.opening()?.close));
+        let closes = self.openings().map(|opening| opening.close);
         self.departure
             .or_else(|| closes.max())
             .unwrap_or(self.time)
             .max(self.time)
+    }
+
+    pub fn any_door_opened(&self) -> bool {
+        self.entry.opened() || self.exit.opened() || self.doors.opened()
+    }
+
+    /// The openings of its doors that have a length.
+    pub fn openings(&self) -> impl Iterator<Item = Opening> + use<> {
+        [self.entry, self.exit, self.doors]
+            .into_iter()
+            .filter_map(DoorLog::opening)
     }
 
     /// Seconds from arrival to departure.
@@ -126,6 +146,8 @@ pub struct Opening {
     /// The longest single opening: the others are a latecomer or a caught bag.
     pub longest_s: f32,
     pub times: u8,
+    /// The log gave only the length, so `open` and `close` were placed within the halt.
+    pub length_only: bool,
 }
 
 /// A tap that has found its visit.

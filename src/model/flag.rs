@@ -30,4 +30,6 @@ pub enum FlagCode {
     NoBoardings,
     MinuteDoors,
     SwappedDoors,
+    UnplannedRunning,
+    OutsideTimetable,
 }

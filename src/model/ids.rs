@@ -40,6 +40,11 @@ ids! {
     RouteId,
     VehicleId,
     DriverId,
+    /// One bus's work for a day (仕業), which spans several trips.
+    DutyId,
+    /// The days on which a planned trip runs.
+    ServiceId,
+    ShapeId,
     /// An input file, relative to the pipeline file.
     FileName,
 }

@@ -16,3 +16,13 @@ pub const RIDERS_IN_TRIP: u32 = 3_000;
 pub const RIDERS_AT_ONCE: u32 = 500;
 /// Route design keeps several values for each pair of nodes.
 pub const NETWORK_NODES: usize = 3_000;
+/// Positions in one file or archive: a day of 3,000 buses that report every 6 s.
+pub const POSITIONS_IN_FILE: u64 = 40_000_000;
+/// Positions of one bus in one day: about five a second.
+pub const POSITIONS_OF_BUS: usize = 400_000;
+/// One GTFS Realtime snapshot. A bus takes about 150 bytes.
+pub const SNAPSHOT_BYTES: u64 = 16 << 20;
+/// Snapshots in one archive, or loose in one folder for one day: over two a second.
+pub const SNAPSHOTS_AT_ONCE: usize = 200_000;
+/// Runs of one trip in `frequencies.txt`: one a minute for two days.
+pub const RUNS_OF_TRIP: u32 = 2_880;

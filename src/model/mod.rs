@@ -1,5 +1,6 @@
 //! What every stage talks about. No I/O.
 
+pub mod calendar;
 pub mod day;
 pub mod flag;
 pub mod ids;

@@ -47,6 +47,10 @@ codes! {
     JoinedId = "joined_id", Info, "The two were taken for one id";
     UnknownStop = "unknown_stop", Warning, "The stop was estimated without a position";
     UnknownTrip = "unknown_trip", Info, "The trip was estimated without a timetable";
+    DutyAsTrip = "duty_as_trip", Info, "The trips were told apart, and named as in the timetable";
+    OutOfService = "out_of_service", Info, "The rows were left out";
+    UnplannedRunning = "unplanned_running", Warning, "Trips were kept as logged and positions left out, so stops and riders may be missing";
+    OutsideTimetable = "outside_timetable", Warning, "The nearest feed was used";
     SharedTripId = "shared_trip_id", Warning, "The second bus became a trip of its own";
     PartialTrip = "partial_trip", Warning, "The timetable's stops were added, with no door evidence";
     UntimedTrip = "untimed_trip", Info, "The trip is listed under hour 12";
@@ -58,11 +62,13 @@ codes! {
     DeadDoorSwitch = "dead_door_switch", Warning, "That door gave no evidence on those trips";
     MinuteDoors = "minute_doors", Warning, "Those times were not used as evidence";
     SwappedDoors = "swapped_doors", Warning, "The doors were taken as given, so the estimates are not to be trusted";
+    RearEntry = "rear_entry", Info, "The route's entry and exit doors were exchanged";
     ClockOffset = "clock_offset", Info, "Taps were shifted by the offset before matching";
     MinuteTaps = "minute_taps", Info, "Taps were shared among the visits that fit";
     NoTaps = "no_taps", Warning, "Boardings were estimated from the doors until the taps arrive";
     NoBoardings = "no_boardings", Warning, "The day's riders rest on the doors and on earlier days, and may be far off";
     UnmatchedTap = "unmatched_tap", Warning, "The tap was left out, and is matched again if more input for its day arrives";
+    UnmatchedTapOff = "unmatched_tap_off", Info, "The rider's destination was estimated, if the boarding is known";
     UnmatchedRow = "unmatched_row", Warning, "The row was left out, and is matched again if more input for its day arrives";
 }
 

@@ -32,11 +32,21 @@ impl Overhang {
             .visits
             .iter()
             .filter_map(|v| Some((v.vehicle_id, v.arrival.or(v.door_open).or(v.departure)?)));
+        let stop_rows = records
+            .stop_rows
+            .iter()
+            .filter_map(|row| Some((row.vehicle_id, row.logged_time()?)));
+        let pings = records
+            .pings
+            .iter()
+            .map(|ping| (Some(ping.vehicle_id), ping.time));
         let mut overhang = Self::default();
         // An hour short, for the day on which the clocks go forward.
         let middle = start.0 + NIGHT_MS..start.0 + DAY_MS - 3_600_000 - SLACK_MS;
         for (vehicle, time) in events
             .chain(visits)
+            .chain(stop_rows)
+            .chain(pings)
             .filter(|(_, time)| !middle.contains(&time.0))
         {
             for bus in [key(vehicle), ""] {

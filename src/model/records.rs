@@ -2,7 +2,7 @@
 
 use super::{
     ids::*,
-    notice::Notice,
+    notice::{Notice, Place},
     table::{choices, table},
     time::Instant,
 };
@@ -40,8 +40,10 @@ table! {
         file: FileName,
         /// The line in that file.
         line: u32,
-        /// The source's trip id.
+        /// The source's trip id; empty text if it names none.
         trip_id: TripId,
+        /// The bus's duty.
+        duty_id: Option<DutyId>,
         /// The bus.
         vehicle_id: Option<VehicleId>,
         /// The driver.
@@ -54,6 +56,8 @@ table! {
         stop_sequence: Option<u32>,
         /// The stop.
         stop_id: Option<StopId>,
+        /// The stop's name.
+        stop_name: Option<StopId>,
         /// What happened.
         event: EventKind,
         /// The door that opened or closed.
@@ -64,6 +68,101 @@ table! {
         time: Instant,
         /// Riders counted, for boarded and alighted.
         riders: Option<u32>,
+    }
+}
+
+table! {
+    /// One visit of a bus to a stop, from a stop log.
+    #[derive(Default)]
+    StopRow in "stop_rows" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file.
+        line: u32,
+        /// The source's trip id; empty text if it names none.
+        trip_id: TripId,
+        /// The bus's duty.
+        duty_id: Option<DutyId>,
+        /// The bus.
+        vehicle_id: Option<VehicleId>,
+        /// The driver.
+        driver_id: Option<DriverId>,
+        /// The route.
+        route_id: Option<RouteId>,
+        /// 0 or 1.
+        direction_id: Option<u8>,
+        /// The source's number for the stop along the trip.
+        stop_sequence: Option<u32>,
+        /// The stop.
+        stop_id: Option<StopId>,
+        /// The stop's name.
+        stop_name: Option<StopId>,
+        /// The planned departure, as the log gives it.
+        scheduled: Option<Instant>,
+        /// Arrival at the stop.
+        arrival: Option<Instant>,
+        /// Departure from the stop, or the time of passing it.
+        departure: Option<Instant>,
+        /// When the entry door opened.
+        entry_open: Option<Instant>,
+        /// When the entry door closed.
+        entry_close: Option<Instant>,
+        /// Seconds for which the entry door was open.
+        entry_s: Option<f64>,
+        /// When the exit door opened.
+        exit_open: Option<Instant>,
+        /// When the exit door closed.
+        exit_close: Option<Instant>,
+        /// Seconds for which the exit door was open.
+        exit_s: Option<f64>,
+        /// When the doors opened, where one signal covers all.
+        doors_open: Option<Instant>,
+        /// When they closed.
+        doors_close: Option<Instant>,
+        /// Seconds for which they were open.
+        doors_s: Option<f64>,
+        /// Counted boardings.
+        boardings: Option<u32>,
+        /// Counted alightings.
+        alightings: Option<u32>,
+    }
+}
+
+impl StopRow {
+    /// The first time that the bus itself logged.
+    pub fn logged_time(&self) -> Option<Instant> {
+        let openings = [self.entry_open, self.exit_open, self.doors_open];
+        let first_opening = openings.into_iter().flatten().min();
+        self.arrival.or(first_opening).or(self.departure)
+    }
+}
+
+table! {
+    /// One position of a bus, from a table of positions, TIDES vehicle_locations or GTFS Realtime.
+    #[derive(Default)]
+    Ping in "positions" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file, or the snapshot's number in its archive.
+        line: u32,
+        /// The bus.
+        vehicle_id: VehicleId,
+        /// When it was there.
+        time: Instant,
+        /// Degrees north.
+        latitude: f64,
+        /// Degrees east.
+        longitude: f64,
+        /// The trip that the bus was signed in to.
+        trip_id: Option<TripId>,
+        /// The route that it was signed in to.
+        route_id: Option<RouteId>,
+        /// Whether the entry door was open.
+        entry_open: Option<bool>,
+        /// Whether the exit door was open.
+        exit_open: Option<bool>,
+        /// Whether any door was open, where one signal covers all.
+        doors_open: Option<bool>,
     }
 }
 
@@ -165,6 +264,14 @@ table! {
         alighting_stop_id: Option<StopId>,
         /// When the rider tapped off.
         alighting_time: Option<Instant>,
+        /// The route.
+        route_id: Option<RouteId>,
+        /// The boarding stop's name.
+        stop_name: Option<StopId>,
+        /// The alighting stop's name.
+        alighting_stop_name: Option<StopId>,
+        /// Whether the row is a tap on leaving, whose time and stop are those of the alighting.
+        is_tap_off: Option<bool>,
     }
 }
 
@@ -193,6 +300,8 @@ table! {
 #[derive(Debug, Default, PartialEq)]
 pub struct Records {
     pub events: Vec<StopEvent>,
+    pub stop_rows: Vec<StopRow>,
+    pub pings: Vec<Ping>,
     pub visits: Vec<VisitRecord>,
     pub trips: Vec<TripRecord>,
     pub taps: Vec<Tap>,
@@ -208,6 +317,8 @@ impl Records {
             return;
         }
         self.events.extend(other.events);
+        self.stop_rows.extend(other.stop_rows);
+        self.pings.extend(other.pings);
         self.visits.extend(other.visits);
         self.trips.extend(other.trips);
         self.taps.extend(other.taps);
@@ -215,8 +326,23 @@ impl Records {
         self.notices.extend(other.notices);
     }
 
+    /// Where each row came from.
+    pub fn places(&self) -> Vec<Place> {
+        let mut places = Vec::new();
+        places.extend(self.events.iter().map(|row| (row.file, row.line)));
+        places.extend(self.stop_rows.iter().map(|row| (row.file, row.line)));
+        places.extend(self.pings.iter().map(|row| (row.file, row.line)));
+        places.extend(self.visits.iter().map(|row| (row.file, row.line)));
+        places.extend(self.trips.iter().map(|row| (row.file, row.line)));
+        places.extend(self.taps.iter().map(|row| (row.file, row.line)));
+        places.extend(self.counts.iter().map(|row| (row.file, row.line)));
+        places
+    }
+
     pub fn rows(&self) -> usize {
         self.events.len()
+            + self.stop_rows.len()
+            + self.pings.len()
             + self.visits.len()
             + self.trips.len()
             + self.taps.len()

@@ -19,6 +19,26 @@ choices! {
         Balance = "balance",
         #[default]
         Prior = "prior",
+        /// There is no vehicle log, so nobody saw the trip run.
+        Timetable = "timetable",
+    }
+}
+
+choices! {
+    /// Where the time of a visit comes from.
+    #[derive(Default)]
+    TimeSource {
+        /// The vehicle log gives it, or positions are close enough together to measure it.
+        Logged = "logged",
+        /// It lies between two positions.
+        Positions = "positions",
+        /// Riders tapped there, by the card reader's clock.
+        Taps = "taps",
+        /// It is placed by the trip's timed stops.
+        #[default]
+        Interpolated = "interpolated",
+        /// No stop of the trip is timed, so it is the timetable's.
+        Planned = "planned",
     }
 }
 
@@ -26,7 +46,7 @@ table! {
     /// One visit of a trip to a stop, passed stops included.
     #[derive(Default)]
     Alighting in "alightings" {
-        /// The source's trip id.
+        /// The log's trip id, or else the timetable's.
         trip_id_performed: TripId,
         /// Counts from 1 along the trip.
         trip_stop_sequence: u32,
@@ -72,7 +92,7 @@ table! {
         schedule_departure_time: Option<Instant>,
         /// Logged arrival, or the time of passing.
         actual_arrival_time: Option<Instant>,
-        /// Logged departure, or the time of passing.
+        /// Logged departure, or the time of passing, which may lie between two positions.
         actual_departure_time: Option<Instant>,
         /// When any door first opened.
         door_open: Option<Instant>,
@@ -82,13 +102,19 @@ table! {
         entry_door_s: Option<f64>,
         /// The exit door's longest opening, in seconds; 0 if it stayed shut.
         exit_door_s: Option<f64>,
+        /// The longest opening where one signal covers all doors, in seconds; 0 if they stayed shut.
+        all_doors_s: Option<f64>,
+        /// When the bus came to the stop, logged or not.
+        visit_time: Option<Instant>,
+        /// Where visit_time comes from; see docs/matching.md.
+        time_source: Option<TimeSource>,
     }
 }
 
 table! {
     /// One tap, with where its rider probably got off.
     RideEstimate in "rides" {
-        /// The source's trip id.
+        /// The log's trip id, or else the timetable's.
         trip_id_performed: TripId,
         /// As the reader logged it.
         tap_time: Instant,
@@ -130,7 +156,7 @@ table! {
 table! {
     /// One trip.
     TripEstimate in "trips" {
-        /// The source's trip id.
+        /// The log's trip id, or else the timetable's.
         trip_id_performed: TripId,
         /// The timetable's trip id.
         trip_id_scheduled: Option<TripId>,

@@ -149,7 +149,9 @@ macro_rules! id_values {
     )*};
 }
 
-id_values!(TripId, StopId, RouteId, VehicleId, DriverId, FileName);
+id_values!(
+    TripId, StopId, RouteId, VehicleId, DriverId, DutyId, FileName
+);
 
 impl Value for String {
     const TYPE: &'static str = "string";

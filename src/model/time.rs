@@ -5,6 +5,8 @@ use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 
 pub const HOUR_S: f64 = 3_600.0;
+/// Where nothing says better, what happens before this hour belongs to the service day before.
+pub const NIGHT_ENDS_S: f64 = 3.0 * HOUR_S;
 pub const DAY_MS: i64 = 86_400_000;
 
 /// Milliseconds since 1970, UTC.
@@ -24,6 +26,10 @@ impl Instant {
 
     pub fn plus_seconds(self, seconds: f64) -> Self {
         Self(self.0 + (seconds * 1e3).round() as i64)
+    }
+
+    pub fn midway_to(self, other: Self) -> Self {
+        Self(self.0.midpoint(other.0))
     }
 
     pub fn local(self, zone: Tz) -> DateTime<Tz> {

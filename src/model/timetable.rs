@@ -1,6 +1,10 @@
 //! Stops and planned trips, from GTFS or a plain stops table.
 
-use super::{ids::*, table::table, time::ServiceDate};
+use super::{
+    calendar::{Calendar, DateSpan},
+    ids::*,
+    table::table,
+};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -26,6 +30,7 @@ impl Position {
 
 table! {
     /// One stop of the timetable or the stops table.
+    #[derive(Default)]
     Stop in "stops" {
         /// The stop.
         stop_id: StopId,
@@ -35,6 +40,10 @@ table! {
         stop_lat: Option<f64>,
         /// Degrees east.
         stop_lon: Option<f64>,
+        /// The code that riders or vendors know it by.
+        stop_code: Option<StopId>,
+        /// The station that this pole belongs to.
+        parent_station: Option<StopId>,
     }
 }
 
@@ -59,20 +68,64 @@ table! {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct PlannedStop {
     pub sequence: u32,
     pub stop: StopId,
     /// Seconds from the start of the service day.
     pub departure_s: Option<u32>,
+    pub no_pickup: bool,
     pub no_drop_off: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct PlannedTrip {
     pub route: RouteId,
     pub direction: Option<u8>,
+    pub service: ServiceId,
+    pub shape: Option<ShapeId>,
     pub stops: Vec<PlannedStop>,
+    /// When each run leaves the first stop, if `frequencies.txt` repeats the trip.
+    pub repeats_s: Vec<u32>,
+}
+
+/// One run that the timetable plans. A trip has several if `frequencies.txt` repeats it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct PlannedRun {
+    pub trip: TripId,
+    /// Added to the trip's own times.
+    pub shift_s: i32,
+}
+
+impl PlannedTrip {
+    pub fn start_s(&self) -> Option<u32> {
+        self.stops.iter().find_map(|stop| stop.departure_s)
+    }
+
+    pub fn runs(&self, id: TripId) -> Vec<PlannedRun> {
+        if self.repeats_s.is_empty() {
+            return vec![PlannedRun {
+                trip: id,
+                shift_s: 0,
+            }];
+        }
+        let start_s = self.start_s().unwrap_or(0) as i32;
+        let run = |&repeat_s: &u32| PlannedRun {
+            trip: id,
+            shift_s: repeat_s as i32 - start_s,
+        };
+        self.repeats_s.iter().map(run).collect()
+    }
+
+    /// An id that no other run has: the trip's own, with the time of leaving if it is repeated.
+    pub fn id_of(&self, run: PlannedRun) -> TripId {
+        if self.repeats_s.is_empty() {
+            return run.trip;
+        }
+        let leaves_s = self.start_s().unwrap_or(0) as i32 + run.shift_s;
+        let (hour, minute, second) = (leaves_s / 3_600, leaves_s / 60 % 60, leaves_s % 60);
+        TripId::new(&format!("{}@{hour:02}:{minute:02}:{second:02}", run.trip))
+    }
 }
 
 #[derive(Debug, Default)]
@@ -80,9 +133,17 @@ pub struct Timetable {
     pub stops: FxHashMap<StopId, Stop>,
     pub trips: FxHashMap<TripId, PlannedTrip>,
     pub routes: Vec<Route>,
-    /// The first and last date of the feed's calendar.
-    pub dates: Option<(ServiceDate, ServiceDate)>,
-    pub holidays: std::collections::BTreeSet<ServiceDate>,
+    /// The streets that trips follow. Read only where there are positions to lay along them.
+    pub shapes: FxHashMap<ShapeId, Vec<Position>>,
+    pub calendar: Calendar,
+    /// The dates that the feed covers, by `feed_info.txt` or else by its calendar.
+    pub dates: Option<DateSpan>,
+}
+
+impl Timetable {
+    pub fn position(&self, stop: StopId) -> Option<Position> {
+        self.stops.get(&stop)?.position()
+    }
 }
 
 /// The names and positions that the store knows.

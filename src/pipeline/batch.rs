@@ -1,10 +1,14 @@
 //! Some days from staged rows to committed results: match, calibrate, estimate, write.
 
-use super::{Night, Stage, days, summary::count_notices};
+use super::{
+    Night, Stage, days,
+    summary::count_notices,
+    timetable::{Choice, Timetables},
+};
 use crate::{
     error::Result,
     estimate::{Estimator, MEMORY_DAYS, Model},
-    matching::{Matched, Reference, match_day},
+    matching::{Matched, Reference, Setting, match_day},
     model::{
         notice::{Code, Notice},
         results::CardRide,
@@ -13,21 +17,32 @@ use crate::{
     store::manifest::{DayCounts, DayEntry},
 };
 use rayon::prelude::*;
+use std::sync::Arc;
 
 impl Night<'_> {
     /// A day whose rows cannot be loaded is reported, and the others go on.
     pub(super) fn match_days(
         &mut self,
         dates: &[ServiceDate],
-        reference: &Reference,
+        timetables: &mut Timetables,
     ) -> Vec<Matched> {
-        let (writer, manifest) = (&self.writer, &self.manifest);
-        let match_one = |&date: &ServiceDate| {
-            let kind = date.kind(self.is_holiday(date));
-            days::load(writer, manifest, date)
-                .map(|records| match_day(date, kind, writer.store.zone, records, reference))
+        let mut references = Vec::new();
+        for &date in dates {
+            let choice = timetables.choice(&self.manifest, date);
+            references.push((
+                date,
+                choice,
+                timetables.reference(choice, &self.writer.store, date),
+            ));
+        }
+        let match_one = |(date, choice, reference): (_, _, Result<Arc<Reference>>)| {
+            self.match_day(date, choice, &*reference?)
         };
-        let matched: Vec<_> = dates.par_iter().with_max_len(1).map(match_one).collect();
+        let matched: Vec<_> = references
+            .into_par_iter()
+            .with_max_len(1)
+            .map(match_one)
+            .collect();
         self.lap(Stage::Match);
         let notices = matched.iter().flatten().filter_map(|day| {
             day.notices
@@ -54,7 +69,41 @@ impl Night<'_> {
             .collect()
     }
 
-    pub(super) fn estimate_days(&mut self, matched: Vec<Matched>, model: &mut Model) -> Result<()> {
+    fn match_day(
+        &self,
+        date: ServiceDate,
+        choice: Choice,
+        reference: &Reference,
+    ) -> Result<Matched> {
+        let setting = Setting {
+            date,
+            kind: date.kind(self.is_holiday(date)),
+            start: date.start(self.rules.zone),
+            reference,
+            taps_alone: self.rules.taps_alone,
+            rear_entry: &self.pipeline.rear_entry,
+        };
+        let mut matched = match_day(
+            days::load(&self.writer, &self.manifest, date, &self.rules)?,
+            &setting,
+        );
+        if let Choice::Nearest(feed) = choice
+            && matched.rows.read > 0
+        {
+            let cause = format!("no feed covers {date}; the nearest is {feed}");
+            matched
+                .notices
+                .push(Notice::new(Code::OutsideTimetable, cause));
+        }
+        Ok(matched)
+    }
+
+    pub(super) fn estimate_days(
+        &mut self,
+        matched: Vec<Matched>,
+        model: &mut Model,
+        timetables: &Timetables,
+    ) -> Result<()> {
         let mut counts: Vec<DayCounts> = matched.iter().map(counts_of).collect();
         let (days, findings): (Vec<_>, Vec<_>) = matched
             .into_iter()
@@ -89,28 +138,19 @@ impl Night<'_> {
         if learns {
             writer.write_model(number, model)?;
         }
-        let inputs: Vec<_> = dates
-            .iter()
-            .map(|&date| {
-                days::inputs_digest(&self.manifest, date, writer.store.zone, &self.settings)
-            })
-            .collect();
-        let timetable = &self.manifest.timetable.content;
         let (manifest, ()) = writer.update(|manifest| {
-            for (((&date, (files, riders)), inputs), counts) in
-                dates.iter().zip(prepared).zip(inputs).zip(&mut counts)
-            {
+            for ((&date, (files, riders)), counts) in dates.iter().zip(prepared).zip(&mut counts) {
                 files.commit()?;
                 counts.riders = (riders * 10.0).round() / 10.0;
-                manifest.days.insert(
-                    date,
-                    DayEntry {
-                        inputs,
-                        timetable: timetable.clone(),
-                        is_holiday: self.is_holiday(date),
-                        counts: counts.clone(),
-                    },
-                );
+                let choice = timetables.choice(&self.manifest, date);
+                let entry = DayEntry {
+                    inputs: days::inputs_digest(&self.manifest, date, &self.rules),
+                    timetable: timetables.digest(choice),
+                    timetable_kept: !matches!(choice, Choice::Rebuilt(_)),
+                    is_holiday: self.is_holiday(date),
+                    counts: counts.clone(),
+                };
+                manifest.days.insert(date, entry);
             }
             manifest.model = if learns { number } else { manifest.model };
             (manifest.fit_due, manifest.report_due) = (true, true);

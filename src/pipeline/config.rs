@@ -1,11 +1,22 @@
 //! The pipeline file.
 
+use super::discover::Found;
 use crate::{
     error::{Error, Result, unknown_name},
     estimate::Method,
-    model::time::ServiceDate,
+    matching::RearEntry,
+    model::{
+        ids::{CardKey, FileName, Id, RouteId},
+        notice::Notice,
+        text,
+        time::ServiceDate,
+    },
     read::{
-        codes::Values, config::read_toml, decode::encoding_named, formats::Format, scan::Options,
+        codes::Values,
+        config::read_toml,
+        decode::encoding_named,
+        formats::{Dated, Format, Reading, realtime},
+        scan::{Options, Scanned},
         stamp::DateOrder,
     },
 };
@@ -23,10 +34,11 @@ pub const WINDOW_DAYS: u16 = 7;
 #[serde(deny_unknown_fields)]
 struct File {
     timezone: Option<String>,
-    gtfs: Option<String>,
+    gtfs: Option<Texts>,
     stops: Option<String>,
     #[serde(default)]
     holidays: Vec<toml::Value>,
+    rear_entry_routes: Option<Texts>,
     tapped_share: Option<f64>,
     #[serde(default)]
     method: Method,
@@ -45,17 +57,17 @@ struct SourceTable {
     #[serde(default)]
     columns: BTreeMap<String, String>,
     #[serde(default)]
-    values: BTreeMap<String, Codes>,
+    values: BTreeMap<String, Texts>,
     encoding: Option<String>,
     date_order: Option<DateOrder>,
 }
 
 #[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a code or a list of codes")]
-enum Codes {
+#[serde(untagged, expecting = "expected text or a list of texts")]
+enum Texts {
     Text(String),
     Number(i64),
-    List(Vec<Codes>),
+    List(Vec<Texts>),
 }
 
 /// A pipeline file that has been checked.
@@ -64,10 +76,12 @@ pub struct Pipeline {
     /// What its paths are relative to.
     pub folder: PathBuf,
     pub zone: Tz,
-    pub gtfs: Option<String>,
+    /// Feeds, patterns or folders of feeds.
+    pub gtfs: Vec<String>,
     pub stops: Option<String>,
     /// Beside those of the timetable.
     pub holidays: Vec<ServiceDate>,
+    pub rear_entry: RearEntry,
     pub tapped_share: Option<f64>,
     pub method: Method,
     pub card_retention_days: Option<u16>,
@@ -98,6 +112,14 @@ impl Pipeline {
             .map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))
     }
 
+    /// For a pipeline file that is not on disk yet.
+    pub fn from_text(text: &str, folder: &Path) -> Result<Self, String> {
+        Self::check(
+            toml::from_str(text).map_err(|error| error.message().to_owned())?,
+            folder,
+        )
+    }
+
     fn check(file: File, folder: &Path) -> Result<Self, String> {
         let name = file
             .timezone
@@ -122,16 +144,13 @@ impl Pipeline {
                 "`tapped_share` is {share}, and must be from 0.01 to 1"
             ));
         }
-        if !file
-            .source
-            .iter()
-            .any(|source| matches!(source.format, Format::DoorLog | Format::Tides))
-        {
-            return Err(
-                "there is no `[[source]]` with format `door-log` or `tides`, so there are no trips to estimate"
-                    .to_owned(),
-            );
-        }
+        let gtfs = file.gtfs.map(Texts::flatten).unwrap_or_default();
+        check_formats(&file.source, !gtfs.is_empty())?;
+        let route = |id: &String| RouteId::new(&text::fold(id));
+        let rear_entry = match file.rear_entry_routes {
+            Some(routes) => RearEntry::Routes(routes.flatten().iter().map(route).collect()),
+            None => RearEntry::FromTaps,
+        };
         let date = |value: &toml::Value| {
             value
                 .as_str()
@@ -156,7 +175,6 @@ impl Pipeline {
             .into_iter()
             .partition(|source| source.format == Format::Survey);
         let File {
-            gtfs,
             stops,
             tapped_share,
             method,
@@ -170,6 +188,7 @@ impl Pipeline {
             gtfs,
             stops,
             holidays,
+            rear_entry,
             tapped_share,
             method,
             card_retention_days,
@@ -178,6 +197,31 @@ impl Pipeline {
             window_days: file.window_days.map_or(WINDOW_DAYS, Into::into),
         })
     }
+}
+
+/// Whether the sources can give trips.
+fn check_formats(sources: &[SourceTable], has_timetable: bool) -> Result<(), String> {
+    let has = |formats: &[Format]| {
+        sources
+            .iter()
+            .any(|source| formats.contains(&source.format))
+    };
+    let has_visits = has(&[Format::DoorLog, Format::StopLog, Format::Tides]);
+    if has(&[Format::Positions, Format::GtfsRealtime]) {
+        return if has_timetable {
+            Ok(())
+        } else {
+            Err("positions become trips only with a timetable; give one as `gtfs`".to_owned())
+        };
+    }
+    if has_visits || (has_timetable && has(&[Format::TapLog, Format::Mlit])) {
+        return Ok(());
+    }
+    Err(
+        "there are no trips to estimate; give a `[[source]]` with format `door-log`, `stop-log`, \
+         `positions`, `gtfs-realtime` or `tides`, or else taps and a timetable as `gtfs`"
+            .to_owned(),
+    )
 }
 
 fn encoding(label: Option<&str>) -> Result<Option<&'static encoding_rs::Encoding>, String> {
@@ -251,6 +295,29 @@ impl Source {
         })
     }
 
+    /// The rows of each table in a file.
+    pub fn read(&self, file: &Found, key: CardKey) -> Vec<Result<Scanned<Dated>, Notice>> {
+        if self.format == Format::GtfsRealtime {
+            return vec![realtime::read(
+                FileName::new(&file.name),
+                file.paths(),
+                self.options.zone,
+            )];
+        }
+        let reading = Reading {
+            options: &self.options,
+            values: &self.values,
+            key,
+        };
+        match file.inputs() {
+            Ok(inputs) => inputs
+                .iter()
+                .map(|input| self.format.read(input, &reading))
+                .collect(),
+            Err(notice) => vec![Err(notice)],
+        }
+    }
+
     /// What decides how its files are read.
     pub fn settings(&self) -> impl Serialize + '_ {
         let Options {
@@ -270,7 +337,7 @@ impl Source {
     }
 }
 
-impl Codes {
+impl Texts {
     fn flatten(self) -> Vec<String> {
         match self {
             Self::Text(code) => vec![code],

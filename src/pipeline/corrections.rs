@@ -41,6 +41,10 @@ impl Pair<'_> {
             + self.shared(|event: &StopEvent| {
                 Some((event.trip_id, event.stop_sequence, event.stop_id))
             })?
+            + self.shared(|row: &StopRow| {
+                Some((row.trip_id, row.vehicle_id, row.stop_sequence, row.stop_id))
+            })?
+            + self.shared(|ping: &Ping| Some((ping.vehicle_id, ping.time)))?
             + self.shared(|visit: &VisitRecord| Some((visit.trip_id, visit.stop_sequence)))?
             + self.shared(|trip: &TripRecord| Some(trip.trip_id))?
             + self.shared(|count: &CountRecord| {

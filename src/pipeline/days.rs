@@ -4,8 +4,8 @@ use crate::{
     error::Result,
     model::{
         overhang::{Overhang, shift_days},
-        records::{Records, Tap},
-        time::ServiceDate,
+        records::{Ping, Records, Tap},
+        time::{NIGHT_ENDS_S, ServiceDate},
     },
     store::{
         Writer,
@@ -18,14 +18,27 @@ use chrono_tz::Tz;
 const BATCH_ROWS: u64 = 1_500_000;
 const BATCH_DAYS: usize = 14;
 
+/// Matching turns about this many positions into what one row of another log gives.
+const POSITIONS_A_ROW: u64 = 6;
+
+/// What every day of a run is computed under.
+pub struct Rules {
+    pub zone: Tz,
+    /// A digest of the pipeline's settings.
+    pub settings: String,
+    /// With no vehicle log, only the hour can tell which service day a tap belongs to.
+    pub taps_alone: bool,
+}
+
 /// The neighbouring dates that may hold taps of this service day.
-fn spills(manifest: &Manifest, date: ServiceDate, zone: Tz) -> Vec<(i64, Vec<Part>)> {
+fn spills(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> Vec<(i64, Vec<Part>)> {
     let overhang = manifest.overhang_on(date);
     let sides = [
         (-1, !overhang.first.is_empty()),
         (
             1,
-            overhang.reaches(date.plus_days(1).start(zone).plus_seconds(-3_600.0)),
+            rules.taps_alone
+                || overhang.reaches(date.plus_days(1).start(rules.zone).plus_seconds(-3_600.0)),
         ),
     ];
     let undated = |side| {
@@ -48,9 +61,9 @@ fn overhangs_around(manifest: &Manifest, date: ServiceDate) -> [Overhang; 3] {
 }
 
 /// A digest of everything that the day is computed from, but for the timetable.
-pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, zone: Tz, settings: &str) -> String {
+pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> String {
     let ids = |parts: &[Part]| parts.iter().map(|part| part.id.clone()).collect::<Vec<_>>();
-    let spilled: Vec<_> = spills(manifest, date, zone)
+    let spilled: Vec<_> = spills(manifest, date, rules)
         .iter()
         .flat_map(|(_, parts)| ids(parts))
         .collect();
@@ -60,25 +73,25 @@ pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, zone: Tz, settings:
         .iter()
         .any(|part| part.undated_taps)
         .then_some((before.last, after.first));
-    digest(&(settings, ids(manifest.parts_on(date)), spilled, claims))
-}
-
-pub fn is_due(manifest: &Manifest, date: ServiceDate, zone: Tz, settings: &str) -> bool {
-    // A new timetable says nothing about the days before its calendar.
-    let covered = manifest
-        .timetable
-        .dates
-        .is_none_or(|(first, last)| (first..=last).contains(&date));
-    manifest.days.get(&date).is_none_or(|day| {
-        day.inputs != inputs_digest(manifest, date, zone, settings)
-            || (covered && day.timetable != manifest.timetable.content)
-    })
+    digest(&(
+        &rules.settings,
+        ids(manifest.parts_on(date)),
+        spilled,
+        claims,
+    ))
 }
 
 pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDate>> {
     let (mut batches, mut rows) = (Vec::<Vec<_>>::new(), 0);
     for &date in dates {
-        let own: u64 = manifest.parts_on(date).iter().map(|part| part.rows).sum();
+        let weight = |part: &Part| {
+            if part.has::<Ping>() {
+                part.rows / POSITIONS_A_ROW
+            } else {
+                part.rows
+            }
+        };
+        let own: u64 = manifest.parts_on(date).iter().map(weight).sum();
         rows += own;
         match batches.last_mut() {
             Some(batch) if rows <= BATCH_ROWS && batch.len() < BATCH_DAYS => batch.push(date),
@@ -91,15 +104,22 @@ pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDat
     batches
 }
 
-pub fn load(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<Records> {
+pub fn load(
+    writer: &Writer,
+    manifest: &Manifest,
+    date: ServiceDate,
+    rules: &Rules,
+) -> Result<Records> {
     let parts = manifest.parts_on(date);
     let (events, taps) = rayon::join(
         || writer.read_staged(date, parts),
-        || load_taps(writer, manifest, date),
+        || load_taps(writer, manifest, date, rules),
     );
     Ok(Records {
         events: events?,
         taps: taps?,
+        stop_rows: writer.read_staged(date, parts)?,
+        pings: writer.read_staged(date, parts)?,
         visits: writer.read_staged(date, parts)?,
         trips: writer.read_staged(date, parts)?,
         counts: writer.read_staged(date, parts)?,
@@ -107,20 +127,30 @@ pub fn load(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<R
     })
 }
 
-fn load_taps(writer: &Writer, manifest: &Manifest, date: ServiceDate) -> Result<Vec<Tap>> {
+fn load_taps(
+    writer: &Writer,
+    manifest: &Manifest,
+    date: ServiceDate,
+    rules: &Rules,
+) -> Result<Vec<Tap>> {
     let mut taps = Vec::new();
     for (side, parts) in [(0, manifest.parts_on(date).to_vec())]
         .into_iter()
-        .chain(spills(manifest, date, writer.store.zone))
+        .chain(spills(manifest, date, rules))
     {
         let filed = date.plus_days(side);
         let [before, same, after] = &overhangs_around(manifest, filed);
-        taps.extend(
-            writer
-                .read_staged::<Tap>(filed, &parts)?
-                .into_iter()
-                .filter(|tap| shift_days(tap, [before, same, after]) == -side),
-        );
+        let night_ends = filed.start(rules.zone).plus_seconds(NIGHT_ENDS_S);
+        for tap in writer.read_staged::<Tap>(filed, &parts)? {
+            let shift = if rules.taps_alone {
+                -i64::from(!tap.dated && tap.time < night_ends)
+            } else {
+                shift_days(&tap, [before, same, after])
+            };
+            if shift == -side {
+                taps.push(tap);
+            }
+        }
     }
     Ok(taps)
 }

@@ -6,9 +6,15 @@ use crate::{
         ids::{FileName, Id},
         notice::{Code, Notice},
     },
-    read::input::{Input, is_clutter},
+    read::{
+        file_name,
+        input::{Input, is_clutter},
+    },
 };
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
 
 const DEEPEST_FOLDER: usize = 8;
 
@@ -17,6 +23,8 @@ pub struct Found {
     pub path: PathBuf,
     /// Relative to the pipeline file, with `/` between folders.
     pub name: String,
+    /// Where it stands for many small files that are read as one, their paths.
+    pub bundled: Vec<PathBuf>,
 }
 
 /// In order of name. `skip` is a folder to stay out of: the store.
@@ -60,6 +68,7 @@ pub fn discover(folder: &Path, pattern: &str, skip: Option<&Path>) -> Result<Vec
         .map(|path| Found {
             name: name(&path),
             path,
+            bundled: Vec::new(),
         })
         .collect())
 }
@@ -102,23 +111,73 @@ pub fn folder_exists(folder: &Path, pattern: &str) -> bool {
     folder.join(fixed).is_dir()
 }
 
+/// A day has thousands of loose snapshots. Those of one folder and date are read, and remembered, as one file.
+pub fn bundle_snapshots(files: Vec<Found>) -> Vec<Found> {
+    let mut bundles: BTreeMap<String, Found> = BTreeMap::new();
+    for file in files {
+        if file.base_name().ends_with(".zip") {
+            bundles.insert(file.name.clone(), file);
+            continue;
+        }
+        let base_name = file.base_name();
+        let date = file_name::date_in(&base_name).or_else(|| file_name::epoch_date_in(&base_name));
+        let snapshots = date.map_or("snapshots".to_owned(), |date| {
+            format!("snapshots of {date}")
+        });
+        let name = format!("{}/({snapshots})", file.folder())
+            .trim_start_matches('/')
+            .to_owned();
+        let bundle = bundles.entry(name.clone()).or_insert(Found {
+            path: file.path.clone(),
+            name,
+            bundled: Vec::new(),
+        });
+        bundle.bundled.push(file.path);
+    }
+    bundles.into_values().collect()
+}
+
 impl Found {
+    pub fn folder(&self) -> &str {
+        self.name.rsplit_once('/').map_or("", |(folder, _)| folder)
+    }
+
+    /// In lower case, without its folder.
+    pub fn base_name(&self) -> String {
+        self.name
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
+            .to_lowercase()
+    }
+
+    pub fn paths(&self) -> &[PathBuf] {
+        if self.bundled.is_empty() {
+            std::slice::from_ref(&self.path)
+        } else {
+            &self.bundled
+        }
+    }
+
     /// Size, and time of change in nanoseconds.
     pub fn stat(&self) -> std::io::Result<(u64, u64)> {
-        let metadata = self.path.metadata()?;
-        let changed = metadata
-            .modified()?
-            .duration_since(std::time::UNIX_EPOCH)
-            .map_or(0, |since| since.as_nanos() as u64);
-        Ok((metadata.len(), changed))
+        let mut size = 0;
+        let mut changed = 0;
+        for path in self.paths() {
+            let metadata = path.metadata()?;
+            let since = metadata.modified()?.duration_since(std::time::UNIX_EPOCH);
+            size += metadata.len();
+            changed = changed.max(since.map_or(0, |since| since.as_nanos() as u64));
+        }
+        Ok((size, changed))
     }
 
     pub fn content_hash(&self) -> std::io::Result<String> {
-        Ok(blake3::Hasher::new()
-            .update_reader(std::fs::File::open(&self.path)?)?
-            .finalize()
-            .to_hex()
-            .to_string())
+        let mut hasher = blake3::Hasher::new();
+        for path in self.paths() {
+            hasher.update_reader(std::fs::File::open(path)?)?;
+        }
+        Ok(hasher.finalize().to_hex().to_string())
     }
 
     pub fn inputs(&self) -> Result<Vec<Input>, Notice> {

@@ -12,7 +12,10 @@ use crate::{
         overhang::Overhang,
         time::ServiceDate,
     },
-    read::formats::{Dated, Reading},
+    read::{
+        file_name,
+        formats::{Dated, Format},
+    },
     store::{
         Writer,
         manifest::{FileEntry, Manifest, Part, digest},
@@ -33,8 +36,11 @@ pub fn find_files<'a>(
     known_sources: &[String],
 ) -> Result<Vec<(&'a Source, Vec<Found>)>> {
     let find = |source: &'a Source| {
-        let files = discover::discover(&pipeline.folder, &source.path, Some(store))
+        let mut files = discover::discover(&pipeline.folder, &source.path, Some(store))
             .map_err(Error::Usage)?;
+        if source.format == Format::GtfsRealtime {
+            files = discover::bundle_snapshots(files);
+        }
         if files.is_empty()
             && !known_sources.contains(&source.path)
             && !discover::folder_exists(&pipeline.folder, &source.path)
@@ -207,8 +213,12 @@ fn fresh_files<'a>(
                         .rev()
                         .skip(1)
                         .filter(|folder| folder.contains('='));
-                    let context =
+                    let mut context =
                         partition.fold(settings.clone(), |context, folder| context + folder);
+                    // A stop log's date may be only in its name.
+                    if source.format == Format::StopLog {
+                        context.extend(file_name::date_in(&file.name).map(|date| date.to_string()));
+                    }
                     Ok(FileEntry {
                         content: digest(&(context, file.content_hash()?)),
                         settings: settings.clone(),
@@ -265,18 +275,8 @@ struct Staged {
 
 fn stage(fresh: &Fresh, key: CardKey, writer: &Writer) -> Result<Staged> {
     let (mut staged, mut days) = (Staged::default(), Dated::default());
-    let reading = Reading {
-        options: &fresh.source.options,
-        values: &fresh.source.values,
-        key,
-    };
-    for input in fresh
-        .file
-        .inputs()
-        .map_err(|notice| staged.undated.push(notice))
-        .unwrap_or_default()
-    {
-        match fresh.source.format.read(&input, &reading) {
+    for table in fresh.source.read(fresh.file, key) {
+        match table {
             Err(notice) => staged.undated.push(notice),
             Ok(mut scanned) => {
                 staged.rows += scanned.rows;

@@ -17,18 +17,20 @@ mod timetable;
 use crate::{
     error::{Error, Result, listing},
     estimate::{Given, Method, Model},
-    matching::Reference,
+    matching::RearEntry,
     model::{
         flag::FlagCode,
         notice::{Notice, Severity},
         time::ServiceDate,
     },
+    read::formats::Format,
     store::{
         Access, DateChoice, SUMMARY, Store, Writer,
-        manifest::{Manifest, digest},
+        manifest::{Manifest, Part, digest},
     },
 };
 use config::Pipeline;
+use days::Rules;
 use std::{
     path::PathBuf,
     sync::atomic::{AtomicUsize, Ordering},
@@ -36,7 +38,7 @@ use std::{
 };
 use summary::Summary;
 use survey::Surveys;
-use timetable::TimetableFiles;
+use timetable::{Timetables, files::TimetableFiles};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
@@ -80,8 +82,7 @@ struct Night<'a> {
     method: Method,
     given: Given,
     surveys: Surveys,
-    /// A digest of the settings that every day depends on.
-    settings: String,
+    rules: Rules,
     has_new_rows: bool,
     due: Vec<ServiceDate>,
     /// Those that belong to no day.
@@ -101,15 +102,13 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
     {
         return Err(Error::usage("`--since` is after `--until`"));
     }
-    let known_sources = if request.store.join("store.json").exists() {
-        Store::open(&request.store)?.manifest()?.sources
+    let known = if request.store.join("store.json").exists() {
+        Store::open(&request.store)?.manifest()?
     } else {
-        Vec::new()
+        Manifest::default()
     };
-    let (sources, timetable) = (
-        ingest::find_files(pipeline, &request.store, &known_sources)?,
-        TimetableFiles::find(pipeline)?,
-    );
+    let sources = ingest::find_files(pipeline, &request.store, &known.sources)?;
+    let timetable = TimetableFiles::find(pipeline, !known.feeds.0.is_empty())?;
     let mut surveys = Surveys::read(pipeline)?;
     let access = if request.fixed_parameters {
         Access::Shared
@@ -126,7 +125,11 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
             tapped_share: pipeline.tapped_share,
             timing: surveys.prior(),
         },
-        settings: String::new(),
+        rules: Rules {
+            zone: pipeline.zone,
+            settings: String::new(),
+            taps_alone: false,
+        },
         has_new_rows: false,
         due: Vec::new(),
         notices: std::mem::take(&mut surveys.notices),
@@ -181,44 +184,70 @@ impl Night<'_> {
         timetable: &TimetableFiles,
         today: ServiceDate,
     ) -> Result<()> {
-        self.settings = digest(&(
+        let mut timetables = Timetables::new(self.pipeline, timetable);
+        let known = self.manifest.clone();
+        // New feeds are read beside the logs.
+        let (feeds, ingested) = rayon::join(|| timetables.survey(&known), || self.ingest(sources));
+        ingested?;
+        self.rules = self.rules();
+        let mut model = None;
+        match feeds {
+            // The days may be that feed's, so they wait for it.
+            Err(notice) => self.notices.push(notice),
+            Ok(feeds) => {
+                let take_in =
+                    |manifest: &mut Manifest| timetables.take_in(&feeds, &self.writer, manifest);
+                (self.manifest, ()) = self.writer.update(take_in)?;
+                self.lap(Stage::Ingest);
+                if self.wants(Stage::Estimate) || self.wants(Stage::Match) {
+                    self.due = self.due_days(&timetables);
+                    model = self.process_days(&mut timetables)?;
+                }
+            }
+        }
+        self.notices.append(&mut timetables.notices);
+        self.close_books(today)?;
+        self.publish(model)
+    }
+
+    /// A digest of the settings that every day depends on.
+    fn settings(&self) -> String {
+        let usual = digest(&(
             self.pipeline.zone,
             self.given.tapped_share,
             self.given.timing,
             self.method,
         ));
-        // The timetable is read beside the logs when it is sure to be needed.
-        let is_new = timetable.content != self.manifest.timetable.content;
-        let pipeline = self.pipeline;
-        let (loaded, ingested) = rayon::join(
-            || is_new.then(|| timetable.load(pipeline)),
-            || self.ingest(sources),
-        );
-        ingested?;
-        self.lap(Stage::Ingest);
-        let mut model = None;
-        if self.wants(Stage::Estimate) || self.wants(Stage::Match) {
-            self.choose_days();
-            let loaded =
-                loaded.or_else(|| (!self.due.is_empty()).then(|| timetable.load(pipeline)));
-            match loaded {
-                Some(Ok((loaded, notices))) => {
-                    self.notices
-                        .extend(notices.into_iter().map(|notice| notice.leaving_out(0)));
-                    if is_new {
-                        timetable::publish(&loaded, &self.writer)?;
-                        self.manifest.timetable =
-                            timetable.entry(&loaded, &self.manifest.timetable);
-                        self.choose_days();
-                    }
-                    model = self.process_days(&Reference::new(loaded))?;
-                }
-                Some(Err(notice)) => self.notices.push(notice),
-                None => {}
-            }
+        // A key that is not given leaves the digest as earlier releases had it, and so no day falls due.
+        match &self.pipeline.rear_entry {
+            RearEntry::FromTaps => usual,
+            given => digest(&(usual, given)),
         }
-        self.close_books(today)?;
-        self.publish(model)
+    }
+
+    fn rules(&self) -> Rules {
+        // A folder of TIDES tables may hold nothing but fares.
+        let has_vehicle_rows = self
+            .manifest
+            .parts
+            .values()
+            .flatten()
+            .any(Part::logs_vehicles);
+        let logs_vehicles = |source: &config::Source| match source.format {
+            Format::Tides => has_vehicle_rows || self.pipeline.gtfs.is_empty(),
+            format => format.logs_vehicles(),
+        };
+        let taps_alone = !self.pipeline.sources.iter().any(logs_vehicles);
+        let settings = if taps_alone {
+            digest(&(self.settings(), taps_alone))
+        } else {
+            self.settings()
+        };
+        Rules {
+            zone: self.pipeline.zone,
+            settings,
+            taps_alone,
+        }
     }
 
     fn ingest(&mut self, sources: &ingest::Sources) -> Result<()> {
@@ -231,7 +260,7 @@ impl Night<'_> {
                 .progress("reading", done.fetch_add(1, Ordering::Relaxed) + 1, total)
         };
         let settings = digest(&(
-            &self.settings,
+            self.settings(),
             self.pipeline
                 .sources
                 .iter()
@@ -264,30 +293,34 @@ impl Night<'_> {
     }
 
     fn is_holiday(&self, date: ServiceDate) -> bool {
-        self.pipeline.holidays.contains(&date) || self.manifest.timetable.holidays.contains(&date)
+        let by_feed = match self.manifest.feeds.covering(date) {
+            Some(feed) => &feed.holidays,
+            None => &self.manifest.timetable.holidays,
+        };
+        self.pipeline.holidays.contains(&date) || by_feed.contains(&date)
     }
 
-    fn choose_days(&mut self) {
-        let is_due = |date: &ServiceDate| {
+    fn due_days(&self, timetables: &Timetables) -> Vec<ServiceDate> {
+        let manifest = &self.manifest;
+        let is_due = |&date: &ServiceDate| {
+            let Some(day) = manifest.days.get(&date) else {
+                return true;
+            };
             self.request.force
-                || self.manifest.kind_of(*date) != date.kind(self.is_holiday(*date))
-                || days::is_due(&self.manifest, *date, self.pipeline.zone, &self.settings)
+                || manifest.kind_of(date) != date.kind(self.is_holiday(date))
+                || day.inputs != days::inputs_digest(manifest, date, &self.rules)
+                || day.timetable != timetables.digest(timetables.choice(manifest, date))
         };
-        self.due = self
-            .manifest
+        let wanted = manifest
             .parts
             .keys()
             .copied()
-            .filter(|&date| self.request.dates.admits(date))
-            .filter(is_due)
-            .collect();
+            .filter(|&date| self.request.dates.admits(date));
+        wanted.filter(is_due).collect()
     }
 
     /// Returns the model, if it was needed.
-    fn process_days(&mut self, reference: &Reference) -> Result<Option<Model>> {
-        let timetable = self.manifest.timetable.clone();
-        self.writer
-            .update(|manifest| Ok(std::mem::replace(&mut manifest.timetable, timetable)))?;
+    fn process_days(&mut self, timetables: &mut Timetables) -> Result<Option<Model>> {
         if self.due.is_empty() {
             return Ok(None);
         }
@@ -301,15 +334,15 @@ impl Night<'_> {
         for dates in batches {
             self.watcher
                 .progress("matching", self.summary.days.len(), self.due.len());
-            let matched = self.match_days(&dates, reference);
+            let matched = self.match_days(&dates, timetables);
             if !self.wants(Stage::Estimate) {
                 matched
                     .iter()
                     .for_each(|day| self.summary.add_day(day.day.date, &batch::counts_of(day)));
             } else if self.request.fixed_parameters {
-                self.estimate_days(matched, &mut model.clone())?;
+                self.estimate_days(matched, &mut model.clone(), timetables)?;
             } else {
-                self.estimate_days(matched, &mut model)?;
+                self.estimate_days(matched, &mut model, timetables)?;
             }
         }
         self.summary.tapped_share = model.tapped_share().filter(|_| self.wants(Stage::Estimate));

@@ -3,7 +3,7 @@
 use crate::{
     model::{
         flag::{Flag, FlagCode, Status},
-        notice::{Code, Notice},
+        notice::{Code, Notice, Severity},
         time::ServiceDate,
     },
     store::manifest::{DayCounts, Manifest},
@@ -74,9 +74,12 @@ impl Summary {
 }
 
 pub fn count_notices(notices: &[Notice], counts: &mut DayCounts) {
-    notices.iter().for_each(|notice| {
-        *counts.notices.entry(notice.code).or_default() += u64::from(notice.count)
-    });
+    for notice in notices {
+        *counts.notices.entry(notice.code).or_default() += u64::from(notice.count);
+        if notice.severity == Severity::Info {
+            counts.rows_not_needed += u64::from(notice.rows_left_out);
+        }
+    }
 }
 
 /// Compares a day with the median of the earlier days of its kind.
@@ -142,13 +145,28 @@ pub fn flags_of(date: ServiceDate, manifest: &Manifest) -> Vec<Flag> {
     }
     if count(Code::SwappedDoors) > 0 {
         let advice =
-            "if they pay on entry, swap `entry_door` and `exit_door`, and run with --force";
+            "if they pay on entry, check `entry_door`, `exit_door` and `rear_entry_routes`";
         flag(
             FlagCode::SwappedDoors,
             format!("on {date}, riders tap at the exit door; {advice}"),
         );
     }
-    let lost = day.rows.noticed.saturating_sub(count(Code::IgnoredRow));
+    if count(Code::UnplannedRunning) > 0 {
+        let advice = "check that `gtfs` is this operator's feed for that day, and that the log's stops and time zone are the feed's";
+        flag(
+            FlagCode::UnplannedRunning,
+            format!("on {date}, much of the vehicle log fits no planned trip; {advice}"),
+        );
+    }
+    if count(Code::OutsideTimetable) > 0 {
+        flag(
+            FlagCode::OutsideTimetable,
+            format!(
+                "no feed covers {date}, so the nearest was used; add that day's feed to `gtfs`"
+            ),
+        );
+    }
+    let lost = day.rows.noticed.saturating_sub(day.rows_not_needed);
     if lost * 20 > day.rows.read {
         flag(
             FlagCode::ManyRowsLeftOut,

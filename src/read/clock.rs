@@ -30,6 +30,12 @@ pub struct Previous {
     instant: Instant,
 }
 
+impl Previous {
+    pub fn is_near_midnight(self) -> bool {
+        (self.ms - DAY_MS).abs() <= HOUR_MS / 4
+    }
+}
+
 impl Clock {
     pub fn new(zone: Tz) -> Self {
         Self {

@@ -55,6 +55,11 @@ pub const DOORS: [(Meaning, Door); 3] = [
     (meaning("all_doors", &["all", "both", "全"]), Door::All),
 ];
 
+pub const DIRECTIONS: [(Meaning, u8); 2] = [
+    (meaning("direction_0", &[]), 0),
+    (meaning("direction_1", &[]), 1),
+];
+
 /// A number that stands for a door's code (FNV-1a).
 pub fn device(code: &str) -> u32 {
     code.bytes().fold(0x811c_9dc5, |hash: u32, b| {

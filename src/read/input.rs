@@ -43,8 +43,7 @@ impl Input {
         for index in 0..archive.len() {
             let member = archive.by_index_raw(index).map_err(damaged_zip)?;
             unpacked = unpacked.saturating_add(member.size());
-            // Windows writes Japanese member names in CP932, unmarked.
-            let member_name = super::decode::decode_all(member.name_raw()).replace('\\', "/");
+            let member_name = member_name(member.name_raw());
             if !member.is_dir() && !member_name.split('/').any(is_clutter) {
                 members.push(input(Some(index), &format!("{name}/{member_name}")));
             }
@@ -55,6 +54,11 @@ impl Input {
         }
         members.sort_by_key(|m| m.name);
         Ok(members)
+    }
+
+    /// Whether it is in a zip archive.
+    pub fn is_member(&self) -> bool {
+        self.member.is_some()
     }
 
     /// The file's own name in lower case, without its folder.
@@ -71,21 +75,7 @@ impl Input {
     pub fn with_bytes<T>(&self, consume: impl FnOnce(&mut dyn Read) -> T) -> io::Result<T> {
         let file = File::open(&self.path)?;
         let allowed = allowed_bytes(file.metadata()?.len());
-        let unpack = |packed: &mut dyn Read| {
-            let (magic, packed) = peek(packed, 4)?;
-            let inner: Box<dyn Read> = if magic.starts_with(GZIP) {
-                Box::new(flate2::read::MultiGzDecoder::new(packed))
-            } else if magic.starts_with(ZSTD) {
-                Box::new(zstd::Decoder::new(packed)?)
-            } else {
-                Box::new(packed)
-            };
-            Ok(consume(&mut Limited {
-                inner,
-                allowed,
-                read: 0,
-            }))
-        };
+        let unpack = |packed: &mut dyn Read| Ok(consume(&mut unpacked(packed, allowed)?));
         let mut file = BufReader::new(file);
         match self.member {
             None => unpack(&mut file),
@@ -95,6 +85,63 @@ impl Input {
             }
         }
     }
+}
+
+fn unpacked<'a>(packed: &'a mut dyn Read, allowed: u64) -> io::Result<Limited<Box<dyn Read + 'a>>> {
+    let (magic, packed) = peek(packed, 4)?;
+    let inner: Box<dyn Read> = if magic.starts_with(GZIP) {
+        Box::new(flate2::read::MultiGzDecoder::new(packed))
+    } else if magic.starts_with(ZSTD) {
+        Box::new(zstd::Decoder::new(packed)?)
+    } else {
+        Box::new(packed)
+    };
+    Ok(Limited {
+        inner,
+        allowed,
+        read: 0,
+    })
+}
+
+/// Hands `consume` the name and the unpacked bytes of each member of a zip archive, or else of the
+/// file itself. Unlike `Input`, it opens an archive once, which matters with thousands of members.
+pub fn each_member(
+    path: &Path,
+    most_members: usize,
+    mut consume: impl FnMut(&str, &mut dyn Read) -> Result<(), String>,
+) -> io::Result<()> {
+    let allowed = allowed_bytes(path.metadata()?.len());
+    let mut file = BufReader::new(File::open(path)?);
+    if !file.fill_buf()?.starts_with(ZIP) {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        return consume(&name, &mut unpacked(&mut file, allowed)?).map_err(io::Error::other);
+    }
+    let mut archive = zip::ZipArchive::new(file).map_err(damaged_zip)?;
+    if archive.len() > most_members {
+        return Err(io::Error::other(format!(
+            "it has more than {most_members} members, the limit"
+        )));
+    }
+    let mut total = 0;
+    for index in 0..archive.len() {
+        let mut member = archive.by_index(index).map_err(damaged_zip)?;
+        let name = member_name(member.name_raw());
+        if member.is_dir() || name.split('/').any(is_clutter) {
+            continue;
+        }
+        let mut bytes = unpacked(&mut member, allowed)?;
+        consume(&name, &mut bytes).map_err(io::Error::other)?;
+        total += bytes.read;
+        if total > allowed {
+            return Err(too_large(allowed));
+        }
+    }
+    Ok(())
+}
+
+/// Windows writes Japanese member names in CP932, unmarked.
+fn member_name(raw: &[u8]) -> String {
+    super::decode::decode_all(raw).replace('\\', "/")
 }
 
 /// Hidden files, Excel's lock files, uploads in progress, and what macOS and Windows leave in folders.

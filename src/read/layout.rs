@@ -28,25 +28,29 @@ pub struct Layout {
     pub personal: bool,
     /// Its headers are fixed, so a drafted pipeline file need not list them.
     pub standard: bool,
+    /// A file must have at least one field of each of these groups.
+    pub alternatives: &'static [&'static [Field]],
 }
 
 /// Declares a constant for each field, and `FIELDS` with all of them.
 macro_rules! fields {
-    ($($constant:ident: $need:ident $name:literal $([$($alias:literal),*])?;)*) => {
-        $crate::read::layout::fields!(@each 0; $($constant $need $name [$($($alias),*)?];)*);
+    ($($constant:ident: $need:ident $name:literal $($aliases:expr)?;)*) => {
+        $crate::read::layout::fields!(@each 0; $($constant $need $name ($($aliases)?);)*);
         pub(crate) const FIELDS: &[$crate::read::layout::Field] = &[$($constant),*];
     };
     (@each $index:expr;) => {};
-    (@each $index:expr; $constant:ident $need:ident $name:literal $aliases:tt; $($rest:tt)*) => {
+    (@each $index:expr; $constant:ident $need:ident $name:literal ($($aliases:expr)?); $($rest:tt)*) => {
         pub(crate) const $constant: $crate::read::layout::Field = $crate::read::layout::Field {
             index: $index,
             name: $name,
             required: $crate::read::layout::fields!(@$need),
             wanted: $crate::read::layout::fields!(@is_wanted $need),
-            aliases: &$aliases,
+            aliases: $crate::read::layout::fields!(@aliases $($aliases)?),
         };
         $crate::read::layout::fields!(@each $index + 1; $($rest)*);
     };
+    (@aliases) => { &[] };
+    (@aliases $aliases:expr) => { &$aliases };
     (@required) => { true };
     (@wanted) => { false };
     (@optional) => { false };
@@ -72,6 +76,7 @@ impl Layout {
             fields,
             personal: false,
             standard: true,
+            alternatives: &[],
         }
     }
 
@@ -89,6 +94,12 @@ impl Layout {
             }
         };
         self.fields.iter().map(locate).collect()
+    }
+
+    /// The groups of alternatives of which no field was found.
+    pub fn unmet(&self, columns: &[Option<usize>]) -> impl Iterator<Item = &'static [Field]> {
+        let groups = self.alternatives.iter().copied();
+        groups.filter(|group| group.iter().all(|field| columns[field.index].is_none()))
     }
 
     /// Names the wanted fields that were not found, where the header has columns left that might be them.
@@ -165,13 +176,20 @@ pub fn find_header(
         columns[f.index].is_none()
             && (f.required || mapped.get(f.name).is_some_and(|header| !header.is_empty()))
     });
-    let missing: Vec<_> = missing
+    let mut missing: Vec<_> = missing
         .map(|f| {
             mapped
                 .get(f.name)
                 .map_or(format!("`{}`", f.name), |header| format!("`{header}`"))
         })
         .collect();
+    for group in layout.unmet(&columns) {
+        let names: Vec<_> = group
+            .iter()
+            .map(|field| format!("`{}`", field.name))
+            .collect();
+        missing.push(names.join(" or "));
+    }
     if !missing.is_empty() {
         // With no field found, this row is probably data.
         let is_data = layout.personal

@@ -6,6 +6,7 @@ mod columnar;
 pub mod config;
 pub mod decode;
 mod delimited;
+pub mod file_name;
 pub mod formats;
 mod grid;
 pub mod input;

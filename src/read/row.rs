@@ -1,7 +1,8 @@
 //! Typed access to the fields of one row.
 
 use super::{
-    clock::Clock,
+    clock::{Clock, Previous},
+    file_name,
     grid::Cells,
     layout::{Field, Header, Layout},
     stamp::{DateOrder, Stamp, StampParser},
@@ -12,13 +13,15 @@ use crate::model::{
     limits,
     notice::{Code, Notice, Notices},
     time::{Instant, ServiceDate},
+    timetable::Position,
 };
 use chrono_tz::Tz;
 
 #[derive(Debug)]
 pub enum RowError {
     LeftOut(Code, String),
-    TooManyDays,
+    /// The whole file is refused.
+    PastLimit(String),
 }
 
 impl RowError {
@@ -37,6 +40,7 @@ pub struct RowState {
     pub file: FileName,
     pub stamps: StampParser,
     pub first_doubtful_date_line: Option<u32>,
+    date_in_name: Option<ServiceDate>,
     clock: Clock,
     personal: bool,
     /// Each field's text after NFKC, where that changed it.
@@ -54,6 +58,7 @@ impl RowState {
                 ..StampParser::default()
             },
             first_doubtful_date_line: None,
+            date_in_name: file_name::date_in(file.as_str()),
             clock: Clock::new(zone),
             personal: layout.personal,
             folded: vec![None; layout.fields.len()],
@@ -164,6 +169,26 @@ impl<'a> Row<'a> {
         }
     }
 
+    /// `None` also for 0, 0, which systems write where they have no position.
+    pub fn position(
+        &self,
+        latitude: Field,
+        longitude: Field,
+    ) -> Result<Option<Position>, RowError> {
+        let degrees = |field, largest: f64| match self.number(field)? {
+            Some(value) if value.abs() > largest => {
+                Err(self.is_not(field, &format!("degrees within ±{largest}")))
+            }
+            value => Ok(value),
+        };
+        let pair = degrees(latitude, 90.0)?.zip(degrees(longitude, 180.0)?);
+        let known = pair.filter(|&pair| pair != (0.0, 0.0));
+        Ok(known.map(|(latitude, longitude)| Position {
+            latitude,
+            longitude,
+        }))
+    }
+
     /// Counted riders, summed over doors. What cannot be a count is noticed, and the row goes on without it.
     pub fn count(&mut self, doors: &[Field]) -> Option<u32> {
         let mut total = None;
@@ -188,8 +213,8 @@ impl<'a> Row<'a> {
 
     pub fn direction(&mut self, field: Field) -> Option<u8> {
         match self.text(field) {
-            "0" | "0.0" | "往路" | "往" | "下り" => Some(0),
-            "1" | "1.0" | "復路" | "復" | "上り" => Some(1),
+            "0" | "0.0" | "往路" | "往" | "下り" | "下" => Some(0),
+            "1" | "1.0" | "復路" | "復" | "上り" | "上" => Some(1),
             missing if text::is_missing(missing) => None,
             _ => self.or_noted(Err(self.is_not(field, "0 or 1"))),
         }
@@ -249,6 +274,25 @@ impl<'a> Row<'a> {
         Ok(Some(date))
     }
 
+    pub fn date_in_name(&self) -> Option<ServiceDate> {
+        self.state.date_in_name
+    }
+
+    /// The date in the file's name, if the row's time needs one.
+    pub fn date_from_name(&mut self, time: Field) -> Option<ServiceDate> {
+        let date = self.state.date_in_name?;
+        let has_own = self.time_stamp(time).ok()??.date.is_some();
+        (!has_own).then_some(date)
+    }
+
+    /// Whether the time before this one was within minutes of midnight.
+    pub fn follows_late_evening(&self) -> bool {
+        self.state
+            .clock
+            .previous
+            .is_some_and(Previous::is_near_midnight)
+    }
+
     /// Says whose times come next, so that their order can settle midnight and clock changes.
     pub fn follow(&mut self, vehicle: Option<VehicleId>) {
         self.state.clock.follow(vehicle);
@@ -284,7 +328,7 @@ impl<'a> Row<'a> {
         let expected = if stamp.ms.is_none() {
             "a time"
         } else {
-            "a date and time, and the row has no other date"
+            "a date and time, and neither the row nor the file's name has a date"
         };
         let instant = self
             .state

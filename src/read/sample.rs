@@ -7,6 +7,7 @@ use super::{
     text,
 };
 
+#[derive(Default)]
 pub struct Sample {
     pub header: Vec<String>,
     /// The header in the form that it is compared in.
@@ -58,6 +59,14 @@ impl Sample {
             })
         });
         sample.map_err(|(Damage::Refused(_, cause) | Damage::Truncated(_, cause))| cause)
+    }
+
+    /// The cells of one column.
+    pub fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.rows
+            .iter()
+            .filter_map(move |row| row.get(column))
+            .map(String::as_str)
     }
 
     pub fn has(&self, column: &str) -> bool {

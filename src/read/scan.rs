@@ -9,10 +9,7 @@ use super::{
     stamp::DateOrder,
     text,
 };
-use crate::model::{
-    limits,
-    notice::{Code, Notice, Notices},
-};
+use crate::model::notice::{Code, Notice, Notices};
 use chrono_tz::Tz;
 use std::collections::BTreeMap;
 
@@ -132,11 +129,7 @@ fn read_rows<T: Default>(
             .and_then(|mut row| read_row(&mut row, &mut scanned.value));
         match outcome {
             Ok(()) => {}
-            Err(RowError::TooManyDays) => {
-                let cause = format!(
-                    "it spans more than {} service dates, the limit",
-                    limits::DAYS_IN_FILE
-                );
+            Err(RowError::PastLimit(cause)) => {
                 return Err(Damage::Refused(Some(cells.line), cause));
             }
             Err(RowError::LeftOut(code, cause)) => notices.push(

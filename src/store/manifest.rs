@@ -1,8 +1,11 @@
 //! What the store has read and what it has computed. Replacing this file is the commit point of a run.
 
+use super::feeds::Feeds;
 use crate::model::{
     notice::{Code, RowCounts},
     overhang::Overhang,
+    records::{Ping, StopEvent, StopRow, VisitRecord},
+    table::Table,
     time::{DayKind, ServiceDate},
 };
 use serde::{Deserialize, Serialize};
@@ -22,6 +25,8 @@ pub struct Manifest {
     /// Sources that have had a file at some time.
     pub sources: Vec<String>,
     pub timetable: TimetableEntry,
+    #[serde(default)]
+    pub feeds: Feeds,
     /// The day under which the notices about whole files are stored.
     pub input_notices: Option<ServiceDate>,
     /// Some of them are errors, which go when their cause does.
@@ -44,11 +49,9 @@ pub struct FileEntry {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct TimetableEntry {
-    /// A digest of the timetable's files.
+    /// A digest of the feeds and the stops table that `stops.parquet` and `routes.parquet` are from.
     pub content: String,
-    /// The dates that it covers, if it says.
-    pub dates: Option<(ServiceDate, ServiceDate)>,
-    /// Its holidays, and those of earlier timetables on other dates.
+    /// Those of the feeds that format version 1 read and did not keep.
     #[serde(default)]
     pub holidays: BTreeSet<ServiceDate>,
 }
@@ -71,7 +74,11 @@ pub struct Part {
 pub struct DayEntry {
     /// A digest of the settings and parts that it was computed from.
     pub inputs: String,
+    /// A digest of its feed and of the stops table.
     pub timetable: String,
+    /// False for a day of format version 1, whose feed the store may not have.
+    #[serde(default)]
+    pub timetable_kept: bool,
     #[serde(default)]
     pub is_holiday: bool,
     pub counts: DayCounts,
@@ -85,7 +92,24 @@ pub struct DayCounts {
     pub taps_matched: u64,
     pub riders: f64,
     pub rows: RowCounts,
+    /// Of the rows left out, those that hold nothing of use, such as top-ups and idle buses' positions.
+    #[serde(default)]
+    pub rows_not_needed: u64,
     pub notices: BTreeMap<Code, u64>,
+}
+
+impl Part {
+    pub fn has<T: Table>(&self) -> bool {
+        self.tables.iter().any(|table| table == T::NAME)
+    }
+
+    /// Whether it says what some bus did.
+    pub fn logs_vehicles(&self) -> bool {
+        self.has::<StopEvent>()
+            || self.has::<StopRow>()
+            || self.has::<VisitRecord>()
+            || self.has::<Ping>()
+    }
 }
 
 impl DayCounts {
@@ -96,6 +120,7 @@ impl DayCounts {
         self.taps_matched += other.taps_matched;
         self.riders += other.riders;
         self.rows += other.rows;
+        self.rows_not_needed += other.rows_not_needed;
         other
             .notices
             .iter()

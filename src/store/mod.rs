@@ -1,5 +1,6 @@
 //! The store: Hive-partitioned Parquet for users, and under `_state/` what the next run needs.
 
+pub mod feeds;
 pub mod files;
 mod json;
 pub mod manifest;
@@ -17,8 +18,9 @@ use manifest::Manifest;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-/// Raise this when older versions could misread the store, and migrate the older formats in `Store::open`.
-pub const FORMAT_VERSION: u32 = 1;
+/// Raise this when older releases could misread the store. Version 2 only adds to version 1, so the
+/// first run to write to such a store changes nothing but its number.
+pub const FORMAT_VERSION: u32 = 2;
 
 pub const PARAMETERS: &str = "parameters.json";
 pub const SUMMARY: &str = "summary.json";
@@ -39,6 +41,7 @@ struct Marker {
 pub struct Store {
     root: PathBuf,
     pub zone: Tz,
+    format_version: u32,
 }
 
 impl Store {
@@ -62,6 +65,7 @@ impl Store {
         }
         Ok(Self {
             root: root.to_owned(),
+            format_version: marker.format_version,
             zone: marker.timezone.unwrap_or(Tz::UTC),
         })
     }

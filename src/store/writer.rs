@@ -3,6 +3,7 @@
 
 use super::{
     FORMAT_VERSION, MARKER, Marker, STATE, Store,
+    feeds::KeptFile,
     files::{self, Pending},
     manifest::{Manifest, Part},
 };
@@ -54,6 +55,7 @@ impl Writer {
         let store = Store {
             root: root.to_owned(),
             zone,
+            format_version: FORMAT_VERSION,
         };
         let (scratch, lock_path) = (store.state("scratch"), store.state("run.lock"));
         fs::create_dir_all(&scratch).at(root)?;
@@ -85,7 +87,9 @@ impl Writer {
             scratch,
             _run_lock: lock,
         };
-        if !Store::open(root).is_ok_and(|stored| stored.zone == zone) {
+        if !Store::open(root)
+            .is_ok_and(|stored| stored.zone == zone && stored.format_version == FORMAT_VERSION)
+        {
             let written_by = format!("alight {}", env!("CARGO_PKG_VERSION"));
             writer.write_json(
                 MARKER,
@@ -127,6 +131,13 @@ impl Writer {
                     .iter()
                     .try_for_each(|table| files::remove(&self.staged(date, &part.id, table)))?;
             }
+        }
+        for file in before
+            .feeds
+            .files()
+            .filter(|file| after.feeds.files().all(|kept| kept.hash != file.hash))
+        {
+            files::remove(&self.store.kept_path(file))?;
         }
         if before.model != after.model {
             files::remove(&self.model_path(before.model))?;
@@ -190,6 +201,8 @@ impl Writer {
     pub fn stage(&self, date: ServiceDate, part: &str, records: &Records) -> Result<Vec<String>> {
         let Records {
             events,
+            stop_rows,
+            pings,
             visits,
             trips,
             taps,
@@ -198,6 +211,8 @@ impl Writer {
         } = records;
         let tables = [
             self.stage_table(date, part, events)?,
+            self.stage_table(date, part, stop_rows)?,
+            self.stage_table(date, part, pings)?,
             self.stage_table(date, part, visits)?,
             self.stage_table(date, part, trips)?,
             self.stage_table(date, part, taps)?,
@@ -209,13 +224,17 @@ impl Writer {
 
     pub fn read_staged<T: Table>(&self, date: ServiceDate, parts: &[Part]) -> Result<Vec<T>> {
         let mut rows = Vec::new();
-        for part in parts
-            .iter()
-            .filter(|part| part.tables.iter().any(|table| table == T::NAME))
-        {
+        for part in parts.iter().filter(|part| part.has::<T>()) {
             files::read_parquet(&self.staged(date, &part.id, T::NAME), &mut rows)?;
         }
         Ok(rows)
+    }
+
+    /// Copies a feed's file into the store. It is kept once the manifest names it.
+    pub fn keep_file(&self, from: &Path, file: &KeptFile) -> Result<()> {
+        let mut original = File::open(from).at(from)?;
+        let copy = |to: &mut std::io::BufWriter<File>| std::io::copy(&mut original, to).map(drop);
+        Pending::write(&self.scratch, self.store.kept_path(file), copy)?.commit()
     }
 
     fn model_path(&self, number: u64) -> PathBuf {

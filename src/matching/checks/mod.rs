@@ -2,3 +2,4 @@
 
 pub mod doubts;
 pub mod switches;
+pub mod unplanned;

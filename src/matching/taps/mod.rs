@@ -1,28 +1,108 @@
 //! Each tap finds its trip and stop: by what it names, or else by its time.
 
+pub mod entry_doors;
 mod offset;
 pub mod repeats;
+pub mod rides;
+mod routing;
+mod tap_offs;
 mod windows;
 
-use super::{
-    by_vehicle,
-    ledger::Ledger,
-    trips::{plan::Reference, terminals},
-};
-use crate::model::{day::*, ids::*, limits, notice::Code, records::Tap, time::Instant};
+use super::{Reference, by_vehicle, ledger::Ledger, resaved, trips::terminals};
+use crate::model::{day::*, ids::*, notice::Code, records::Tap, time::Instant};
 use rayon::prelude::*;
+use rides::{Boarder, ReaderClock, seconds_outside};
+use routing::{NAMED_STOP_REACH_S, Routed};
 use rustc_hash::FxHashMap;
 use windows::Window;
 
 /// Smaller offsets are ordinary, and appear only in the `vehicles` table.
 const NOTICED_OFFSET_S: f64 = 10.0;
-/// How far from a visit's time a tap that names the stop may be.
-const NAMED_STOP_REACH_S: f64 = 300.0;
 /// A bus that opens this often and has no tap has not delivered them.
 const OPENINGS_WITHOUT_TAPS: usize = 12;
+/// A fare box may go on showing the trip that has ended through a layover this long.
+const LONGEST_LAYOVER_S: f64 = 1_800.0;
+/// Before its offset is known, a card reader's clock may be this far off.
+const CLOCK_DOUBT_S: f64 = 200.0;
 
-/// A tap, and the index of the trip that it names among its bus's trips.
-type Routed = (Tap, Option<usize>);
+/// One tap for each boarding, in order of time, with its tap-off and the timetable's words for its stops.
+pub fn boardings(mut taps: Vec<Tap>, reference: &Reference, ledger: &mut Ledger) -> Vec<Tap> {
+    resaved::drop_copied_taps(&mut taps, ledger);
+    let offs: Vec<Tap> = taps
+        .extract_if(.., |tap| tap.is_tap_off == Some(true))
+        .collect();
+    let mut taps = repeats::distinct_taps(taps, ledger);
+    tap_offs::pair(&mut taps, repeats::distinct_taps(offs, ledger), ledger);
+    for tap in &mut taps {
+        let place = (tap.file, tap.line);
+        tap.stop_id = reference
+            .stops
+            .word_for(tap.stop_id, tap.stop_name, place, ledger);
+        tap.alighting_stop_id = reference.stops.word_for(
+            tap.alighting_stop_id,
+            tap.alighting_stop_name,
+            place,
+            ledger,
+        );
+    }
+    taps
+}
+
+/// When riders tapped on each bus, by its reader's own clock.
+pub struct TapTimes(FxHashMap<&'static str, Vec<Instant>>);
+
+impl TapTimes {
+    /// `taps` are in order of time.
+    pub fn new(taps: &[Tap]) -> Self {
+        let mut by_bus: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for tap in taps {
+            if let Some(vehicle) = tap.vehicle_id {
+                by_bus
+                    .entry(as_number(vehicle.as_str()))
+                    .or_default()
+                    .push(tap.time);
+            }
+        }
+        Self(by_bus)
+    }
+
+    fn of(&self, vehicle: Option<VehicleId>) -> &[Instant] {
+        let times = vehicle.and_then(|id| self.0.get(as_number(id.as_str())));
+        times.map_or(&[], Vec::as_slice)
+    }
+
+    pub fn has_any(&self, vehicle: Option<VehicleId>) -> bool {
+        !self.of(vehicle).is_empty()
+    }
+
+    /// Whether somebody tapped between two times, however wrong the reader's clock.
+    pub fn during(&self, vehicle: Option<VehicleId>, from: Instant, to: Instant) -> bool {
+        let times = self.of(vehicle);
+        let next = times.partition_point(|time| time.seconds_since(from) < CLOCK_DOUBT_S);
+        times
+            .get(next)
+            .is_some_and(|&time| to.seconds_since(time) >= CLOCK_DOUBT_S)
+    }
+}
+
+/// One bus's boarding windows, and how its reader's clock fits them.
+struct Fitted {
+    windows: Vec<Window>,
+    to_the_minute: bool,
+    fit: offset::Fit,
+}
+
+impl Fitted {
+    fn new(windows: Vec<Window>, times: &[Instant]) -> Self {
+        let to_the_minute = times.len() > 1 && times.iter().all(|time| time.is_on_the_minute());
+        let fit = offset::fit(times, if to_the_minute { 59 } else { 0 }, &windows);
+        Self {
+            windows,
+            to_the_minute,
+            fit,
+        }
+    }
+}
 
 /// `taps` are in order of time. Returns each bus's clock offset.
 pub fn attach(
@@ -33,66 +113,62 @@ pub fn attach(
 ) -> Vec<Option<f64>> {
     let none_at_all = taps.is_empty();
     let mut duties: Vec<&mut [Trip]> = by_vehicle(trips).collect();
-    let routed = route(taps, &duties, reference, ledger);
-    let prepared: Vec<(Vec<Window>, bool, offset::Fit)> = (duties.par_iter().zip(&routed))
-        .map(|(duty, taps)| {
-            let (windows, times) = (
-                windows::of(duty),
-                taps.iter().map(|(tap, _)| tap.time).collect::<Vec<_>>(),
-            );
-            let to_the_minute = times.len() > 1 && times.iter().all(|time| time.is_on_the_minute());
-            let fit = offset::fit(&times, if to_the_minute { 59 } else { 0 }, &windows);
-            (windows, to_the_minute, fit)
-        })
-        .collect();
-    let offsets_s = offset::refine(&prepared.iter().map(|p| p.2).collect::<Vec<_>>());
+    let routed = routing::by_bus(taps, &duties, reference, ledger);
+    let fit_bus = |(duty, taps): (&&mut [Trip], &Vec<Routed>)| {
+        let times: Vec<Instant> = taps.iter().map(|routed| routed.tap.time).collect();
+        Fitted::new(windows::of(duty), &times)
+    };
+    let fitted: Vec<Fitted> = duties.par_iter().zip(&routed).map(fit_bus).collect();
+    let offsets_s = offset::refine(&fitted.iter().map(|bus| bus.fit).collect::<Vec<_>>());
     let mut reported = Vec::new();
-    for (((duty, taps), (windows, to_the_minute, fit)), offset_s) in
-        duties.iter_mut().zip(routed).zip(prepared).zip(offsets_s)
-    {
+    for (index, duty) in duties.iter_mut().enumerate() {
+        let (taps, fitted) = (&routed[index], &fitted[index]);
+        let clock = ReaderClock {
+            offset_s: offsets_s[index],
+            to_the_minute: fitted.to_the_minute,
+        };
         let bus = duty[0]
             .vehicle
             .map_or(format!("the bus of trip {}", duty[0].id), |id| {
                 format!("bus {id}")
             });
-        reported.push((!taps.is_empty()).then_some(offset_s));
-        let Some((first, _)) = taps.first() else {
+        reported.push((!taps.is_empty()).then_some(clock.offset_s));
+        let Some(first) = taps.first() else {
             mark_missing_fares(duty, &bus, none_at_all, ledger);
             continue;
         };
-        let place = (first.file, first.line);
-        if offset_s.abs() >= NOTICED_OFFSET_S {
-            let side = if offset_s > 0.0 { "ahead of" } else { "behind" };
-            ledger.note(
-                Code::ClockOffset,
-                place,
-                format!(
-                    "the card reader of {bus} is {:.0} s {side} the doors' clock",
-                    offset_s.abs()
-                ),
+        let place = (first.tap.file, first.tap.line);
+        if clock.offset_s.abs() >= NOTICED_OFFSET_S {
+            let side = if clock.offset_s > 0.0 {
+                "ahead of"
+            } else {
+                "behind"
+            };
+            let cause = format!(
+                "the card reader of {bus} is {:.0} s {side} the doors' clock",
+                clock.offset_s.abs()
             );
+            ledger.note(Code::ClockOffset, place, cause);
         }
-        if to_the_minute {
+        if clock.to_the_minute {
             ledger.note(
                 Code::MinuteTaps,
                 place,
                 format!("the taps of {bus} are stamped to the minute"),
             );
         }
+        // Some fare boxes book all of a halt's riders to one second.
         let same_second = taps
             .windows(2)
-            .filter(|pair| pair[0].0.time == pair[1].0.time)
+            .filter(|pair| pair[0].tap.time == pair[1].tap.time)
             .count();
-        let timed = !to_the_minute && fit.first_tap_s.is_some() && same_second * 5 < taps.len();
-        duty.iter_mut().for_each(|trip| trip.taps_timed = timed);
-        Placer {
-            duty,
-            windows: &windows,
-            reference,
-            offset_s,
-            to_the_minute,
+        let timed = !clock.to_the_minute
+            && fitted.fit.first_tap_s.is_some()
+            && same_second * 5 < taps.len();
+        for trip in duty.iter_mut() {
+            trip.taps_timed = timed;
         }
-        .place_all(taps, ledger);
+        place_all(taps, duty, &fitted.windows, clock, reference, ledger);
     }
     if let Some(first) = duties
         .first()
@@ -105,79 +181,6 @@ pub fn attach(
         );
     }
     reported
-}
-
-/// Sorts the taps by bus.
-fn route(
-    taps: Vec<Tap>,
-    duties: &[&mut [Trip]],
-    reference: &Reference,
-    ledger: &mut Ledger,
-) -> Vec<Vec<Routed>> {
-    let all_trips = || {
-        duties
-            .iter()
-            .enumerate()
-            .flat_map(|(d, duty)| duty.iter().enumerate().map(move |(t, trip)| (trip, (d, t))))
-    };
-    let by_trip: FxHashMap<_, _> = all_trips().map(|(trip, at)| (trip.id, at)).collect();
-    let by_bus: FxHashMap<_, _> = all_trips()
-        .filter_map(|(trip, at)| Some((trip.vehicle?, at.0)))
-        .collect();
-    let (trip_ids, bus_ids) = (
-        Joiner::new(by_trip.keys().copied()),
-        Joiner::new(by_bus.keys().copied()),
-    );
-    let mut at_stop: FxHashMap<StopId, Vec<(Instant, usize)>> = FxHashMap::default();
-    let mut routed = vec![Vec::new(); duties.len()];
-    for tap in taps {
-        let place = (tap.file, tap.line);
-        let bus = tap
-            .vehicle_id
-            .and_then(|id| ledger.join("bus", id, &bus_ids, place))
-            .map(|id| by_bus[&id]);
-        let trip = tap
-            .trip_id
-            .and_then(|id| ledger.join("trip", id, &trip_ids, place))
-            .map(|id| by_trip[&id]);
-        let mut by_stop = || {
-            let stop = tap.stop_id.filter(|_| tap.vehicle_id.is_none())?;
-            let visits = at_stop.entry(stop).or_insert_with(|| {
-                let visits = all_trips().flat_map(|(trip, at)| {
-                    trip.visits
-                        .iter()
-                        .rev()
-                        .skip(1)
-                        .map(move |visit| (visit, at.0))
-                });
-                visits
-                    .filter(|(v, _)| !v.passed && reference.means(stop, v.stop))
-                    .map(|(v, d)| (v.leaves(), d))
-                    .collect()
-            });
-            let nearest = visits
-                .iter()
-                .min_by_key(|(time, _)| (time.0 - tap.time.0).abs())?;
-            (nearest.0.seconds_since(tap.time).abs() <= NAMED_STOP_REACH_S).then_some(nearest.1)
-        };
-        match bus.or(trip.map(|at| at.0)).or_else(&mut by_stop) {
-            Some(d) => routed[d].push((tap, trip.filter(|at| at.0 == d).map(|at| at.1))),
-            None => {
-                let cause = match (tap.vehicle_id, tap.trip_id, tap.stop_id) {
-                    _ if duties.is_empty() => "there is no vehicle log for this day",
-                    (Some(_), None, _) if by_bus.is_empty() => {
-                        "it names a bus, and the vehicle log has no `vehicle_id`"
-                    }
-                    (Some(_), ..) => "its bus is not in this day's log",
-                    (_, Some(_), _) => "its trip is not in this day's log",
-                    (_, _, Some(_)) => "no bus was at its stop then",
-                    _ => "it names no bus, trip or stop",
-                };
-                ledger.leave_out(Code::UnmatchedTap, place, 1, cause.to_owned());
-            }
-        }
-    }
-    routed
 }
 
 fn mark_missing_fares(duty: &mut [Trip], bus: &str, none_at_all: bool, ledger: &mut Ledger) {
@@ -198,135 +201,97 @@ fn mark_missing_fares(duty: &mut [Trip], bus: &str, none_at_all: bool, ledger: &
 }
 
 /// Places one bus's taps.
-struct Placer<'a> {
-    duty: &'a mut [Trip],
-    windows: &'a [Window],
-    reference: &'a Reference,
-    offset_s: f64,
-    to_the_minute: bool,
-}
-
-impl Placer<'_> {
-    fn place_all(self, taps: Vec<Routed>, ledger: &mut Ledger) {
-        let (mut minute, mut given) = (None, Vec::new());
-        let mut riders = vec![0; self.duty.len()];
-        for (tap, named_trip) in taps {
-            if minute.replace(tap.time) != Some(tap.time) {
-                given.clear();
-            }
-            let time = tap.time.plus_seconds(-self.offset_s);
-            let by_time = || {
-                if self.to_the_minute {
-                    windows::share_minute(self.windows, time, &mut given)
+fn place_all(
+    taps: &[Routed],
+    duty: &mut [Trip],
+    windows: &[Window],
+    clock: ReaderClock,
+    reference: &Reference,
+    ledger: &mut Ledger,
+) {
+    let mut boarder = Boarder::new(duty.len(), reference).with_clock(clock);
+    for same_time in taps.chunk_by(|a, b| a.tap.time == b.tap.time) {
+        let mut given = Vec::new();
+        for routed in same_time {
+            let tap = &routed.tap;
+            let time = tap.time.plus_seconds(-clock.offset_s);
+            let found = by_name(routed, time, duty, reference).or_else(|| {
+                let window = if clock.to_the_minute {
+                    windows::share_minute(windows, time, &mut given)?
                 } else {
-                    windows::nearest(self.windows, time)
+                    windows::nearest(windows, time)?
+                };
+                Some((windows[window].trip, windows[window].visit))
+            });
+            match found {
+                Some((trip, origin)) => boarder.board(tap, duty, trip, origin, ledger),
+                None => {
+                    let cause = "its bus was on no logged trip then".to_owned();
+                    ledger.leave_out(Code::UnmatchedTap, (tap.file, tap.line), 1, cause);
                 }
-            };
-            let found = self
-                .by_name(&tap, named_trip, time)
-                .or_else(|| { by_time }().map(|w| (self.windows[w].trip, self.windows[w].visit)));
-            let place = (tap.file, tap.line);
-            let Some((t, origin)) = found else {
-                ledger.leave_out(
-                    Code::UnmatchedTap,
-                    place,
-                    1,
-                    "its bus was on no logged trip then".to_owned(),
-                );
-                continue;
-            };
-            riders[t] += tap.riders;
-            if riders[t] > limits::RIDERS_IN_TRIP {
-                riders[t] -= tap.riders;
-                let cause = format!(
-                    "trip {} already has {} riders, the limit",
-                    self.duty[t].id,
-                    limits::RIDERS_IN_TRIP
-                );
-                ledger.leave_out(Code::TripTooLarge, place, 1, cause);
-                continue;
             }
-            let destination = self.destination(&tap, t, origin);
-            self.duty[t].rides.push(Ride {
-                origin,
-                destination,
-                card: tap.card_hash,
-                tap_time: tap.time,
-                time,
-                riders: tap.riders,
-                elderly: tap.elderly,
-            });
-            ledger.rows.used += 1;
         }
-        self.duty
-            .iter_mut()
-            .for_each(|trip| trip.rides.sort_by_key(|ride| ride.origin));
     }
-
-    fn by_name(
-        &self,
-        tap: &Tap,
-        named_trip: Option<usize>,
-        time: Instant,
-    ) -> Option<(usize, usize)> {
-        let numbered = named_trip.zip(tap.stop_sequence).and_then(|(t, number)| {
-            let mut visits = self.duty[t].visits.iter();
-            Some((
-                t,
-                visits
-                    .position(|visit| visit.source_sequence.unwrap_or(visit.sequence) == number)?,
-            ))
-        });
-        let (t, v) = numbered.or_else(|| {
-            let stop = tap.stop_id?;
-            let trips = self
-                .duty
-                .iter()
-                .enumerate()
-                .filter(|(t, _)| named_trip.is_none_or(|named| named == *t));
-            let visits = trips.flat_map(|(t, trip)| {
-                trip.visits
-                    .iter()
-                    .enumerate()
-                    .map(move |(v, visit)| (distance_s(visit, time), (t, v), visit.stop))
-            });
-            let near = visits.filter(|c| {
-                (named_trip.is_some() || c.0 <= NAMED_STOP_REACH_S)
-                    && self.reference.means(stop, c.2)
-            });
-            near.min_by(|a, b| a.0.total_cmp(&b.0))
-                .map(|nearest| nearest.1)
-        })?;
-        // The fare box may still show the trip that has just ended.
-        let is_last = v + 1 == self.duty[t].visits.len();
-        let turns = is_last
-            && self
-                .duty
-                .get(t + 1)
-                .is_some_and(|next| terminals::follows(&self.duty[t], next, 1_800.0));
-        Some(if turns { (t + 1, 0) } else { (t, v) })
-    }
-
-    fn destination(&self, tap: &Tap, t: usize, origin: usize) -> Option<usize> {
-        let later = self.duty[t].visits.iter().enumerate().skip(origin + 1);
-        let time = tap.alighting_time.map(|time| {
-            time.plus_seconds(if self.to_the_minute { 30.0 } else { 0.0 } - self.offset_s)
-        });
-        let off_s = |visit: &Visit| time.map_or(0.0, |time| distance_s(visit, time));
-        let fitting = later.filter(|(_, visit)| match tap.alighting_stop_id {
-            Some(stop) => self.reference.means(stop, visit.stop),
-            None => time.is_some() && !visit.passed && off_s(visit) <= 60.0,
-        });
-        fitting
-            .min_by(|a, b| off_s(a.1).total_cmp(&off_s(b.1)))
-            .map(|(index, _)| index)
+    for trip in duty {
+        trip.rides.sort_by_key(|ride| ride.origin);
     }
 }
 
-fn distance_s(visit: &Visit, time: Instant) -> f64 {
-    visit
-        .time
-        .seconds_since(time)
-        .max(time.seconds_since(visit.leaves()))
-        .max(0.0)
+/// The trip and visit that a tap names, by the stop's number or by the stop.
+fn by_name(
+    routed: &Routed,
+    time: Instant,
+    duty: &[Trip],
+    reference: &Reference,
+) -> Option<(usize, usize)> {
+    let numbered = routed
+        .trip
+        .zip(routed.tap.stop_sequence)
+        .and_then(|(trip, number)| {
+            let mut numbers = duty[trip]
+                .visits
+                .iter()
+                .map(|visit| visit.source_sequence.unwrap_or(visit.sequence));
+            Some((trip, numbers.position(|own| own == number)?))
+        });
+    let (trip, visit) = numbered.or_else(|| nearest_call(routed, time, duty, reference))?;
+    // The fare box may still show the trip that has just ended.
+    let is_last = visit + 1 == duty[trip].visits.len();
+    let turns = duty
+        .get(trip + 1)
+        .is_some_and(|next| terminals::follows(&duty[trip], next, LONGEST_LAYOVER_S));
+    Some(if is_last && turns {
+        (trip + 1, 0)
+    } else {
+        (trip, visit)
+    })
+}
+
+fn nearest_call(
+    routed: &Routed,
+    time: Instant,
+    duty: &[Trip],
+    reference: &Reference,
+) -> Option<(usize, usize)> {
+    let stop = routed.tap.stop_id?;
+    let mut least_s = if routed.trip.is_some() {
+        f64::MAX
+    } else {
+        NAMED_STOP_REACH_S.next_up()
+    };
+    let mut nearest = None;
+    for (index, trip) in duty
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| routed.trip.is_none_or(|named| named == *index))
+    {
+        for (call, visit) in trip.visits.iter().enumerate() {
+            let outside_s = seconds_outside(visit, time);
+            if outside_s < least_s && reference.stops.agree(stop, visit.stop) {
+                least_s = outside_s;
+                nearest = Some((index, call));
+            }
+        }
+    }
+    nearest
 }

@@ -1,9 +1,13 @@
 //! The spans of time in which riders could board one bus.
 
-use crate::model::{day::*, time::Instant};
+use crate::model::{day::*, results::TimeSource, time::Instant};
 
 /// How long a bus is taken to stand where only its arrival is known.
 const USUAL_STAY_S: f64 = 25.0;
+/// A time guessed between two positions is off by about this much.
+const POSITION_DOUBT_S: f64 = 3.0;
+/// No bus reaches its next stop sooner.
+const SHORTEST_LINK_S: f64 = 10.0;
 /// A tap this far from any boarding belongs to no logged trip.
 const REACH_S: f64 = 600.0;
 
@@ -18,7 +22,8 @@ pub struct Window {
     pub kind: Kind,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// From the surest to the least sure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     /// The door's own times.
     Door,
@@ -32,38 +37,24 @@ pub enum Kind {
 pub fn of(duty: &[Trip]) -> Vec<Window> {
     let mut windows = Vec::new();
     let mut previous_end: Option<Instant> = None;
-    for (t, trip) in duty.iter().enumerate() {
-        for (v, visit) in trip.visits.iter().enumerate().take(trip.visits.len() - 1) {
-            let door = if visit.entry == DoorLog::Silent {
-                visit.doors
-            } else {
-                visit.entry
+    for (index, trip) in duty.iter().enumerate() {
+        let is_coarse = is_to_the_minute(trip);
+        for visit in 0..trip.visits.len() - 1 {
+            let Some(mut window) = Window::at(index, visit, &trip.visits) else {
+                continue;
             };
-            let leaves = visit
-                .departure
-                .unwrap_or(visit.time.plus_seconds(USUAL_STAY_S));
-            let (from, to, kind) = match door {
-                DoorLog::Opened(opening) => (opening.open, opening.close, Kind::Door),
-                _ if v == 0 => (visit.time, leaves, Kind::Stay),
-                _ if visit.passed || visit.stay_s() == Some(0.0) => continue,
-                DoorLog::Shut => (visit.time, leaves, Kind::Unlikely),
-                _ => (visit.time, leaves, Kind::Stay),
-            };
-            let waits_from = if v == 0 {
-                previous_end
-                    .unwrap_or(from.plus_seconds(-REACH_S))
-                    .min(from)
-            } else {
-                from
-            };
-            windows.push(Window {
-                trip: t,
-                visit: v,
-                from,
-                to: to.max(from),
-                waits_from,
-                kind,
-            });
+            if is_coarse {
+                window.to = window
+                    .to
+                    .max(trip.visits[visit].leaves().plus_seconds(60.0));
+                window.kind = window.kind.max(Kind::Stay);
+            }
+            if visit == 0 {
+                window.waits_from = previous_end
+                    .unwrap_or(window.from.plus_seconds(-REACH_S))
+                    .min(window.from);
+            }
+            windows.push(window);
         }
         previous_end = trip.visits.last().map(|visit| visit.time);
     }
@@ -71,7 +62,59 @@ pub fn of(duty: &[Trip]) -> Vec<Window> {
     windows
 }
 
+/// Whether the trip's times have no seconds. A few may fall on whole minutes by chance.
+fn is_to_the_minute(trip: &Trip) -> bool {
+    let times = || {
+        trip.visits
+            .iter()
+            .filter_map(|visit| visit.arrival.or(visit.departure))
+    };
+    times().all(Instant::is_on_the_minute) && times().count() > 3
+}
+
 impl Window {
+    /// `None` where the bus did not halt.
+    fn at(trip: usize, index: usize, visits: &[Visit]) -> Option<Self> {
+        let visit = &visits[index];
+        let door = if visit.entry == DoorLog::Silent {
+            visit.doors
+        } else {
+            visit.entry
+        };
+        let mut from = visit.time;
+        let mut to = visit.departure.unwrap_or(from.plus_seconds(USUAL_STAY_S));
+        let mut waits_from = from;
+        let mut kind = Kind::Stay;
+        if let DoorLog::Opened(opening) = door {
+            (from, to) = (opening.open, opening.close);
+            waits_from = from;
+            kind = Kind::Door;
+        } else if index > 0 && (visit.passed || visit.stay_s() == Some(0.0)) {
+            return None;
+        } else if index > 0 && (door == DoorLog::Shut || visit.no_pickup) {
+            kind = Kind::Unlikely;
+        } else if visit.time_source == TimeSource::Positions {
+            from = from.plus_seconds(-POSITION_DOUBT_S);
+            to = to.plus_seconds(POSITION_DOUBT_S);
+            waits_from = from;
+        } else if visit.arrival.is_none() && visit.departure == Some(from) {
+            // Only the departure is known, so any tap since the stop before is this one's.
+            let set_out = visits[..index]
+                .last()
+                .map_or(Instant::default(), Visit::leaves);
+            waits_from = set_out.plus_seconds(SHORTEST_LINK_S).min(to);
+            from = to.plus_seconds(-USUAL_STAY_S).max(waits_from);
+        }
+        Some(Self {
+            trip,
+            visit: index,
+            from,
+            to: to.max(from),
+            waits_from,
+            kind,
+        })
+    }
+
     /// How badly a tap fits. Riders pay after the doors close more often than before they open.
     pub fn misfit_s(&self, time: Instant) -> f64 {
         let outside_s = (2.0 * self.waits_from.seconds_since(time))

@@ -1,341 +1,259 @@
-//! Completes logged trips from the timetable: positions, planned times, and stops that the log lacks.
+//! Completes logged trips from the timetable: poles, planned times, and stops that the log lacks.
 
-use crate::matching::{Draft, ledger::Ledger};
-use crate::model::{day::*, ids::*, limits, notice::Code, time::Instant, timetable::*};
+use super::{
+    align::{Pair, align},
+    timing,
+};
+use crate::{
+    matching::{Setting, draft::Draft, ledger::Ledger, visits::doors},
+    model::{day::*, ids::*, limits, notice::Code, time::Instant, timetable::*},
+};
 use rustc_hash::FxHashSet;
 
-/// Between two stops, where nothing says better.
-const USUAL_LINK_S: f64 = 75.0;
+/// The log's stops are filled in from the plan only if at least this share of them are in it.
+const LEAST_ALIGNED_SHARE: f64 = 0.8;
+/// A bus ran stops that its log lacks if it had this share of their planned time to do so.
+const LEAST_TIME_SHARE: f64 = 0.7;
 
-/// The timetable, indexed for joining.
-#[derive(Default)]
-pub struct Reference {
-    pub timetable: Timetable,
-    stops: Joiner<StopId>,
-    trips: Joiner<TripId>,
-}
-
-impl Reference {
-    pub fn new(timetable: Timetable) -> Self {
-        Self {
-            stops: Joiner::new(timetable.stops.keys().copied()),
-            trips: Joiner::new(timetable.trips.keys().copied()),
-            timetable,
-        }
+/// A planned run, as nothing but the timetable tells it.
+pub fn as_planned(run: PlannedRun, setting: &Setting) -> Trip {
+    let planned = &setting.reference.timetable.trips[&run.trip];
+    let origin = setting.start.plus_seconds(run.shift_s.into());
+    let mut visits = Vec::new();
+    for (stop, sequence) in planned.stops.iter().zip(1..) {
+        let position = setting.reference.position(stop.stop);
+        visits.push(Visit {
+            sequence,
+            position,
+            ..unlogged(stop, origin)
+        });
     }
-
-    /// Whether `named`, an id or a name from another file, can mean the stop.
-    pub fn means(&self, named: StopId, stop: StopId) -> bool {
-        let name = || self.timetable.stops.get(&stop)?.stop_name.as_deref();
-        as_number(named.as_str()) == as_number(stop.as_str())
-            || name().is_some_and(|name| crate::model::text::fold(name) == named.as_str())
+    Trip {
+        id: planned.id_of(run),
+        planned_id: Some(run.trip),
+        route: planned.route,
+        direction: planned.direction,
+        visits,
+        ..Trip::default()
     }
 }
 
 /// Returns the trips by vehicle and time.
-pub fn complete(
-    mut drafts: Vec<Draft>,
-    start: Instant,
-    logs_passes: bool,
-    reference: &Reference,
-    ledger: &mut Ledger,
-) -> Vec<Trip> {
+pub fn complete(mut drafts: Vec<Draft>, setting: &Setting, ledger: &mut Ledger) -> Vec<Trip> {
+    let reference = setting.reference;
+    drafts.sort_by_key(|draft| (draft.trip.vehicle, draft.trip.start(), draft.trip.id));
+    let records_omit_passes = records_omit_passes(&drafts, &reference.timetable);
+    let free_times: Vec<FreeTime> = (0..drafts.len())
+        .map(|index| FreeTime::around(index, &drafts, setting))
+        .collect();
     let mut unknown_stops = FxHashSet::default();
-    for Draft {
-        trip, names_plan, ..
-    } in &mut drafts
-    {
-        set_times(trip, start, ledger);
-        for visit in trip
-            .visits
-            .iter_mut()
-            .filter(|visit| visit.stop != StopId::default())
-        {
-            let place = visit.source.unwrap_or(trip.source);
-            match ledger.join("stop", visit.stop, &reference.stops, place) {
-                Some(stop) => visit.stop = stop,
-                None if reference.timetable.stops.is_empty()
-                    || !unknown_stops.insert(visit.stop) => {}
-                None => ledger.note(
-                    Code::UnknownStop,
-                    place,
-                    format!(
-                        "stop {} is not in the timetable or the stops table",
-                        visit.stop
-                    ),
-                ),
-            }
+    let mut trips = Vec::new();
+    for (mut draft, free) in drafts.into_iter().zip(free_times) {
+        if draft.numbered {
+            draft.omits_passes = records_omit_passes;
         }
-        let named = trip
-            .planned_id
-            .filter(|_| *names_plan && reference.timetable.trips.is_empty());
-        trip.planned_id = trip
-            .planned_id
-            .and_then(|id| ledger.join("trip", id, &reference.trips, trip.source))
-            .or(named);
-        if trip.planned_id.is_none() && !reference.timetable.trips.is_empty() {
+        let planned = draft.run.map(|run| &reference.timetable.trips[&run.trip]);
+        join_repeated_visits(&mut draft.trip.visits, planned, setting);
+        let logged = draft.trip.visits.len();
+        if let Some(planned) =
+            planned.filter(|planned| planned.stops.len() <= limits::STOPS_IN_TRIP)
+        {
+            follow_plan(&mut draft, planned, free, setting, ledger);
+        }
+        number(&mut draft, logged);
+        let mut trip = draft.trip;
+        timing::place_visits(&mut trip.visits, setting.start);
+        if trip.planned_id.is_none() && reference.has_trips() {
             ledger.note(
                 Code::UnknownTrip,
                 trip.source,
                 format!("trip {} is not in the timetable", trip.id),
             );
         }
-    }
-    // Visit records have no row for a pass, so their habit shows in whether most trips are whole.
-    let lengths =
-        drafts
+        if trip
+            .visits
             .iter()
-            .filter(|draft| draft.numbered)
-            .filter_map(|Draft { trip, .. }| {
-                Some((
-                    trip.visits.len(),
-                    reference
-                        .timetable
-                        .trips
-                        .get(&trip.planned_id?)?
-                        .stops
-                        .len(),
-                ))
-            });
-    let lists_passes = lengths
-        .map(|(logged, planned)| if logged >= planned { 1 } else { -1 })
-        .sum::<i64>()
-        > 0;
-    drafts.sort_by_key(|draft| (draft.trip.vehicle, draft.trip.start(), draft.trip.id));
-    let spans: Vec<_> = drafts
-        .iter()
-        .map(|Draft { trip, .. }| {
-            (
-                trip.vehicle,
-                trip.start(),
-                trip.end(),
-                trip.visits[0].stop,
-                trip.visits[trip.visits.len() - 1].stop,
-            )
-        })
-        .collect();
-    let position = |stop| {
-        reference
-            .timetable
-            .stops
-            .get(&stop)
-            .and_then(Stop::position)
-    };
-    let together = |a: StopId, b: StopId| {
-        a == b
-            || position(a)
-                .zip(position(b))
-                .is_some_and(|(a, b)| a.distance_m(b) < 200.0)
-    };
-    for (index, draft) in drafts.iter_mut().enumerate() {
-        let own = spans[index];
-        let neighbour = |other: usize| {
-            spans
-                .get(other)
-                .filter(|span| own.0.is_some() && span.0 == own.0)
-        };
-        // A bus that turns round on the spot had no time to run the rest of its trip.
-        let free_before_s = neighbour(index.wrapping_sub(1)).map_or(f64::MAX, |b| {
-            if together(b.4, own.3) {
-                0.0
-            } else {
-                own.1.seconds_since(b.2)
-            }
-        });
-        let free_after_s = neighbour(index + 1).map_or(f64::MAX, |a| {
-            if together(a.3, own.4) {
-                0.0
-            } else {
-                a.1.seconds_since(own.2)
-            }
-        });
-        let logged = draft.trip.visits.len();
-        if let Some(planned) = draft
-            .trip
-            .planned_id
-            .and_then(|id| reference.timetable.trips.get(&id))
+            .all(|visit| !timing::is_timed(visit) && visit.scheduled.is_none())
         {
-            let aligned = align(&mut draft.trip, planned, start);
-            let logs_passes = if draft.numbered {
-                lists_passes
-            } else {
-                logs_passes
-            };
-            if aligned.len() * 5 >= logged * 4 && planned.stops.len() <= limits::STOPS_IN_TRIP {
-                fill(
-                    &mut draft.trip,
-                    planned,
-                    &aligned,
-                    start,
-                    logs_passes,
-                    [free_before_s, free_after_s],
-                    ledger,
+            ledger.note(
+                Code::UntimedTrip,
+                trip.source,
+                format!("trip {} has no times", trip.id),
+            );
+        }
+        for visit in trip
+            .visits
+            .iter_mut()
+            .filter(|visit| visit.stop != StopId::default())
+        {
+            if let [only] = reference.stops.poles(visit.stop) {
+                visit.stop = *only;
+            }
+            visit.position = reference.position(visit.stop);
+            let is_unknown = reference.stops.poles(visit.stop).is_empty()
+                && !reference.timetable.stops.is_empty();
+            if is_unknown && unknown_stops.insert(visit.stop) {
+                let cause = format!(
+                    "stop {} is not in the timetable or the stops table",
+                    visit.stop
+                );
+                ledger.note(
+                    Code::UnknownStop,
+                    visit.source.unwrap_or(trip.source),
+                    cause,
                 );
             }
         }
-        number(draft, logged);
-        draft
-            .trip
-            .visits
-            .iter_mut()
-            .for_each(|visit| visit.position = position(visit.stop));
+        trips.push(trip);
     }
-    drafts.into_iter().map(|draft| draft.trip).collect()
+    trips
 }
 
-/// Gives every visit a time, and drops departures that precede their arrival.
-fn set_times(trip: &mut Trip, start: Instant, ledger: &mut Ledger) {
-    let mut previous = None;
-    let logged = |visit: &Visit| {
-        let opens = [visit.entry, visit.exit, visit.doors]
-            .into_iter()
-            .filter_map(|door| Some(door.opening()?.open));
-        visit
-            .arrival
-            .or(opens.min())
-            .or(visit.departure)
-            .or(Some(visit.time).filter(|&time| time != Instant::default()))
-    };
-    let first = trip.visits.iter().find_map(logged);
-    if first.is_none() && trip.visits.iter().all(|visit| visit.scheduled.is_none()) {
-        ledger.note(
-            Code::UntimedTrip,
-            trip.source,
-            format!("trip {} has no times", trip.id),
-        );
-    }
-    for visit in &mut trip.visits {
-        if visit.stay_s().is_some_and(|stay_s| stay_s < 0.0) {
-            let cause = format!(
-                "on trip {}, stop {}, the bus departs before it arrives",
-                trip.id, visit.stop
-            );
-            ledger.note(
-                Code::BackwardsClock,
-                visit.source.unwrap_or(trip.source),
-                cause,
-            );
-            visit.departure = None;
+/// Visit records have no row for a pass, so their habit shows in whether most trips are whole.
+fn records_omit_passes(drafts: &[Draft], timetable: &Timetable) -> bool {
+    let mut whole = 0;
+    let mut partial = 0;
+    for draft in drafts.iter().filter(|draft| draft.numbered) {
+        match draft.run {
+            Some(run) if draft.trip.visits.len() >= timetable.trips[&run.trip].stops.len() => {
+                whole += 1
+            }
+            Some(_) => partial += 1,
+            None => {}
         }
-        let guess = || {
-            previous
-                .map(|p: Instant| p.plus_seconds(1.0))
-                .or(first)
-                .or(visit.scheduled)
-                .unwrap_or(start.plus_seconds(43_200.0))
+    }
+    whole <= partial
+}
+
+/// The seconds that a bus had before and after a trip's log, in which it could have run the rest.
+#[derive(Clone, Copy)]
+struct FreeTime {
+    before_s: f64,
+    after_s: f64,
+}
+
+impl FreeTime {
+    fn around(index: usize, drafts: &[Draft], setting: &Setting) -> Self {
+        let between_s = |earlier: Option<&Draft>, later: Option<&Draft>| {
+            let (earlier, later) = (&earlier?.trip, &later?.trip);
+            if earlier.vehicle.is_none() || earlier.vehicle != later.vehicle {
+                return None;
+            }
+            // A bus that turns round on the spot has run nothing more.
+            let on_the_spot = setting
+                .reference
+                .together(earlier.visits.last()?.stop, later.visits.first()?.stop);
+            Some(if on_the_spot {
+                0.0
+            } else {
+                later.start().seconds_since(earlier.end())
+            })
         };
-        visit.time = logged(visit)
-            .or(visit.scheduled.filter(|_| first.is_none()))
-            .unwrap_or_else(guess);
-        previous = Some(visit.leaves());
+        let before = index.checked_sub(1).and_then(|index| drafts.get(index));
+        Self {
+            before_s: between_s(before, drafts.get(index)).unwrap_or(f64::MAX),
+            after_s: between_s(drafts.get(index), drafts.get(index + 1)).unwrap_or(f64::MAX),
+        }
     }
 }
 
-/// Copies what the timetable knows, and returns (visit, planned stop) for the visits found in it.
-fn align(trip: &mut Trip, planned: &PlannedTrip, start: Instant) -> Vec<(usize, usize)> {
+/// A bus that moves up at a stop may be logged as arriving again. That is one visit, unless the
+/// log numbers the two apart or the plan has two calls there.
+fn join_repeated_visits(visits: &mut Vec<Visit>, planned: Option<&PlannedTrip>, setting: &Setting) {
+    let calls_twice = |word: StopId| {
+        let poles = setting.reference.stops.poles(word);
+        let mut links = planned
+            .into_iter()
+            .flat_map(|planned| planned.stops.windows(2));
+        links.any(|link| link.iter().all(|call| poles.contains(&call.stop)))
+    };
+    visits.dedup_by(|later, visit| {
+        let is_repeat = later.stop == visit.stop
+            && later.source_sequence == visit.source_sequence
+            && !calls_twice(visit.stop);
+        if is_repeat {
+            let sum = |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a + b).or(a).or(b);
+            visit.departure = later.departure.or(visit.departure);
+            visit.passed &= later.passed;
+            visit.entry = doors::together(visit.entry, later.entry);
+            visit.exit = doors::together(visit.exit, later.exit);
+            visit.doors = doors::together(visit.doors, later.doors);
+            visit.counted_on = sum(visit.counted_on, later.counted_on);
+            visit.counted_off = sum(visit.counted_off, later.counted_off);
+        }
+        is_repeat
+    });
+}
+
+fn follow_plan(
+    draft: &mut Draft,
+    planned: &PlannedTrip,
+    free: FreeTime,
+    setting: &Setting,
+    ledger: &mut Ledger,
+) {
+    let origin = setting
+        .start
+        .plus_seconds(draft.run.map_or(0, |run| run.shift_s).into());
+    let trip = &mut draft.trip;
     if trip.route == RouteId::default() {
         trip.route = planned.route;
     }
     trip.direction = trip.direction.or(planned.direction);
-    let (mut aligned, mut from) = (Vec::new(), 0);
-    for (index, visit) in trip.visits.iter_mut().enumerate() {
-        let (rest, unnamed) = (&planned.stops[from..], visit.stop == StopId::default());
-        let by_number = rest.iter().position(|p| {
-            Some(p.sequence) == visit.source_sequence && (unnamed || p.stop == visit.stop)
-        });
-        let Some(step) = by_number.or_else(|| rest.iter().position(|p| p.stop == visit.stop))
-        else {
-            continue;
-        };
-        apply(visit, &rest[step], start);
-        aligned.push((index, from + step));
-        from += step + 1;
-    }
-    aligned
-}
-
-fn apply(visit: &mut Visit, planned: &PlannedStop, start: Instant) {
-    visit.stop = planned.stop;
-    visit.planned_sequence = Some(planned.sequence);
-    visit.scheduled = visit
-        .scheduled
-        .or(planned.departure_s.map(|s| start.plus_seconds(s.into())));
-    visit.no_drop_off = planned.no_drop_off;
-}
-
-/// Adds the planned stops that the log lacks. Those before and after it are added only if the bus had time for them.
-fn fill(
-    trip: &mut Trip,
-    planned: &PlannedTrip,
-    aligned: &[(usize, usize)],
-    start: Instant,
-    logs_passes: bool,
-    free_s: [f64; 2],
-    ledger: &mut Ledger,
-) {
-    let (Some(&first), Some(&last)) = (aligned.first(), aligned.last()) else {
-        return;
-    };
-    if aligned.len() == planned.stops.len() {
-        return;
-    }
-    let between_s = |from: usize, to: usize| match (
-        planned.stops[from].departure_s,
-        planned.stops[to].departure_s,
-    ) {
-        (Some(from), Some(to)) => f64::from(to) - f64::from(from),
-        _ => (to as f64 - from as f64) * USUAL_LINK_S,
-    };
-    let unlogged = |index: usize, time, passed| {
-        let mut visit = Visit {
-            time,
-            passed,
-            ..Visit::default()
-        };
-        apply(&mut visit, &planned.stops[index], start);
-        visit
-    };
-    let (logged, end) = (std::mem::take(&mut trip.visits), planned.stops.len() - 1);
-    let (lacks_head, lacks_tail) = (
-        first.0 == 0 && first.1 > 0,
-        last.0 + 1 == logged.len() && last.1 < end,
-    );
-    let add_head = lacks_head && free_s[0] >= between_s(0, first.1) * 0.7 + 1.0;
-    let add_tail = lacks_tail && free_s[1] >= between_s(last.1, end) * 0.7 + 1.0;
-    let mut visits = Vec::new();
-    if add_head {
-        visits.extend(
-            (0..first.1)
-                .map(|i| unlogged(i, logged[0].time.plus_seconds(between_s(first.1, i)), false)),
+    let pairs = align(&trip.visits, &planned.stops, &setting.reference.stops);
+    for pair in &pairs {
+        apply(
+            &mut trip.visits[pair.visit],
+            &planned.stops[pair.stop],
+            origin,
         );
     }
-    for (index, visit) in logged.iter().enumerate() {
-        visits.push(visit.clone());
-        // A logged stop that the timetable lacks may stand in for a planned one, so only direct gaps are filled.
-        if let Some(pair) = aligned
-            .windows(2)
-            .find(|pair| pair[0].0 == index && pair[1].0 == index + 1)
-        {
-            let (from, to, link_s) = (
-                pair[0].1,
-                pair[1].1,
-                logged[index + 1].time.seconds_since(visit.leaves()),
-            );
-            let time = |i: usize| {
-                visit
-                    .leaves()
-                    .plus_seconds(link_s * (i - from) as f64 / (to - from) as f64)
-            };
-            visits.extend((from + 1..to).map(|i| unlogged(i, time(i), !logs_passes)));
+    let (Some(&first), Some(&last)) = (pairs.first(), pairs.last()) else {
+        return;
+    };
+    if pairs.len() == planned.stops.len()
+        || (pairs.len() as f64) < LEAST_ALIGNED_SHARE * trip.visits.len() as f64
+    {
+        return;
+    }
+    let end = planned.stops.len() - 1;
+    let times_s = timing::planned_times_s(planned.stops.iter().map(|stop| stop.departure_s));
+    let had_time = |free_s: f64, from: usize, to: usize| {
+        let planned_s = times_s
+            .as_ref()
+            .map_or(0.0, |times_s| times_s[to] - times_s[from]);
+        free_s > LEAST_TIME_SHARE * planned_s
+    };
+    let lacks_head = first.visit == 0 && first.stop > 0;
+    let lacks_tail = last.visit + 1 == trip.visits.len() && last.stop < end;
+    let head = if lacks_head && had_time(free.before_s, 0, first.stop) {
+        0
+    } else {
+        first.stop
+    };
+    let tail = if lacks_tail && had_time(free.after_s, last.stop, end) {
+        end
+    } else {
+        last.stop
+    };
+    let mut visits: Vec<Visit> = planned.stops[head..first.stop]
+        .iter()
+        .map(|stop| unlogged(stop, origin))
+        .collect();
+    for (index, visit) in std::mem::take(&mut trip.visits).into_iter().enumerate() {
+        visits.push(visit);
+        for stop in skipped_after(index, &pairs) {
+            visits.push(Visit {
+                passed: draft.omits_passes,
+                ..unlogged(&planned.stops[stop], origin)
+            });
         }
     }
-    if add_tail {
-        let leaves = logged[last.0].leaves();
-        visits.extend(
-            (last.1 + 1..=end)
-                .map(|i| unlogged(i, leaves.plus_seconds(between_s(last.1, i)), false)),
-        );
-    }
+    visits.extend(
+        planned.stops[last.stop + 1..=tail]
+            .iter()
+            .map(|stop| unlogged(stop, origin)),
+    );
     let lost = visits
         .iter()
         .filter(|visit| visit.source.is_none() && !visit.passed)
@@ -347,7 +265,7 @@ fn fill(
             format!("the log lacks {lost} of the stops of trip {}", trip.id),
         );
     }
-    if lacks_head != add_head || lacks_tail != add_tail {
+    if (lacks_head && head > 0) || (lacks_tail && tail < end) {
         ledger.note(
             Code::ShortTurn,
             trip.source,
@@ -355,6 +273,32 @@ fn fill(
         );
     }
     trip.visits = visits;
+}
+
+/// The planned stops between a visit and the next. A logged stop that the plan lacks may stand in
+/// for a planned one, so both visits must be in the plan.
+fn skipped_after(visit: usize, pairs: &[Pair]) -> std::ops::Range<usize> {
+    let link = pairs
+        .windows(2)
+        .find(|link| link[0].visit == visit && link[1].visit == visit + 1);
+    link.map_or(0..0, |link| link[0].stop + 1..link[1].stop)
+}
+
+fn unlogged(planned: &PlannedStop, origin: Instant) -> Visit {
+    let mut visit = Visit::default();
+    apply(&mut visit, planned, origin);
+    visit
+}
+
+fn apply(visit: &mut Visit, planned: &PlannedStop, origin: Instant) {
+    let departure = planned
+        .departure_s
+        .map(|seconds| origin.plus_seconds(seconds.into()));
+    visit.stop = planned.stop;
+    visit.planned_sequence = Some(planned.sequence);
+    visit.scheduled = visit.scheduled.or(departure);
+    visit.no_pickup = planned.no_pickup;
+    visit.no_drop_off = planned.no_drop_off;
 }
 
 /// Counts from 1. Where the source counts in ones, its gaps are kept, so that a lost row shifts no other.

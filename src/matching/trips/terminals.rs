@@ -1,9 +1,8 @@
 //! What happens to riders who are still on board when a trip ends.
 
-use crate::matching::ledger::Ledger;
+use crate::matching::{ledger::Ledger, reference::SAME_PLACE_M};
 use crate::model::{day::*, limits, notice::Code};
 
-const SAME_PLACE_M: f64 = 200.0;
 const LONGEST_THROUGH_WAIT_S: f64 = 600.0;
 
 /// Whether `next` leaves from where `trip` ends, within `wait_s`.

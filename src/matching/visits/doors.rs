@@ -2,6 +2,7 @@
 
 use crate::model::{
     day::{DoorLog, Opening},
+    ids::{StopId, TripId},
     notice::Code,
     time::Instant,
 };
@@ -37,8 +38,10 @@ pub fn with_opening(log: DoorLog, open: Instant, close: Instant) -> DoorLog {
             close,
             longest_s: length_s,
             times: 1,
+            length_only: false,
         },
         DoorLog::Opened(known) => Opening {
+            length_only: known.length_only,
             open: known.open.min(open),
             close: known.close.max(close),
             longest_s: known.longest_s.max(length_s),
@@ -47,6 +50,52 @@ pub fn with_opening(log: DoorLog, open: Instant, close: Instant) -> DoorLog {
                 .saturating_add(u8::from(open >= known.close || close <= known.open)),
         },
     })
+}
+
+/// What two halts that are taken as one visit say of a door.
+pub fn together(first: DoorLog, second: DoorLog) -> DoorLog {
+    match (first, second) {
+        (DoorLog::Opened(first), DoorLog::Opened(second)) => DoorLog::Opened(Opening {
+            open: first.open.min(second.open),
+            close: first.close.max(second.close),
+            longest_s: first.longest_s.max(second.longest_s),
+            times: first.times.saturating_add(second.times),
+            length_only: first.length_only || second.length_only,
+        }),
+        (DoorLog::Untimed, _) | (_, DoorLog::Untimed) => DoorLog::Untimed,
+        (DoorLog::Shut, other)
+        | (other @ DoorLog::Opened(_), _)
+        | (_, other @ DoorLog::Opened(_)) => other,
+        (DoorLog::Silent, _) => DoorLog::Silent,
+    }
+}
+
+/// Where a fault is, for a message.
+pub fn at_stop(trip: TripId, stop: StopId) -> String {
+    if trip == TripId::default() {
+        format!("at stop {stop}")
+    } else {
+        format!("on trip {trip}, stop {stop}")
+    }
+}
+
+/// Which of the entry door, the exit door and a signal for all doors have been seen to open.
+#[derive(Clone, Copy, Default)]
+pub struct Switches(pub [bool; 3]);
+
+impl Switches {
+    /// The switches whose silence on a bus means a shut door. A bus is fitted like the fleet, but
+    /// has either a switch for each door or one for all.
+    pub fn fitted(self, fleet: Self) -> [bool; 3] {
+        let [entry, exit, all] = self.0;
+        let [fleet_entry, fleet_exit, fleet_all] = fleet.0;
+        let apart = entry || exit || (!all && (fleet_entry || fleet_exit));
+        [
+            apart && fleet_entry,
+            apart && fleet_exit,
+            !apart && fleet_all,
+        ]
+    }
 }
 
 #[cfg(test)]
@@ -84,7 +133,8 @@ mod tests {
                 open: at(0),
                 close: at(12),
                 longest_s: 11.0,
-                times: 1
+                times: 1,
+                length_only: false
             })
         );
     }
@@ -102,7 +152,7 @@ mod tests {
             let turn = turn % events.len();
             events.rotate_left(turn);
             let longest_s = spans.iter().map(|s| s.1).max().unwrap() as f32;
-            let expected = Opening { open: at(spans[0].0), close: at(now), longest_s, times: spans.len() as u8 };
+            let expected = Opening { open: at(spans[0].0), close: at(now), longest_s, times: spans.len() as u8, length_only: false };
             prop_assert_eq!(pair(&mut events), (DoorLog::Opened(expected), None));
         }
 

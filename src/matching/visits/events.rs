@@ -1,86 +1,74 @@
 //! Stop events become trips of visits.
 
-use super::doors;
-use crate::matching::{Draft, ledger::Ledger, resaved};
-use crate::model::{
-    day::*,
-    ids::*,
-    notice::Code,
-    records::{Door, EventKind, StopEvent},
-    time::Instant,
+use super::{
+    doors::{self, Switches},
+    runs::{self, Numbered},
+};
+use crate::{
+    matching::{draft::Draft, ledger::Ledger, resaved},
+    model::{
+        day::*,
+        ids::*,
+        notice::Code,
+        records::{Door, EventKind, StopEvent},
+        results::TimeSource,
+        time::Instant,
+    },
 };
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 const DOORS: [Door; 3] = [Door::Entry, Door::Exit, Door::All];
 
-/// A stop number that comes again after this long belongs to another run under the same trip id.
-const REPEAT_AFTER_S: f64 = 300.0;
+/// At a turn, the last events of one run may come this long after the first of the next.
 const TURN_S: f64 = 120.0;
 
-/// Also says whether the system logs the stops that buses pass.
-pub fn into_trips(events: Vec<StopEvent>, ledger: &mut Ledger) -> (Vec<Draft>, bool) {
+/// One draft for each trip id and bus, or for each run of it that the stop numbers show.
+pub fn into_drafts(events: Vec<StopEvent>, ledger: &mut Ledger) -> Vec<Draft> {
     let mut groups: FxHashMap<_, Vec<&StopEvent>> = FxHashMap::default();
-    let mut switches: FxHashMap<_, [bool; 3]> = FxHashMap::default();
-    let mut fleet = [false; 3];
+    let mut switches: FxHashMap<_, Switches> = FxHashMap::default();
+    let mut fleet = Switches::default();
     // Overlapping files may spell an id with and without its leading zeros.
-    let number = |event: &StopEvent| event.vehicle_id.map(|id| as_number(id.as_str()));
-    for run in events.chunk_by(|a, b| (a.trip_id, a.vehicle_id) == (b.trip_id, b.vehicle_id)) {
+    let bus = |event: &StopEvent| event.vehicle_id.map(|id| as_number(id.as_str()));
+    let owner = |event: &StopEvent| (event.trip_id, event.vehicle_id, event.duty_id);
+    for rows in events.chunk_by(|a, b| owner(a) == owner(b)) {
+        let first = &rows[0];
+        let duty = first.duty_id.filter(|_| first.vehicle_id.is_none());
         groups
-            .entry((as_number(run[0].trip_id.as_str()), number(&run[0])))
+            .entry((as_number(first.trip_id.as_str()), bus(first), duty))
             .or_default()
-            .extend(run);
-        let vehicle = switches.entry(number(&run[0])).or_default();
-        for event in run.iter().filter(|event| is_door(event)) {
-            (vehicle[event.door as usize], fleet[event.door as usize]) = (true, true);
+            .extend(rows);
+        let own = switches.entry(bus(first)).or_default();
+        for event in rows.iter().filter(|event| is_door(event)) {
+            own.0[event.door as usize] = true;
+            fleet.0[event.door as usize] = true;
         }
     }
-    let mut runs: Vec<Vec<&StopEvent>> = Vec::from_iter(groups.into_values())
-        .into_par_iter()
-        .flat_map_iter(split_repeats)
-        .collect();
-    ledger.rows.merged += (events.len() - runs.iter().map(Vec::len).sum::<usize>()) as u64;
-    runs.sort_by_key(|run| (run[0].time, run[0].trip_id, run[0].vehicle_id));
+    let groups: Vec<_> = groups.into_values().collect();
+    let mut runs: Vec<Vec<&StopEvent>> = groups.into_par_iter().flat_map_iter(split_runs).collect();
+    runs.sort_by_key(|run| (run[0].time, owner(run[0])));
+    let omits_passes = events.iter().all(|event| event.event != EventKind::Pass);
     let build = |mut run: Vec<&StopEvent>| {
-        let [entry, exit, all] = switches[&number(run[0])];
-        let apart = entry || exit || (!all && (fleet[0] || fleet[1]));
-        let fitted = [apart && fleet[0], apart && fleet[1], !apart && fleet[2]];
-        let before = run.len();
-        drop_repeats(&mut run);
+        let fitted = switches[&bus(run[0])].fitted(fleet);
         let mut own = Ledger::default();
-        own.rows.merged = (before - run.len()) as u64;
-        (build_trip(&run, fitted, &mut own), run.len(), own)
+        drop_repeats(&mut run);
+        let draft = Draft::logged(build_trip(&run, fitted, &mut own));
+        (
+            Draft {
+                omits_passes,
+                ..draft
+            },
+            own,
+        )
     };
-    let (mut taken, mut drafts) = (FxHashSet::default(), Vec::new());
-    for (mut trip, rows, own) in runs.into_par_iter().map(build).collect::<Vec<_>>() {
+    let mut drafts = Vec::new();
+    for (draft, own) in runs.into_par_iter().map(build).collect::<Vec<_>>() {
         ledger.absorb(own);
-        let logged_id = trip.id;
-        for copy in 2.. {
-            if taken.insert(trip.id) {
-                break;
-            }
-            trip.id = TripId::new(&format!("{logged_id}#{copy}"));
-        }
-        if trip.id != logged_id {
-            ledger.note(
-                Code::SharedTripId,
-                trip.source,
-                format!(
-                    "trip {logged_id} ran more than once; this run is {}",
-                    trip.id
-                ),
-            );
-        }
-        drafts.push(Draft {
-            trip,
-            rows,
-            ..Draft::default()
-        });
+        drafts.push(draft);
     }
-    (
-        drafts,
-        events.iter().any(|event| event.event == EventKind::Pass),
-    )
+    let kept: usize = drafts.iter().map(|draft| draft.rows).sum();
+    ledger.rows.merged += (events.len() - kept) as u64;
+    drafts
 }
 
 fn is_door(event: &StopEvent) -> bool {
@@ -88,33 +76,49 @@ fn is_door(event: &StopEvent) -> bool {
 }
 
 /// Sorts by time, and cuts where the trip starts over.
-fn split_repeats(mut events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
+fn split_runs(mut events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
     resaved::drop_copied_events(&mut events);
     events.sort_by_key(|event| (event.time, event.stop_sequence));
     if events.iter().all(|event| event.stop_sequence.is_none()) {
         return split_at_turns(events);
     }
-    let mut runs: Vec<Vec<&StopEvent>> = Vec::new();
-    let mut start = 0;
-    for (index, pair) in events.windows(2).enumerate() {
-        let (first, next) = (events[start], pair[1]);
-        let falls_back =
-            next.stop_sequence < pair[0].stop_sequence && next.stop_sequence <= first.stop_sequence;
-        let starts_over = falls_back
-            && next.stop_sequence == first.stop_sequence
-            && next.time.seconds_since(first.time) > REPEAT_AFTER_S;
-        if starts_over
-            && events
-                .get(index + 2)
-                .is_some_and(|after| after.stop_sequence < pair[0].stop_sequence)
-        {
-            runs.push(events[start..=index].to_vec());
-            start = index + 1;
+    let mut visits: Vec<Numbered> = Vec::new();
+    let mut visit_of_event = Vec::with_capacity(events.len());
+    for event in &events {
+        let is_own = |&index: &usize| {
+            let visit = &visits[index];
+            let is_last = index + 1 == visits.len();
+            event
+                .stop_sequence
+                .is_none_or(|sequence| sequence == visit.sequence)
+                && event
+                    .stop_id
+                    .zip(visit.stop)
+                    .is_none_or(|(own, its)| own == its)
+                && (is_last || event.time.seconds_since(visits[index + 1].time) < TURN_S)
+        };
+        let known = (0..visits.len()).rev().take(2).find(is_own);
+        visit_of_event.push(known.unwrap_or(visits.len()));
+        if known.is_none() {
+            visits.push(Numbered {
+                sequence: event.stop_sequence.unwrap_or(0),
+                stop: event.stop_id,
+                route: event.route_id,
+                direction: event.direction_id,
+                time: event.time,
+                place: (event.file, event.line),
+            });
         }
     }
-    events.drain(..start);
-    runs.push(events);
-    runs
+    if events[0].trip_id != TripId::default() && !runs::reuses_a_number(&visits) {
+        return vec![events];
+    }
+    let run_of_visit = runs::of_one_bus(&visits);
+    let run_of_event: Vec<usize> = visit_of_event
+        .iter()
+        .map(|&visit| run_of_visit[visit])
+        .collect();
+    runs::gather(events, &run_of_event)
 }
 
 /// Without stop numbers, only the direction shows that a trip id is used for the way back too.
@@ -126,7 +130,6 @@ fn split_at_turns(events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
                 .zip(event.direction_id)
                 .is_none_or(|(own, its)| own == its)
         };
-        // At the turn, the last events of one run may come after the first of the next.
         let run = match &runs[..] {
             [.., last] if goes_on(last) => Some(runs.len() - 1),
             [.., _, last] if event.time.seconds_since(last.1[0].time) < TURN_S => {
@@ -145,33 +148,58 @@ fn split_at_turns(events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
     runs.into_iter().map(|run| run.1).collect()
 }
 
+fn is_numbered(events: &[&StopEvent]) -> bool {
+    events.iter().all(|event| event.stop_sequence.is_some())
+}
+
 /// Orders a trip's events by visit, and keeps one of each. Counted riders may repeat within a file.
 fn drop_repeats(events: &mut Vec<&StopEvent>) {
-    let numbered = events.iter().all(|event| event.stop_sequence.is_some());
-    let key = |e: &StopEvent| {
+    let numbered = is_numbered(events);
+    let key = |event: &StopEvent| {
+        let stop = event.stop_id.filter(|_| !numbered);
         (
-            e.stop_sequence.filter(|_| numbered),
-            e.time,
-            e.event,
-            e.door,
-            e.device,
+            event.stop_sequence.filter(|_| numbered),
+            event.time,
+            stop,
+            event.event,
+            event.door,
+            event.device,
         )
     };
     events.sort_by_key(|event| key(event));
     events.dedup_by(|later, kept| {
         let is_count = matches!(kept.event, EventKind::Boarded | EventKind::Alighted);
-        key(later) == key(kept)
-            && (numbered || later.stop_id == kept.stop_id)
-            && !(is_count && later.file == kept.file)
+        key(later) == key(kept) && !(is_count && later.file == kept.file)
     });
+    if !numbered {
+        order_ties(events);
+    }
+}
+
+/// Events at two stops may share a second, or a minute. Then the file's order tells which came first.
+fn order_ties(events: &mut [&StopEvent]) {
+    for tied in events.chunk_by_mut(|a, b| a.time == b.time) {
+        if tied.iter().any(|event| event.stop_id != tied[0].stop_id) {
+            tied.sort_by_key(|event| (event.file, event.line));
+        }
+    }
+}
+
+/// Without stop numbers, a visit ends at another stop, or when a bus that has left arrives anew.
+fn same_visit(before: &StopEvent, event: &StopEvent) -> bool {
+    let had_left = matches!(before.event, EventKind::Depart | EventKind::Pass);
+    let arrives = event.event == EventKind::Arrive && event.time > before.time;
+    let passes = event.event == EventKind::Pass && event.time > before.time;
+    before.stop_id == event.stop_id && !(had_left && (arrives || passes))
 }
 
 fn build_trip(events: &[&StopEvent], fitted: [bool; 3], ledger: &mut Ledger) -> Trip {
-    let numbered = events.iter().all(|event| event.stop_sequence.is_some());
+    let numbered = is_numbered(events);
     let counted = |kind| events.iter().any(|event| event.event == kind).then_some(0);
     let blank = Visit {
         counted_on: counted(EventKind::Boarded),
         counted_off: counted(EventKind::Alighted),
+        time_source: TimeSource::Logged,
         ..Visit::default()
     };
     let mut scratch = Vec::new();
@@ -180,13 +208,12 @@ fn build_trip(events: &[&StopEvent], fitted: [bool; 3], ledger: &mut Ledger) -> 
             if numbered {
                 a.stop_sequence == b.stop_sequence
             } else {
-                a.stop_id == b.stop_id
+                same_visit(a, b)
             }
         })
         .map(|events| build_visit(events, blank.clone(), fitted, &mut scratch, ledger));
     Trip {
         id: events[0].trip_id,
-        planned_id: Some(events[0].trip_id),
         route: events
             .iter()
             .find_map(|event| event.route_id)
@@ -214,6 +241,9 @@ fn build_visit(
         .iter()
         .find_map(|event| event.stop_id)
         .unwrap_or_default();
+    visit.logged_route = first.route_id;
+    visit.logged_driver = first.driver_id;
+    visit.rows = events.len() as u32;
     visit.time = first.time;
     visit.passed = events.iter().all(|event| event.event == EventKind::Pass);
     for event in events {
@@ -261,9 +291,8 @@ fn build_visit(
                 code,
                 (first.file, first.line),
                 format!(
-                    "on trip {}, stop {}, the {} door {what}",
-                    first.trip_id,
-                    visit.stop,
+                    "{}, the {} door {what}",
+                    doors::at_stop(first.trip_id, visit.stop),
                     door.name()
                 ),
             );

@@ -1,5 +1,12 @@
-//! What each bus did, from its log.
+//! What each bus did, from events, stop rows or positions.
 
-mod doors;
+pub mod along;
+pub mod doors;
 pub mod events;
+pub mod openings;
+pub mod path;
+mod runs;
+pub mod stop_rows;
+pub mod streets;
+pub mod track;
 pub mod visit_records;

@@ -1,21 +1,20 @@
 //! TIDES stop_visits and trips_performed join the trips that events have built, or make their own.
 
 use super::doors;
-use crate::matching::{Draft, ledger::Ledger, resaved};
+use crate::matching::{draft::Draft, ledger::Ledger, resaved};
 use crate::model::{
     day::*,
     ids::*,
     notice::Code,
-    records::{TripRecord, VisitRecord},
+    records::{StopEvent, TripRecord, VisitRecord},
+    results::TimeSource,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+/// The first draft with each id.
 fn index_of(drafts: &[Draft]) -> FxHashMap<TripId, usize> {
-    drafts
-        .iter()
-        .enumerate()
-        .map(|(index, draft)| (draft.trip.id, index))
-        .collect()
+    let ids = drafts.iter().enumerate().rev();
+    ids.map(|(index, draft)| (draft.trip.id, index)).collect()
 }
 
 pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mut Ledger) {
@@ -34,14 +33,11 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
         let index = known.get(&first.trip_id).copied().unwrap_or_else(|| {
             let trip = Trip {
                 id: first.trip_id,
-                planned_id: Some(first.trip_id),
+
                 source: (first.file, first.line),
                 ..Trip::default()
             };
-            drafts.push(Draft {
-                trip,
-                ..Draft::default()
-            });
+            drafts.push(Draft::logged(trip));
             drafts.len() - 1
         });
         let draft = &mut drafts[index];
@@ -123,6 +119,10 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
         .counted_off
         .or(records.iter().find_map(|record| record.alightings));
     visit.passed = records.iter().all(|record| record.skipped) && !visit.doors.opened();
+    if visit.arrival.or(visit.departure).is_some() || visit.openings().next().is_some() {
+        visit.time_source = TimeSource::Logged;
+    }
+    visit.rows = distinct as u32;
     (visit, distinct)
 }
 
@@ -161,7 +161,11 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
                 (visit.counted_on.or(zeros.0), visit.counted_off.or(zeros.1));
             continue;
         };
-        (visit.entry, visit.exit, visit.time) = (logged.entry, logged.exit, logged.time);
+        visit.entry = logged.entry;
+        visit.exit = logged.exit;
+        visit.time = logged.time;
+        visit.time_source = logged.time_source;
+        visit.rows += logged.rows;
         if logged.doors.opened() || visit.doors == DoorLog::Silent {
             visit.doors = logged.doors;
         }
@@ -216,7 +220,7 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
 }
 
 /// TIDES events may name only the timetable's trip.
-pub fn name_as_performed(events: &mut [crate::model::records::StopEvent], trips: &[TripRecord]) {
+pub fn name_as_performed(events: &mut [StopEvent], trips: &[TripRecord]) {
     let mut performed: FxHashMap<_, Vec<&TripRecord>> = FxHashMap::default();
     trips.iter().for_each(|trip| {
         performed

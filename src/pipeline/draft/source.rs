@@ -1,51 +1,81 @@
 //! Drafts one `[[source]]` table.
 
-use super::{Draft, quoted, recognise};
+use super::{Draft, quoted, quoted_list, recognise};
 use crate::{
     error::listing,
     read::{
         codes::{self, Codes, Meaning, Values},
-        formats::{Format, door_log},
+        formats::{Format, door_log, positions},
         sample::Sample,
         text,
     },
 };
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// A column with more distinct values holds no codes, and might hold card numbers.
 const MOST_CODES: usize = 24;
 
-/// A header as it may be shown. In a file with no header it would be a row of data.
 pub fn headers(sample: &Sample) -> String {
-    listing(sample.header.iter().map(|name| {
-        text::excerpt(&if name.matches(char::is_numeric).count() > 3 {
-            text::shape(name)
-        } else {
-            name.clone()
-        })
-    }))
+    listing(sample.header.iter().map(|name| shown(name)))
+}
+
+/// A header as it may be shown. In a file with no header it would be a cell of data.
+fn shown(name: &str) -> String {
+    let may_be_card = name.matches(char::is_numeric).count() > 3;
+    text::excerpt(&if may_be_card {
+        text::shape(name)
+    } else {
+        name.to_owned()
+    })
+}
+
+/// A column whose cells are codes.
+struct Coded {
+    field: &'static str,
+    meanings: Vec<Meaning>,
+}
+
+fn coded_columns(format: Format) -> Vec<Coded> {
+    let coded = |field, meanings: &[Meaning]| Coded {
+        field,
+        meanings: meanings.to_vec(),
+    };
+    match format {
+        Format::DoorLog => vec![
+            coded("door", &codes::DOORS.map(|(meaning, _)| meaning)),
+            coded("event", &door_log::EVENTS.map(|(meaning, _)| meaning)),
+        ],
+        Format::Positions => {
+            let states = positions::DOOR_STATES.map(|(meaning, _)| meaning);
+            ["entry_door", "exit_door", "door"]
+                .map(|field| coded(field, &states))
+                .into()
+        }
+        Format::TapLog => vec![coded("rider_category", &[codes::ELDERLY])],
+        _ => Vec::new(),
+    }
 }
 
 impl Draft {
     /// A source that is not `sure` is written as a comment.
     pub(super) fn add_source(&mut self, format: Format, path: &str, sample: &Sample, sure: bool) {
-        let (layout, off) = (format.layouts()[0], if sure { "" } else { "# " });
+        let off = if sure { "" } else { "# " };
+        let layout = format.layouts().first();
         self.text += "\n";
-        self.comment(&format!(
-            "Read as {}. Columns: {}",
-            sample.encoding.unwrap_or("a binary table"),
-            headers(sample)
-        ));
-        if !sure {
+        if layout.is_some() {
+            let encoding = sample.encoding.unwrap_or("a binary table");
+            self.comment(&format!("Read as {encoding}. Columns: {}", headers(sample)));
+        }
+        if let Some(layout) = layout.filter(|_| !sure) {
             let missing = recognise::missing(layout, sample);
+            let missing = if missing.is_empty() {
+                "the other fields".to_owned()
+            } else {
+                listing(missing)
+            };
             self.doubt(format!(
-                "{path} may be a {}; name its columns for {}, and remove the # signs",
-                format.name(),
-                listing(if missing.is_empty() {
-                    vec!["card_id"]
-                } else {
-                    missing
-                })
+                "{path} may be a {}; name its columns for {missing}, and remove the # signs",
+                format.name()
             ));
         }
         self.text += &format!(
@@ -53,123 +83,112 @@ impl Draft {
             format.name(),
             quoted(path)
         );
-        if layout.standard {
+        let Some(layout) = layout.filter(|layout| !layout.standard && format != Format::Tides)
+        else {
             return;
-        }
+        };
+        let values = self.recognise_codes(format, path, sample);
         let columns = recognise::columns(layout, sample);
-        let coded = [
-            ("door", codes::DOORS.map(|door| door.0).to_vec()),
-            ("event", door_log::EVENTS.map(|event| event.0).to_vec()),
-            ("rider_category", vec![codes::ELDERLY]),
-        ];
-        let mut values = Vec::new();
-        for (field, meanings) in coded {
-            let Some(&(_, column)) = columns.iter().find(|found| found.0 == field) else {
-                continue;
-            };
-            let (known, unknown) = sort_codes(sample, column, &meanings);
-            if !unknown.is_empty() && (field != "rider_category" || known.is_empty()) {
-                let keys = listing(
-                    meanings
-                        .iter()
-                        .map(|meaning| meaning.name)
-                        .chain((field != "rider_category").then_some(codes::IGNORE.name)),
-                );
-                self.doubt(format!(
-                    "in {path}, what do these codes of `{}` mean: {}? List them under `values` as: {keys}",
-                    sample.header[column],
-                    listing(unknown)
-                ));
-            }
-            values.extend(known);
-        }
-        if values.iter().any(|value| value.0 == "entry_door") {
-            self.comment("Riders are taken to board at the front. Where they board at the back, swap the two doors.");
+        let has = |field: &str| columns.iter().any(|(name, _)| *name == field);
+        if values.contains_key("entry_door") {
+            self.comment("The front door is taken as the entry. Routes that board at the other are found from their taps.");
         }
         if format == Format::TapLog
-            && !columns
-                .iter()
-                .any(|found| ["vehicle_id", "trip_id", "stop_id"].contains(&found.0))
+            && !["vehicle_id", "trip_id", "stop_id", "stop_name"]
+                .into_iter()
+                .any(has)
         {
-            self.doubt(format!(
-                "in {path}, no column was found for vehicle_id, trip_id or stop_id, and a tap needs one of them"
-            ));
+            self.doubt(format!("in {path}, no column was found for vehicle_id, trip_id or stop_id, and a tap needs one of them"));
         }
-        let located = layout.locate(&sample.keys, &Default::default());
+        let located = layout.locate(&sample.keys, &BTreeMap::new());
         if let Some(cause) = layout
-            .overlooked(&sample.header, &located, &Default::default())
+            .overlooked(&sample.header, &located, &BTreeMap::new())
             .filter(|_| sure)
         {
             self.doubt(format!("in {path}, {cause}"));
         }
         self.text += &format!("{off}[source.columns]\n");
-        self.text.extend(columns.iter().map(|&(field, column)| {
-            format!("{off}{field} = {}\n", quoted(&sample.header[column]))
-        }));
+        for &(field, column) in &columns {
+            self.text += &format!("{off}{field} = {}\n", quoted(&sample.header[column]));
+        }
         let unmapped: Vec<_> = layout
             .fields
             .iter()
             .map(|field| field.name)
-            .filter(|name| columns.iter().all(|found| found.0 != *name))
+            .filter(|name| !has(name))
             .collect();
         if !unmapped.is_empty() {
             self.comment(&format!("Not found: {}", listing(unmapped)));
         }
+        let unread = (0..sample.header.len()).filter(|&column| !located.contains(&Some(column)));
+        let unread: Vec<_> = unread
+            .map(|column| shown(&sample.header[column]))
+            .filter(|name| !name.is_empty())
+            .collect();
+        if sure && !unread.is_empty() {
+            self.advice.found.push(format!("Not read in {path}: {}. If one is a door, a time or a bus, name it under `columns`.", listing(unread)));
+        }
         self.text += &format!("{off}[source.values]\n");
-        self.text.extend(values.iter().map(|(meaning, codes)| {
-            format!(
-                "{off}{meaning} = [{}]\n",
-                codes
-                    .iter()
-                    .map(|code| quoted(code))
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            )
-        }));
+        for (meaning, codes) in values {
+            self.text += &format!("{off}{meaning} = {}\n", quoted_list(&Vec::from_iter(codes)));
+        }
+    }
+
+    /// The sample's codes by meaning. Those that have none are doubts.
+    fn recognise_codes<'a>(
+        &mut self,
+        format: Format,
+        path: &str,
+        sample: &'a Sample,
+    ) -> BTreeMap<&'static str, BTreeSet<&'a str>> {
+        let layout = format.layouts()[0];
+        let mut values: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+        for Coded { field, meanings } in coded_columns(format) {
+            let Some(column) = recognise::column(layout, sample, field) else {
+                continue;
+            };
+            let named: Vec<_> = meanings
+                .iter()
+                .map(|meaning| (*meaning, meaning.name))
+                .collect();
+            let usual = Codes::new(&named, &Values::new());
+            let mut unknown = Vec::new();
+            for code in distinct_codes(sample, column) {
+                match usual.get(code) {
+                    Some(meaning) => _ = values.entry(meaning).or_default().insert(code),
+                    None => unknown.push(code),
+                }
+            }
+            // Most kinds of card mean nothing to us, so one that does is enough.
+            if unknown.is_empty() || values.contains_key(codes::ELDERLY.name) {
+                continue;
+            }
+            let ignore = (format == Format::DoorLog).then_some(codes::IGNORE.name);
+            let keys = listing(meanings.iter().map(|meaning| meaning.name).chain(ignore));
+            let (header, unknown) = (
+                &sample.header[column],
+                listing(unknown.iter().take(MOST_CODES)),
+            );
+            self.doubt(format!("in {path}, what do these codes of `{header}` mean: {unknown}? List them under `values` as: {keys}"));
+        }
+        // Some systems number the directions from 1. A timetable's own directions override these.
+        if let Some(column) = recognise::column(layout, sample, "direction_id")
+            && distinct_codes(sample, column).last() == Some(&"2")
+            && !distinct_codes(sample, column).contains("0")
+        {
+            values.insert("direction_0", BTreeSet::from(["1"]));
+            values.insert("direction_1", BTreeSet::from(["2"]));
+        }
+        values
     }
 }
 
-type Recognised<'a> = Vec<(&'static str, Vec<&'a str>)>;
-
-/// The column's codes by meaning, and those that have none.
-fn sort_codes<'a>(
-    sample: &'a Sample,
-    column: usize,
-    meanings: &[Meaning],
-) -> (Recognised<'a>, Vec<&'a str>) {
-    let cells = sample
-        .rows
-        .iter()
-        .filter_map(|row| row.get(column))
-        .map(String::as_str);
-    let distinct: BTreeSet<&str> = cells
-        .filter(|cell| {
-            !cell.is_empty()
-                && *cell != sample.header[column]
-                && cell.matches(char::is_numeric).count() <= 4
-        })
-        .collect();
-    let usual = Codes::new(
-        &meanings
-            .iter()
-            .map(|meaning| (*meaning, meaning.name))
-            .collect::<Vec<_>>(),
-        &Values::new(),
-    );
-    let meaning = |name: Option<&str>| {
-        distinct
-            .iter()
-            .copied()
-            .filter(|code| usual.get(code) == name)
-            .take(MOST_CODES)
-            .collect::<Vec<_>>()
+/// A cell with many digits is no code, and might be a card number.
+pub fn distinct_codes(sample: &Sample, column: usize) -> BTreeSet<&str> {
+    let is_code = |cell: &&str| {
+        !cell.is_empty()
+            && *cell != sample.header[column]
+            && cell.matches(char::is_numeric).count() <= 4
     };
-    (
-        meanings
-            .iter()
-            .map(|own| (own.name, meaning(Some(own.name))))
-            .filter(|own| !own.1.is_empty())
-            .collect(),
-        meaning(None),
-    )
+    sample.cells(column).filter(is_code).collect()
 }

@@ -14,10 +14,16 @@ use crate::{
 fields! {
     SERVICE_DATE: required "service_date" ["運行日", "調査日", "日付", "date"];
     TRIP: required "trip_id" ["trip_id_performed", "便コード", "便ID", "便番号", "便", "trip"];
-    SEQUENCE: optional "stop_sequence" ["trip_stop_sequence", "停留所順", "順序", "sequence", "seq"];
+    SEQUENCE: optional "stop_sequence" [
+        "trip_stop_sequence", "停留所順", "順序", "sequence", "seq",
+    ];
     STOP: optional "stop_id" ["停留所コード", "停留所ID", "停留所", "stop"];
-    ON: optional "boardings" ["boarding_1", "count_geton", "乗車人数", "乗車数", "乗車", "ons", "on"];
-    OFF: required "alightings" ["alighting_1", "count_getoff", "降車人数", "降車数", "降車", "offs", "off"];
+    ON: optional "boardings" [
+        "boarding_1", "count_geton", "乗車人数", "乗車数", "乗車", "ons", "on",
+    ];
+    OFF: required "alightings" [
+        "alighting_1", "count_getoff", "降車人数", "降車数", "降車", "offs", "off",
+    ];
     ON_REAR: optional "boarding_2";
     OFF_REAR: optional "alighting_2";
 }

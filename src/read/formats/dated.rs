@@ -19,7 +19,11 @@ impl Dated {
 
     pub(in crate::read) fn on(&mut self, date: ServiceDate) -> Result<&mut Records, RowError> {
         if self.0.len() >= limits::DAYS_IN_FILE && !self.0.contains_key(&date) {
-            return Err(RowError::TooManyDays);
+            let cause = format!(
+                "it spans more than {} service dates, the limit",
+                limits::DAYS_IN_FILE
+            );
+            return Err(RowError::PastLimit(cause));
         }
         Ok(self.0.entry(date).or_default())
     }

@@ -16,6 +16,8 @@ fields! {
     CARD: optional "ic_card_agency_identification_code" ["ICカード識別コード"];
     TICKET: optional "ticket_type" ["券種区分"];
     CLASS: optional "passenger_classification_type" ["利用者分類区分"];
+    PATTERN: optional "route_pattern_id" ["系統ID"];
+    ROUTE: optional "route_id" ["boarding_route_id", "経路ID"];
     TRIP: optional "trip_code" ["便コード"];
     VEHICLE: optional "vehicle_number" ["車両番号"];
     ON_STOP: optional "boarding_station_code" ["乗車駅(停留所)コード", "乗車停留所コード"];
@@ -58,7 +60,10 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             record_hash: payment::record_id(row, RECORD, &reading.key),
             card_hash: payment::card(row, CARD, &reading.key),
             trip_id: row.id(TRIP),
+            route_id: row.id(PATTERN).or(row.id(ROUTE)),
             stop_id: row.id(ON_STOP).or(row.id(ON_NAME)),
+            stop_name: row.id(ON_NAME),
+            alighting_stop_name: row.id(OFF_NAME),
             elderly: [CLASS, TICKET]
                 .iter()
                 .any(|&field| elderly.get(row.text(field)).is_some()),

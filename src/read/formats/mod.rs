@@ -1,14 +1,18 @@
 //! One module for each format. No format knows another.
 
-mod calendar;
 pub mod counts;
 mod dated;
 pub mod door_log;
 pub mod durations;
 pub mod gtfs;
+mod headers;
 pub mod mlit;
 pub mod network;
 mod payment;
+pub mod positions;
+pub mod realtime;
+mod service_days;
+pub mod stop_log;
 pub mod stops;
 mod strays;
 pub mod survey;
@@ -30,6 +34,9 @@ use crate::model::{ids::CardKey, notice::Notice};
 #[serde(rename_all = "kebab-case")]
 pub enum Format {
     DoorLog,
+    StopLog,
+    Positions,
+    GtfsRealtime,
     TapLog,
     Tides,
     Mlit,
@@ -48,6 +55,9 @@ impl Format {
     pub fn name(self) -> &'static str {
         match self {
             Self::DoorLog => "door-log",
+            Self::StopLog => "stop-log",
+            Self::Positions => "positions",
+            Self::GtfsRealtime => "gtfs-realtime",
             Self::TapLog => "tap-log",
             Self::Tides => "tides",
             Self::Mlit => "mlit",
@@ -56,9 +66,22 @@ impl Format {
         }
     }
 
+    /// Whether its files can say what the buses did.
+    pub fn logs_vehicles(self) -> bool {
+        self.has_positions() || matches!(self, Self::DoorLog | Self::StopLog)
+    }
+
+    /// Whether its files can hold positions.
+    pub fn has_positions(self) -> bool {
+        matches!(self, Self::Positions | Self::GtfsRealtime | Self::Tides)
+    }
+
     pub fn layouts(self) -> &'static [&'static Layout] {
         match self {
             Self::DoorLog => &[&door_log::LAYOUT],
+            Self::StopLog => &[&stop_log::LAYOUT],
+            Self::Positions => &[&positions::LAYOUT],
+            Self::GtfsRealtime => &[],
             Self::TapLog => &[&tap_log::LAYOUT],
             Self::Tides => tides::LAYOUTS,
             Self::Mlit => &[&mlit::LAYOUT],
@@ -71,10 +94,12 @@ impl Format {
     pub fn meanings(self) -> Vec<Meaning> {
         match self {
             Self::DoorLog => door_log::meanings(),
-            Self::TapLog => vec![super::codes::ELDERLY, tap_log::NO_RIDE],
+            Self::StopLog => super::codes::DIRECTIONS.map(|code| code.0).to_vec(),
+            Self::Positions => positions::DOOR_STATES.map(|code| code.0).to_vec(),
+            Self::TapLog => vec![super::codes::ELDERLY, tap_log::NO_RIDE, tap_log::TAP_OFF],
             Self::Mlit => vec![super::codes::ELDERLY],
             Self::Tides => tides::meanings(),
-            Self::Counts => Vec::new(),
+            Self::Counts | Self::GtfsRealtime => Vec::new(),
             Self::Survey => survey::MEANINGS.to_vec(),
         }
     }
@@ -82,12 +107,14 @@ impl Format {
     pub fn read(self, input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
         match self {
             Self::DoorLog => door_log::read(input, reading).map(strays::leave_out),
+            Self::StopLog => stop_log::read(input, reading).map(strays::leave_out),
+            Self::Positions => positions::read(input, reading).map(strays::leave_out),
             Self::TapLog => tap_log::read(input, reading).map(strays::leave_out),
             Self::Tides => tides::read(input, reading).map(strays::leave_out),
             Self::Mlit => mlit::read(input, reading).map(strays::leave_out),
             Self::Counts => counts::read(input, reading.options),
-            // A survey belongs to no service day.
-            Self::Survey => Ok(Scanned {
+            // A survey belongs to no service day, and snapshots are no table.
+            Self::Survey | Self::GtfsRealtime => Ok(Scanned {
                 value: Dated::default(),
                 rows: 0,
                 notices: Vec::new(),

@@ -1,7 +1,12 @@
 //! What the three formats of fare payments have in common.
 
 use crate::{
-    model::{ids::*, limits, notice::Code},
+    model::{
+        ids::*,
+        limits,
+        notice::Code,
+        time::{DAY_MS, Instant, ServiceDate},
+    },
     read::{
         layout::Field,
         row::{Row, RowError},
@@ -62,4 +67,21 @@ pub fn refuse_slipped(row: &Row, vehicle: Field, card: Field) -> Result<(), RowE
     } else {
         Ok(())
     }
+}
+
+/// When the rider of a tap at `boarded` left. A bare time of day may be after midnight.
+pub fn alighting_time(
+    row: &mut Row,
+    field: Field,
+    boarded: Instant,
+    date: ServiceDate,
+) -> Option<Instant> {
+    let time = row.aside(|row| row.dated_instant(field, Some(date)));
+    let (time, _) = row.or_noted(time)?;
+    let is_next_day = boarded.0 - time.0 > DAY_MS / 2;
+    Some(if is_next_day {
+        Instant(time.0 + DAY_MS)
+    } else {
+        time
+    })
 }

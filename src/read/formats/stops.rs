@@ -4,8 +4,7 @@ use crate::{
     model::{notice::Notice, timetable::Stop},
     read::{
         input::Input,
-        layout::{Field, Layout, fields},
-        row::Row,
+        layout::{Layout, fields},
         scan::{Options, Scanned, scan},
     },
 };
@@ -15,6 +14,8 @@ fields! {
     NAME: optional "stop_name" ["停留所名", "停留所名称", "名称", "name"];
     LATITUDE: required "stop_lat" ["緯度", "latitude", "lat"];
     LONGITUDE: required "stop_lon" ["経度", "longitude", "lon", "lng"];
+    CODE: optional "stop_code";
+    PARENT: optional "parent_station";
 }
 
 pub const LAYOUT: Layout = Layout::of(FIELDS);
@@ -22,26 +23,17 @@ pub const LAYOUT: Layout = Layout::of(FIELDS);
 pub fn read(input: &Input, options: &Options) -> Result<Scanned<Vec<Stop>>, Notice> {
     scan(input, &LAYOUT, options, |row, stops: &mut Vec<Stop>| {
         let stop_id = row.need(ID, row.id(ID))?;
-        let position = degrees(row, LATITUDE, 90.0).zip(degrees(row, LONGITUDE, 180.0));
-        // Systems write 0, 0 for a stop that was never surveyed.
-        let (stop_lat, stop_lon) = position.filter(|&p| p != (0.0, 0.0)).unzip();
+        let position = row.position(LATITUDE, LONGITUDE);
+        let position = row.or_noted(position);
         let stop_name = Some(row.verbatim(NAME).to_owned()).filter(|name| !name.is_empty());
         stops.push(Stop {
             stop_id,
             stop_name,
-            stop_lat,
-            stop_lon,
+            stop_lat: position.map(|position| position.latitude),
+            stop_lon: position.map(|position| position.longitude),
+            stop_code: row.id(CODE),
+            parent_station: row.id(PARENT),
         });
         Ok(())
     })
-}
-
-fn degrees(row: &mut Row, field: Field, largest: f64) -> Option<f64> {
-    let value = row.number(field).and_then(|value| match value {
-        Some(value) if value.abs() > largest => {
-            Err(row.is_not(field, &format!("degrees within ±{largest}")))
-        }
-        value => Ok(value),
-    });
-    row.or_noted(value)
 }

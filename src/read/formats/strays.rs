@@ -28,11 +28,7 @@ pub fn leave_out(mut scanned: Scanned<Dated>) -> Scanned<Dated> {
         else {
             return true;
         };
-        let places = (day.events.iter().map(|row| (row.file, row.line)))
-            .chain(day.visits.iter().map(|row| (row.file, row.line)))
-            .chain(day.trips.iter().map(|row| (row.file, row.line)))
-            .chain(day.taps.iter().map(|row| (row.file, row.line)))
-            .chain(day.counts.iter().map(|row| (row.file, row.line)));
+        let places = day.places().into_iter();
         let cause = format!("its date is {date}, far from the file's others, such as {usual}");
         scanned
             .notices

@@ -2,6 +2,7 @@
 
 use super::Dated;
 use crate::model::{
+    ids::TripId,
     records::StopEvent,
     time::{HOUR_S, Instant, ServiceDate},
 };
@@ -18,6 +19,7 @@ pub fn rebook(days: &mut Dated, cut: impl Fn(ServiceDate) -> Instant) {
         let since_s = |event: &StopEvent| event.time.seconds_since(cut);
         let mut tails: FxHashSet<_> = events
             .iter()
+            .filter(|event| event.trip_id != TripId::default())
             .filter(|event| (0.0..GAP_S).contains(&since_s(event)))
             .map(trip)
             .collect();

@@ -1,6 +1,6 @@
 //! A fare box's export: one row for each tap.
 
-use super::{Dated, Reading, payment};
+use super::{Dated, Reading, headers, payment};
 use crate::{
     model::{notice::Notice, records::Tap},
     read::{
@@ -13,24 +13,60 @@ use crate::{
 };
 
 fields! {
-    CARD: wanted "card_id" ["カードID", "カード番号", "カードNo", "ICカード番号", "ICカードID", "IDi", "IDm", "card", "card_number", "card_no", "card_serial", "token_id"];
-    TIME: required "time" ["利用日時", "乗車日時", "取引日時", "処理日時", "日時", "利用時刻", "乗車時刻", "時刻", "tap_time", "timestamp", "datetime", "transaction_time", "transaction_date_time", "event_timestamp"];
-    DATE: optional "date" ["利用日", "利用日付", "利用年月日", "乗車日", "乗車日付", "取引日", "日付", "年月日", "tap_date"];
+    CARD: wanted "card_id" [
+        "カードID", "カード番号", "カードNo", "ICカード番号", "ICカードID", "IDi", "IDm", "card",
+        "card_number", "card_no", "card_serial", "token_id",
+    ];
+    TIME: required "time" [
+        "利用日時", "乗車日時", "取引日時", "処理日時", "日時", "利用時刻", "乗車時刻", "時刻",
+        "tap_time", "timestamp", "datetime", "transaction_time", "transaction_date_time",
+        "event_timestamp", "boarding_time", "tap_on_time",
+    ];
+    DATE: optional "date" [
+        "利用日", "利用日付", "利用年月日", "乗車日", "乗車日付", "取引日", "日付", "年月日",
+        "tap_date",
+    ];
     SERVICE_DATE: optional "service_date" ["運行日", "営業日"];
-    VEHICLE: wanted "vehicle_id" ["車両番号", "車番", "車両ID", "車両コード", "車両", "号車", "vehicle", "vehicle_number", "vehicle_no", "bus", "bus_id", "bus_no"];
+    VEHICLE: wanted "vehicle_id" headers::VEHICLE;
+    ROUTE: optional "route_id" headers::ROUTE;
     TRIP: optional "trip_id" ["便コード", "便ID", "便番号", "trip", "trip_id_performed"];
     SEQUENCE: optional "stop_sequence" ["停留所順", "乗車停留所順", "trip_stop_sequence"];
-    STOP: optional "stop_id" ["乗車停留所コード", "乗車停留所ID", "停留所コード", "停留所ID", "乗車停留所", "stop"];
-    CATEGORY: optional "rider_category" ["券種", "券種区分", "利用者区分", "カード種別", "category", "card_type", "fare_type", "ticket_type"];
-    ACTION: optional "action" ["処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "fare_action"];
-    RIDERS: optional "riders" ["人数", "利用人数", "乗車人数", "num_riders", "rider_count", "passengers", "qty"];
-    RECORD: optional "transaction_id" ["取引ID", "取引番号", "明細ID", "明細番号", "連番", "tap_id", "record_id", "id"];
+    STOP: optional "stop_id" [
+        "乗車停留所コード", "乗車停留所ID", "停留所コード", "停留所ID", "乗車停留所", "stop",
+        "boarding_stop_id", "boarding_stop",
+    ];
+    STOP_NAME: optional "stop_name" [
+        "乗車停留所名", "乗車バス停名", "乗車バス停", "停留所名", "バス停名",
+        "boarding_stop_name",
+    ];
+    OFF_TIME: optional "alighting_time" [
+        "降車日時", "降車時刻", "tap_off_time", "exit_time", "off_time",
+    ];
+    OFF_STOP: optional "alighting_stop_id" [
+        "降車停留所コード", "降車停留所ID", "降車停留所", "alighting_stop", "tap_off_stop",
+        "exit_stop_id", "off_stop",
+    ];
+    OFF_NAME: optional "alighting_stop_name" ["降車停留所名", "降車バス停名", "降車バス停"];
+    CATEGORY: optional "rider_category" [
+        "券種", "券種区分", "利用者区分", "カード種別", "category", "card_type", "fare_type",
+        "ticket_type",
+    ];
+    ACTION: optional "action" [
+        "処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "fare_action",
+        "乗降区分",
+    ];
+    RIDERS: optional "riders" [
+        "人数", "利用人数", "乗車人数", "num_riders", "rider_count", "passengers", "qty",
+    ];
+    RECORD: optional "transaction_id" [
+        "取引ID", "取引番号", "明細ID", "明細番号", "連番", "tap_id", "record_id", "id",
+    ];
 }
 
 pub const LAYOUT: Layout = Layout {
-    fields: FIELDS,
     personal: true,
     standard: false,
+    ..Layout::of(FIELDS)
 };
 
 /// Actions that are no boarding.
@@ -43,20 +79,36 @@ pub const NO_RIDE: Meaning = meaning(
         "入金",
         "発売",
         "払戻",
-        "降車",
         "top-up",
         "topup",
         "reload",
         "add",
         "purchase",
         "refund",
+    ],
+);
+
+/// Actions that end a ride.
+pub const TAP_OFF: Meaning = meaning(
+    "tap_off",
+    &[
+        "降車",
+        "降",
+        "出場",
         "exit",
+        "off",
+        "out",
+        "tap-out",
+        "check-out",
+        "alight",
+        "alighting",
     ],
 );
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
     let no_ride = Codes::new(&[(NO_RIDE, ())], reading.values);
+    let tap_off = Codes::new(&[(TAP_OFF, ())], reading.values);
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         if no_ride.get(row.text(ACTION)).is_some() {
             return Err(RowError::ignored("its action is no boarding"));
@@ -67,9 +119,10 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         let (service_date, written_date) = (row.date(SERVICE_DATE)?, row.date(DATE)?);
         let time = match written_date {
             Some(date) => row.calendar_instant(TIME, date)?,
-            None => row.dated_instant(TIME, service_date)?,
+            None => row.dated_instant(TIME, service_date.or(row.date_in_name()))?,
         };
         let (time, calendar_date) = row.need(TIME, time)?;
+        let alighting_time = payment::alighting_time(row, OFF_TIME, time, calendar_date);
         let tap = Tap {
             file: row.file(),
             line: row.line(),
@@ -79,7 +132,13 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             card_hash: payment::card(row, CARD, &reading.key),
             dated: service_date.is_some(),
             trip_id: row.id(TRIP),
+            route_id: row.id(ROUTE),
             stop_id: row.id(STOP),
+            stop_name: row.id(STOP_NAME),
+            alighting_stop_id: row.id(OFF_STOP),
+            alighting_stop_name: row.id(OFF_NAME),
+            is_tap_off: tap_off.get(row.text(ACTION)).map(|()| true),
+            alighting_time,
             elderly: elderly.get(row.text(CATEGORY)).is_some(),
             time,
             vehicle_id,

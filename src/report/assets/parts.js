@@ -1,7 +1,7 @@
 // What every page is built from. Users' text goes in as text, never as markup.
 
 /** Told apart by colour-blind readers, and in grey print by their order. */
-const COLOURS = ["#0b6aa2", "#d9730d", "#1b8a68", "#b0457f", "#5aa9dd", "#8a6d1d", "#6b5fb5", "#8894a0"];
+const COLOURS = ["#0b6aa2", "#d9730d", "#1b8a68", "#b0457f", "#5aa9dd", "#8a6d1d", "#6b5fb5", "#8894a0", "#c9ced4"];
 const reader = { language: (location.hash === "#ja" || (location.hash !== "#en" && navigator.language.startsWith("ja"))) ? 1 : 0 };
 
 const undrawn = /** @type {{ node: HTMLElement, traces: object[], layout: object }[]} */ ([]);

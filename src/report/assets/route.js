@@ -61,7 +61,7 @@ function drawRiders(parent, data, detail, names, stops) {
     byStop(names, t("load"), stops.map((s) => s.load), { line: { color: COLOURS[2] } }),
   ], { x: "stop", y: "riders_a_bus", stops: names });
   const kinds = data.evidence.map((name, kind) => ({ name, kind, shares: stops.map(({ slot }) => detail.evidence[slot][kind]) })).filter((kind) => sum(kind.shares) > 0);
-  chart(block(parent, t("evidence_title"), t("evidence_note")), kinds.map(({ name, kind, shares }) => byStop(names, known(`evidence_${name}`), shares, { type: "bar", marker: { color: COLOURS[[2, 3, 5, 0, 4, 1, 6, 7][kind]] } })),
+  chart(block(parent, t("evidence_title"), t("evidence_note")), kinds.map(({ name, kind, shares }) => byStop(names, known(`evidence_${name}`), shares, { type: "bar", marker: { color: COLOURS[[2, 3, 5, 0, 4, 1, 6, 7, 8][kind]] } })),
     { x: "stop", y: "percent", stops: names, height: 200, layout: { barmode: "stack", showlegend: true } });
 }
 

@@ -32,14 +32,18 @@ pub const LAYOUT: Layout = Layout {
 
 pub const BOARDING: Meaning = meaning("boarding", &["Enter", "Transfer entrance"]);
 
+pub const TAP_OFF: Meaning = meaning("tap_off", &["Exit", "Transfer exit"]);
+
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let (boarding, elderly) = (
         Codes::new(&[(BOARDING, ())], reading.values),
         Codes::new(&[(ELDERLY, ())], reading.values),
     );
+    let tap_off = Codes::new(&[(TAP_OFF, ())], reading.values);
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
-        if row.has(ACTION) && boarding.get(row.text(ACTION)).is_none() {
+        let is_boarding = !row.has(ACTION) || boarding.get(row.text(ACTION)).is_some();
+        if !is_boarding && tap_off.get(row.text(ACTION)).is_none() {
             return Err(RowError::ignored(
                 "its `fare_action` is not a boarding; `values.boarding` lists those that are",
             ));
@@ -61,6 +65,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
                 payment::card(row, CARD, &reading.key)
             },
             dated: true,
+            is_tap_off: (!is_boarding).then_some(true),
             trip_id: optional_id(row, TRIP),
             stop_id: optional_id(row, STOP),
             elderly: elderly.get(row.text(CATEGORY)).is_some(),

@@ -5,7 +5,7 @@ mod passenger_events;
 mod stop_visits;
 mod trips_performed;
 
-use super::{Dated, Reading};
+use super::{Dated, Reading, positions};
 use crate::{
     model::{ids::Id, notice::Notice, time::ServiceDate},
     read::{
@@ -21,7 +21,8 @@ use crate::{
 type Reader = fn(&Input, &Reading) -> Result<Scanned<Dated>, Notice>;
 
 /// Each table's name, a column that the tables after it lack, and its reader.
-const TABLES: [(&str, &str, Reader); 4] = [
+const TABLES: [(&str, &str, Reader); 5] = [
+    ("vehicle_locations", "location_ping_id", positions::read),
     (
         "fare_transactions",
         "transaction_id",
@@ -37,8 +38,7 @@ const TABLES: [(&str, &str, Reader); 4] = [
 ];
 
 /// The standard's other tables and descriptors, which may lie in the same folder.
-const UNUSED: [&str; 10] = [
-    "vehicle_locations",
+const UNUSED: [&str; 9] = [
     "vehicles",
     "vehicle_train_cars",
     "train_cars",
@@ -51,6 +51,7 @@ const UNUSED: [&str; 10] = [
 ];
 
 pub const LAYOUTS: &[&Layout] = &[
+    &positions::LAYOUT,
     &fare_transactions::LAYOUT,
     &passenger_events::LAYOUT,
     &stop_visits::LAYOUT,
@@ -61,13 +62,18 @@ pub fn meanings() -> Vec<Meaning> {
     codes::DOORS
         .iter()
         .map(|door| door.0)
-        .chain([codes::ELDERLY, fare_transactions::BOARDING])
+        .chain([
+            codes::ELDERLY,
+            fare_transactions::BOARDING,
+            fare_transactions::TAP_OFF,
+        ])
         .collect()
 }
 
 /// The table whose header this is.
 pub fn table_of(sample: &Sample) -> Option<&'static str> {
-    let is_tides = sample.has("service_date") && !sample.has("location_ping_id")
+    let is_tides = sample.has("service_date")
+        || sample.has("location_ping_id")
         || sample.has("transaction_id")
         || sample.has("event_type");
     TABLES

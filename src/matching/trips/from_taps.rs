@@ -1,0 +1,243 @@
+//! With no vehicle log, every planned trip is taken to have run, and the taps are shared among them.
+
+use super::{
+    chains::{self, Costs, Sighting},
+    choice::{self, Candidate, Earliness},
+    patterns::DayPlan,
+    plan, timing,
+};
+use crate::{
+    matching::{Reference, Setting, ledger::Ledger, taps::rides::Boarder},
+    model::{day::*, ids::*, notice::Code, records::Tap, results::TimeSource},
+};
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
+
+/// What a chain gains for each halt with taps. It outweighs any delay that a first round allows.
+const HALT_GAIN: f64 = 16.0;
+const COSTS: Costs = Costs {
+    // Nobody taps at most stops.
+    missed_stop: 0.0,
+    missed_end_stop: 0.0,
+    stray_sighting: HALT_GAIN,
+    other_route: HALT_GAIN / 2.0,
+    // A long pause between taps is the bus's next round of the same route.
+    long_pause: f64::MAX,
+    boardings_only: true,
+    streets: None,
+};
+/// Taps at one stop that are further apart than this belong to two halts.
+const LONGEST_HALT_S: f64 = 600.0;
+/// A tap that no chain explains takes the nearest trip up to this cost of delay: about an hour late.
+const HIGHEST_COST: f64 = 45.0;
+/// What such a tap pays for a trip that another bus has run, or that is on another route.
+const OTHER_BUS_COST: f64 = 6.0;
+const OTHER_ROUTE_COST: f64 = 12.0;
+
+/// A stop of one of the day's departures.
+#[derive(Clone, Copy)]
+struct Boarding {
+    departure: usize,
+    stop: usize,
+}
+
+/// One bus's taps in order of time, by halt.
+type Halts<'a> = Vec<&'a [Tap]>;
+
+/// The day's planned trips with their riders, by vehicle and time.
+pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger) -> Vec<Trip> {
+    let reference = setting.reference;
+    let Some(source) = taps.first().map(|tap| (tap.file, tap.line)) else {
+        return Vec::new();
+    };
+    let plan = DayPlan::new(setting);
+    let mut trips = Vec::new();
+    for departure in &plan.departures {
+        trips.push(Trip {
+            unobserved: true,
+            source,
+            ..plan::as_planned(departure.run, setting)
+        });
+    }
+    for tap in &mut taps {
+        tap.stop_id = tap.stop_id.or_else(|| numbered_stop(tap, reference));
+    }
+    let bus_of = |tap: &Tap| tap.vehicle_id.map(|id| as_number(id.as_str()));
+    taps.sort_by_key(bus_of);
+    let same_halt =
+        |a: &Tap, b: &Tap| a.stop_id == b.stop_id && b.time.seconds_since(a.time) <= LONGEST_HALT_S;
+    let buses = taps.chunk_by(|a, b| a.vehicle_id.is_some() && bus_of(a) == bus_of(b));
+    let buses: Vec<Halts> = buses.map(|own| own.chunk_by(same_halt).collect()).collect();
+    let chained = follow_buses(&buses, &plan, reference);
+    for (halts, boardings) in buses.iter().zip(&chained) {
+        for (&halt, boarding) in boardings {
+            let trip = &mut trips[boarding.departure];
+            trip.vehicle = halts[0][0].vehicle_id;
+            trip.visits[boarding.stop].time = halts[halt][halts[halt].len() - 1].time;
+            trip.visits[boarding.stop].time_source = TimeSource::Taps;
+        }
+    }
+    for trip in &mut trips {
+        timing::place_visits(&mut trip.visits, setting.start);
+    }
+    let mut boarder = Boarder::new(trips.len(), reference);
+    for (halts, boardings) in buses.iter().zip(&chained) {
+        for (index, halt) in halts.iter().enumerate() {
+            for tap in *halt {
+                match boardings
+                    .get(&index)
+                    .copied()
+                    .or_else(|| nearest_trip(tap, &plan, &trips, reference))
+                {
+                    Some(at) => boarder.board(tap, &mut trips, at.departure, at.stop, ledger),
+                    None => ledger.leave_out(
+                        Code::UnmatchedTap,
+                        (tap.file, tap.line),
+                        1,
+                        why_unmatched(tap, reference),
+                    ),
+                }
+            }
+        }
+    }
+    for trip in &mut trips {
+        trip.rides.sort_by_key(|ride| (ride.origin, ride.time));
+    }
+    trips.sort_by_key(|trip| (trip.vehicle, trip.start(), trip.id));
+    trips
+}
+
+/// The stop of a tap that gives only its trip and the stop's number.
+fn numbered_stop(tap: &Tap, reference: &Reference) -> Option<StopId> {
+    let stops = &reference.timetable.trips[&reference.trips.find(tap.trip_id?)?].stops;
+    Some(
+        stops
+            .iter()
+            .find(|stop| Some(stop.sequence) == tap.stop_sequence)?
+            .stop,
+    )
+}
+
+fn sightings_of(halts: &Halts, reference: &Reference) -> Vec<Sighting> {
+    let mut sightings = Vec::new();
+    for (source, halt) in halts.iter().enumerate() {
+        let (first, last) = (&halt[0], &halt[halt.len() - 1]);
+        for &pole in reference.stops.poles(first.stop_id.unwrap_or_default()) {
+            sightings.push(Sighting {
+                pole,
+                source,
+                came: first.time,
+                left: last.time,
+                due: last.time,
+                route: last.route_id.and_then(|route| reference.routes.find(route)),
+                trip: last.trip_id.and_then(|trip| reference.trips.find(trip)),
+                gain: HALT_GAIN,
+                ..Sighting::default()
+            });
+        }
+    }
+    sightings
+}
+
+/// For each bus, where in the plan its halts were, by the order of their stops and their times.
+fn follow_buses(
+    buses: &[Halts],
+    plan: &DayPlan,
+    reference: &Reference,
+) -> Vec<BTreeMap<usize, Boarding>> {
+    let patterns = reference.patterns();
+    let candidates_of = |halts: &Halts| {
+        let has_bus = halts[0][0].vehicle_id.is_some();
+        let sightings = if has_bus {
+            sightings_of(halts, reference)
+        } else {
+            Vec::new()
+        };
+        let mut candidates = Vec::new();
+        for chain in chains::find(&sightings, patterns, &COSTS) {
+            let candidate =
+                Candidate::new(chain, &sightings, false, plan, Earliness::BY_READER_CLOCK);
+            candidates.push(candidate.keeping_its_ends(&sightings));
+        }
+        (sightings, candidates)
+    };
+    let (sightings, candidates): (Vec<_>, Vec<_>) = buses.par_iter().map(candidates_of).unzip();
+    let mut all = Vec::new();
+    for (found, sightings) in choice::choose(&candidates, plan, &FxHashSet::default())
+        .iter()
+        .zip(&sightings)
+    {
+        let mut boardings = BTreeMap::new();
+        for trip in found {
+            let Some(departure) = trip.departure else {
+                continue;
+            };
+            for own in &trip.chain.matches {
+                boardings.insert(
+                    sightings[own.sighting].source,
+                    Boarding {
+                        departure,
+                        stop: own.stop,
+                    },
+                );
+            }
+        }
+        all.push(boardings);
+    }
+    all
+}
+
+fn nearest_trip(
+    tap: &Tap,
+    plan: &DayPlan,
+    trips: &[Trip],
+    reference: &Reference,
+) -> Option<Boarding> {
+    let route = tap.route_id.and_then(|route| reference.routes.find(route));
+    let named = tap.trip_id.and_then(|trip| reference.trips.find(trip));
+    let calls = reference
+        .stops
+        .poles(tap.stop_id?)
+        .iter()
+        .flat_map(|&pole| reference.patterns().calls_at(pole));
+    let mut least_cost = HIGHEST_COST;
+    let mut nearest = None;
+    for call in calls.filter(|call| call.takes_riders) {
+        for departure in plan.of_pattern(call.pattern) {
+            let trip = &trips[departure];
+            let mut cost = Earliness::BY_READER_CLOCK
+                .cost(tap.time.seconds_since(trip.visits[call.stop].time));
+            if trip
+                .vehicle
+                .zip(tap.vehicle_id)
+                .is_some_and(|(own, its)| own != its)
+            {
+                cost += OTHER_BUS_COST;
+            }
+            if route.is_some_and(|route| route != trip.route) {
+                cost += OTHER_ROUTE_COST;
+            }
+            if named.is_some() && named == trip.planned_id {
+                cost -= HIGHEST_COST;
+            }
+            if cost < least_cost {
+                least_cost = cost;
+                nearest = Some(Boarding {
+                    departure,
+                    stop: call.stop,
+                });
+            }
+        }
+    }
+    nearest
+}
+
+fn why_unmatched(tap: &Tap, reference: &Reference) -> String {
+    let cause = match tap.stop_id {
+        None => "it names no stop, and there is no vehicle log to find one by",
+        Some(stop) if reference.stops.poles(stop).is_empty() => "its stop is not in the timetable",
+        Some(_) => "no trip is planned to leave its stop about then",
+    };
+    cause.to_owned()
+}

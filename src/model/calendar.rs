@@ -1,0 +1,205 @@
+//! A feed's calendar: which services run on a date, and which dates are holidays.
+
+use super::{ids::ServiceId, time::ServiceDate};
+use chrono::Datelike;
+use std::collections::{BTreeMap, BTreeSet};
+
+const SUNDAY: usize = 6;
+
+#[derive(Debug, Default)]
+pub struct Calendar {
+    pub services: BTreeMap<ServiceId, Service>,
+}
+
+#[derive(Debug, Default)]
+pub struct Service {
+    pub trips: usize,
+    pub span: Option<DateSpan>,
+    /// From Monday.
+    pub weekdays: [bool; 7],
+    /// Whether it runs, on the dates where the week does not say.
+    pub exceptions: BTreeMap<ServiceDate, bool>,
+}
+
+/// A first and a last date, both included.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct DateSpan {
+    pub first: ServiceDate,
+    pub last: ServiceDate,
+}
+
+impl DateSpan {
+    pub fn contains(self, date: ServiceDate) -> bool {
+        self.first <= date && date <= self.last
+    }
+}
+
+impl Service {
+    fn runs_on(&self, date: ServiceDate) -> bool {
+        let in_span = self.span.is_some_and(|span| span.contains(date));
+        let usually = in_span && self.weekdays[weekday(date)];
+        self.exceptions.get(&date).copied().unwrap_or(usually)
+    }
+
+    /// About how many times it runs on each day of the week.
+    fn days_run(&self) -> [i64; 7] {
+        let weeks = self
+            .span
+            .map_or(0, |span| span.last.days_since(span.first) / 7 + 1);
+        let mut days = self.weekdays.map(|runs| weeks * i64::from(runs));
+        for (&date, &runs) in &self.exceptions {
+            days[weekday(date)] += if runs { 1 } else { -1 };
+        }
+        days
+    }
+}
+
+fn weekday(date: ServiceDate) -> usize {
+    date.0.weekday().num_days_from_monday() as usize
+}
+
+impl Calendar {
+    fn exceptional_dates(&self) -> BTreeSet<ServiceDate> {
+        let services = self.services.values();
+        services
+            .flat_map(|service| service.exceptions.keys().copied())
+            .collect()
+    }
+
+    /// `None` for a feed without a calendar.
+    pub fn span(&self) -> Option<DateSpan> {
+        let mut dates = self.exceptional_dates();
+        for span in self.services.values().filter_map(|service| service.span) {
+            dates.extend([span.first, span.last]);
+        }
+        Some(DateSpan {
+            first: *dates.first()?,
+            last: *dates.last()?,
+        })
+    }
+
+    /// The services that have trips on a date. Without a calendar, all run every day. A date
+    /// outside the calendar is taken to run as the nearest same weekday inside it.
+    pub fn running(&self, date: ServiceDate) -> BTreeSet<ServiceId> {
+        let Some(span) = self.span() else {
+            return self.services.keys().copied().collect();
+        };
+        let weeks_early = (span.first.days_since(date).max(0) + 6) / 7;
+        let weeks_late = (date.days_since(span.last).max(0) + 6) / 7;
+        self.listed_on(date.plus_days(7 * (weeks_early - weeks_late)))
+    }
+
+    fn listed_on(&self, date: ServiceDate) -> BTreeSet<ServiceId> {
+        let mut running = BTreeSet::new();
+        for (&id, service) in &self.services {
+            if service.trips > 0 && service.runs_on(date) {
+                running.insert(id);
+            }
+        }
+        running
+    }
+
+    /// The dates, other than Sundays, that run a Sunday's service.
+    pub fn holidays(&self) -> BTreeSet<ServiceDate> {
+        let days_run = self
+            .services
+            .iter()
+            .map(|(&id, service)| (id, service.days_run()))
+            .collect();
+        let mut dates = self.exceptional_dates();
+        dates.retain(|&date| {
+            self.copies_a_sunday(date) || self.borrows_from_sundays(date, &days_run)
+        });
+        dates
+    }
+
+    /// The same services as a nearby Sunday, and not those that this weekday usually has.
+    fn copies_a_sunday(&self, date: ServiceDate) -> bool {
+        let own = self.listed_on(date);
+        let times_seen = |days: &[i64]| {
+            days.iter()
+                .filter(|&&days| self.listed_on(date.plus_days(days)) == own)
+                .count()
+        };
+        let to_sunday = (SUNDAY - weekday(date)) as i64;
+        let like_sunday = times_seen(&[to_sunday - 7, to_sunday]) > 0;
+        // Holidays come in runs, so one other week with these services does not make them usual.
+        let is_usual = times_seen(&[-21, -14, -7, 7, 14, 21]) > 1;
+        !own.is_empty() && to_sunday > 0 && like_sunday && !is_usual
+    }
+
+    /// Most trips belong to services that run far more often on Sundays than on that weekday.
+    fn borrows_from_sundays(
+        &self,
+        date: ServiceDate,
+        days_run: &BTreeMap<ServiceId, [i64; 7]>,
+    ) -> bool {
+        let mut trips = 0;
+        let mut borrowed = 0;
+        for id in self.listed_on(date) {
+            let days = days_run[&id];
+            trips += self.services[&id].trips;
+            if days[SUNDAY] > 2 * days[weekday(date)].max(1) {
+                borrowed += self.services[&id].trips;
+            }
+        }
+        2 * borrowed > trips
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::ids::Id;
+
+    fn april(day: u32) -> ServiceDate {
+        format!("2025-04-{day:02}").parse().unwrap()
+    }
+
+    /// Most trips run daily. On Tuesday the 29th, Sunday's few take the place of the weekday's few.
+    fn mostly_daily() -> Calendar {
+        let span = Some(DateSpan {
+            first: april(1),
+            last: april(30),
+        });
+        let service =
+            |trips, runs: fn(usize) -> bool, exceptions: &[(ServiceDate, bool)]| Service {
+                trips,
+                span,
+                weekdays: std::array::from_fn(runs),
+                exceptions: exceptions.iter().copied().collect(),
+            };
+        let services = [
+            ("daily", service(90, |_| true, &[])),
+            (
+                "weekday",
+                service(9, |day| day < SUNDAY, &[(april(29), false)]),
+            ),
+            (
+                "sunday",
+                service(4, |day| day == SUNDAY, &[(april(29), true)]),
+            ),
+            ("fair", service(2, |_| false, &[(april(16), true)])),
+        ];
+        Calendar {
+            services: services
+                .into_iter()
+                .map(|(id, own)| (ServiceId::new(id), own))
+                .collect(),
+        }
+    }
+
+    #[test]
+    fn a_holiday_is_found_though_most_trips_run_daily() {
+        assert_eq!(mostly_daily().holidays(), BTreeSet::from([april(29)]));
+    }
+
+    #[test]
+    fn a_date_past_the_calendar_runs_as_its_weekday_last_did() {
+        let running = mostly_daily().running("2025-06-01".parse().unwrap());
+        assert_eq!(
+            running,
+            BTreeSet::from(["daily", "sunday"].map(ServiceId::new))
+        );
+    }
+}

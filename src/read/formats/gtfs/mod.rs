@@ -1,0 +1,179 @@
+//! GTFS and GTFS-JP.
+
+mod calendar;
+mod shapes;
+mod stop_times;
+
+use super::stops;
+use crate::{
+    error::listing,
+    model::{
+        ids::*,
+        notice::{Code, Notice},
+        timetable::*,
+    },
+    read::{
+        input::Input,
+        layout::{Layout, fields},
+        scan::{Options, Scanned, scan},
+    },
+};
+use calendar::StatedDates;
+use rustc_hash::FxHashMap;
+
+/// `shapes.txt` is often the largest table, and only positions need it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shapes {
+    Read,
+    Skip,
+}
+
+/// Whether the input is the feed's table of that name.
+pub fn is_table(input: &Input, table: &str) -> bool {
+    input.base_name().split('.').next() == Some(table)
+}
+
+/// Whether a file in a feed's folder may be one of its tables, whether or not we read it.
+pub fn is_table_name(name: &str) -> bool {
+    const READ: [&str; 10] = [
+        "agency",
+        "stops",
+        "routes",
+        "trips",
+        "stop_times",
+        "frequencies",
+        "shapes",
+        "calendar",
+        "calendar_dates",
+        "feed_info",
+    ];
+    name.ends_with(".txt") || READ.contains(&name.split('.').next().unwrap_or_default())
+}
+
+/// `inputs` are the files of the feed, and `feed` its name.
+pub fn read(
+    feed: FileName,
+    inputs: &[Input],
+    options: &Options,
+    shapes: Shapes,
+) -> Result<(Timetable, Vec<Notice>), Notice> {
+    let find = |table: &str| inputs.iter().find(|input| is_table(input, table));
+    let need = |table: &str| {
+        find(table).ok_or_else(|| {
+            let found = listing(inputs.iter().map(Input::base_name));
+            let cause = format!("the feed has no {table}.txt; found: {found}");
+            Notice::new(Code::UnreadableFile, cause).in_file(feed)
+        })
+    };
+    if inputs
+        .iter()
+        .filter(|input| is_table(input, "stop_times"))
+        .count()
+        > 1
+    {
+        let cause = "it holds several feeds; unpack it, or give each an archive of its own";
+        return Err(Notice::new(Code::UnreadableFile, cause).in_file(feed));
+    }
+    let mut timetable = Timetable::default();
+    let mut notices = Vec::new();
+    for stop in keep(stops::read(need("stops")?, options)?, &mut notices) {
+        timetable.stops.insert(stop.stop_id, stop);
+    }
+    timetable.trips = keep(trips(need("trips")?, options)?, &mut notices);
+    notices.extend(stop_times::read(
+        need("stop_times")?,
+        options,
+        &mut timetable.trips,
+    )?);
+    if let Some(input) = find("frequencies") {
+        notices.extend(stop_times::read_frequencies(
+            input,
+            options,
+            &mut timetable.trips,
+        )?);
+    }
+    if let Some(input) = find("routes") {
+        timetable.routes = keep(routes(input, options)?, &mut notices);
+    }
+    if let Some(input) = find("shapes").filter(|_| shapes == Shapes::Read) {
+        timetable.shapes = keep(shapes::read(input, options)?, &mut notices);
+    }
+    for trip in timetable.trips.values() {
+        timetable
+            .calendar
+            .services
+            .entry(trip.service)
+            .or_default()
+            .trips += 1;
+    }
+    for input in ["calendar", "calendar_dates"].into_iter().filter_map(find) {
+        notices.extend(calendar::read_services(
+            input,
+            options,
+            &mut timetable.calendar,
+        )?);
+    }
+    let stated = match find("feed_info") {
+        Some(input) => keep(StatedDates::read(input, options)?, &mut notices),
+        None => StatedDates::default(),
+    };
+    timetable.dates = stated.or(timetable.calendar.span());
+    Ok((timetable, notices))
+}
+
+fn keep<T>(scanned: Scanned<T>, notices: &mut Vec<Notice>) -> T {
+    notices.extend(scanned.notices);
+    scanned.value
+}
+
+type Trips = FxHashMap<TripId, PlannedTrip>;
+
+fn trips(input: &Input, options: &Options) -> Result<Scanned<Trips>, Notice> {
+    fields! {
+        TRIP: required "trip_id";
+        ROUTE: required "route_id";
+        DIRECTION: optional "direction_id";
+        SERVICE: optional "service_id";
+        SHAPE: optional "shape_id";
+    }
+    scan(
+        input,
+        &Layout::of(FIELDS),
+        options,
+        |row, trips: &mut Trips| {
+            let trip = PlannedTrip {
+                route: row.need(ROUTE, row.id(ROUTE))?,
+                direction: row.direction(DIRECTION),
+                service: row.id(SERVICE).unwrap_or_default(),
+                shape: row.id(SHAPE),
+                ..PlannedTrip::default()
+            };
+            trips.insert(row.need(TRIP, row.id(TRIP))?, trip);
+            Ok(())
+        },
+    )
+}
+
+fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notice> {
+    fields! {
+        ROUTE: required "route_id";
+        SHORT: optional "route_short_name";
+        LONG: optional "route_long_name";
+        AGENCY: optional "agency_id";
+    }
+    scan(
+        input,
+        &Layout::of(FIELDS),
+        options,
+        |row, routes: &mut Vec<_>| {
+            let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
+            let agency_id = Some(row.text(AGENCY).to_owned()).filter(|id| !id.is_empty());
+            routes.push(Route {
+                route_id: row.need(ROUTE, row.id(ROUTE))?,
+                route_name: name.trim().to_owned(),
+                agency_id,
+            });
+            Ok(())
+        },
+    )
+}

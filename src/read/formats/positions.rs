@@ -1,0 +1,125 @@
+//! Raw positions: one row each time that a bus reports where it is.
+
+use super::{Dated, Reading, headers, service_days::ServiceDays};
+use crate::{
+    model::{limits, notice::Notice, records::Ping},
+    read::{
+        codes::{Codes, Meaning, meaning},
+        input::Input,
+        layout::{Field, Layout, fields},
+        row::{Row, RowError},
+        scan::{Scanned, scan},
+        text,
+    },
+};
+
+fields! {
+    VEHICLE: required "vehicle_id" headers::VEHICLE;
+    TIME: required "time" [
+        "日時", "測位日時", "測位時刻", "取得日時", "GPS日時", "GPS時刻", "記録日時", "送信日時",
+        "時刻", "timestamp", "event_timestamp", "datetime", "gps_time", "recorded_at",
+    ];
+    LATITUDE: required "latitude" ["緯度", "lat", "gps_lat", "gps_latitude"];
+    LONGITUDE: required "longitude" ["経度", "lon", "lng", "long", "gps_lon", "gps_longitude"];
+    SERVICE_DATE: optional "service_date" ["運行日", "営業日"];
+    DATE: optional "date" ["日付", "年月日", "測位日"];
+    TRIP: optional "trip_id" headers::TRIP;
+    PLANNED_TRIP: optional "trip_id_scheduled";
+    ROUTE: optional "route_id" headers::ROUTE;
+    ENTRY: optional "entry_door" [
+        "前扉", "前扉状態", "前扉開閉", "前ドア", "front_door", "front_door_open",
+        "entry_door_open",
+    ];
+    EXIT: optional "exit_door" [
+        "中扉", "中扉状態", "中扉開閉", "中ドア", "後扉", "後扉状態", "後扉開閉", "後ドア",
+        "rear_door", "rear_door_open", "middle_door", "back_door", "exit_door_open",
+    ];
+    DOORS: optional "door" [
+        "扉", "扉状態", "扉開閉", "ドア", "ドア状態", "ドア開閉", "開閉", "door_open",
+        "doors_open", "door_state", "door_status", "doors",
+    ];
+}
+
+pub const LAYOUT: Layout = Layout {
+    standard: false,
+    ..Layout::of(FIELDS)
+};
+
+/// Whether a door is open.
+pub const DOOR_STATES: [(Meaning, bool); 2] = [
+    (
+        meaning("open", &["1", "true", "opened", "O", "on", "yes", "開"]),
+        true,
+    ),
+    (
+        meaning("close", &["0", "false", "closed", "C", "off", "no", "閉"]),
+        false,
+    ),
+];
+
+pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
+    let states = Codes::new(&DOOR_STATES, reading.values);
+    let mut service_days = ServiceDays::new(reading.options.zone);
+    let mut vehicle_above = None;
+    let mut trip_above = None;
+    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+        if u64::from(row.line()) > limits::POSITIONS_IN_FILE {
+            return Err(RowError::PastLimit(too_many()));
+        }
+        vehicle_above = row.id_like(VEHICLE, vehicle_above);
+        let vehicle_id = row.need(VEHICLE, vehicle_above)?;
+        let Some(position) = row.position(LATITUDE, LONGITUDE)? else {
+            return Err(RowError::ignored("the receiver had no position"));
+        };
+        row.follow(vehicle_above);
+        let service_date = row.date(SERVICE_DATE)?;
+        let dated = match row.date(DATE)? {
+            Some(date) => row.calendar_instant(TIME, date)?,
+            None => row.dated_instant(TIME, service_date.or(row.date_in_name()))?,
+        };
+        let (time, calendar_date) = row.need(TIME, dated)?;
+        let trip = if text::is_missing(row.text(PLANNED_TRIP)) {
+            TRIP
+        } else {
+            PLANNED_TRIP
+        };
+        trip_above = row
+            .id_like(trip, trip_above)
+            .filter(|_| !text::is_missing(row.text(trip)));
+        let ping = Ping {
+            file: row.file(),
+            line: row.line(),
+            vehicle_id,
+            time,
+            latitude: position.latitude,
+            longitude: position.longitude,
+            trip_id: trip_above,
+            route_id: row.id(ROUTE),
+            entry_open: is_open(row, ENTRY, &states),
+            exit_open: is_open(row, EXIT, &states),
+            doors_open: is_open(row, DOORS, &states),
+        };
+        let date = service_date.unwrap_or_else(|| service_days.by_the_clock(calendar_date, time));
+        days.on(date)?.pings.push(ping);
+        Ok(())
+    })
+}
+
+pub(super) fn too_many() -> String {
+    format!(
+        "it has more than {} positions, the limit; give a file for each day",
+        limits::POSITIONS_IN_FILE
+    )
+}
+
+fn is_open(row: &mut Row, door: Field, states: &Codes<bool>) -> Option<bool> {
+    let code = row.text(door);
+    if text::is_missing(code) {
+        return None;
+    }
+    states.get(code).or_else(|| {
+        row.or_noted(Err(
+            row.is_not(door, "`open` or `close` as listed in `values`")
+        ))
+    })
+}
