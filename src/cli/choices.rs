@@ -2,7 +2,7 @@
 
 use crate::{
     analysis::summary::Key, estimate::Method, export::Format, fit::distribution::Family,
-    pipeline::Stage, read::stamp::DateOrder, simulate::express::RunTimes,
+    pipeline::Stage, read::stamp::DateOrder, simulate::express::RunTimes, synth::Shape,
 };
 use clap::{ValueEnum, builder::PossibleValue};
 
@@ -73,6 +73,19 @@ named_choices!(RunTimes {
     Scenario = "scenario": "The scenario's links and dwells",
     Acceleration = "acceleration": "From `distance_m`, by speed and acceleration",
     Regression = "regression": "From `distance_m` and `signals`, by the paper's regression",
+});
+
+named_choices!(Shape {
+    Events = "events": "A row for each arrival, door movement and departure",
+    StopRows = "stop-rows": "A row for each stop, with a column for each time",
+    DoorSeconds = "door-seconds": "A row for each stop, with each door's open seconds",
+    Duties = "duties": "Events with the bus's duty, and no trip",
+    OwnNames = "own-names": "Events with the vendor's trip numbers, and stops by name",
+    MixedFleet = "mixed-fleet": "Events; some routes board at the middle door, and tap off",
+    Pings = "pings": "Positions with door flags",
+    PassingTimes = "passing-times": "One time for each stop",
+    GtfsRealtime = "gtfs-realtime": "Snapshots of VehiclePositions",
+    TapsOnly = "taps-only": "No vehicle log; each tap names its stop",
 });
 
 /// Lets a plain struct of another module stand among a command's options, parsed through `$args`.

@@ -2,7 +2,7 @@ use super::output::{self, grouped};
 use crate::{
     error::Result,
     model::time::ServiceDate,
-    synth::{self, Request},
+    synth::{self, Request, Shape},
 };
 use std::path::PathBuf;
 
@@ -24,6 +24,9 @@ pub struct Args {
     /// The same seed gives the same operator
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// How the vendor writes its logs; the riders are the same in each
+    #[arg(long, default_value = "events")]
+    shape: Shape,
 }
 
 impl Args {
@@ -35,6 +38,7 @@ impl Args {
                 taps_a_day: self.taps,
                 start: self.start,
                 seed: self.seed,
+                shape: self.shape,
             },
         )?;
         let pipeline = self.dir.join("pipeline.toml");

@@ -1,28 +1,62 @@
 //! What the equipment writes down of a route's day, faults included, and what really happened.
 
 use super::{
-    buses::Trip,
+    buses::{Call, Trip},
+    habits::Journey,
     town::{BUSES, Route, normal},
 };
 use crate::model::{random::Stream, time::ServiceDate};
 use rand::RngExt;
-use std::fmt::Write;
 
-pub const DOOR_HEADER: &str =
-    "営業日,車番,乗務員コード,系統番号,便番号,通過順,標柱コード,動作,扉区分,発生時刻\r\n";
-pub const TAP_HEADER: &str = "取引日時,車番,カード番号,券種区分\r\n";
 pub const VISITS_HEADER: &str =
     "service_date,trip_id_performed,trip_stop_sequence,stop_id,route_id,boardings,alightings\n";
 pub const RIDES_HEADER: &str =
     "service_date,tap_time,trip_id_performed,origin_sequence,destination_sequence\n";
 pub const SURVEY_HEADER: &str = "driver_id,door_open,step_off,age_group,standees,door_close\n";
 
-#[derive(Default)]
-pub struct Dumps {
-    pub doors: String,
-    pub taps: String,
-    pub visits: String,
-    pub rides: String,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Door {
+    Entry,
+    Exit,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Event {
+    Arrive,
+    Pass,
+    Depart,
+    Open(Door),
+    Close(Door),
+}
+
+/// A call as the equipment saw it. Times are seconds of the day.
+pub struct Recorded<'a> {
+    pub trip: &'a Trip,
+    pub call: &'a Call,
+    pub sequence: usize,
+    /// In order of time.
+    pub events: Vec<(f64, Event)>,
+    /// How far the bus's card reader is ahead.
+    pub reader_offset_s: f64,
+    pub taps: Vec<RecordedTap>,
+}
+
+pub struct RecordedTap {
+    pub journey: Journey,
+    pub card: u64,
+    /// By the reader's clock.
+    pub time_s: f64,
+    /// Now and then a row is written twice.
+    pub copies: u8,
+}
+
+impl Recorded<'_> {
+    pub fn first(&self, wanted: Event) -> Option<f64> {
+        self.events
+            .iter()
+            .find(|(_, event)| *event == wanted)
+            .map(|&(time_s, _)| time_s)
+    }
 }
 
 struct Clock(f64);
@@ -49,12 +83,8 @@ pub fn clock(seconds: f64) -> impl std::fmt::Display {
     Clock(seconds)
 }
 
-pub fn log(
-    rng: &mut Stream,
-    route: &Route,
-    date: ServiceDate,
-    trips: &[Trip],
-) -> Result<Dumps, std::fmt::Error> {
+/// By bus, then by time.
+pub fn record<'a>(rng: &mut Stream, trips: &'a [Trip]) -> Vec<Recorded<'a>> {
     let offsets_s: [f64; BUSES] = std::array::from_fn(|_| {
         if rng.random_bool(0.2) {
             rng.random_range(-180.0..180.0)
@@ -62,83 +92,109 @@ pub fn log(
             normal(rng, 0.0, 1.5)
         }
     });
-    let dead: [bool; BUSES] = std::array::from_fn(|_| rng.random_bool(0.02));
-    let (mut dumps, day, route_id) = (
-        Dumps::default(),
-        date.0.format("%Y/%m/%d").to_string(),
-        route.id(),
-    );
+    let has_dead_switch: [bool; BUSES] = std::array::from_fn(|_| rng.random_bool(0.02));
     let mut by_bus: Vec<&Trip> = trips.iter().collect();
     by_bus.sort_by_key(|trip| trip.bus);
+    let mut recorded = Vec::new();
     for trip in by_bus {
-        let (vehicle, driver, trip_id) = (
-            route.vehicle_id(trip.bus),
-            route.driver_id(trip.driver),
-            route.trip_id(trip.direction, trip.number),
-        );
         for (call, sequence) in trip.calls.iter().zip(1..) {
-            let stop = route.stop_id(call.place, trip.direction);
-            let mut events = vec![(
-                call.arrival_s,
-                if call.departure_s.is_some() {
-                    "到着,"
-                } else {
-                    "通過,"
-                },
-            )];
-            events.extend(call.departure_s.map(|time_s| (time_s, "出発,")));
-            events.extend(
-                call.entry
-                    .iter()
-                    .flat_map(|door| [(door.open_s, "開扉,前扉"), (door.close_s, "閉扉,前扉")]),
-            );
-            for (open_s, close_s) in call
-                .exit
-                .iter()
-                .map(|door| (door.open_s, door.close_s))
-                .chain(call.reopening_s)
-                .filter(|_| !dead[trip.bus])
-            {
-                events.push((open_s, "開扉,中扉"));
-                events.extend((!rng.random_bool(0.004)).then_some((close_s, "閉扉,中扉")));
+            let events = events_of(rng, call, has_dead_switch[trip.bus]);
+            let reader_offset_s = offsets_s[trip.bus];
+            let mut taps = Vec::new();
+            for &(journey, time_s) in call.entry.iter().flat_map(|door| &door.riders) {
+                let Some(card) = journey.card else { continue };
+                let copies = 1 + u8::from(rng.random_bool(0.003));
+                taps.push(RecordedTap {
+                    journey,
+                    card,
+                    time_s: time_s + reader_offset_s,
+                    copies,
+                });
             }
-            events.sort_by(|a, b| a.0.total_cmp(&b.0));
-            for (time_s, event) in events {
-                write!(
-                    dumps.doors,
-                    "{day},{vehicle},{driver},{route_id},{trip_id},{sequence},{stop},{event},{}\r\n",
-                    Clock(time_s)
-                )?;
-            }
-            let [on, off] = [&call.entry, &call.exit]
-                .map(|door| door.as_ref().map_or(&[][..], |door| &door.riders));
-            writeln!(
-                dumps.visits,
-                "{date},{trip_id},{sequence},{stop},{route_id},{},{}",
-                on.len(),
-                off.len()
-            )?;
-            for (journey, card, time_s) in on
-                .iter()
-                .filter_map(|(journey, time_s)| Some((journey, journey.card?, time_s)))
-            {
-                let stamp = Clock(time_s + offsets_s[trip.bus]);
-                for _ in 0..1 + u8::from(rng.random_bool(0.003)) {
-                    write!(
-                        dumps.taps,
-                        "{day} {stamp},{vehicle},{card},{}\r\n",
-                        if journey.elderly { "敬老" } else { "普通" }
-                    )?;
-                }
-                writeln!(
-                    dumps.rides,
-                    "{date},{day} {stamp},{trip_id},{sequence},{}",
-                    sequence + journey.to.abs_diff(journey.from)
-                )?;
-            }
+            recorded.push(Recorded {
+                trip,
+                call,
+                sequence,
+                events,
+                reader_offset_s,
+                taps,
+            });
         }
     }
-    Ok(dumps)
+    recorded
+}
+
+fn events_of(rng: &mut Stream, call: &Call, has_dead_switch: bool) -> Vec<(f64, Event)> {
+    let mut events = match call.departure_s {
+        Some(departure_s) => vec![
+            (call.arrival_s, Event::Arrive),
+            (departure_s, Event::Depart),
+        ],
+        None => vec![(call.arrival_s, Event::Pass)],
+    };
+    if let Some(door) = &call.entry {
+        events.push((door.open_s, Event::Open(Door::Entry)));
+        events.push((door.close_s, Event::Close(Door::Entry)));
+    }
+    let exits = call
+        .exit
+        .iter()
+        .map(|door| (door.open_s, door.close_s))
+        .chain(call.reopening_s);
+    for (open_s, close_s) in exits.filter(|_| !has_dead_switch) {
+        events.push((open_s, Event::Open(Door::Exit)));
+        let is_lost = rng.random_bool(0.004);
+        if !is_lost {
+            events.push((close_s, Event::Close(Door::Exit)));
+        }
+    }
+    events.sort_by(|a, b| a.0.total_cmp(&b.0));
+    events
+}
+
+/// Rows of `truth/visits.csv.gz`.
+pub fn true_visits(route: &Route, date: ServiceDate, calls: &[Recorded]) -> String {
+    let mut rows = String::new();
+    for Recorded {
+        trip,
+        call,
+        sequence,
+        ..
+    } in calls
+    {
+        let trip_id = route.trip_id(trip.direction, trip.number);
+        let stop = route.stop_id(call.place, trip.direction);
+        let [on, off] =
+            [&call.entry, &call.exit].map(|door| door.as_ref().map_or(0, |door| door.riders.len()));
+        rows += &format!(
+            "{date},{trip_id},{sequence},{stop},{},{on},{off}\n",
+            route.id()
+        );
+    }
+    rows
+}
+
+/// Rows of `truth/rides.csv.gz`.
+pub fn true_rides(route: &Route, date: ServiceDate, calls: &[Recorded]) -> String {
+    let day = date.0.format("%Y/%m/%d").to_string();
+    let mut rows = String::new();
+    for Recorded {
+        trip,
+        sequence,
+        taps,
+        ..
+    } in calls
+    {
+        let trip_id = route.trip_id(trip.direction, trip.number);
+        for tap in taps {
+            let destination = sequence + tap.journey.to.abs_diff(tap.journey.from);
+            rows += &format!(
+                "{date},{day} {},{trip_id},{sequence},{destination}\n",
+                Clock(tap.time_s)
+            );
+        }
+    }
+    rows
 }
 
 /// What a surveyor on these trips would record, to a tenth of a second.

@@ -4,10 +4,7 @@ use super::{
     dumps::clock,
     town::{Route, TRIPS_EACH_WAY},
 };
-use crate::model::time::ServiceDate;
-
-/// The stop on the other side of the street is this far away.
-const STREET_M: f64 = 18.0;
+use crate::model::{time::ServiceDate, timetable::Position};
 
 /// The tables that have no rows for routes.
 pub fn fixed_tables(first: ServiceDate, last: ServiceDate) -> [(&'static str, String); 2] {
@@ -50,11 +47,11 @@ pub fn rows(route: &Route) -> [String; 4] {
     );
     let (mut stops, mut trips, mut stop_times) = (String::new(), String::new(), String::new());
     for direction in 0..2 {
-        for (p, place) in route.places.iter().enumerate().skip(direction) {
-            let (latitude, longitude) = (
-                36.0 + place.north_m / 111_195.0,
-                138.0 + (place.east_m + STREET_M * direction as f64) / 89_960.0,
-            );
+        for p in direction..route.places.len() {
+            let Position {
+                latitude,
+                longitude,
+            } = route.position(p, direction);
             stops += &format!(
                 "{},{},{latitude:.6},{longitude:.6}\n",
                 route.stop_id(p, direction),

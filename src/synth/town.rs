@@ -2,6 +2,7 @@
 
 use super::habits::Person;
 use crate::model::random::{Stream, stream};
+use crate::model::timetable::Position;
 use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
 
@@ -11,6 +12,8 @@ pub const BUSES: usize = 4;
 pub const HEADWAY_S: f64 = 1_200.0;
 pub const TRIPS_EACH_WAY: usize = 48;
 const FIRST_DEPARTURE_S: f64 = 6.0 * 3_600.0;
+/// The stop on the other side of the street is this far away.
+const STREET_M: f64 = 18.0;
 const SPEED_M_S: f64 = 7.5;
 
 pub struct Place {
@@ -120,6 +123,20 @@ impl Route {
             )
         } else {
             format!("{}{place:02}_{}", self.number + 1, direction + 1)
+        }
+    }
+
+    pub fn position(&self, place: usize, direction: usize) -> Position {
+        // Both directions share the station's pole.
+        let across_m = if place == 0 {
+            0.0
+        } else {
+            STREET_M * direction as f64
+        };
+        let place = &self.places[place];
+        Position {
+            latitude: 36.0 + place.north_m / 111_195.0,
+            longitude: 138.0 + (place.east_m + across_m) / 89_960.0,
         }
     }
 

@@ -30,6 +30,8 @@ const FIRST_STOPS: usize = 3;
 /// If the log names the trip, the delay counts for only this share, and the trip gains these points.
 const NAMED_DELAY_SHARE: f64 = 0.2;
 const NAMED_GAIN: f64 = 6.0;
+/// A bus that runs the whole pattern outbids one that runs a scrap of it by this much.
+const WHOLE_RUN_GAIN: f64 = 4.0;
 /// The ends of a trip are this share of it, but no longer than this.
 const END_SHARE: f64 = 0.1;
 const LONGEST_END_S: f64 = 120.0;
@@ -72,20 +74,21 @@ struct Span {
 }
 
 impl Span {
-    /// Negative if they are apart.
-    fn overlap_s(self, other: Self) -> f64 {
-        self.to
-            .min(other.to)
-            .seconds_since(self.from.max(other.from))
+    fn surrounds(self, time: Instant) -> bool {
+        self.from < time && time < self.to
     }
 }
 
 /// A chain that may have been a trip.
 pub struct Candidate {
     pub chain: Chain,
-    /// From leaving its first stop to reaching its last.
+    /// From coming to its first stop to leaving its last.
     whole: Span,
-    /// The same without its ends. Two trips of a bus may overlap outside this, since one's last
+    /// When it was half done, by its stops.
+    middle: Instant,
+    /// The share of its pattern that it runs.
+    share_run: f64,
+    /// Its time under way, without the ends. Two trips of a bus may overlap outside this, since one's last
     /// stops may be the next one's first.
     core: Span,
     /// If so it is a trip even where the timetable has none.
@@ -104,16 +107,20 @@ impl Candidate {
     ) -> Self {
         let seen = |index: usize| &sightings[chain.matches[index].sighting];
         let last = chain.matches.len() - 1;
-        let from = seen(0).left;
         let whole = Span {
-            from,
-            to: seen(last).came.max(from),
+            from: seen(0).came,
+            to: seen(last).left,
         };
-        let end_s = (END_SHARE * whole.to.seconds_since(from)).min(LONGEST_END_S);
+        let middle = seen(last / 2).left.midway_to(seen(last.div_ceil(2)).came);
+        let set_out = seen(0).left;
+        let arrived = seen(last).came.max(set_out);
+        let end_s = (END_SHARE * arrived.seconds_since(set_out)).min(LONGEST_END_S);
         let core = Span {
-            from: from.plus_seconds(end_s),
-            to: whole.to.plus_seconds(-end_s),
+            from: set_out.plus_seconds(end_s),
+            to: arrived.plus_seconds(-end_s),
         };
+        let stops_run = chain.last().stop - chain.first().stop + 1;
+        let share_run = stops_run as f64 / plan.patterns[chain.pattern].stops.len() as f64;
         let named = named_trip(&chain, sightings);
         let mut bids = Vec::new();
         for trip in plan.of_pattern(chain.pattern) {
@@ -122,6 +129,8 @@ impl Candidate {
         }
         Self {
             whole,
+            middle,
+            share_run,
             core,
             shows_riders,
             bids,
@@ -130,27 +139,16 @@ impl Candidate {
     }
 
     /// For sightings that cannot belong to two trips, as a tap cannot.
-    pub fn keeping_its_ends(self, sightings: &[Sighting]) -> Self {
-        let from = sightings[self.chain.first().sighting].came;
-        let to = sightings[self.chain.last().sighting].left;
-        let whole = Span {
-            from,
-            to: to.max(from),
-        };
+    pub fn keeping_its_ends(self) -> Self {
         Self {
-            whole,
-            core: whole,
+            core: self.whole,
             ..self
         }
     }
 
     fn overlaps(&self, other: &Self) -> bool {
-        let shorter_s = self
-            .whole
-            .overlap_s(self.whole)
-            .min(other.whole.overlap_s(other.whole));
-        self.core.overlap_s(other.core) >= 0.0
-            || self.whole.overlap_s(other.whole) > shorter_s / 2.0
+        let cores_meet = self.core.from <= other.core.to && other.core.from <= self.core.to;
+        cores_meet || self.whole.surrounds(other.middle) || other.whole.surrounds(self.middle)
     }
 
     fn cost_limit(&self, round: usize) -> f64 {
@@ -316,8 +314,9 @@ impl<'a> Bus<'a> {
             let (Some(index), None) = (rivals.next(), rivals.next()) else {
                 continue;
             };
-            let advantage =
-                candidate.chain.score - best[index].chain.score + candidate.cost_limit(round);
+            let advantage = candidate.chain.score - best[index].chain.score
+                + candidate.cost_limit(round)
+                + WHOLE_RUN_GAIN * candidate.share_run;
             for bid in candidate
                 .open_bids(round, is_taken)
                 .filter(|bid| advantage + bid.gain > 0.0)

@@ -264,8 +264,11 @@ impl<'a> Bus<'a> {
                 continue;
             }
             let (set_out, arrived) = (self.first(&chain).left, self.last(&chain).came);
-            let shows_riders =
-                self.serves_stops(&chain) || taps.during(Some(self.vehicle), set_out, arrived);
+            // Riders at a terminal may be those of the trip before or after.
+            let second = &self.approaches[chain.matches[1].sighting];
+            let last_but_one = &self.approaches[chain.matches[chain.matches.len() - 2].sighting];
+            let shows_riders = self.serves_stops(&chain)
+                || taps.during(Some(self.vehicle), second.came, last_but_one.left);
             let stops_m = &streets.paths[chain.pattern].stops_m;
             let mut unseen_m = 0.0;
             if !self.track.breaks_between(

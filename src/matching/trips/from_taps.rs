@@ -158,7 +158,7 @@ fn follow_buses(
         for chain in chains::find(&sightings, patterns, &COSTS) {
             let candidate =
                 Candidate::new(chain, &sightings, false, plan, Earliness::BY_READER_CLOCK);
-            candidates.push(candidate.keeping_its_ends(&sightings));
+            candidates.push(candidate.keeping_its_ends());
         }
         (sightings, candidates)
     };

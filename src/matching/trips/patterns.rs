@@ -117,6 +117,7 @@ impl Departure<'_> {
 
 /// The runs that the timetable plans for one day.
 pub struct DayPlan<'a> {
+    pub patterns: &'a [Pattern],
     /// By pattern.
     pub departures: Vec<Departure<'a>>,
     /// Where each pattern's departures start, and where the last one's end.
@@ -128,10 +129,11 @@ impl<'a> DayPlan<'a> {
         let timetable = &setting.reference.timetable;
         let running = timetable.calendar.running(setting.date);
         let mut plan = Self {
+            patterns: &setting.reference.patterns().list,
             departures: Vec::new(),
             starts: vec![0],
         };
-        for pattern in &setting.reference.patterns().list {
+        for pattern in plan.patterns {
             for trip in &pattern.trips {
                 let planned = &timetable.trips[&trip.id];
                 if !running.contains(&planned.service) {

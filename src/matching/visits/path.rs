@@ -105,19 +105,26 @@ impl Path {
         if !(1..=MOST_PAIRS).contains(&(segments * stops.len())) {
             return None;
         }
-        // For each segment, the least sum with the stops so far on it or before it.
+        // For each segment, the least sum with the stops so far on it or before it, and where the
+        // last of them then is.
         let mut sums_m = vec![0.0; segments];
+        let mut reached_m = vec![0.0; segments];
         let mut chosen = vec![0; segments * stops.len()];
         for (stop, &point) in stops.iter().enumerate() {
             let mut least_m = f64::MAX;
             let mut best = 0;
-            for (segment, sum_m) in sums_m.iter_mut().enumerate() {
-                let own_m = *sum_m + self.project_on(segment, point).aside_m;
+            let mut best_along_m = 0.0;
+            for segment in 0..segments {
+                let place = self.project_on(segment, point);
+                let backwards_m = f64::max(reached_m[segment] - place.along_m, 0.0);
+                let own_m = sums_m[segment] + place.aside_m + backwards_m;
                 if own_m < least_m {
                     least_m = own_m;
                     best = segment;
+                    best_along_m = place.along_m;
                 }
-                *sum_m = least_m;
+                sums_m[segment] = least_m;
+                reached_m[segment] = best_along_m;
                 chosen[stop * segments + segment] = best;
             }
         }
