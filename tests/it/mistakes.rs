@@ -75,23 +75,40 @@ fn door_times_without_seconds_are_not_used() {
 }
 
 #[test]
-fn swapped_doors_are_flagged() {
+fn doors_that_are_listed_the_wrong_way_round_are_exchanged() {
     let site = Site::simulated("--days 1 --taps 2000");
-    let flags = |store| {
-        site.alight(&format!("run dumps/pipeline.toml --store {store} --json"))
-            .ok()
-            .json()["flags"]
-            .clone()
-    };
-    assert_eq!(flags("right"), serde_json::json!([]));
-    [
+    site.alight("run dumps/pipeline.toml --store right --strict")
+        .ok();
+    for (from, to) in [
         ("entry_door", "swapped"),
         ("exit_door", "entry_door"),
         ("swapped", "exit_door"),
-    ]
-    .iter()
-    .for_each(|(from, to)| site.edit("dumps/pipeline.toml", from, to));
-    assert_eq!(flags("wrong")[0]["code"], "swapped_doors");
+    ] {
+        site.edit("dumps/pipeline.toml", from, to);
+    }
+    site.alight("run dumps/pipeline.toml --store store")
+        .ends(0, &["rear_entry"]);
+    assert_same_estimates(
+        &site.table("store/alightings"),
+        &site.table("right/alightings"),
+    );
+}
+
+#[test]
+fn riders_who_pay_on_leaving_are_flagged() {
+    let site = Site::simulated("--days 1 --taps 3000 --shape mixed-fleet");
+    let taps = site.read("dumps/taps/20250407.csv.gz");
+    let on_leaving = taps
+        .lines()
+        .filter(|row| !row.ends_with(",乗車"))
+        .collect::<Vec<_>>()
+        .join("\n");
+    site.write(
+        "dumps/taps/20250407.csv.gz",
+        on_leaving.replace(",降車", ",乗車"),
+    );
+    site.alight("run dumps/pipeline.toml --store store --strict")
+        .ends(1, &["tap at the exit door"]);
 }
 
 #[test]

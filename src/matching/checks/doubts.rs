@@ -1,7 +1,13 @@
 //! Door logs that read well and would still mislead the estimator.
 
 use crate::matching::ledger::Ledger;
-use crate::model::{day::*, notice::Code, time::Instant};
+use crate::model::{
+    day::*,
+    ids::RouteId,
+    notice::{Code, Place},
+    time::Instant,
+};
+use std::collections::BTreeMap;
 
 /// This many openings and stays do not all start and end on whole minutes by chance.
 const FEWEST_SPANS: usize = 3;
@@ -58,26 +64,51 @@ pub fn untime_minutes(trip: &mut Trip, ledger: &mut Ledger) {
     );
 }
 
-/// Riders tap at the door that they board by.
+/// Visits with taps at which only one door opened.
+#[derive(Default)]
+struct TappedVisits {
+    at_entry: usize,
+    at_exit: usize,
+    first_at_exit: Option<Place>,
+}
+
+/// Riders tap at the door that they board by. One route may be wrong, or a small fleet as a whole.
 pub fn note_swap(trips: &[Trip], ledger: &mut Ledger) {
-    let (mut right, mut wrong, mut place) = (0, 0, None);
+    let mut by_route: BTreeMap<Option<RouteId>, TappedVisits> = BTreeMap::new();
     for trip in trips {
-        for visit in trip
-            .rides
-            .chunk_by(|a, b| a.origin == b.origin)
-            .map(|rides| &trip.visits[rides[0].origin])
-        {
-            right += usize::from(visit.entry.opened() && visit.exit == DoorLog::Shut);
-            if visit.exit.opened() && visit.entry == DoorLog::Shut {
-                wrong += 1;
-                place = place.or(visit.source);
+        for scope in [None, Some(trip.route)] {
+            let tapped = by_route.entry(scope).or_default();
+            for rides in trip.rides.chunk_by(|a, b| a.origin == b.origin) {
+                let visit = &trip.visits[rides[0].origin];
+                tapped.at_entry += usize::from(visit.entry.opened() && visit.exit == DoorLog::Shut);
+                if visit.exit.opened() && visit.entry == DoorLog::Shut {
+                    tapped.at_exit += 1;
+                    tapped.first_at_exit = tapped.first_at_exit.or(visit.source);
+                }
             }
         }
     }
-    if let Some(place) = place.filter(|_| wrong >= FEWEST_WRONG.max(WRONG_FOR_RIGHT * right)) {
+    for (
+        route,
+        TappedVisits {
+            at_entry,
+            at_exit,
+            first_at_exit,
+        },
+    ) in by_route
+    {
+        let Some(place) =
+            first_at_exit.filter(|_| at_exit >= FEWEST_WRONG.max(WRONG_FOR_RIGHT * at_entry))
+        else {
+            continue;
+        };
+        let scope = route.map_or(String::new(), |route| format!("on route {route}, "));
         let cause = format!(
-            "riders tap at {wrong} visits where only the exit door opened, and {right} where only the entry door did"
+            "{scope}riders tap at {at_exit} visits where only the exit door opened, and {at_entry} where only the entry door did"
         );
         ledger.note(Code::SwappedDoors, place, cause);
+        if route.is_none() {
+            return;
+        }
     }
 }
