@@ -1,7 +1,9 @@
 //! Holds `schemas/` and the reference docs to the code. `UPDATE_SCHEMAS=1 cargo test` rewrites the schemas.
 
 use crate::{
-    model::{notice::*, parameters::Parameters, records::*, results::*, table::*, timetable::*},
+    model::{
+        flag::*, notice::*, parameters::Parameters, records::*, results::*, table::*, timetable::*,
+    },
     read::formats::Format,
 };
 use std::{fs, path::PathBuf};
@@ -127,5 +129,26 @@ fn every_pipeline_key_field_and_meaning_is_documented() {
         .chain(crate::pipeline::config::keys())
     {
         assert!(page.contains(&format!("`{name}`")), "{name}");
+    }
+}
+
+#[test]
+fn every_flag_is_documented_and_has_its_figures_in_both_languages() {
+    let page = read("docs/nightly.md");
+    for &code in FlagCode::ALL {
+        let name = serde_json::to_string(&code).unwrap().replace('"', "`");
+        assert!(page.contains(&name), "{name}");
+        let flag = Flag::new(code, None, Extent::new(17, 50));
+        for figure in ["17", "50", "34%", "66%", "{"] {
+            assert_eq!(
+                flag.message.contains(figure),
+                flag.message_ja.contains(figure),
+                "{name}"
+            );
+        }
+        assert!(
+            !flag.message.contains('{') && !flag.message_ja.is_ascii(),
+            "{name}"
+        );
     }
 }

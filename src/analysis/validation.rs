@@ -2,7 +2,7 @@
 
 use crate::{
     matching::locate_count,
-    model::{ids::*, parameters::tidy, records::CountRecord, results::Alighting},
+    model::{ids::*, parameters::tidy, records::CountRecord, results::Alighting, spelling::folded},
 };
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -99,7 +99,7 @@ impl Validator {
             let visits = trips[t].iter().map(|row| {
                 (
                     [Some(row.trip_stop_sequence), row.scheduled_stop_sequence],
-                    row.stop_id,
+                    folded(row.stop_id),
                 )
             });
             match locate_count(&count, visits, filled) {

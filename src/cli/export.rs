@@ -25,15 +25,6 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.all()?;
-        let routes = store.places()?.routes;
-        if matches!(self.format, Format::Mobilys)
-            && self.agency_id.is_none()
-            && routes.values().all(|route| route.agency_id.is_none())
-        {
-            output::tell(
-                "warning: no timetable names the agency, so `agency_id` is empty; --agency-id gives it",
-            );
-        }
         let written = Export {
             store: &store,
             dates: &dates,
@@ -41,12 +32,15 @@ impl Args {
             agency_id: self.agency_id.as_deref(),
         }
         .write(self.format)?;
-        output::print(
-            written
-                .iter()
-                .map(|path| format!("{}\n", path.display()))
-                .collect::<String>(),
-        )
-        .map(|()| 0)
+        for warning in &written.warnings {
+            output::tell(format!("warning: {warning}"));
+        }
+        let files: String = written
+            .files
+            .iter()
+            .map(|path| format!("{}\n", path.display()))
+            .collect();
+        output::print(files)?;
+        Ok(0)
     }
 }

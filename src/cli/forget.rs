@@ -33,7 +33,7 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let writer = Writer::open(
             &self.store,
-            Store::open(&self.store)?.zone,
+            Store::glance(&self.store)?.zone,
             Access::Alone,
             || output::tell("waiting for another run to finish"),
         )?;
@@ -44,7 +44,9 @@ impl Args {
             ))?;
             return Ok(0);
         }
-        writer.update(|manifest| {
+        let nothing = |&date| writer.prepare_day(date, &Default::default(), &[], &[]);
+        let emptied = self.dates.iter().map(nothing).collect::<Result<_>>()?;
+        writer.replace_days(emptied, |manifest| {
             if let Some(date) = self
                 .dates
                 .iter()
@@ -56,9 +58,7 @@ impl Args {
                 )));
             }
             for date in &self.dates {
-                writer
-                    .prepare_day(*date, &Default::default(), &[], &[])?
-                    .commit()?;
+                manifest.withdrawn.remove(date);
                 manifest.parts.remove(date);
                 manifest.days.remove(date);
             }

@@ -33,7 +33,7 @@ impl Args {
         let (store, chosen) = self.days.all()?;
         let manifest = store.manifest()?;
         let dates = if self.days.dates.is_all() {
-            store.latest_dates(&manifest, WINDOW_DAYS)
+            store.latest_dates(&manifest, WINDOW_DAYS)?
         } else {
             chosen
         };

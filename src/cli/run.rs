@@ -22,7 +22,7 @@ pub struct Args {
     /// Read the files and compute the days again, changed or not
     #[arg(long)]
     force: bool,
-    /// Exit with 1 if the night is flagged: no new input, far less than usual, or a doubtful door log
+    /// Exit with 1 if the night is flagged: no new input, far less than usual, or a day that is in doubt
     #[arg(long)]
     strict: bool,
     /// Run only this stage; may be repeated

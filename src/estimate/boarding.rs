@@ -159,7 +159,7 @@ pub fn evidence(
     Entry::Open {
         segments: (start, segments.len() as u32),
         opened: visit.entry.opened().then_some(context),
-        fares_missing: trip.fares_missing,
+        fares_missing: trip.fares_missing || visit.fares_missing,
     }
 }
 

@@ -124,7 +124,8 @@ impl Index {
     pub fn stop(&mut self, visit: &Visit) -> u32 {
         let number = self.stops.number(visit.stop);
         self.points.resize(self.stops.list.len(), None);
-        if let (None, Some(position)) = (self.points[number as usize], visit.position) {
+        // The latest position counts, so that a corrected feed corrects it.
+        if let Some(position) = visit.position {
             self.points[number as usize] = Some(
                 position
                     .metres_from(*self.origin.get_or_insert(position))

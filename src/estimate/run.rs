@@ -227,7 +227,8 @@ impl Run {
                     .counted_on
                     .map_or(0, |counted| counted.saturating_sub(tapped));
                 let exit = Exit::of(visit, role, tapped + counted_extra > 0);
-                let all_known = is_end || visit.counted_on.is_some() || is_complete;
+                let all_known =
+                    is_end || visit.counted_on.is_some() || (is_complete && !visit.fares_missing);
                 stops.push(Stop {
                     cell: site * PERIODS as u32 + period as u32,
                     ridden_s: stops
@@ -285,7 +286,9 @@ impl Run {
             crew: numbers.crew,
             is_sampled: true,
             guesses_boardings: own.iter().any(|trip| {
-                trip.fares_missing && !trip.visits.iter().any(|visit| visit.entry.opened())
+                let lacks_fares =
+                    trip.fares_missing || trip.visits.iter().any(|visit| visit.fares_missing);
+                lacks_fares && !trip.visits.iter().any(|visit| visit.entry.opened())
             }),
             stops,
             taps,

@@ -116,6 +116,7 @@ impl<'a> DayTables<'a> {
             all_doors_s: door_s(visit.doors),
             visit_time: Some(visit.time),
             time_source: Some(visit.time_source),
+            schedule_relationship: visit.relationship,
         }
     }
 
@@ -290,6 +291,7 @@ fn trip_row(trip: &Trip, rows: &[Alighting], first: usize, outcome: &Outcome) ->
         route_id: trip.route,
         direction_id: trip.direction.unwrap_or(0),
         vehicle_id: trip.vehicle,
+        schedule_relationship: trip.relationship,
         riders: rows.iter().map(|row| row.boardings).sum(),
         peak_sequence: rows
             .iter()

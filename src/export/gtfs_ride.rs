@@ -2,12 +2,19 @@
 
 use super::{
     Export,
+    planned::Planned,
     sheet::{Sheet, or_empty},
 };
-use crate::{error::Result, model::time::*};
+use crate::{
+    error::Result,
+    model::{
+        results::{Alighting, Relationship},
+        time::*,
+    },
+};
 use std::path::PathBuf;
 
-const BOARD_ALIGHT: [&str; 12] = [
+const BOARD_ALIGHT: [&str; 13] = [
     "trip_id",
     "stop_id",
     "stop_sequence",
@@ -20,17 +27,32 @@ const BOARD_ALIGHT: [&str; 12] = [
     "service_arrival_time",
     "service_departure_time",
     "source",
+    "schedule_relationship",
 ];
 const COMPLETE_RECORD: u32 = 0;
 const DEPARTING_LOAD: u32 = 1;
 const MODEL: u32 = 3;
 const MIXED: u32 = 4;
 
+/// The standard's code for how a visit relates to the timetable.
+fn relationship(visit: &Alighting, planned: &Planned) -> u32 {
+    const AS_PLANNED: u32 = 0;
+    const SKIPPED_STOP: u32 = 3;
+    const ADDED_TRIP: u32 = 5;
+    const ADDED_STOP: u32 = 7;
+    match planned.relationship(visit) {
+        _ if planned.is_added_trip(visit) => ADDED_TRIP,
+        Some(Relationship::Added) => ADDED_STOP,
+        Some(Relationship::Skipped) => SKIPPED_STOP,
+        _ => AS_PLANNED,
+    }
+}
+
 pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
     let compact = |date: &ServiceDate| date.0.format("%Y%m%d").to_string();
     let mut sheet = Sheet::for_programs(&export.folder.join("board_alight.txt"), &BOARD_ALIGHT)?;
     export.each_day(|date, rows, wholes| {
-        let planned = export.planned_ids(date)?;
+        let planned = Planned::read(export.store, date, rows)?;
         let (start, day) = (date.start(export.store.zone), compact(&date));
         // A time before the service day's midnight cannot be written.
         let clock = |time: Option<Instant>| {
@@ -39,10 +61,9 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
             or_empty(seconds.map(|s| format!("{:02}:{:02}:{:02}", s / 3_600, s / 60 % 60, s % 60)))
         };
         rows.iter().zip(wholes).try_for_each(|(row, whole)| {
-            let ids = [planned(row).to_string(), row.stop_id.to_string()];
+            let ids = [planned.trip_id(row).to_string(), row.stop_id.to_string()];
             let numbers = [
-                row.scheduled_stop_sequence
-                    .unwrap_or(row.trip_stop_sequence),
+                planned.sequence(row),
                 COMPLETE_RECORD,
                 whole.boardings,
                 whole.alightings,
@@ -59,6 +80,7 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
                 clock(row.actual_arrival_time),
                 clock(row.actual_departure_time),
                 source.to_string(),
+                relationship(row, &planned).to_string(),
             ];
             sheet.row(
                 ids.into_iter()

@@ -4,6 +4,7 @@ pub mod geojson;
 mod gtfs_ride;
 mod mobilys;
 pub mod network;
+mod planned;
 pub mod sheet;
 mod spreadsheet;
 mod tides;
@@ -11,14 +12,9 @@ mod whole;
 
 use crate::{
     error::Result,
-    model::{
-        ids::TripId,
-        results::{Alighting, TripEstimate},
-        time::ServiceDate,
-    },
+    model::{results::Alighting, time::ServiceDate},
     store::Store,
 };
-use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use whole::{Rounder, Whole};
 
@@ -42,28 +38,23 @@ pub struct Export<'a> {
     pub agency_id: Option<&'a str>,
 }
 
-impl Export<'_> {
-    /// Returns the files written.
-    pub fn write(&self, format: Format) -> Result<Vec<PathBuf>> {
-        match format {
-            Format::Csv => spreadsheet::write(self),
-            Format::Tides => tides::write(self),
-            Format::GtfsRide => gtfs_ride::write(self),
-            Format::Mobilys => mobilys::write(self),
-        }
-    }
+pub struct Written {
+    pub files: Vec<PathBuf>,
+    /// What the receiving tool will refuse, or cannot join.
+    pub warnings: Vec<String>,
+}
 
-    /// A visit's trip as the timetable names it.
-    fn planned_ids(&self, date: ServiceDate) -> Result<impl Fn(&Alighting) -> TripId> {
-        let trips = self.store.read::<TripEstimate>(date)?;
-        let ids: FxHashMap<_, _> = trips
-            .iter()
-            .filter_map(|trip| Some((trip.trip_id_performed, trip.trip_id_scheduled?)))
-            .collect();
-        Ok(move |row: &Alighting| {
-            ids.get(&row.trip_id_performed)
-                .copied()
-                .unwrap_or(row.trip_id_performed)
+impl Export<'_> {
+    pub fn write(&self, format: Format) -> Result<Written> {
+        let files = match format {
+            Format::Csv => spreadsheet::write(self)?,
+            Format::Tides => tides::write(self)?,
+            Format::GtfsRide => gtfs_ride::write(self)?,
+            Format::Mobilys => return mobilys::write(self),
+        };
+        Ok(Written {
+            files,
+            warnings: Vec::new(),
         })
     }
 

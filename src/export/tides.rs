@@ -2,6 +2,7 @@
 
 use super::{
     Export,
+    planned::Planned,
     sheet::{Sheet, or_empty},
 };
 use crate::{
@@ -36,6 +37,7 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
         }))
     };
     export.each_day(|date, rows, wholes| {
+        let planned = Planned::read(export.store, date, rows)?;
         let mut wholes = wholes.iter();
         for (trip, rows) in export
             .store
@@ -63,15 +65,22 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
                 ("schedule_trip_end", time(last.schedule_departure_time)),
                 ("actual_trip_start", time(first.actual_departure_time)),
                 ("actual_trip_end", time(last.actual_arrival_time)),
+                // A run out of service is not stored.
+                ("trip_type", "In service".to_owned()),
+                (
+                    "schedule_relationship",
+                    or_empty(trip.schedule_relationship.map(Relationship::name)),
+                ),
             ];
             trips.sparse_row(&[&key[..], &cells].concat())?;
-            for (row, whole) in rows.iter().zip(&mut wholes) {
+            // The store keeps the gaps in a log's numbers, and the standard allows none.
+            for ((row, whole), sequence) in rows.iter().zip(&mut wholes).zip(1u32..) {
                 let stay_s = row
                     .actual_departure_time
                     .zip(row.actual_arrival_time)
                     .map(|(left, came)| left.seconds_since(came).round());
                 let cells = [
-                    ("trip_stop_sequence", row.trip_stop_sequence.to_string()),
+                    ("trip_stop_sequence", sequence.to_string()),
                     (
                         "scheduled_stop_sequence",
                         or_empty(row.scheduled_stop_sequence),
@@ -86,6 +95,10 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
                     ("departure_load", whole.load.to_string()),
                     ("door_open", time(row.door_open)),
                     ("door_close", time(row.door_close)),
+                    (
+                        "schedule_relationship",
+                        or_empty(planned.relationship(row).map(Relationship::name)),
+                    ),
                 ];
                 visits.sparse_row(&[&key[..], &cells].concat())?;
             }

@@ -1,16 +1,22 @@
 //! Keeps account of every input row: used, merged with its twin, or left out with a notice.
 
 use crate::model::{
+    flag::{Extent, FlagCode},
     ids::{Id, Joiner},
     notice::*,
     records::Records,
 };
 use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
 
 #[derive(Default)]
 pub struct Ledger {
     pub notices: Notices,
     pub rows: RowCounts,
+    /// Why the day should be flagged.
+    pub doubts: BTreeMap<FlagCode, Extent>,
+    /// Taps of buses that the vehicle log does not have. A log of part of the fleet is no fault.
+    pub taps_of_other_buses: u64,
     joined: FxHashSet<(&'static str, &'static str)>,
 }
 
@@ -22,6 +28,17 @@ impl Ledger {
             ledger.notices.push(notice.clone());
         }
         ledger.rows.read = ledger.rows.noticed + records.rows() as u64;
+        let unknown = records
+            .notices
+            .iter()
+            .filter(|notice| notice.code == Code::UnknownAction);
+        let unknown: usize = unknown.map(|notice| notice.count as usize).sum();
+        if unknown > 0 {
+            ledger.doubt(
+                FlagCode::UnknownCode,
+                Extent::new(unknown, records.taps.len().max(unknown)),
+            );
+        }
         ledger
     }
 
@@ -33,6 +50,10 @@ impl Ledger {
             .into_vec()
             .into_iter()
             .for_each(|notice| self.notices.push(notice));
+    }
+
+    pub fn doubt(&mut self, code: FlagCode, extent: Extent) {
+        self.doubts.insert(code, extent);
     }
 
     pub fn note(&mut self, code: Code, place: Place, message: String) {

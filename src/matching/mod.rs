@@ -15,16 +15,20 @@ pub use counts::locate_count;
 pub use reference::Reference;
 pub use taps::{entry_doors::RearEntry, repeats::drop_cards};
 pub use trips::timing::{Timepoint, place_untimed};
+pub use visits::openings::times_doors;
 
 use crate::model::{
     day::{Day, Trip},
+    flag::{Extent, FlagCode},
     notice::{Notice, RowCounts},
     records::Records,
     results::VehicleDay,
+    spelling::Spellings,
     time::{DayKind, Instant, ServiceDate},
 };
-use checks::{doubts, switches};
+use checks::{doubts, fare_boxes, switches};
 use ledger::Ledger;
+use std::collections::BTreeMap;
 use trips::{VehicleLog, terminals};
 
 /// What a day is matched against.
@@ -33,17 +37,25 @@ pub struct Setting<'a> {
     pub kind: DayKind,
     /// The instant that the timetable counts from.
     pub start: Instant,
+    /// When the clocks change, if they do that night or the one before.
+    pub clock_change: Option<Instant>,
     pub reference: &'a Reference,
     /// The pipeline has no vehicle log, so the timetable stands in for it.
     pub taps_alone: bool,
     pub rear_entry: &'a RearEntry,
+    pub has_tapped_share: bool,
 }
 
 pub struct Matched {
     pub day: Day,
+    /// How its feed spells the ids.
+    pub spellings: Spellings,
     pub vehicles: Vec<VehicleDay>,
     pub notices: Vec<Notice>,
     pub rows: RowCounts,
+    pub doubts: BTreeMap<FlagCode, Extent>,
+    /// Among the rows left out.
+    pub taps_of_other_buses: u64,
     /// Distinct taps on boarding, matched or not.
     pub taps: u64,
 }
@@ -63,26 +75,39 @@ pub fn match_day(records: Records, setting: &Setting) -> Matched {
     let dead_trips: Vec<u32> = by_vehicle(&mut trips)
         .map(|duty| switches::silence_dead(duty, &mut ledger))
         .collect();
-    let mut offsets_s = Vec::new();
+    let mut clocks = Vec::new();
     if setting.taps_alone && trips.is_empty() {
         trips = trips::from_taps::planned_trips(taps, setting, &mut ledger);
         counts::attach(records.counts, &mut trips, &mut ledger);
     } else {
         counts::attach(records.counts, &mut trips, &mut ledger);
         taps::entry_doors::settle(&mut trips, &taps, setting.rear_entry, &mut ledger);
-        offsets_s = taps::attach(taps, &mut trips, setting.reference, &mut ledger);
+        clocks = taps::attach(taps, &mut trips, setting, &mut ledger);
+        fare_boxes::mark_missing(&mut trips, &mut ledger);
+        // If the log's own buses have no taps either, the two logs number the buses differently.
+        if trips.iter().all(|trip| trip.rides.is_empty()) {
+            ledger.taps_of_other_buses = 0;
+        }
     }
     doubts::note_swap(&trips, &mut ledger);
+    if !setting.has_tapped_share {
+        fare_boxes::check_tapped_share(&trips, &mut ledger);
+    }
     let mut vehicles = Vec::new();
     for (index, duty) in by_vehicle(&mut trips).enumerate() {
+        switches::use_back_door_status(duty);
         counts::silence_dead(duty, &mut ledger);
         terminals::settle(duty, &mut ledger);
         if let Some(vehicle_id) = duty[0].vehicle {
+            let clocks = clocks.get(index).map_or(&[][..], Vec::as_slice);
+            let later = clocks.iter().skip(1).next_back();
             vehicles.push(VehicleDay {
                 vehicle_id,
                 trips: duty.len() as u32,
                 taps: duty.iter().map(|trip| trip.rides.len() as u32).sum(),
-                clock_offset_s: offsets_s.get(index).copied().flatten(),
+                clock_offset_s: clocks.first().map(|clock| clock.offset_s),
+                clock_step_time: later.map(|clock| clock.from),
+                later_clock_offset_s: later.map(|clock| clock.offset_s),
                 dead_switch_trips: dead_trips.get(index).copied().unwrap_or(0),
             });
         }
@@ -95,8 +120,11 @@ pub fn match_day(records: Records, setting: &Setting) -> Matched {
             trips,
         },
         vehicles,
+        spellings: setting.reference.timetable.spellings.clone(),
         notices: ledger.notices.into_vec(),
         rows: ledger.rows,
+        doubts: ledger.doubts,
+        taps_of_other_buses: ledger.taps_of_other_buses,
         taps: tap_count,
     }
 }

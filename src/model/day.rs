@@ -1,6 +1,12 @@
 //! A service day after matching: trips, their visits, and the taps at each.
 
-use super::{ids::*, notice::Place, results::TimeSource, time::*, timetable::Position};
+use super::{
+    ids::*,
+    notice::Place,
+    results::{Relationship, TimeSource},
+    time::*,
+    timetable::Position,
+};
 
 #[derive(Debug)]
 pub struct Day {
@@ -21,7 +27,10 @@ pub struct Trip {
     pub route: RouteId,
     pub direction: Option<u8>,
     pub vehicle: Option<VehicleId>,
+    /// The bus that took over on the way.
+    pub relief: Option<Relief>,
     pub driver: Option<DriverId>,
+    pub relationship: Option<Relationship>,
     pub visits: Vec<Visit>,
     /// By visit, then by time.
     pub rides: Vec<Ride>,
@@ -36,7 +45,21 @@ pub struct Trip {
     pub source: Place,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Relief {
+    pub vehicle: VehicleId,
+    pub from: Instant,
+}
+
 impl Trip {
+    /// Its bus, for a message.
+    pub fn bus_name(&self) -> String {
+        self.vehicle.map_or_else(
+            || format!("the bus of trip {}", self.id),
+            |id| format!("bus {id}"),
+        )
+    }
+
     pub fn start(&self) -> Instant {
         self.visits
             .first()
@@ -71,6 +94,11 @@ pub struct Visit {
     pub time_source: TimeSource,
     /// The bus did not halt.
     pub passed: bool,
+    pub relationship: Option<Relationship>,
+    /// The fare box was not working, so having no taps says nothing about boardings.
+    pub fares_missing: bool,
+    /// Whether a back door opened, where one signal times all doors and a status tells them apart.
+    pub back_opened: Option<bool>,
     pub no_pickup: bool,
     pub no_drop_off: bool,
     pub entry: DoorLog,

@@ -1,4 +1,4 @@
-//! What makes a night unusual enough for a person to look at it.
+//! What makes a night doubtful enough for a person to look at it, and what to tell them.
 
 use super::time::ServiceDate;
 use serde::{Deserialize, Serialize};
@@ -16,20 +16,160 @@ pub struct Status {
 pub struct Flag {
     pub code: FlagCode,
     pub service_date: Option<ServiceDate>,
+    /// What was seen, how far the figures may be off, and what to do.
     pub message: String,
+    /// The same in Japanese.
+    #[serde(default)]
+    pub message_ja: String,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum FlagCode {
-    NoNewInput,
-    NoSuchDate,
-    FewTrips,
-    FewTaps,
-    ManyRowsLeftOut,
-    NoBoardings,
-    MinuteDoors,
-    SwappedDoors,
-    UnplannedRunning,
-    OutsideTimetable,
+/// How much of a day a doubt is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Extent {
+    pub part: u64,
+    pub whole: u64,
+}
+
+impl Extent {
+    pub fn new(part: usize, whole: usize) -> Self {
+        Self {
+            part: part as u64,
+            whole: whole as u64,
+        }
+    }
+
+    pub fn share(self) -> f64 {
+        self.part as f64 / self.whole.max(1) as f64
+    }
+}
+
+/// Declares each flag with its English and Japanese text. In them `{part}`, `{whole}` and `{percent}`
+/// stand for its extent, and `{rest}` for the percentage that is left.
+macro_rules! flags {
+    ($($code:ident: $english:literal, $japanese:literal;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        pub enum FlagCode { $($code,)* }
+
+        impl FlagCode {
+            #[cfg(test)]
+            pub const ALL: &[Self] = &[$(Self::$code),*];
+
+            fn texts(self) -> [&'static str; 2] {
+                match self { $(Self::$code => [$english, $japanese],)* }
+            }
+        }
+    };
+}
+
+flags! {
+    NoNewInput:
+        "there is no new input. The figures are those of earlier nights. \
+         Check that the dumps were delivered.",
+        "新しい入力がありません。数値は前回までのものです。\
+         データが届いているか確認してください。";
+    NoSuchDate:
+        "there is no input for that date, so it has no figures. \
+         Check the date, and that its dumps were delivered.",
+        "この日の入力がないため、数値はありません。\
+         日付と、その日のデータが届いているかを確認してください。";
+    FewTrips:
+        "there are {part} trips, where {whole} is usual. Totals may be {rest}% too low. \
+         Look for a missing file, or list the day under `holidays`.",
+        "便数が {part} で、通常は {whole} です。合計が {rest}% ほど少ない可能性があります。\
+         欠けたファイルがないか確認するか、休日なら `holidays` に追加してください。";
+    FewTaps:
+        "there are {part} matched taps, where {whole} is usual. Riders may be {rest}% too few. \
+         Look for a missing file of taps; the day is computed again when it arrives.",
+        "照合できたタッチが {part} 件で、通常は {whole} 件です。利用者数が {rest}% ほど少ない可能性があります。\
+         欠けたタッチ記録を確認してください。届けば再計算されます。";
+    ManyRowsLeftOut:
+        "{part} of the {whole} rows were left out, so {percent}% or more of the day may be missing. \
+         The `notices` table has each file, line and cause.",
+        "{whole} 行のうち {part} 行を除外しました。{percent}% 以上が欠けている可能性があります。\
+         ファイル・行・原因は `notices` 表にあります。";
+    NoBoardings:
+        "there are no taps and no counted boardings. Riders are a rough guess, and may be \
+         several times too many or too few. Check that the taps arrived, and name the log's buses.",
+        "タッチも乗車人数もありません。利用者数は概算で、数倍ずれることがあります。\
+         タッチ記録が届いているか、車両番号が運行記録と同じかを確認してください。";
+    MinuteDoors:
+        "the door times of {part} trips have no seconds, so their alightings are as uncertain \
+         as with no doors. If a spreadsheet saved the log, use the vendor's own file.",
+        "{part} 便の扉開閉時刻に秒がありません。降車人数は扉の記録がない場合と同程度に不確かです。\
+         表計算ソフトで保存し直したものなら、元のファイルを使ってください。";
+    SwappedDoors:
+        "riders tap at the exit door, so on those routes boardings and alightings may be the \
+         wrong way round. If riders pay on entry, check `entry_door`, `exit_door` and \
+         `rear_entry_routes`. If they pay on leaving, do not use these figures.",
+        "降車扉でタッチされています。該当する系統では乗車と降車が逆の可能性があります。\
+         前払いなら `entry_door`、`exit_door`、`rear_entry_routes` を確認してください。\
+         後払いならこの数値は使えません。";
+    UnplannedRunning:
+        "{percent}% of the vehicle log fits no planned trip, so that much may lack stops, \
+         routes or riders. Check that `gtfs` is that day's feed, and that the log has its stops.",
+        "運行記録の {percent}% が時刻表の便に合いません。その分の停留所・系統・利用者が欠けている可能性があります。\
+         `gtfs` がその日のものか、停留所コードが合っているかを確認してください。";
+    OutsideTimetable:
+        "no feed covers the day. Any trip's planned times and stops may be wrong. \
+         Add that day's feed to `gtfs`.",
+        "この日に有効な時刻表がありません。どの便も計画時刻や停留所が違う可能性があります。\
+         その日の GTFS を `gtfs` に追加してください。";
+    FarFromTimetable:
+        "{part} of {whole} trips run over 30 minutes from their timetable. Their hours and delays \
+         may be wrong by that much or more. Unless service was disrupted, check `timezone`, \
+         the log's clock and dates, and the feed.",
+        "{whole} 便のうち {part} 便が時刻表から 30 分以上ずれています。時間帯と遅れも同じだけずれている可能性があります。\
+         ダイヤの乱れでなければ、`timezone`、記録の時計と日付、GTFS を確認してください。";
+    TapsFitBadly:
+        "{part} of {whole} taps come while no door is open for boarding. Up to {percent}% of \
+         riders may be at wrong stops, or counted twice. Check that both logs give a bus the \
+         same number, and check the card readers' clocks.",
+        "{whole} 件のタッチのうち {part} 件が、乗車扉の開いていない時刻です。\
+         最大 {percent}% の利用者が誤った停留所に入るか、二重に数えられている可能性があります。\
+         両方の記録の車両番号と、読取機の時計を確認してください。";
+    TwoTripsAtOnce:
+        "{part} of {whole} trips overlap another trip of the same bus. Their riders may be counted \
+         twice, or on the wrong trip. Look for two buses with one number, or an outdated file.",
+        "{whole} 便のうち {part} 便が、同じ車両の別の便と重なっています。その利用者は二重計上か、別の便に入っている可能性があります。\
+         車両番号の重複や、古いファイルがないか確認してください。";
+    GuessedTappedShare:
+        "{percent}% of the taps are on buses with no entry-door times, so the share of riders \
+         who tap is a guess. All totals are off by as much as it is, which can be half or more. \
+         Give `tapped_share` in the pipeline file.",
+        "タッチの {percent}% は乗車扉の時刻がない車両のもので、タッチする乗客の割合は推測です。\
+         すべての合計がその分ずれ、5 割以上になることもあります。\
+         設定ファイルに `tapped_share` を指定してください。";
+    FaresMissing:
+        "{part} of {whole} trips lack some or all of their taps. Their riders come from the doors \
+         or the usual pattern, and are rough. Fetch those fare boxes' records; the day is \
+         computed again when they arrive.",
+        "{whole} 便のうち {part} 便でタッチ記録の一部または全部がありません。その利用者数は扉の記録や平常の傾向による概算です。\
+         運賃箱の記録を回収してください。届けば再計算されます。";
+    UnknownCode:
+        "{part} of {whole} fare rows have a code that alight does not know. If it has guessed \
+         wrongly, {percent}% of the rows are miscounted as riders or as none. List the codes under \
+         `values`; the `notices` table names them.",
+        "{whole} 件の運賃記録のうち {part} 件に未知のコードがあります。扱いが誤っていれば、{percent}% の行が利用者数に誤って反映されています。\
+         `notices` 表にあるコードを `values` に指定してください。";
+}
+
+impl Flag {
+    pub fn new(code: FlagCode, service_date: Option<ServiceDate>, extent: Extent) -> Self {
+        let percent = (100.0 * extent.share()).round();
+        let [message, message_ja] = code.texts().map(|text| {
+            let text = text
+                .replace("{part}", &extent.part.to_string())
+                .replace("{whole}", &extent.whole.to_string())
+                .replace("{percent}", &percent.to_string())
+                .replace("{rest}", &(100.0 - percent).to_string());
+            service_date.map_or(text.clone(), |date| format!("{date}: {text}"))
+        });
+        Self {
+            code,
+            service_date,
+            message,
+            message_ja,
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Ids are text, interned so that they copy and compare like numbers.
 
+use super::spelling::folded;
 use rustc_hash::FxHashMap;
 use ustr::Ustr;
 
@@ -77,31 +78,31 @@ pub fn as_number(id: &str) -> &str {
 /// Finds the known id that an id from another file stands for.
 #[derive(Default)]
 pub struct Joiner<I> {
-    exact: FxHashMap<I, ()>,
+    /// Each known id under its own spelling and, if it has full-width characters, under the folded one.
+    exact: FxHashMap<I, I>,
     /// `None` where two known ids are the same number.
     by_number: FxHashMap<&'static str, Option<I>>,
 }
 
 impl<I: Id> Joiner<I> {
     pub fn new(known: impl IntoIterator<Item = I>) -> Self {
-        let (mut exact, mut by_number) = (FxHashMap::default(), FxHashMap::default());
+        let mut exact = FxHashMap::default();
+        let mut by_number = FxHashMap::default();
         for id in known {
-            if exact.insert(id, ()).is_none() {
-                let entry = by_number.entry(as_number(id.as_str()));
-                entry.and_modify(|e| *e = None).or_insert(Some(id));
+            if exact.insert(id, id) != Some(id) {
+                exact.entry(folded(id)).or_insert(id);
+                let entry = by_number.entry(as_number(folded(id).as_str()));
+                entry.and_modify(|known| *known = None).or_insert(Some(id));
             }
         }
         Self { exact, by_number }
     }
 
     pub fn find(&self, id: I) -> Option<I> {
-        if self.exact.contains_key(&id) {
-            return Some(id);
-        }
-        self.by_number
-            .get(as_number(id.as_str()))
+        let spelled = self.exact.get(&id).or_else(|| self.exact.get(&folded(id)));
+        spelled
             .copied()
-            .flatten()
+            .or_else(|| *self.by_number.get(as_number(folded(id).as_str()))?)
     }
 }
 

@@ -12,6 +12,7 @@ pub mod parameters;
 pub mod random;
 pub mod records;
 pub mod results;
+pub mod spelling;
 pub mod survey;
 pub mod table;
 pub mod text;

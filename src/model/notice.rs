@@ -36,6 +36,9 @@ codes! {
     NoFiles = "no_files", Error, "The other sources were used";
     FailedDay = "failed_day", Error, "The day is tried again on the next run";
     TripTooLarge = "trip_too_large", Error, "The rows were left out";
+    EmptyFile = "empty_file", Warning, "It is read again if it changes";
+    KeptBoth = "kept_both", Info, "The earlier rows were kept beside the new ones";
+    UnknownAction = "unknown_code", Warning, "The rows were counted as boardings, or left out if the file is TIDES";
     MissingColumn = "missing_column", Warning, "The file was read without it";
     BadRow = "bad_row", Warning, "The row was left out";
     BadValue = "bad_value", Warning, "The row was used without that value";
@@ -52,6 +55,11 @@ codes! {
     UnplannedRunning = "unplanned_running", Warning, "Trips were kept as logged and positions left out, so stops and riders may be missing";
     OutsideTimetable = "outside_timetable", Warning, "The nearest feed was used";
     SharedTripId = "shared_trip_id", Warning, "The second bus became a trip of its own";
+    RepeatedTrip = "repeated_trip", Info, "The trip was counted once";
+    BusSwapped = "bus_swapped", Info, "The two parts became one trip, under the first bus";
+    TwoTripsAtOnce = "two_trips_at_once", Warning, "Both trips were kept";
+    FarFromTimetable = "far_from_timetable", Info, "The times were taken as logged";
+    ClockChange = "clock_change", Info, "The times were moved by an hour, to fit the timetable";
     PartialTrip = "partial_trip", Warning, "The timetable's stops were added, with no door evidence";
     UntimedTrip = "untimed_trip", Info, "The trip is listed under hour 12";
     ShortTurn = "short_turn", Info, "The trip was taken as logged";
@@ -64,6 +72,10 @@ codes! {
     SwappedDoors = "swapped_doors", Warning, "The doors were taken as given, so the estimates are not to be trusted";
     RearEntry = "rear_entry", Info, "The route's entry and exit doors were exchanged";
     ClockOffset = "clock_offset", Info, "Taps were shifted by the offset before matching";
+    ClockStep = "clock_step", Info, "Taps before and after it were shifted by their own offsets";
+    TapsFitBadly = "taps_fit_badly", Warning, "Each tap was given to the nearest visit";
+    VoidedTap = "voided_tap", Info, "The boarding and its cancellation were left out";
+    FareBoxStopped = "fare_box_stopped", Warning, "Boardings in that time were estimated from the doors";
     MinuteTaps = "minute_taps", Info, "Taps were shared among the visits that fit";
     NoTaps = "no_taps", Warning, "Boardings were estimated from the doors until the taps arrive";
     NoBoardings = "no_boardings", Warning, "The day's riders rest on the doors and on earlier days, and may be far off";

@@ -3,6 +3,7 @@
 use super::{
     ids::*,
     notice::{Notice, Place},
+    results::Relationship,
     table::{choices, table},
     time::Instant,
 };
@@ -194,6 +195,12 @@ table! {
         door_close: Option<Instant>,
         /// Whether any door opened.
         doors_opened: Option<bool>,
+        /// Whether a back door opened, where the source says.
+        back_opened: Option<bool>,
+        /// The timetable's stop_sequence.
+        scheduled_sequence: Option<u32>,
+        /// Its schedule_relationship.
+        relationship: Option<Relationship>,
         /// Whether the bus left the stop out.
         skipped: bool,
         /// Counted boardings, all doors.
@@ -227,6 +234,8 @@ table! {
         cancelled: Option<bool>,
         /// Whether it took riders, unlike a run to or from the depot.
         in_service: Option<bool>,
+        /// Its schedule_relationship.
+        relationship: Option<Relationship>,
     }
 }
 
@@ -272,6 +281,8 @@ table! {
         alighting_stop_name: Option<StopId>,
         /// Whether the row is a tap on leaving, whose time and stop are those of the alighting.
         is_tap_off: Option<bool>,
+        /// Whether the row cancels an earlier tap.
+        is_void: Option<bool>,
     }
 }
 

@@ -42,6 +42,20 @@ choices! {
     }
 }
 
+choices! {
+    /// How a trip or a visit relates to the timetable, in the words of TIDES.
+    Relationship {
+        Scheduled = "Scheduled",
+        Added = "Added",
+        Unscheduled = "Unscheduled",
+        Canceled = "Canceled",
+        Duplicated = "Duplicated",
+        Skipped = "Skipped",
+        /// The stop is planned, and nothing was logged there.
+        Missing = "Missing",
+    }
+}
+
 table! {
     /// One visit of a trip to a stop, passed stops included.
     #[derive(Default)]
@@ -108,6 +122,8 @@ table! {
         visit_time: Option<Instant>,
         /// Where visit_time comes from; see docs/matching.md.
         time_source: Option<TimeSource>,
+        /// Scheduled, Added, Skipped or Missing; empty with no planned trip.
+        schedule_relationship: Option<Relationship>,
     }
 }
 
@@ -176,6 +192,8 @@ table! {
         peak_load_high: u32,
         /// trip_stop_sequence after which the expected load is highest.
         peak_sequence: u32,
+        /// Scheduled, Added, or what the source said; empty with no timetable.
+        schedule_relationship: Option<Relationship>,
     }
 }
 
@@ -219,6 +237,10 @@ table! {
         clock_offset_s: Option<f64>,
         /// Trips on which a door's switch was dead.
         dead_switch_trips: u32,
+        /// When the card reader's clock last jumped, by that clock. clock_offset_s holds until its first jump.
+        clock_step_time: Option<Instant>,
+        /// The offset from then on.
+        later_clock_offset_s: Option<f64>,
     }
 }
 

@@ -1,6 +1,6 @@
 //! Instants, service dates, and the parts of a day that demand differs by.
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, TimeDelta, TimeZone, Weekday};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Offset, TimeDelta, TimeZone, Weekday};
 use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 
@@ -76,6 +76,15 @@ impl ServiceDate {
         Instant(
             local.map_or(noon.and_utc().timestamp_millis(), |t| t.timestamp_millis()) - DAY_MS / 2,
         )
+    }
+
+    /// When the clocks change, if they do in the night before or after this day.
+    pub fn clock_change(self, zone: Tz) -> Option<Instant> {
+        const STEP_S: f64 = 900.0;
+        let offset = |time: Instant| time.local(zone).offset().fix();
+        let first = self.start(zone).plus_seconds(-HOUR_S);
+        let mut times = (0..4 * 36).map(|step| first.plus_seconds(f64::from(step) * STEP_S));
+        times.find(|&time| offset(time) != offset(first))
     }
 
     pub fn kind(self, is_holiday: bool) -> DayKind {

@@ -3,6 +3,7 @@
 use super::{
     calendar::{Calendar, DateSpan},
     ids::*,
+    spelling::Spellings,
     table::table,
 };
 use rustc_hash::FxHashMap;
@@ -138,9 +139,26 @@ pub struct Timetable {
     pub calendar: Calendar,
     /// The dates that the feed covers, by `feed_info.txt` or else by its calendar.
     pub dates: Option<DateSpan>,
+    /// Every id above is folded. This has the feed's own.
+    pub spellings: Spellings,
 }
 
 impl Timetable {
+    /// Takes a stop as its table spells it.
+    pub fn add_stop(&mut self, mut stop: Stop) {
+        stop.stop_id = self.spellings.stops.fold(stop.stop_id);
+        stop.parent_station = stop
+            .parent_station
+            .map(|parent| self.spellings.stops.fold(parent));
+        self.stops.insert(stop.stop_id, stop);
+    }
+
+    /// Takes a route as its table spells it.
+    pub fn add_route(&mut self, mut route: Route) {
+        route.route_id = self.spellings.routes.fold(route.route_id);
+        self.routes.push(route);
+    }
+
     pub fn position(&self, stop: StopId) -> Option<Position> {
         self.stops.get(&stop)?.position()
     }

@@ -11,13 +11,21 @@ use crate::{
     matching::{Matched, Reference, Setting, match_day},
     model::{
         notice::{Code, Notice},
-        results::CardRide,
+        results::{CardRide, VehicleDay},
+        spelling::Spellings,
         time::ServiceDate,
     },
     store::manifest::{DayCounts, DayEntry},
 };
 use rayon::prelude::*;
 use std::sync::Arc;
+
+/// What matching hands past the estimator, to be stored with its results.
+struct Findings {
+    vehicles: Vec<VehicleDay>,
+    notices: Vec<Notice>,
+    spellings: Spellings,
+}
 
 impl Night<'_> {
     /// A day whose rows cannot be loaded is reported, and the others go on.
@@ -79,6 +87,8 @@ impl Night<'_> {
             date,
             kind: date.kind(self.is_holiday(date)),
             start: date.start(self.rules.zone),
+            clock_change: date.clock_change(self.rules.zone),
+            has_tapped_share: self.pipeline.tapped_share.is_some(),
             reference,
             taps_alone: self.rules.taps_alone,
             rear_entry: &self.pipeline.rear_entry,
@@ -87,10 +97,14 @@ impl Night<'_> {
             days::load(&self.writer, &self.manifest, date, &self.rules)?,
             &setting,
         );
-        if let Choice::Nearest(feed) = choice
-            && matched.rows.read > 0
-        {
-            let cause = format!("no feed covers {date}; the nearest is {feed}");
+        let outside = match choice {
+            Choice::Nearest(feed) => Some(format!("no feed covers {date}; the nearest is {feed}")),
+            Choice::NoFeed if !self.pipeline.gtfs.is_empty() => {
+                Some("`gtfs` matches no file".to_owned())
+            }
+            _ => None,
+        };
+        if let Some(cause) = outside.filter(|_| matched.rows.read > 0) {
             matched
                 .notices
                 .push(Notice::new(Code::OutsideTimetable, cause));
@@ -107,7 +121,16 @@ impl Night<'_> {
         let mut counts: Vec<DayCounts> = matched.iter().map(counts_of).collect();
         let (days, findings): (Vec<_>, Vec<_>) = matched
             .into_iter()
-            .map(|m| (m.day, (m.vehicles, m.notices)))
+            .map(|m| {
+                (
+                    m.day,
+                    Findings {
+                        vehicles: m.vehicles,
+                        notices: m.notices,
+                        spellings: m.spellings,
+                    },
+                )
+            })
             .unzip();
         let dates: Vec<_> = days.iter().map(|day| day.date).collect();
         let learns = !self.request.fixed_parameters;
@@ -126,21 +149,26 @@ impl Night<'_> {
         self.lap_named("calibrate");
         self.watcher.progress("estimating", 0, 1);
         let writer = &self.writer;
-        let prepared = estimator.conclude(self.method, |d, results| {
-            let files = writer.prepare_day(dates[d], &results, &findings[d].0, &findings[d].1)?;
+        let prepared = estimator.conclude(self.method, |d, mut results| {
+            let Findings {
+                vehicles,
+                notices,
+                spellings,
+            } = &findings[d];
+            spellings.restore(&mut results);
+            let files = writer.prepare_day(dates[d], &results, vehicles, notices)?;
             Ok((
                 files,
                 results.trips.iter().map(|trip| trip.riders).sum::<f64>(),
             ))
         });
-        let prepared: Vec<_> = prepared.into_iter().collect::<Result<_>>()?;
+        let (files, riders): (Vec<_>, Vec<f64>) = prepared.into_iter().collect::<Result<_>>()?;
         let number = self.manifest.model + 1;
         if learns {
             writer.write_model(number, model)?;
         }
-        let (manifest, ()) = writer.update(|manifest| {
-            for ((&date, (files, riders)), counts) in dates.iter().zip(prepared).zip(&mut counts) {
-                files.commit()?;
+        let (manifest, ()) = writer.replace_days(files, |manifest| {
+            for ((&date, riders), counts) in dates.iter().zip(riders).zip(&mut counts) {
                 counts.riders = (riders * 10.0).round() / 10.0;
                 let choice = timetables.choice(&self.manifest, date);
                 let entry = DayEntry {
@@ -199,6 +227,8 @@ pub fn counts_of(matched: &Matched) -> DayCounts {
         taps: matched.taps,
         taps_matched: trips.iter().map(|trip| trip.rides.len() as u64).sum(),
         rows: matched.rows,
+        rows_not_needed: matched.taps_of_other_buses,
+        doubts: matched.doubts.clone(),
         ..DayCounts::default()
     };
     count_notices(&matched.notices, &mut counts);

@@ -2,66 +2,185 @@
 
 use crate::{
     error::Result,
-    model::{records::*, table::Table, time::ServiceDate},
+    model::{
+        records::*,
+        table::Table,
+        time::{Instant, ServiceDate},
+    },
     store::{Writer, manifest::Part},
 };
-use rustc_hash::FxHashSet;
-use std::hash::Hash;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::hash::{BuildHasher, Hash};
 
 /// A correction has at least this share of the earlier rows, give or take their values.
 const KEPT_SHARE: f64 = 0.8;
+/// A corrected time is within this of the wrong one. The same card on the same bus later is another ride.
+const NEAR_MS: i64 = 600_000;
+/// This many rows in a row that are gone from one end were cut off or rolled away, and not corrected.
+const FEWEST_AT_AN_END: usize = 3;
 
-struct Pair<'a> {
-    writer: &'a Writer,
-    date: ServiceDate,
-    new: &'a Part,
-    old: &'a Part,
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    /// The new rows take the place of the old.
+    Corrects,
+    /// Both are kept, and matching merges the rows that they share.
+    Unrelated,
+    /// As `Unrelated`, though most rows are the same.
+    LacksAnEnd,
 }
 
-impl Pair<'_> {
-    /// The old rows that have a new one with the same key.
-    fn shared<T: Table, K: Eq + Hash>(&self, key: impl Fn(&T) -> Option<K>) -> Result<usize> {
-        let [new, old] = [self.new, self.old].map(|part| {
-            self.writer
-                .read_staged::<T>(self.date, std::slice::from_ref(part))
-        });
-        let keys: FxHashSet<K> = new?.iter().filter_map(&key).collect();
-        Ok(old?
+/// What a row can be known again by, whichever one of its values was corrected.
+struct Mark {
+    time: Instant,
+    /// Hashes of the values that, with the same time, make it the same row.
+    at_same_time: [Option<u64>; 2],
+    /// The same, with a time that is only near.
+    at_near_time: Option<u64>,
+}
+
+fn hash(values: impl Hash) -> u64 {
+    FxBuildHasher.hash_one(values)
+}
+
+impl Mark {
+    /// For rows of which a day has one for each key.
+    fn untimed(key: impl Hash) -> Self {
+        Self {
+            time: Instant::default(),
+            at_same_time: [Some(hash(key)), None],
+            at_near_time: None,
+        }
+    }
+
+    fn of_tap(tap: &Tap) -> Self {
+        Self {
+            time: tap.time,
+            at_same_time: [Some(hash(tap.vehicle_id)), tap.card_hash.map(hash)],
+            at_near_time: tap.card_hash.map(|card| hash((card, tap.vehicle_id))),
+        }
+    }
+
+    fn of_event(event: &StopEvent) -> Self {
+        let stop = event.stop_id.or(event.stop_name);
+        Self {
+            time: event.time,
+            at_same_time: [
+                event.vehicle_id.map(hash),
+                Some(hash((event.trip_id, stop))),
+            ],
+            at_near_time: Some(hash((
+                event.trip_id,
+                event.vehicle_id,
+                event.stop_sequence,
+                stop,
+            ))),
+        }
+    }
+
+    fn of_stop_row(row: &StopRow) -> Self {
+        let stop = row.stop_id.or(row.stop_name);
+        Self {
+            time: row.logged_time().or(row.scheduled).unwrap_or_default(),
+            at_same_time: [row.vehicle_id.map(hash), Some(hash((row.trip_id, stop)))],
+            at_near_time: Some(hash((row.trip_id, row.vehicle_id, row.stop_sequence, stop))),
+        }
+    }
+
+    fn of_ping(ping: &Ping) -> Self {
+        Self {
+            time: ping.time,
+            ..Self::untimed(ping.vehicle_id)
+        }
+    }
+}
+
+/// In the order of the file.
+fn marks(writer: &Writer, date: ServiceDate, part: &Part) -> Result<Vec<Mark>> {
+    fn of<T: Table>(
+        writer: &Writer,
+        date: ServiceDate,
+        part: &Part,
+        mark: impl Fn(&T) -> Mark,
+    ) -> Result<Vec<Mark>> {
+        Ok(writer
+            .read_staged::<T>(date, std::slice::from_ref(part))?
             .iter()
-            .filter_map(&key)
-            .filter(|key| keys.contains(key))
-            .count())
+            .map(mark)
+            .collect())
     }
+    let mut marks = of(writer, date, part, Mark::of_tap)?;
+    marks.extend(of(writer, date, part, Mark::of_event)?);
+    marks.extend(of(writer, date, part, Mark::of_stop_row)?);
+    marks.extend(of(writer, date, part, Mark::of_ping)?);
+    marks.extend(of(writer, date, part, |row: &VisitRecord| {
+        Mark::untimed((row.trip_id, row.stop_sequence))
+    })?);
+    marks.extend(of(writer, date, part, |row: &TripRecord| {
+        Mark::untimed(row.trip_id)
+    })?);
+    marks.extend(of(writer, date, part, |row: &CountRecord| {
+        Mark::untimed((row.trip_id, row.stop_sequence, row.stop_id))
+    })?);
+    Ok(marks)
+}
 
-    fn shared_rows(&self) -> Result<usize> {
-        let taps = self
-            .shared(|tap: &Tap| Some(tap.time))?
-            .max(self.shared(|tap: &Tap| Some((tap.card_hash?, tap.vehicle_id)))?);
-        Ok(taps
-            + self.shared(|event: &StopEvent| {
-                Some((event.trip_id, event.stop_sequence, event.stop_id))
-            })?
-            + self.shared(|row: &StopRow| {
-                Some((row.trip_id, row.vehicle_id, row.stop_sequence, row.stop_id))
-            })?
-            + self.shared(|ping: &Ping| Some((ping.vehicle_id, ping.time)))?
-            + self.shared(|visit: &VisitRecord| Some((visit.trip_id, visit.stop_sequence)))?
-            + self.shared(|trip: &TripRecord| Some(trip.trip_id))?
-            + self.shared(|count: &CountRecord| {
-                Some((count.trip_id, count.stop_sequence, count.stop_id))
-            })?)
+/// Rows that cannot be read now may be readable later, so they are never given up.
+pub fn judge(writer: &Writer, date: ServiceDate, new: &Part, old: &Part) -> Verdict {
+    match (marks(writer, date, new), marks(writer, date, old)) {
+        (Ok(new), Ok(old)) => compare(&new, &old),
+        _ => Verdict::Unrelated,
     }
 }
 
-/// Where it does not, both are kept, and matching merges the rows that they share. Old rows that
-/// cannot be read any more are of no use, and give way.
-pub fn corrects(writer: &Writer, date: ServiceDate, new: &Part, old: &Part) -> bool {
-    Pair {
-        writer,
-        date,
-        new,
-        old,
+fn compare(new: &[Mark], old: &[Mark]) -> Verdict {
+    let mut times: FxHashMap<u64, Vec<Instant>> = FxHashMap::default();
+    for mark in new {
+        for key in mark
+            .at_same_time
+            .into_iter()
+            .chain([mark.at_near_time])
+            .flatten()
+        {
+            times.entry(key).or_default().push(mark.time);
+        }
     }
-    .shared_rows()
-    .map_or(true, |shared| shared as f64 >= KEPT_SHARE * old.rows as f64)
+    for own in times.values_mut() {
+        own.sort_unstable();
+    }
+    let has = |key: u64, time: Instant, within_ms: i64| {
+        let own = times.get(&key).map_or(&[][..], Vec::as_slice);
+        let next = own.partition_point(|other| other.0 < time.0 - within_ms);
+        own.get(next)
+            .is_some_and(|other| other.0 <= time.0 + within_ms)
+    };
+    let is_gone = |mark: &&Mark| {
+        let is_same = mark
+            .at_same_time
+            .into_iter()
+            .flatten()
+            .any(|key| has(key, mark.time, 0));
+        !is_same
+            && !mark
+                .at_near_time
+                .is_some_and(|key| has(key, mark.time, NEAR_MS))
+    };
+    let gone = old.iter().filter(is_gone).count();
+    if ((old.len() - gone) as f64) < KEPT_SHARE * old.len() as f64 {
+        return Verdict::Unrelated;
+    }
+    let at_ends = |rows: &[&Mark]| {
+        rows.iter()
+            .copied()
+            .take_while(is_gone)
+            .count()
+            .max(rows.iter().copied().rev().take_while(is_gone).count())
+    };
+    let mut rows: Vec<&Mark> = old.iter().collect();
+    let in_file = at_ends(&rows);
+    rows.sort_by_key(|mark| mark.time);
+    if in_file.max(at_ends(&rows)) >= FEWEST_AT_AN_END {
+        Verdict::LacksAnEnd
+    } else {
+        Verdict::Corrects
+    }
 }

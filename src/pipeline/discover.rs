@@ -1,7 +1,7 @@
 //! From a file, folder or glob in the pipeline file to the files on disk.
 
 use crate::{
-    error::what_is_near,
+    error::{Error, Result, what_is_near},
     model::{
         ids::{FileName, Id},
         notice::{Code, Notice},
@@ -13,6 +13,7 @@ use crate::{
 };
 use std::{
     collections::BTreeMap,
+    io::ErrorKind,
     path::{Path, PathBuf},
 };
 
@@ -28,49 +29,85 @@ pub struct Found {
 }
 
 /// In order of name. `skip` is a folder to stay out of: the store.
-pub fn discover(folder: &Path, pattern: &str, skip: Option<&Path>) -> Result<Vec<Found>, String> {
+pub fn discover(folder: &Path, pattern: &str, skip: Option<&Path>) -> Result<Vec<Found>> {
     let pattern = pattern.replace('\\', "/");
-    let literal = folder.join(&pattern);
-    let tops = if literal.exists() {
-        vec![literal]
-    } else {
-        let full = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(&pattern);
-        // Windows systems write .CSV.
-        let options = glob::MatchOptions {
-            case_sensitive: false,
-            ..glob::MatchOptions::new()
-        };
-        let matches = glob::glob_with(&full.to_string_lossy(), options)
-            .map_err(|error| format!("`{pattern}` is not a valid pattern: {}", error.msg))?;
-        matches
-            .flatten()
-            .filter(|path| !is_clutter_path(path))
-            .collect()
-    };
-    let (mut paths, skip) = (Vec::new(), skip.and_then(|skip| skip.canonicalize().ok()));
-    tops.into_iter().for_each(|top| walk(top, 0, &mut paths));
-    paths.retain(|path| {
-        skip.as_ref()
-            .is_none_or(|skip| !path.canonicalize().is_ok_and(|path| path.starts_with(skip)))
-    });
+    let mut paths = Vec::new();
+    for top in matches(folder, &pattern)? {
+        walk(top, 0, &mut paths)?;
+    }
+    if let Some(skip) = skip.and_then(|skip| skip.canonicalize().ok()) {
+        paths.retain(|path| {
+            !path
+                .canonicalize()
+                .is_ok_and(|path| path.starts_with(&skip))
+        });
+    }
     paths.sort();
     paths.dedup();
-    let name = |path: &Path| {
-        path.strip_prefix(folder)
-            .unwrap_or(path)
+    let found = |path: PathBuf| {
+        let name = path
+            .strip_prefix(folder)
+            .unwrap_or(&path)
             .to_string_lossy()
-            .replace('\\', "/")
-            .trim_start_matches("./")
-            .to_owned()
-    };
-    Ok(paths
-        .into_iter()
-        .map(|path| Found {
-            name: name(&path),
+            .replace('\\', "/");
+        Found {
+            name: name.trim_start_matches("./").to_owned(),
             path,
             bundled: Vec::new(),
-        })
-        .collect())
+        }
+    };
+    Ok(paths.into_iter().map(found).collect())
+}
+
+/// Windows systems write .CSV.
+const ANY_CASE: glob::MatchOptions = glob::MatchOptions {
+    case_sensitive: false,
+    require_literal_separator: true,
+    require_literal_leading_dot: false,
+};
+
+/// The files and folders that a path or a pattern stands for.
+fn matches(folder: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
+    let literal = folder.join(pattern);
+    match literal.metadata() {
+        Ok(_) => return Ok(vec![literal]),
+        Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
+            return Err(unlisted(&literal, &cause));
+        }
+        Err(_) => {}
+    }
+    let full = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
+    let invalid = |error: glob::PatternError| {
+        Error::usage(format!("`{pattern}` is not a valid pattern: {}", error.msg))
+    };
+    let mut paths = Vec::new();
+    for path in glob::glob_with(&full.to_string_lossy(), ANY_CASE).map_err(invalid)? {
+        paths.push(path.map_err(|error| unlisted(error.path(), error.error()))?);
+    }
+    paths.retain(|path| !is_clutter_path(path));
+    Ok(paths)
+}
+
+/// Whether a path or a pattern would find a file of that name, if there were one.
+pub fn would_find(pattern: &str, name: &str) -> bool {
+    let pattern = pattern.replace('\\', "/");
+    let pattern = pattern.trim_start_matches("./").trim_end_matches('/');
+    let wild = glob::Pattern::new(pattern).ok();
+    let is_named = |path: &Path| {
+        path == Path::new(pattern)
+            || wild
+                .as_ref()
+                .is_some_and(|wild| wild.matches_path_with(path, ANY_CASE))
+    };
+    pattern == "." || Path::new(name).ancestors().any(is_named)
+}
+
+/// Files that cannot be seen must not be taken for files that are gone.
+fn unlisted(folder: &Path, cause: &std::io::Error) -> Error {
+    Error::failed(format!(
+        "the folder {} cannot be listed: {cause}; nothing was changed",
+        folder.display()
+    ))
 }
 
 fn is_clutter_path(path: &Path) -> bool {
@@ -78,21 +115,23 @@ fn is_clutter_path(path: &Path) -> bool {
         .is_some_and(|name| is_clutter(&name.to_string_lossy()))
 }
 
-fn walk(path: PathBuf, depth: usize, files: &mut Vec<PathBuf>) {
+fn walk(path: PathBuf, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
     // A link that leads nowhere is kept, so that it is reported.
     if path.is_file() || !path.exists() {
         files.push(path);
-    } else if depth < DEEPEST_FOLDER && (depth == 0 || !path.join("store.json").exists()) {
-        let entries = path
-            .read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
-        entries
-            .filter(|entry| !is_clutter_path(entry) && !entry.ends_with("_SUCCESS"))
-            .for_each(|entry| walk(entry, depth + 1, files));
+        return Ok(());
     }
+    let is_store = depth > 0 && path.join("store.json").exists();
+    if depth >= DEEPEST_FOLDER || is_store || !path.is_dir() {
+        return Ok(());
+    }
+    for entry in path.read_dir().map_err(|cause| unlisted(&path, &cause))? {
+        let entry = entry.map_err(|cause| unlisted(&path, &cause))?.path();
+        if !is_clutter_path(&entry) {
+            walk(entry, depth + 1, files)?;
+        }
+    }
+    Ok(())
 }
 
 /// Says that a pattern matches nothing, and what is there instead.

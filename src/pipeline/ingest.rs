@@ -2,12 +2,14 @@
 
 use super::{
     config::{Pipeline, Source},
+    corrections::{self, Verdict},
     discover::{self, Found},
+    withdrawal,
 };
 use crate::{
     error::{Error, Result},
     model::{
-        ids::CardKey,
+        ids::{CardKey, FileName, Id},
         notice::{Code, Notice, Severity},
         overhang::Overhang,
         time::ServiceDate,
@@ -36,8 +38,7 @@ pub fn find_files<'a>(
     known_sources: &[String],
 ) -> Result<Vec<(&'a Source, Vec<Found>)>> {
     let find = |source: &'a Source| {
-        let mut files = discover::discover(&pipeline.folder, &source.path, Some(store))
-            .map_err(Error::Usage)?;
+        let mut files = discover::discover(&pipeline.folder, &source.path, Some(store))?;
         if source.format == Format::GtfsRealtime {
             files = discover::bundle_snapshots(files);
         }
@@ -69,10 +70,13 @@ pub struct Ingested {
     pub errors: Vec<Notice>,
 }
 
+/// A file that has to be read.
 struct Fresh<'a> {
     source: &'a Source,
     file: &'a Found,
     entry: FileEntry,
+    /// The store has read these very bytes under this name, perhaps with other settings.
+    was_read: bool,
 }
 
 pub fn ingest(
@@ -84,185 +88,179 @@ pub fn ingest(
     on_file: &(dyn Fn(usize) + Sync),
 ) -> Result<Ingested> {
     let mut ingested = Ingested::default();
-    for (source, files) in sources
-        .iter()
-        .filter(|(source, _)| !manifest.sources.contains(&source.path))
-        .collect::<Vec<_>>()
-    {
-        match files.is_empty() {
-            true => ingested.notices.push(Notice::new(
-                Code::NoFiles,
-                discover::nothing_at(&pipeline.folder, &source.path),
-            )),
-            false => manifest.sources.push(source.path.clone()),
+    for (source, files) in sources {
+        if manifest.sources.contains(&source.path) {
+            continue;
+        }
+        if files.is_empty() {
+            let cause = discover::nothing_at(&pipeline.folder, &source.path);
+            ingested.notices.push(Notice::new(Code::NoFiles, cause));
+        } else {
+            manifest.sources.push(source.path.clone());
         }
     }
-    forget_unlisted(pipeline, sources, manifest);
+    withdrawal::settle(pipeline, sources, manifest);
     let fresh = fresh_files(sources, manifest, force, &mut ingested);
     let key = writer.card_key(manifest)?;
     // One file to a thread at a time, which bounds memory; the largest first, so that the threads end together.
     let mut by_size: Vec<_> = fresh.iter().enumerate().collect();
     by_size.sort_by_key(|(_, file)| std::cmp::Reverse(file.entry.stat.0));
-    let staged: BTreeMap<_, _> = by_size
+    let stage_one = |(index, file)| {
+        let staged = stage(file, key, writer)?;
+        on_file(fresh.len());
+        Ok((index, staged))
+    };
+    let staged: BTreeMap<usize, Staged> = by_size
         .into_iter()
         .par_bridge()
-        .map(|(f, file)| {
-            Ok((
-                f,
-                stage(file, key, writer).inspect(|_| on_file(fresh.len()))?,
-            ))
-        })
+        .map(stage_one)
         .collect::<Result<_>>()?;
-    for (Fresh { file, entry, .. }, staged) in fresh.into_iter().zip(staged.into_values()) {
-        ingested.errors.extend(staged.errors);
-        let whole = staged
-            .undated
-            .iter()
-            .all(|notice| notice.severity != Severity::Error);
-        ingested.notices.extend(staged.undated);
-        ingested.files_read += usize::from(whole || !staged.parts.is_empty());
-        ingested.has_rows |= !staged.parts.is_empty();
-        // The same bytes were read again. What earlier files of that name brought stays.
-        if let Some(old) = manifest
-            .files
-            .get(&file.name)
-            .filter(|old| whole && old.stat == entry.stat)
-        {
-            let id = part_id(&file.name, old);
-            manifest
-                .parts
-                .values_mut()
-                .for_each(|parts| parts.retain(|part| part.id != id));
-        }
-        for (date, part) in staged.parts {
-            let mut kept = Vec::new();
-            for old in manifest
-                .parts
-                .remove(&date)
-                .unwrap_or_default()
-                .into_iter()
-                .filter(|old| old.id != part.id)
-            {
-                if old.file != part.file || !super::corrections::corrects(writer, date, &part, &old)
-                {
-                    kept.push(old);
-                }
-            }
-            kept.push(part);
-            manifest.parts.insert(date, kept);
-        }
-        if whole {
-            manifest.files.insert(
-                file.name.clone(),
-                FileEntry {
-                    rows: staged.rows,
-                    ..entry
-                },
-            );
-        }
+    for (fresh, staged) in fresh.into_iter().zip(staged.into_values()) {
+        record(fresh, staged, writer, manifest, &mut ingested);
     }
     Ok(ingested)
 }
 
-/// A file that is still there but in no source has been taken out on purpose. One that is gone was rotated away.
-fn forget_unlisted(pipeline: &Pipeline, sources: &Sources, manifest: &mut Manifest) {
-    let listed: BTreeSet<&str> = sources
+/// Names a file's new parts in the manifest, in place of those that they correct.
+fn record(
+    fresh: Fresh,
+    staged: Staged,
+    writer: &Writer,
+    manifest: &mut Manifest,
+    ingested: &mut Ingested,
+) {
+    let name = &fresh.file.name;
+    let is_whole = staged
+        .undated
         .iter()
-        .flat_map(|(_, files)| files)
-        .map(|file| file.name.as_str())
-        .collect();
-    let unlisted: Vec<_> = manifest
+        .all(|notice| notice.severity != Severity::Error);
+    ingested.errors.extend(staged.errors);
+    ingested.notices.extend(staged.undated);
+    ingested.files_read += usize::from(is_whole || !staged.parts.is_empty());
+    ingested.has_rows |= !staged.parts.is_empty();
+    if is_whole && !fresh.was_read {
+        manifest.hand_to_copy(name);
+    }
+    // The new reading of the same bytes replaces the old. What earlier files of that name brought stays.
+    if let Some(old) = manifest
         .files
-        .keys()
-        .filter(|name| !listed.contains(name.as_str()) && pipeline.folder.join(name).exists())
-        .cloned()
-        .collect();
-    for name in unlisted {
-        if let Some(entry) = manifest.files.remove(&name) {
-            manifest
-                .parts
-                .values_mut()
-                .for_each(|parts| parts.retain(|part| part.file != name));
-            // Its copies were never staged, so they must be read now.
-            manifest
-                .files
-                .retain(|_, other| other.content != entry.content);
+        .get(name)
+        .filter(|_| is_whole && fresh.was_read)
+    {
+        for parts in manifest.parts.values_mut() {
+            parts.retain(|part| part.file != *name || !part.is_of(old));
         }
+    }
+    for (date, part) in staged.parts {
+        let parts = manifest.parts.entry(date).or_default();
+        parts.retain(|old| old.id != part.id);
+        if is_whole {
+            parts.retain(|old| {
+                let verdict = if old.file == *name {
+                    corrections::judge(writer, date, &part, old)
+                } else {
+                    Verdict::Unrelated
+                };
+                if verdict == Verdict::LacksAnEnd {
+                    let cause =
+                        format!("it lacks the first or last of the rows that it had for {date}");
+                    ingested
+                        .notices
+                        .push(Notice::new(Code::KeptBoth, cause).in_file(FileName::new(name)));
+                }
+                verdict != Verdict::Corrects
+            });
+        }
+        parts.push(part);
+    }
+    if is_whole {
+        manifest.files.insert(
+            name.clone(),
+            FileEntry {
+                rows: staged.rows,
+                ..fresh.entry
+            },
+        );
     }
 }
 
+/// Files that are new or have changed. One that is a copy of a known file is only recorded.
 fn fresh_files<'a>(
     sources: &'a Sources,
     manifest: &mut Manifest,
     force: bool,
     ingested: &mut Ingested,
 ) -> Vec<Fresh<'a>> {
-    let (mut fresh, mut copies, mut taken) = (Vec::<Fresh>::new(), Vec::new(), BTreeSet::new());
+    let mut fresh = Vec::new();
+    let mut taken = BTreeSet::new();
+    let present = manifest.files.values().filter(|file| !file.withdrawn);
+    let rows_by_content: BTreeMap<String, u64> = present
+        .map(|file| (file.content.clone(), file.rows))
+        .collect();
     for (source, files) in sources {
-        let settings = digest(&source.settings());
         for file in files.iter().filter(|file| taken.insert(&file.name)) {
             let known = manifest.files.get(&file.name);
-            let entry = file.stat().and_then(|stat| {
-                let untouched = !force
-                    && known.is_some_and(|known| known.stat == stat && known.settings == settings);
-                let entry = || {
-                    // Folders such as `service_date=2025-04-01` are part of what a file says.
-                    let partition = file
-                        .name
-                        .split('/')
-                        .rev()
-                        .skip(1)
-                        .filter(|folder| folder.contains('='));
-                    let mut context =
-                        partition.fold(settings.clone(), |context, folder| context + folder);
-                    // A stop log's date may be only in its name.
-                    if source.format == Format::StopLog {
-                        context.extend(file_name::date_in(&file.name).map(|date| date.to_string()));
-                    }
-                    Ok(FileEntry {
-                        content: digest(&(context, file.content_hash()?)),
-                        settings: settings.clone(),
-                        stat,
-                        rows: 0,
-                    })
-                };
-                (!untouched).then(entry).transpose()
-            });
-            match entry {
-                Err(cause) => ingested.notices.push(file.unreadable(cause)),
-                Ok(None) => {}
-                Ok(Some(entry)) => {
-                    let twin = manifest.files.iter().find(|(name, other)| {
-                        other.content == entry.content && (known.is_none() || **name == file.name)
-                    });
-                    match twin.filter(|_| !force) {
-                        Some((name, twin)) => copies.push((
-                            file.name.clone(),
-                            *name != file.name,
-                            FileEntry {
-                                rows: twin.rows,
-                                ..entry
-                            },
-                        )),
-                        None => fresh.push(Fresh {
-                            source,
-                            file,
-                            entry,
-                        }),
-                    }
+            let changed = look_at(source, file, known, force)
+                .map_err(|cause| ingested.notices.push(file.unreadable(cause)));
+            let Ok(Some(changed)) = changed else { continue };
+            let is_touched = known.is_some_and(|known| known.content == changed.entry.content);
+            match rows_by_content
+                .get(&changed.entry.content)
+                .filter(|_| !force && (known.is_none() || is_touched))
+            {
+                Some(&rows) => {
+                    ingested.copied_rows += if is_touched { 0 } else { rows };
+                    manifest.files.insert(
+                        file.name.clone(),
+                        FileEntry {
+                            rows,
+                            ..changed.entry
+                        },
+                    );
                 }
+                None => fresh.push(changed),
             }
         }
-    }
-    for (name, is_new, entry) in copies {
-        ingested.copied_rows += if is_new { entry.rows } else { 0 };
-        manifest.files.insert(name, entry);
     }
     fresh
 }
 
-fn part_id(file: &str, entry: &FileEntry) -> String {
-    digest(&(file, &entry.content))
+/// `None` if its size, its time of change and its settings are as the store knows them.
+fn look_at<'a>(
+    source: &'a Source,
+    file: &'a Found,
+    known: Option<&FileEntry>,
+    force: bool,
+) -> std::io::Result<Option<Fresh<'a>>> {
+    let settings = digest(&source.settings());
+    let stat = file.stat()?;
+    if !force && known.is_some_and(|known| known.stat == stat && known.settings == settings) {
+        return Ok(None);
+    }
+    // Folders such as `service_date=2025-04-01` are part of what a file says, and so may its name be.
+    let mut context: String = file
+        .name
+        .split('/')
+        .rev()
+        .skip(1)
+        .filter(|folder| folder.contains('='))
+        .collect();
+    if source.format == Format::StopLog {
+        context.extend(file_name::date_in(&file.name).map(|date| date.to_string()));
+    }
+    let hash = file.content_hash()?;
+    let content_under = |settings: &str| digest(&(format!("{settings}{context}"), &hash));
+    Ok(Some(Fresh {
+        source,
+        file,
+        was_read: known.is_some_and(|known| known.content == content_under(&known.settings)),
+        entry: FileEntry {
+            content: content_under(&settings),
+            settings,
+            stat,
+            ..FileEntry::default()
+        },
+    }))
 }
 
 #[derive(Default)]
@@ -303,12 +301,13 @@ fn stage(fresh: &Fresh, key: CardKey, writer: &Writer) -> Result<Staged> {
             }
         }
     }
-    let id = part_id(&fresh.file.name, &fresh.entry);
+    let id = fresh.entry.part_id(&fresh.file.name);
     for (date, records) in days.0 {
         let part = Part {
             tables: writer.stage(date, &id, &records)?,
             id: id.clone(),
             file: fresh.file.name.clone(),
+            read_from: None,
             rows: records.rows() as u64,
             undated_taps: records.taps.iter().any(|tap| !tap.dated),
             has_cards: records.taps.iter().any(|tap| tap.card_hash.is_some()),

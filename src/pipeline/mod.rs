@@ -13,9 +13,10 @@ pub mod stored;
 pub mod summary;
 mod survey;
 mod timetable;
+mod withdrawal;
 
 use crate::{
-    error::{Error, Result, listing},
+    error::{Error, Result},
     estimate::{Given, Method, Model},
     matching::RearEntry,
     model::{
@@ -103,12 +104,12 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
         return Err(Error::usage("`--since` is after `--until`"));
     }
     let known = if request.store.join("store.json").exists() {
-        Store::open(&request.store)?.manifest()?
+        Store::glance(&request.store)?.manifest()?
     } else {
         Manifest::default()
     };
     let sources = ingest::find_files(pipeline, &request.store, &known.sources)?;
-    let timetable = TimetableFiles::find(pipeline, !known.feeds.0.is_empty())?;
+    let timetable = TimetableFiles::find(pipeline, &known)?;
     let mut surveys = Surveys::read(pipeline)?;
     let access = if request.fixed_parameters {
         Access::Shared
@@ -404,24 +405,16 @@ impl Night<'_> {
             .iter()
             .filter(|date| !self.manifest.parts.contains_key(date))
         {
-            let message = format!(
-                "there is no input for {date}; the days with input, latest first: {}",
-                listing(self.manifest.parts.keys().rev())
-            );
-            self.summary.flag(FlagCode::NoSuchDate, Some(date), message);
+            self.summary.flag(FlagCode::NoSuchDate, Some(date));
         }
         if !self.has_new_rows && self.summary.days.is_empty() && self.wants(Stage::Ingest) {
-            self.summary.flag(
-                FlagCode::NoNewInput,
-                None,
-                "there is no new input".to_owned(),
-            );
+            self.summary.flag(FlagCode::NoNewInput, None);
         }
         let flags: Vec<_> = self
             .summary
             .days
             .keys()
-            .flat_map(|&date| summary::flags_of(date, &self.manifest))
+            .flat_map(|&date| self.manifest.flags_of(date))
             .collect();
         self.summary.status.flags.extend(flags);
         Ok(())

@@ -27,7 +27,7 @@ impl Night<'_> {
             Stage::Report,
             self.manifest.report_due || fits || !store.path(report::FILE).exists(),
         );
-        if !(fits || reports) || store.dates().is_empty() {
+        if !(fits || reports) || store.dates()?.is_empty() {
             let page = std::fs::read_to_string(store.path(report::FILE))
                 .ok()
                 .filter(|_| is_due(Stage::Report, true));
@@ -35,7 +35,7 @@ impl Night<'_> {
             return page.map_or(Ok(()), |page| self.writer.write_text(report::FILE, &page));
         }
         self.watcher.progress("fitting", 0, 1);
-        let dates = store.latest_dates(&self.manifest, self.pipeline.window_days);
+        let dates = store.latest_dates(&self.manifest, self.pipeline.window_days)?;
         let lines = stored::lines(store, &dates, |_| true)?;
         let model = match model {
             None if fits => self

@@ -11,8 +11,11 @@ use crate::{
 pub fn expire(writer: &Writer, manifest: &mut Manifest, first_kept: ServiceDate) -> Result<()> {
     for (&date, parts) in manifest.parts.range_mut(..first_kept) {
         writer.remove_card_rides(date)?;
+        let parts = parts
+            .iter_mut()
+            .chain(manifest.withdrawn.get_mut(&date).into_iter().flatten());
         let mut held = Vec::new();
-        for part in parts.iter_mut().filter(|part| part.has_cards) {
+        for part in parts.filter(|part| part.has_cards) {
             held.push((
                 writer.read_staged::<Tap>(date, std::slice::from_ref(part))?,
                 part,

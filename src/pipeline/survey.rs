@@ -25,8 +25,7 @@ impl Surveys {
     pub fn read(pipeline: &Pipeline) -> Result<Self> {
         let mut surveys = Self::default();
         for source in &pipeline.surveys {
-            let files =
-                discover::discover(&pipeline.folder, &source.path, None).map_err(Error::Usage)?;
+            let files = discover::discover(&pipeline.folder, &source.path, None)?;
             if files.is_empty() {
                 return Err(Error::usage(format!(
                     "the survey source: {}",

@@ -60,10 +60,13 @@ impl Clock {
     /// `None` if the stamp has no time, or there is no date for it.
     pub fn resolve(&mut self, stamp: Stamp, service_date: Option<ServiceDate>) -> Option<Instant> {
         let (date, mut ms) = (stamp.date.or(service_date.map(|d| d.0))?, stamp.ms?);
-        let after_evening = self
+        let before_ms = self
             .previous
-            .is_some_and(|p| p.date == date && p.ms > 18 * HOUR_MS);
-        if stamp.date.is_none() && ms < 3 * HOUR_MS && after_evening {
+            .filter(|previous| previous.date == date)
+            .map(|previous| previous.ms);
+        if stamp.date.is_none()
+            && before_ms.is_some_and(|before_ms| has_passed_midnight(before_ms, ms))
+        {
             ms += DAY_MS;
         }
         let (midnight_ms, before_ms, after_ms) = self.offsets_around(date);
@@ -142,6 +145,15 @@ impl Clock {
                 .local_minus_utc(),
         ) * 1_000
     }
+}
+
+/// Whether a time of day that follows `before_ms` of one service date is on the next calendar day.
+/// A file may also go back from one trip's evening to another's morning, so after 03:00 only a time
+/// that goes on from a night's own rows counts.
+fn has_passed_midnight(before_ms: i64, ms: i64) -> bool {
+    let is_after_evening = before_ms > 18 * HOUR_MS && ms < 3 * HOUR_MS;
+    let goes_on_at_night = before_ms >= DAY_MS && (ms + DAY_MS - before_ms).abs() < 2 * HOUR_MS;
+    is_after_evening || goes_on_at_night
 }
 
 #[cfg(test)]

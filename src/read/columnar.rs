@@ -4,9 +4,11 @@ use super::{
     grid::{Cells, Damage, Grid, guarded},
     input,
 };
-use arrow_array::{Array, StringArray, cast::AsArray};
-use arrow_schema::DataType;
+use arrow_array::{Array, StringArray, cast::AsArray, types::DurationMillisecondType};
+use arrow_schema::{DataType, TimeUnit};
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Type;
+use percent_encoding::percent_decode_str;
 use std::io::Read;
 
 const FORMAT: &str = "Parquet file";
@@ -15,6 +17,8 @@ pub struct Columnar {
     header: Vec<String>,
     /// The values of folders named `column=value`, which follow each row.
     partition: Vec<String>,
+    /// The columns of INT96 timestamps, which are in UTC and do not say so.
+    in_utc: Vec<bool>,
     batches: ParquetRecordBatchReader,
     columns: Vec<StringArray>,
     row: usize,
@@ -45,6 +49,10 @@ impl Columnar {
             if sizes.fold(0, u64::saturating_add) > allowed {
                 return Err(input::too_large(allowed).to_string());
             }
+            let fields = builder.parquet_schema().root_schema().get_fields().iter();
+            let in_utc = fields
+                .map(|field| field.is_primitive() && field.get_physical_type() == Type::INT96)
+                .collect();
             let batches = builder
                 .with_batch_size(4_096)
                 .build()
@@ -56,12 +64,13 @@ impl Columnar {
                 .filter_map(|folder| folder.split_once('='));
             let (names, partition): (Vec<_>, Vec<_>) = folders
                 .filter(|(name, _)| header.iter().all(|known| known != name))
-                .map(|(name, value)| (name.to_owned(), value.to_owned()))
+                .map(|(name, value)| (name.to_owned(), unescaped(value)))
                 .unzip();
             header.extend(names);
             Ok(Self {
                 header,
                 partition,
+                in_utc,
                 batches,
                 columns: Vec::new(),
                 row: 0,
@@ -97,7 +106,8 @@ impl Grid for Columnar {
                     batch
                         .columns()
                         .iter()
-                        .map(|column| as_text(column))
+                        .zip(&self.in_utc)
+                        .map(|(column, &in_utc)| as_text(column, in_utc))
                         .collect()
                 }))
             })?;
@@ -119,10 +129,56 @@ impl Grid for Columnar {
     }
 }
 
+/// A folder's value, as Hive, Spark and pyarrow escape it.
+fn unescaped(value: &str) -> String {
+    if value == "__HIVE_DEFAULT_PARTITION__" {
+        return String::new();
+    }
+    percent_decode_str(value)
+        .decode_utf8()
+        .map_or_else(|_| value.to_owned(), Into::into)
+}
+
 /// A nested column has no text form, and reads as empty.
-fn as_text(column: &dyn Array) -> StringArray {
-    arrow_cast::cast(column, &DataType::Utf8).map_or_else(
-        |_| StringArray::new_null(column.len()),
-        |text| text.as_string().clone(),
-    )
+fn as_text(column: &dyn Array, in_utc: bool) -> StringArray {
+    let cast = |column: &dyn Array, to: DataType| arrow_cast::cast(column, &to).ok();
+    let empty = || StringArray::new_null(column.len());
+    if let DataType::Duration(_) = column.data_type() {
+        let Some(lengths) = cast(column, DataType::Duration(TimeUnit::Millisecond)) else {
+            return empty();
+        };
+        let clock = |ms: i64| {
+            format!(
+                "{:02}:{:02}:{:02}.{:03}",
+                ms / 3_600_000,
+                ms / 60_000 % 60,
+                ms / 1_000 % 60,
+                ms % 1_000
+            )
+        };
+        return lengths
+            .as_primitive::<DurationMillisecondType>()
+            .iter()
+            .map(|ms| ms.map(clock))
+            .collect();
+    }
+    let Some(texts) = cast(column, DataType::Utf8) else {
+        return empty();
+    };
+    let texts: &StringArray = texts.as_string();
+    match column.data_type() {
+        DataType::Timestamp(_, None) if in_utc => texts
+            .iter()
+            .map(|text| text.map(|text| format!("{text}Z")))
+            .collect(),
+        // Databases export whole numbers, ids among them, with ten decimal places.
+        DataType::Decimal32(_, 1..)
+        | DataType::Decimal64(_, 1..)
+        | DataType::Decimal128(_, 1..)
+        | DataType::Decimal256(_, 1..) => texts
+            .iter()
+            .map(|text| Some(text?.trim_end_matches('0').trim_end_matches('.')))
+            .collect(),
+        _ => texts.clone(),
+    }
 }

@@ -146,11 +146,25 @@ fn member_name(raw: &[u8]) -> String {
 
 /// Hidden files, Excel's lock files, uploads in progress, and what macOS and Windows leave in folders.
 pub fn is_clutter(name: &str) -> bool {
+    // Spark, Hadoop and Delta Lake keep their own records beside the data.
+    const STARTS: [&str; 13] = [
+        "lost+found",
+        "$recycle.bin",
+        "system volume information",
+        ".",
+        "~$",
+        "__macosx",
+        "_success",
+        "_metadata",
+        "_common_metadata",
+        "_committed_",
+        "_started_",
+        "_delta_log",
+        "_temporary",
+    ];
     let name = name.to_lowercase();
     name != "."
-        && ([".", "~$", "__macosx"]
-            .iter()
-            .any(|start| name.starts_with(start))
+        && (STARTS.iter().any(|start| name.starts_with(start))
             || [".part", ".tmp", ".filepart", "thumbs.db", "desktop.ini"]
                 .iter()
                 .any(|end| name.ends_with(end)))

@@ -17,7 +17,7 @@ pub struct Field {
     pub required: bool,
     /// Results suffer without it, so its absence is worth a notice.
     pub wanted: bool,
-    /// Other usual headers.
+    /// Other usual headers. One that starts with `*` may be any part of a header.
     pub aliases: &'static [&'static str],
 }
 
@@ -82,14 +82,21 @@ impl Layout {
 
     /// Each field's column in a row of header keys.
     pub fn locate(&self, keys: &[String], mapped: &BTreeMap<String, String>) -> Vec<Option<usize>> {
-        let find = |name: &str| keys.iter().position(|key| *key == text::key(name));
+        let find = |name: &str| {
+            let wanted = text::key(name);
+            keys.iter().position(|key| *key == wanted)
+        };
+        let find_alias = |alias: &str| match alias.strip_prefix('*') {
+            Some(part) => keys.iter().position(|key| key.contains(part)),
+            None => find(alias),
+        };
         let locate = |field: &Field| match mapped.get(field.name) {
             Some(header) => find(header).filter(|_| !header.is_empty()),
             None => {
                 let mut found = [&field.name]
                     .into_iter()
                     .chain(field.aliases)
-                    .filter_map(|name| find(name));
+                    .filter_map(|name| find_alias(name));
                 found.find(|&at| mapped.values().all(|header| find(header) != Some(at)))
             }
         };

@@ -5,7 +5,7 @@ use super::{
     file_name,
     grid::Cells,
     layout::{Field, Header, Layout},
-    stamp::{DateOrder, Stamp, StampParser},
+    stamp::{self, DateOrder, Stamp, StampParser},
     text,
 };
 use crate::model::{
@@ -45,6 +45,13 @@ pub struct RowState {
     personal: bool,
     /// Each field's text after NFKC, where that changed it.
     folded: Vec<Option<String>>,
+    /// Which fields have bytes that are no text. Those cells read as empty.
+    spoiled: Vec<bool>,
+    /// Whether bare numbers in time columns are seconds since midnight.
+    pub counts_seconds: bool,
+    /// Bare numbers of five or six digits in time columns, and those of them that are no clock time.
+    pub bare_times: u64,
+    pub not_clock_times: u64,
     /// The last date of each field: most rows repeat the row above.
     last_dates: Vec<Option<(String, ServiceDate)>>,
 }
@@ -62,6 +69,10 @@ impl RowState {
             clock: Clock::new(zone),
             personal: layout.personal,
             folded: vec![None; layout.fields.len()],
+            spoiled: vec![false; layout.fields.len()],
+            counts_seconds: false,
+            bare_times: 0,
+            not_clock_times: 0,
             last_dates: vec![None; layout.fields.len()],
         }
     }
@@ -81,27 +92,44 @@ impl<'a> Row<'a> {
         header: &'a Header,
         state: &'a mut RowState,
         notices: &'a mut Notices,
-    ) -> Result<Self, RowError> {
+    ) -> Self {
         let folded = cells.may_need_folding();
         if folded {
-            for (slot, column) in state.folded.iter_mut().zip(&header.columns) {
+            for (field, column) in header.columns.iter().enumerate() {
                 let cell = column.map_or("", |column| cells.get(column));
-                if let Some(column) = column.filter(|_| cell.contains('\u{fffd}')) {
-                    let name = &header.names[column];
-                    return Err(RowError::bad(format!(
-                        "`{name}` has bytes that are not text in the file's encoding; `encoding` can name the right one"
-                    )));
-                }
-                *slot = text::may_need_folding(cell).then(|| text::fold(cell).into_owned());
+                state.spoiled[field] = cell.contains('\u{fffd}');
+                state.folded[field] = if state.spoiled[field] {
+                    Some(String::new())
+                } else {
+                    text::may_need_folding(cell).then(|| text::fold(cell).into_owned())
+                };
             }
         }
-        Ok(Self {
+        Self {
             cells,
             header,
             state,
             notices,
             folded,
-        })
+        }
+    }
+
+    /// For a row that was used without its spoiled cells.
+    pub fn note_spoiled(&mut self) {
+        for field in 0..self.header.columns.len() {
+            if let Some(cause) = self.why_spoiled(field) {
+                self.note(Code::BadValue, cause);
+            }
+        }
+    }
+
+    fn why_spoiled(&self, field: usize) -> Option<String> {
+        let column =
+            self.header.columns[field].filter(|_| self.folded && self.state.spoiled[field])?;
+        let name = &self.header.names[column];
+        Some(format!(
+            "`{name}` has bytes that are not text in the file's encoding; `encoding` can name the right one"
+        ))
     }
 
     pub fn file(&self) -> FileName {
@@ -130,10 +158,20 @@ impl<'a> Row<'a> {
         }
     }
 
+    /// Whether the row has the field, and its cell is not empty or a word for that, such as `NULL`.
+    pub fn is_filled(&self, field: Field) -> bool {
+        !text::is_missing(self.text(field))
+    }
+
     pub fn id<I: Id>(&self, field: Field) -> Option<I> {
         Some(self.text(field))
             .filter(|text| !text.is_empty())
             .map(I::new)
+    }
+
+    /// As `id`, but not folded.
+    pub fn spelled_id<I: Id>(&self, field: Field) -> Option<I> {
+        (!self.text(field).is_empty()).then(|| I::new(self.verbatim(field)))
     }
 
     /// As `id`, but quicker when the id is that of the row above.
@@ -145,7 +183,8 @@ impl<'a> Row<'a> {
     }
 
     pub fn need<T>(&self, field: Field, value: Option<T>) -> Result<T, RowError> {
-        value.ok_or_else(|| RowError::bad(format!("`{}` is empty", self.header_of(field))))
+        let is_empty = || format!("`{}` is empty", self.header_of(field));
+        value.ok_or_else(|| RowError::bad(self.why_spoiled(field.index).unwrap_or_else(is_empty)))
     }
 
     pub fn number(&self, field: Field) -> Result<Option<f64>, RowError> {
@@ -213,7 +252,8 @@ impl<'a> Row<'a> {
 
     pub fn direction(&mut self, field: Field) -> Option<u8> {
         match self.text(field) {
-            "0" | "0.0" | "往路" | "往" | "下り" | "下" => Some(0),
+            // Systems that count from 1 write 1 for 上り and 2 for 下り.
+            "0" | "0.0" | "2" | "2.0" | "往路" | "往" | "下り" | "下" => Some(0),
             "1" | "1.0" | "復路" | "復" | "上り" | "上" => Some(1),
             missing if text::is_missing(missing) => None,
             _ => self.or_noted(Err(self.is_not(field, "0 or 1"))),
@@ -306,14 +346,27 @@ impl<'a> Row<'a> {
         value
     }
 
-    /// Five digits are no date here, but `063740` after a spreadsheet has taken its zero.
+    /// In a column of times, bare and dotted numbers are times of day, and never dates.
     fn time_stamp(&mut self, field: Field) -> Result<Option<Stamp>, RowError> {
         let text = self.text(field);
-        let padded = (text.len() == 5 && text.bytes().all(|b| b.is_ascii_digit()))
-            .then(|| format!("0{text}"));
-        padded
-            .and_then(|padded| self.state.stamps.parse(&padded))
-            .map_or_else(|| self.stamp(field), |stamp| Ok(Some(stamp)))
+        if text.len() > 12 || text.as_bytes().get(2) == Some(&b':') {
+            return self.stamp(field);
+        }
+        let is_bare = matches!(text.len(), 5 | 6) && text.bytes().all(|b| b.is_ascii_digit());
+        let ms = if self.state.counts_seconds {
+            stamp::seconds_of_day(text)
+        } else {
+            stamp::unmarked_clock(text)
+        };
+        self.state.bare_times += u64::from(is_bare);
+        self.state.not_clock_times += u64::from(is_bare && ms.is_none());
+        match ms {
+            Some(ms) => Ok(Some(Stamp {
+                ms: Some(ms),
+                ..Stamp::default()
+            })),
+            None => self.stamp(field),
+        }
     }
 
     /// An instant and its calendar date. A time of day is placed on `date`.
@@ -391,6 +444,9 @@ impl<'a> Row<'a> {
     }
 
     fn describe(&self, field: Field, expected: &str) -> String {
+        if let Some(cause) = self.why_spoiled(field.index) {
+            return cause;
+        }
         let (name, cell) = (self.header_of(field), self.verbatim(field));
         if self.state.personal {
             format!(
@@ -405,7 +461,7 @@ impl<'a> Row<'a> {
         }
     }
 
-    fn header_of(&self, field: Field) -> &str {
+    pub fn header_of(&self, field: Field) -> &str {
         self.header.columns[field.index].map_or(field.name, |column| &self.header.names[column])
     }
 }

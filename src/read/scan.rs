@@ -53,8 +53,9 @@ pub fn scan<T: Default>(
         line,
         ..Notice::new(Code::UnreadableFile, cause).in_file(input.name)
     };
-    let mut pass = |order| {
+    let mut pass = |order, counts_seconds| {
         let mut state = RowState::new(input.name, layout, options.zone, order);
+        state.counts_seconds = counts_seconds;
         let outcome = grid::with_grid(input, options.encoding, |grid| {
             read_rows(grid, layout, options, &mut state, &mut read_row)
         });
@@ -64,11 +65,15 @@ pub fn scan<T: Default>(
             Err(Damage::Truncated(line, cause)) => Err(refusal(Some(line), cause)),
         }
     };
-    let (scanned, state) = pass(options.date_order)?;
+    let (mut scanned, mut state) = pass(options.date_order, false)?;
+    // Of seconds since midnight, two in three have 60 or more where a clock has its minutes or seconds.
+    if 5 * state.not_clock_times > state.bare_times {
+        (scanned, state) = pass(options.date_order, true)?;
+    }
     let dates = &state.stamps;
     let scanned = match (dates.saw_day_first, dates.saw_month_first) {
         _ if options.date_order.is_some() => scanned,
-        (false, true) => pass(Some(DateOrder::Mdy))?.0,
+        (false, true) => pass(Some(DateOrder::Mdy), state.counts_seconds)?.0,
         (day_first, month_first)
             if day_first == month_first && (day_first || dates.saw_ambiguous) =>
         {
@@ -124,9 +129,12 @@ fn read_rows<T: Default>(
             continue;
         }
         scanned.rows += 1;
-        let outcome = check_shape(&cells, &header)
-            .and_then(|()| Row::new(&cells, &header, state, &mut notices))
-            .and_then(|mut row| read_row(&mut row, &mut scanned.value));
+        let outcome = check_shape(&cells, &header).and_then(|()| {
+            let mut row = Row::new(&cells, &header, state, &mut notices);
+            read_row(&mut row, &mut scanned.value)?;
+            row.note_spoiled();
+            Ok(())
+        });
         match outcome {
             Ok(()) => {}
             Err(RowError::PastLimit(cause)) => {

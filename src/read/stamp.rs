@@ -162,6 +162,34 @@ fn hms(hour: i64, minute: i64, second: i64) -> Option<i64> {
     (hour < 48 && minute < 60 && second <= 60).then(|| ((hour * 60 + minute) * 60 + second) * 1_000)
 }
 
+/// `055850`, `55850` after a spreadsheet has taken its zero, or `05.58.50`, in milliseconds.
+pub fn unmarked_clock(text: &str) -> Option<i64> {
+    let number = |digits: &str| {
+        digits
+            .parse::<i64>()
+            .ok()
+            .filter(|_| digits.bytes().all(|b| b.is_ascii_digit()))
+    };
+    match text.split('.').collect::<Vec<_>>()[..] {
+        [digits] if matches!(digits.len(), 5 | 6) => {
+            let packed = number(digits)?;
+            hms(packed / 10_000, packed / 100 % 100, packed % 100)
+        }
+        [hour, minute, second] if hour.len() <= 2 && minute.len() == 2 && second.len() == 2 => {
+            hms(number(hour)?, number(minute)?, number(second)?)
+        }
+        _ => None,
+    }
+}
+
+/// Seconds since midnight, in milliseconds. They go on past the next midnight as hours do.
+pub fn seconds_of_day(text: &str) -> Option<i64> {
+    let ms = (text.parse::<f64>().ok()? * 1e3).round();
+    (0.0..2.0 * DAY_MS as f64)
+        .contains(&ms)
+        .then_some(ms as i64)
+}
+
 /// The fast path for `07:05:12` and `2025-04-01 07:05:12`.
 fn common(bytes: &[u8]) -> Option<Stamp> {
     let pair = |at: usize| {
@@ -339,14 +367,21 @@ impl Cursor<'_> {
             (hour, minute, second) = (n / 10_000, n / 100 % 100, n % 100);
         } else {
             let spelled = self.eat("時");
-            if !spelled && !self.eat(":") {
+            // Only after a date can dots be those of a time.
+            let mark = if after_date && self.0.starts_with('.') {
+                "."
+            } else {
+                ":"
+            };
+            if !spelled && !self.eat(mark) {
                 return None;
             }
             // One digit after a colon is what a cut-off file leaves.
             let part =
                 |cursor: &mut Self| cursor.digits().filter(|d| d.1 == 2 || spelled).map(|d| d.0);
             (minute, second) = (part(self)?, 0);
-            if self.eat(":") || (self.eat("分") && self.0.starts_with(|c: char| c.is_ascii_digit()))
+            if self.eat(mark)
+                || (self.eat("分") && self.0.starts_with(|c: char| c.is_ascii_digit()))
             {
                 second = part(self)?;
             } else if self.0.starts_with(['.', ',']) {

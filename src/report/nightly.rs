@@ -11,7 +11,14 @@ use crate::{
     },
     error::Result,
     fit::moments::Moments,
-    model::{flag::Status, ids::*, notice::*, parameters::*, results::*, time::*},
+    model::{
+        flag::{Flag, Status},
+        ids::*,
+        notice::*,
+        parameters::*,
+        results::*,
+        time::*,
+    },
     store::{Store, manifest::Manifest},
 };
 use rayon::prelude::*;
@@ -33,6 +40,8 @@ pub struct Nightly {
     stops: BTreeMap<StopId, (String, Option<f64>, Option<f64>)>,
     lines: Vec<LineView>,
     fullest: Vec<Section>,
+    /// Of every day shown, whichever run computed it.
+    flags: Vec<Flag>,
     notices: Vec<NoticeView>,
     vehicles: Vec<VehicleView>,
     ride_checks: Vec<RideCheck>,
@@ -200,6 +209,11 @@ impl Nightly {
                 .map(stop)
                 .collect(),
             lines: lines.iter().map(view).collect(),
+            flags: dates
+                .iter()
+                .rev()
+                .flat_map(|&date| manifest.flags_of(date))
+                .collect(),
             notices: notices(store, dates)?,
             vehicles: vehicles(&store.read_days(dates, |_| true)?),
             ride_checks: ride_checks::rank(&totals, dates.len())

@@ -19,9 +19,13 @@ use std::{
     io::{BufWriter, ErrorKind, Write},
     path::{Path, PathBuf},
     sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
 };
 
 const BATCH_ROWS: usize = 16_384;
+/// A blocked rename is tried again after waits that double from this, about 25 s in all.
+const FIRST_WAIT: Duration = Duration::from_millis(25);
+const RETRIES: u32 = 10;
 
 /// A finished file that is not in its place yet. Dropping it deletes it.
 pub struct Pending {
@@ -93,15 +97,52 @@ impl Pending {
     }
 
     pub fn commit(self) -> Result<()> {
-        self.target
-            .parent()
-            .map_or(Ok(()), fs::create_dir_all)
-            .at(&self.target)?;
         self.written
             .as_ref()
-            .map_or(Ok(()), |written| fs::rename(written, &self.target))
-            .at(&self.target)
+            .map_or(Ok(()), |written| rename(written, &self.target))
     }
+
+    /// Where it is, and where it belongs.
+    pub fn paths(&self) -> (&Path, &Path) {
+        (self.written.as_ref().unwrap_or(&self.target), &self.target)
+    }
+
+    /// Leaves the file where it is, for someone else to put in place.
+    pub fn keep(mut self) {
+        self.written = None;
+    }
+}
+
+/// Makes the target's folder if need be.
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    to.parent().map_or(Ok(()), fs::create_dir_all).at(to)?;
+    patiently(FIRST_WAIT, || fs::rename(from, to)).at(to)
+}
+
+/// On Windows and its shares, a file cannot be replaced or removed while some program has it open.
+fn patiently(
+    first_wait: Duration,
+    mut change: impl FnMut() -> std::io::Result<()>,
+) -> std::io::Result<()> {
+    const SHARING_VIOLATIONS: [i32; 2] = [32, 33];
+    let is_blocked = |error: &std::io::Error| {
+        let is_shared = cfg!(windows)
+            && error
+                .raw_os_error()
+                .is_some_and(|code| SHARING_VIOLATIONS.contains(&code));
+        is_shared
+            || matches!(
+                error.kind(),
+                ErrorKind::PermissionDenied | ErrorKind::ResourceBusy
+            )
+    };
+    for attempt in 0..RETRIES {
+        match change() {
+            Err(error) if is_blocked(&error) => std::thread::sleep(first_wait * 2u32.pow(attempt)),
+            outcome => return outcome,
+        }
+    }
+    change()
 }
 
 impl Drop for Pending {
@@ -200,10 +241,17 @@ pub fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Option<T
 }
 
 pub fn remove(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
+    match patiently(FIRST_WAIT, || fs::remove_file(path)) {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(error).at(path),
         _ => Ok(()),
     }
+}
+
+pub fn remove_with_folder(path: &Path) -> Result<()> {
+    remove(path)?;
+    // This fails while the folder holds anything else, which is as it should be.
+    let _ = path.parent().map(fs::remove_dir);
+    Ok(())
 }
 
 /// Writes a file outside the store.
@@ -211,4 +259,30 @@ pub fn write_text(path: &Path, text: &str) -> Result<()> {
     let (pending, mut file) = Pending::beside(path)?;
     file.write_all(text.as_bytes()).at(path)?;
     pending.commit()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The tries that it takes, if a change fails so many times for that cause.
+    fn tries(failures: u32, cause: ErrorKind) -> Option<u32> {
+        let mut tries = 0;
+        let outcome = patiently(Duration::ZERO, || {
+            tries += 1;
+            if tries <= failures {
+                Err(cause.into())
+            } else {
+                Ok(())
+            }
+        });
+        outcome.ok().map(|()| tries)
+    }
+
+    #[test]
+    fn only_a_rename_that_a_reader_blocks_is_tried_again_and_not_for_ever() {
+        assert_eq!(tries(3, ErrorKind::PermissionDenied), Some(4));
+        assert_eq!(tries(1, ErrorKind::StorageFull), None);
+        assert_eq!(tries(100, ErrorKind::PermissionDenied), None);
+    }
 }

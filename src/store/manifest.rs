@@ -2,6 +2,7 @@
 
 use super::feeds::Feeds;
 use crate::model::{
+    flag::{Extent, FlagCode},
     notice::{Code, RowCounts},
     overhang::Overhang,
     records::{Ping, StopEvent, StopRow, VisitRecord},
@@ -17,6 +18,9 @@ pub struct Manifest {
     pub files: BTreeMap<String, FileEntry>,
     /// The staged rows of each day.
     pub parts: BTreeMap<ServiceDate, Vec<Part>>,
+    /// Those of files that have left the pipeline file. They come back with their files.
+    #[serde(default)]
+    pub withdrawn: BTreeMap<ServiceDate, Vec<Part>>,
     pub days: BTreeMap<ServiceDate, DayEntry>,
     /// Numbers the current model file; 0 before the first.
     pub model: u64,
@@ -45,12 +49,18 @@ pub struct FileEntry {
     /// A digest of those settings and its bytes.
     pub content: String,
     pub rows: u64,
+    /// It was on disk and in no source.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub withdrawn: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct TimetableEntry {
     /// A digest of the feeds and the stops table that `stops.parquet` and `routes.parquet` are from.
     pub content: String,
+    /// The entries of `gtfs` that have matched a file at some time.
+    #[serde(default)]
+    pub patterns: Vec<String>,
     /// Those of the feeds that format version 1 read and did not keep.
     #[serde(default)]
     pub holidays: BTreeSet<ServiceDate>,
@@ -61,6 +71,9 @@ pub struct TimetableEntry {
 pub struct Part {
     pub id: String,
     pub file: String,
+    /// The file that it was read from, if `file` is a copy of that one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub read_from: Option<String>,
     /// The staged tables that it has rows in.
     pub tables: Vec<String>,
     pub rows: u64,
@@ -96,9 +109,28 @@ pub struct DayCounts {
     #[serde(default)]
     pub rows_not_needed: u64,
     pub notices: BTreeMap<Code, u64>,
+    /// What matching found doubtful. The flags say it in words.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub doubts: BTreeMap<FlagCode, Extent>,
+}
+
+impl FileEntry {
+    pub fn part_id(&self, name: &str) -> String {
+        digest(&(name, &self.content))
+    }
 }
 
 impl Part {
+    /// Whether it holds rows of its file as that now is, and not of an earlier file of the name.
+    pub fn is_of(&self, file: &FileEntry) -> bool {
+        self.id == file.part_id(self.read_from.as_ref().unwrap_or(&self.file))
+    }
+
+    pub fn hand_to(&mut self, copy: &str) {
+        let original = std::mem::replace(&mut self.file, copy.to_owned());
+        self.read_from.get_or_insert(original);
+    }
+
     pub fn has<T: Table>(&self) -> bool {
         self.tables.iter().any(|table| table == T::NAME)
     }
@@ -136,6 +168,33 @@ impl Manifest {
 
     pub fn parts_on(&self, date: ServiceDate) -> &[Part] {
         self.parts.get(&date).map_or(&[], Vec::as_slice)
+    }
+
+    /// Every staged part, withdrawn or not.
+    pub fn all_parts(&self) -> impl Iterator<Item = (ServiceDate, &Part)> {
+        let days = self.parts.iter().chain(&self.withdrawn);
+        days.flat_map(|(&date, parts)| parts.iter().map(move |part| (date, part)))
+    }
+
+    /// A copy of a file is not staged. So before that file changes or leaves, the copy takes over its rows.
+    pub fn hand_to_copy(&mut self, name: &str) {
+        let Some(file) = self.files.get(name) else {
+            return;
+        };
+        let is_copy = |(other, own): &(&String, &FileEntry)| {
+            *other != name && !own.withdrawn && own.content == file.content
+        };
+        let Some((copy, _)) = self.files.iter().find(is_copy) else {
+            return;
+        };
+        for part in self
+            .parts
+            .values_mut()
+            .flatten()
+            .filter(|part| part.file == name && part.is_of(file))
+        {
+            part.hand_to(copy);
+        }
     }
 
     pub fn overhang_on(&self, date: ServiceDate) -> Overhang {

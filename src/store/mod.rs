@@ -2,6 +2,8 @@
 
 pub mod feeds;
 pub mod files;
+mod flags;
+mod journal;
 mod json;
 pub mod manifest;
 mod views;
@@ -14,9 +16,14 @@ use crate::{
     model::{results::Alighting, table::Table, time::ServiceDate},
 };
 use chrono_tz::Tz;
+use journal::Journal;
 use manifest::Manifest;
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 /// Raise this when older releases could misread the store. Version 2 only adds to version 1, so the
 /// first run to write to such a store changes nothing but its number.
@@ -25,6 +32,7 @@ pub const FORMAT_VERSION: u32 = 2;
 pub const PARAMETERS: &str = "parameters.json";
 pub const SUMMARY: &str = "summary.json";
 const MARKER: &str = "store.json";
+const MANIFEST: &str = "manifest.json";
 const STATE: &str = "_state";
 const PARTITION: &str = "service_date=";
 
@@ -42,11 +50,26 @@ pub struct Store {
     root: PathBuf,
     pub zone: Tz,
     format_version: u32,
+    /// What a run that was cut short had yet to put in place.
+    journal: Journal,
+    /// While it is held, no run replaces a day.
+    _reading: Option<Arc<File>>,
 }
 
 impl Store {
-    /// Opens a store for reading.
+    /// Opens a store for reading. Its days stay as they are until it is dropped.
     pub fn open(root: &Path) -> Result<Self> {
+        // A copy without `_state`, or on a file system without locks, is read all the same.
+        let lock = File::open(root.join(STATE).join(journal::READING_LOCK)).ok();
+        let reading = lock.filter(|lock| lock.lock_shared().is_ok());
+        Ok(Self {
+            _reading: reading.map(Arc::new),
+            ..Self::glance(root)?
+        })
+    }
+
+    /// As `open`, but holds up no run.
+    pub fn glance(root: &Path) -> Result<Self> {
         let Some(marker) = files::read_json::<Marker>(&root.join(MARKER))? else {
             let near = what_is_near(root);
             return Err(Error::usage(format!(
@@ -66,6 +89,8 @@ impl Store {
         Ok(Self {
             root: root.to_owned(),
             format_version: marker.format_version,
+            journal: files::read_json(&root.join(journal::FILE))?.unwrap_or_default(),
+            _reading: None,
             zone: marker.timezone.unwrap_or(Tz::UTC),
         })
     }
@@ -82,12 +107,32 @@ impl Store {
         self.root.join(table).join(format!("{PARTITION}{date}"))
     }
 
-    pub fn manifest(&self) -> Result<Manifest> {
-        Ok(files::read_json(&self.state("manifest.json"))?.unwrap_or_default())
+    fn stored_manifest(&self) -> Result<Option<Manifest>> {
+        let path = self.state(MANIFEST);
+        files::read_json(
+            &self
+                .journal
+                .current(&self.root, path.clone())
+                .unwrap_or(path),
+        )
     }
 
-    /// The days that have estimates, in order.
-    pub fn dates(&self) -> Vec<ServiceDate> {
+    pub fn manifest(&self) -> Result<Manifest> {
+        Ok(self.stored_manifest()?.unwrap_or_default())
+    }
+
+    /// The days that have estimates, in order. A folder that the manifest does not name is no day.
+    pub fn dates(&self) -> Result<Vec<ServiceDate>> {
+        let mut dates = match self.stored_manifest()? {
+            Some(manifest) => manifest.days.into_keys().collect(),
+            // A store may be passed on without its `_state`.
+            None => self.dates_of_folders(),
+        };
+        dates.retain(|&date| self.day_files(Alighting::NAME, date).next().is_some());
+        Ok(dates)
+    }
+
+    fn dates_of_folders(&self) -> Vec<ServiceDate> {
         let folders = self
             .root
             .join(Alighting::NAME)
@@ -95,8 +140,7 @@ impl Store {
             .into_iter()
             .flatten()
             .flatten();
-        let filled = folders.filter(|folder| folder.path().join(writer::DAY_FILE).exists());
-        let mut dates: Vec<_> = filled
+        let mut dates: Vec<_> = folders
             .filter_map(|folder| {
                 folder
                     .file_name()
@@ -112,7 +156,7 @@ impl Store {
 
     /// The days that `wanted` picks. If there are none, the error lists what there is.
     pub fn choose_dates(&self, wanted: &DateChoice) -> Result<Vec<ServiceDate>> {
-        let all = self.dates();
+        let all = self.dates()?;
         let chosen: Vec<_> = all
             .iter()
             .copied()
@@ -160,6 +204,7 @@ impl Store {
             .map(|name| self.partition(table, date).join(name));
         paths
             .into_iter()
+            .filter_map(|path| self.journal.current(&self.root, path))
             .filter(|path| path.try_exists().unwrap_or(true))
     }
 

@@ -13,8 +13,8 @@ use rayon::prelude::*;
 const MOST_VISITS: u64 = 8_000_000;
 
 impl Store {
-    pub fn latest_dates(&self, manifest: &Manifest, days: u16) -> Vec<ServiceDate> {
-        let (mut dates, mut visits) = (self.dates(), 0);
+    pub fn latest_dates(&self, manifest: &Manifest, days: u16) -> Result<Vec<ServiceDate>> {
+        let (mut dates, mut visits) = (self.dates()?, 0);
         let fits = |(index, date): &(usize, &ServiceDate)| {
             visits += manifest.days.get(date).map_or(0, |day| day.counts.visits);
             *index == 0 || visits <= MOST_VISITS
@@ -26,7 +26,7 @@ impl Store {
             .enumerate()
             .take_while(fits)
             .count();
-        dates.split_off(dates.len() - count)
+        Ok(dates.split_off(dates.len() - count))
     }
 
     /// The wanted rows of some days.

@@ -1,10 +1,11 @@
-//! Changing a store. Everything is written aside and renamed into place, and the manifest goes last,
-//! so a run that is killed leaves whole files and is simply done again.
+//! Changing a store. Everything is written aside and renamed into place, so a run that is killed
+//! leaves whole files and is simply done again.
 
 use super::{
-    FORMAT_VERSION, MARKER, Marker, STATE, Store,
+    FORMAT_VERSION, MANIFEST, MARKER, Marker, Store,
     feeds::KeptFile,
     files::{self, Pending},
+    journal::{self, Journal, Move},
     manifest::{Manifest, Part},
 };
 use crate::{
@@ -15,6 +16,7 @@ use crate::{
 };
 use chrono_tz::Tz;
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 use std::{
     fs::{self, File},
     io::Write,
@@ -40,8 +42,8 @@ pub struct Writer {
 }
 
 /// A day's new files, and the old ones that have no successor.
-#[derive(Default)]
 pub struct DayFiles {
+    date: ServiceDate,
     new: Vec<Pending>,
     stale: Vec<PathBuf>,
 }
@@ -50,16 +52,19 @@ impl Writer {
     /// Opens or creates a store. `on_wait` is called if another run has to finish first.
     pub fn open(root: &Path, zone: Tz, access: Access, on_wait: impl FnOnce()) -> Result<Self> {
         if root.join(MARKER).exists() {
-            Store::open(root)?;
+            Store::glance(root)?;
         }
         let store = Store {
             root: root.to_owned(),
             zone,
             format_version: FORMAT_VERSION,
+            journal: Journal::default(),
+            _reading: None,
         };
         let (scratch, lock_path) = (store.state("scratch"), store.state("run.lock"));
         fs::create_dir_all(&scratch).at(root)?;
         let lock = File::create(&lock_path).at(&lock_path)?;
+        File::create(store.state(journal::READING_LOCK)).at(root)?;
         if (if access == Access::Alone {
             lock.try_lock()
         } else {
@@ -75,19 +80,26 @@ impl Writer {
             }
             .at(&lock_path)?;
         }
-        if access == Access::Alone {
-            scratch
-                .read_dir()
-                .at(&scratch)?
-                .flatten()
-                .try_for_each(|leftover| files::remove(&leftover.path()))?;
-        }
         let writer = Self {
             store,
             scratch,
             _run_lock: lock,
         };
-        if !Store::open(root)
+        let (manifest, ()) = writer.update(|_| Ok(()))?;
+        if manifest == Manifest::default() && !writer.store.dates_of_folders().is_empty() {
+            let path = writer.store.state(MANIFEST);
+            let advice = "a run would replace stored days with what is on disk now; restore it, or start a new store";
+            return Err(Error::failed(format!(
+                "{} is missing, and {advice}",
+                path.display()
+            )));
+        }
+        if access == Access::Alone {
+            for leftover in writer.scratch.read_dir().at(&writer.scratch)?.flatten() {
+                files::remove(&leftover.path())?;
+            }
+        }
+        if !Store::glance(root)
             .is_ok_and(|stored| stored.zone == zone && stored.format_version == FORMAT_VERSION)
         {
             let written_by = format!("alight {}", env!("CARGO_PKG_VERSION"));
@@ -108,28 +120,76 @@ impl Writer {
         &self,
         change: impl FnOnce(&mut Manifest) -> Result<T>,
     ) -> Result<(Manifest, T)> {
+        self.replace_days(Vec::new(), change)
+    }
+
+    /// As `update`, and puts the days' files in place together with the manifest.
+    pub fn replace_days<T>(
+        &self,
+        days: Vec<DayFiles>,
+        change: impl FnOnce(&mut Manifest) -> Result<T>,
+    ) -> Result<(Manifest, T)> {
         let path = self.store.state("manifest.lock");
         let lock = File::create(&path).at(&path)?;
         lock.lock().at(&path)?;
+        self.store.finish_replacing()?;
         let before = self.store.manifest()?;
         let mut manifest = before.clone();
         let value = change(&mut manifest)?;
-        if manifest != before {
-            self.write_compact_json(self.store.state("manifest.json"), &manifest)?;
-            self.remove_replaced(&before, &manifest)?;
+        if manifest == before && days.is_empty() {
+            return Ok((manifest, value));
         }
+        let written = self.prepare_json(self.store.state(MANIFEST), &manifest)?;
+        if days.is_empty() {
+            written.commit()?;
+        } else {
+            self.commit_days(days, written)?;
+        }
+        self.remove_replaced(&before, &manifest)?;
         Ok((manifest, value))
     }
 
+    /// Only renames follow the journal, so a full disk cannot leave a day half old and half new.
+    fn commit_days(&self, days: Vec<DayFiles>, manifest: Pending) -> Result<()> {
+        let inside = |path: &Path| {
+            path.strip_prefix(&self.store.root)
+                .unwrap_or(path)
+                .to_owned()
+        };
+        let mut journal = Journal::default();
+        let mut written = Vec::new();
+        for day in days {
+            journal.service_dates.push(day.date);
+            journal
+                .removals
+                .extend(day.stale.iter().map(|path| inside(path)));
+            written.extend(day.new);
+        }
+        written.push(manifest);
+        for (from, to) in written.iter().map(Pending::paths) {
+            journal.moves.push(Move {
+                from: inside(from),
+                to: inside(to),
+            });
+        }
+        self.write_json(journal::FILE, &journal)?;
+        for file in written {
+            file.keep();
+        }
+        self.store.finish_replacing()
+    }
+
     fn remove_replaced(&self, before: &Manifest, after: &Manifest) -> Result<()> {
-        for (&date, parts) in &before.parts {
-            for part in parts
-                .iter()
-                .filter(|part| after.parts_on(date).iter().all(|kept| kept.id != part.id))
-            {
-                part.tables
-                    .iter()
-                    .try_for_each(|table| files::remove(&self.staged(date, &part.id, table)))?;
+        let kept: FxHashSet<_> = after
+            .all_parts()
+            .map(|(date, part)| (date, &part.id))
+            .collect();
+        for (date, part) in before
+            .all_parts()
+            .filter(|(date, part)| !kept.contains(&(*date, &part.id)))
+        {
+            for table in &part.tables {
+                files::remove(&self.staged(date, &part.id, table))?;
             }
         }
         for file in before
@@ -149,7 +209,7 @@ impl Writer {
     pub fn card_key(&self, manifest: &Manifest) -> Result<CardKey> {
         let path = self.store.state("card.key");
         if !path.exists() {
-            if manifest.parts.values().flatten().any(|part| part.has_cards) {
+            if manifest.all_parts().any(|(_, part)| part.has_cards) {
                 return Err(Error::failed(format!(
                     "{} is missing, so new taps cannot be told from stored ones; restore it, or start a new store",
                     path.display()
@@ -250,7 +310,7 @@ impl Writer {
 
     /// It becomes the store's model when the manifest names that number.
     pub fn write_model(&self, number: u64, model: &impl serde::Serialize) -> Result<()> {
-        self.write_compact_json(self.model_path(number), model)
+        self.prepare_json(self.model_path(number), model)?.commit()
     }
 
     fn card_rides_path(&self, date: ServiceDate) -> PathBuf {
@@ -277,7 +337,12 @@ impl Writer {
         vehicles: &[VehicleDay],
         notices: &[Notice],
     ) -> Result<DayFiles> {
-        type Job<'a> = Box<dyn Fn() -> Result<DayFiles> + Sync + 'a>;
+        /// A table's new file, or the place of an old one that has no successor.
+        enum Change {
+            Write(Pending),
+            Remove(PathBuf),
+        }
+        type Job<'a> = Box<dyn Fn() -> Result<Change> + Sync + 'a>;
         fn job<'a, T: Table>(
             writer: &'a Writer,
             target: PathBuf,
@@ -285,21 +350,11 @@ impl Writer {
             wanted: bool,
         ) -> Job<'a> {
             Box::new(move || {
-                Ok(match wanted {
-                    true => DayFiles {
-                        new: vec![Pending::table(
-                            &writer.scratch,
-                            target.clone(),
-                            rows,
-                            writer.store.zone,
-                        )?],
-                        stale: Vec::new(),
-                    },
-                    false => DayFiles {
-                        new: Vec::new(),
-                        stale: vec![target.clone()],
-                    },
-                })
+                if !wanted {
+                    return Ok(Change::Remove(target.clone()));
+                }
+                Pending::table(&writer.scratch, target.clone(), rows, writer.store.zone)
+                    .map(Change::Write)
             })
         }
         let (file, ran) = (
@@ -326,21 +381,25 @@ impl Writer {
             ),
             job(self, file(Alighting::NAME), &results.alightings, ran),
         ];
-        let mut all = DayFiles::default();
         // The last table is the largest, so it starts first.
-        for files in jobs
+        let changes: Vec<Change> = jobs
             .par_iter()
             .rev()
             .with_max_len(1)
             .map(|job| job())
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .rev()
-        {
-            all.new.extend(files.new);
-            all.stale.extend(files.stale);
+            .collect::<Result<_>>()?;
+        let mut day = DayFiles {
+            date,
+            new: Vec::new(),
+            stale: Vec::new(),
+        };
+        for change in changes.into_iter().rev() {
+            match change {
+                Change::Write(file) => day.new.push(file),
+                Change::Remove(path) => day.stale.push(path),
+            }
         }
-        Ok(all)
+        Ok(day)
     }
 
     /// Replaces the notices that belong to whole files and to no day. Call it within `update`.
@@ -356,7 +415,7 @@ impl Writer {
                 .join(INPUT_NOTICES_FILE)
         };
         if let Some(old) = manifest.input_notices.take() {
-            remove_with_folder(&path(old))?;
+            files::remove_with_folder(&path(old))?;
         }
         if !notices.is_empty() {
             Pending::table(&self.scratch, path(date), notices, self.store.zone)?.commit()?;
@@ -393,28 +452,9 @@ impl Writer {
         .commit()
     }
 
-    fn write_compact_json(&self, path: PathBuf, value: &impl serde::Serialize) -> Result<()> {
-        debug_assert!(path.starts_with(self.store.path(STATE)));
+    fn prepare_json(&self, path: PathBuf, value: &impl serde::Serialize) -> Result<Pending> {
         Pending::write(&self.scratch, path, |file| {
             Ok(serde_json::to_writer(file, value)?)
-        })?
-        .commit()
+        })
     }
-}
-
-impl DayFiles {
-    /// Only renames, so a full disk cannot leave a day half old and half new.
-    pub fn commit(self) -> Result<()> {
-        self.new.into_iter().try_for_each(Pending::commit)?;
-        self.stale
-            .iter()
-            .try_for_each(|path| remove_with_folder(path))
-    }
-}
-
-fn remove_with_folder(path: &Path) -> Result<()> {
-    files::remove(path)?;
-    // This fails while the folder holds anything else, which is as it should be.
-    let _ = path.parent().map(fs::remove_dir);
-    Ok(())
 }

@@ -1,5 +1,8 @@
 //! Whether the day is believable.
 
 pub mod doubts;
+pub mod fare_boxes;
+pub mod running;
 pub mod switches;
+pub mod times;
 pub mod unplanned;

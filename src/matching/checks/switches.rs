@@ -72,6 +72,23 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) -> u32 {
     dead.into_iter().map(u32::from).sum()
 }
 
+/// Where a status says that the back doors stayed shut, nobody left by them. A bus whose back doors
+/// never open may have none.
+pub fn use_back_door_status(duty: &mut [Trip]) {
+    if !duty
+        .iter()
+        .flat_map(|trip| &trip.visits)
+        .any(|visit| visit.back_opened == Some(true))
+    {
+        return;
+    }
+    for visit in duty.iter_mut().flat_map(|trip| &mut trip.visits) {
+        if visit.back_opened == Some(false) && visit.exit == DoorLog::Silent {
+            visit.exit = DoorLog::Shut;
+        }
+    }
+}
+
 /// With one signal for all doors, only the length of the stay can tell.
 fn carries_riders(visit: &Visit) -> bool {
     let counted = visit.counted_on.max(visit.counted_off) > Some(0);

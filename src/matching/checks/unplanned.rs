@@ -4,6 +4,7 @@ use crate::{
     matching::ledger::Ledger,
     model::{
         day::Trip,
+        flag::{Extent, FlagCode},
         notice::{Code, Place},
     },
 };
@@ -40,6 +41,7 @@ pub fn check_visits(trips: &[Trip], idle: &IdleVisits, ledger: &mut Ledger) {
     }
     if let Some(place) = place.filter(|_| unplanned as f64 > MOST_UNPLANNED_VISITS * logged as f64)
     {
+        ledger.doubt(FlagCode::UnplannedRunning, Extent::new(unplanned, logged));
         let cause =
             format!("{unplanned} of the {logged} logged visits are at no stop of a planned trip");
         ledger.note(Code::UnplannedRunning, place, cause);
@@ -57,6 +59,10 @@ impl Driving {
     pub fn check(&self, place: Place, ledger: &mut Ledger) {
         let idle_m = self.all_m - self.on_trips_m;
         if self.all_m > LEAST_DISTANCE_M && idle_m > MOST_IDLE_DISTANCE * self.all_m {
+            ledger.doubt(
+                FlagCode::UnplannedRunning,
+                Extent::new(idle_m as usize, self.all_m as usize),
+            );
             let cause = format!(
                 "{:.0} of the {:.0} km that the buses drove are on no trip",
                 idle_m / 1e3,

@@ -1,7 +1,7 @@
 //! Finds the routes on which riders board by the door that the rest of the fleet leaves by.
 
 use super::{
-    Fitted, TapTimes,
+    TapTimes, offset,
     windows::{self, Kind, Window},
 };
 use crate::{
@@ -108,7 +108,9 @@ fn find(trips: &mut [Trip], taps: &[Tap]) -> BTreeSet<RouteId> {
             .filter(|votes| total(votes) <= -DECISIVE_VOTES)
             .count();
     let prior_odds = (rear as f64).max(FIRST_ROUTE_ODDS) / (front as f64).max(0.5);
-    votes.retain(|_, votes| prior_odds.ln() + total(votes) as f64 * VOTE_ODDS.ln() > 0.0);
+    let is_likely = |votes: &Votes| prior_odds.ln() + total(votes) as f64 * VOTE_ODDS.ln() > 0.0;
+    // Clear terminals outweigh the taps here too, so that paying on leaving is flagged on either kind of route.
+    votes.retain(|_, votes| votes.terminals >= DECISIVE_VOTES || is_likely(votes));
     votes.into_keys().collect()
 }
 
@@ -120,20 +122,13 @@ fn tap_votes(duty: &[Trip], times: &TapTimes) -> Vec<(RouteId, i64)> {
             let from = halt.openings().map(|opening| opening.open).min();
             let to = halt.openings().map(|opening| opening.close).max();
             if let Some((from, to)) = from.zip(to) {
-                windows.push(Window {
-                    trip,
-                    visit,
-                    from,
-                    to,
-                    waits_from: from,
-                    kind: Kind::Door,
-                });
+                windows.push(Window::new(trip, visit, from, to, Kind::Door));
             }
         }
     }
     windows.sort_by_key(|window| window.from);
     let times = times.of(duty[0].vehicle);
-    let Fitted { windows, fit, .. } = Fitted::new(windows, times);
+    let fit = offset::fit(times, &windows);
     let mut tapped: Vec<usize> = times
         .iter()
         .filter_map(|time| windows::nearest(&windows, time.plus_seconds(-fit.coarse_s)))

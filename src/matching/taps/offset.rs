@@ -3,8 +3,25 @@
 use super::windows::{self, Kind, Window};
 use crate::model::time::Instant;
 
-/// Seconds searched on either side: first the usual range, then, if that fits badly, a wrong hour.
-const RANGES_S: [i64; 2] = [900, 7_500];
+/// Seconds searched on either side: the usual range, and one that holds a wrong hour or two.
+const USUAL_RANGE_S: i64 = 900;
+const WIDE_RANGE_S: i64 = 7_500;
+/// Fewer taps than this fit somewhere in the wide range by chance.
+const FEWEST_FOR_WIDE: usize = 20;
+/// A right offset puts at least this share of the taps inside windows.
+const GOOD_SHARE: f64 = 0.85;
+/// A larger offset must put this share of the taps more inside windows than a smaller one. Buses
+/// repeat their rounds, so wrong offsets explain many taps too.
+const BETTER_BY_SHARE: f64 = 0.15;
+/// Offsets up to this need no such margin.
+const SLIGHT_S: f64 = 30.0;
+/// A tap this near to a window is inside it.
+const SLACK_S: f64 = 2.0;
+/// A clock has jumped only if that explains this many more taps, and this share of those after it.
+const FEWEST_AFTER_STEP: usize = 8;
+const STEP_GAIN_SHARE: f64 = 0.3;
+/// Each part of a day is searched for a further jump this many times.
+const STEP_SEARCHES: usize = 2;
 /// From door open to first tap, where the fleet is too small to tell.
 const USUAL_FIRST_TAP_S: f64 = 3.0;
 const FEWEST_FIRST_TAPS: usize = 8;
@@ -17,46 +34,183 @@ pub struct Fit {
     pub first_tap_s: Option<f64>,
 }
 
-/// `taps` are in order. `spread_s` is how much later than its stamp a tap may have been.
-pub fn fit(taps: &[Instant], spread_s: i64, windows: &[Window]) -> Fit {
-    let likely: Vec<_> = windows
+/// Some of a bus's taps in a row, over which its reader's clock did not jump.
+pub struct Stretch {
+    pub taps: std::ops::Range<usize>,
+    pub fit: Fit,
+}
+
+pub fn are_to_the_minute(taps: &[Instant]) -> bool {
+    taps.len() > 1 && taps.iter().all(|time| time.is_on_the_minute())
+}
+
+/// One offset for all of a bus's taps, which are in order.
+pub fn fit(taps: &[Instant], windows: &[Window]) -> Fit {
+    Fitter::new(taps, windows).fit(taps)
+}
+
+/// As `fit`, but cut where the clock jumps.
+pub fn fit_stretches(taps: &[Instant], windows: &[Window]) -> Vec<Stretch> {
+    let fitter = Fitter::new(taps, windows);
+    let whole = Stretch {
+        taps: 0..taps.len(),
+        fit: fitter.fit(taps),
+    };
+    let mut stretches = vec![whole];
+    // Only a door's own times are sharp enough to show a jump.
+    let doors = fitter
+        .windows
         .iter()
-        .filter(|w| w.kind != Kind::Unlikely)
-        .copied()
-        .collect();
-    let explains_half = |offset_s: f64| {
-        let fits = |tap: &&Instant| {
-            let time = tap.plus_seconds(spread_s as f64 / 2.0 - offset_s);
-            windows::nearest(&likely, time)
-                .is_some_and(|w| likely[w].misfit_s(time) <= 2.0 + spread_s as f64)
-        };
-        taps.iter().filter(fits).count() * 2 > taps.len()
-    };
-    let ranges_s = RANGES_S
-        .into_iter()
-        .take(if taps.len() < 20 { 1 } else { 2 });
-    let Some(coarse_s) = ranges_s
-        .map(|range_s| search(taps, spread_s, &likely, range_s))
-        .find(|&o| explains_half(o))
-    else {
-        return Fit::default();
-    };
-    let mut firsts_s = Vec::new();
-    let mut previous = None;
-    for tap in taps.iter().filter(|_| spread_s == 0) {
-        let window = windows::nearest(&likely, tap.plus_seconds(-coarse_s));
-        if let Some(w) = window.filter(|&w| window != previous && likely[w].kind == Kind::Door) {
-            firsts_s.push(tap.seconds_since(likely[w].from));
+        .filter(|window| window.kind == Kind::Door)
+        .count();
+    if 2 * doors > fitter.windows.len() && fitter.spread_s == 0 {
+        for _ in 0..STEP_SEARCHES {
+            stretches = stretches
+                .into_iter()
+                .flat_map(|stretch| fitter.cut_at_step(taps, stretch))
+                .collect();
         }
-        previous = window;
     }
-    firsts_s.sort_by(f64::total_cmp);
-    // Riders ahead who paid cash, and layovers, only ever add time, so the upper part is left out.
-    let lower = &firsts_s[firsts_s.len() / 10..firsts_s.len() * 7 / 10];
-    Fit {
-        coarse_s,
-        first_tap_s: (firsts_s.len() >= FEWEST_FIRST_TAPS)
-            .then(|| lower.iter().sum::<f64>() / lower.len() as f64),
+    stretches
+}
+
+struct Fitter {
+    windows: Vec<Window>,
+    /// How much later than its stamp a tap may have been.
+    spread_s: i64,
+}
+
+impl Fitter {
+    fn new(taps: &[Instant], windows: &[Window]) -> Self {
+        Self {
+            windows: windows
+                .iter()
+                .filter(|window| window.kind != Kind::Unlikely)
+                .copied()
+                .collect(),
+            spread_s: if are_to_the_minute(taps) { 59 } else { 0 },
+        }
+    }
+
+    /// Whether a tap is in a window itself, or only in the time that waits for one.
+    fn is_inside(&self, tap: Instant, offset_s: f64) -> bool {
+        let half_s = self.spread_s as f64 / 2.0;
+        let time = tap.plus_seconds(half_s - offset_s);
+        windows::nearest(&self.windows, time).is_some_and(|index| {
+            let window = &self.windows[index];
+            let from = if window.visit == 0 {
+                window.waits_from
+            } else {
+                window.from
+            };
+            from.seconds_since(time)
+                .max(time.seconds_since(window.waits_until))
+                <= SLACK_S + half_s
+        })
+    }
+
+    fn share_inside(&self, taps: &[Instant], offset_s: f64) -> f64 {
+        taps.iter()
+            .filter(|&&tap| self.is_inside(tap, offset_s))
+            .count() as f64
+            / taps.len().max(1) as f64
+    }
+
+    /// The smallest offset that explains the taps about as well as any.
+    fn best_offset_s(&self, taps: &[Instant]) -> f64 {
+        let search = |range_s| search(taps, self.spread_s, &self.windows, range_s);
+        let mut best_s = search(USUAL_RANGE_S);
+        let mut share = self.share_inside(taps, best_s);
+        if best_s.abs() > SLIGHT_S {
+            let slight_s = search(SLIGHT_S as i64);
+            let slight_share = self.share_inside(taps, slight_s);
+            if share < slight_share + BETTER_BY_SHARE {
+                (best_s, share) = (slight_s, slight_share);
+            }
+        }
+        if share < GOOD_SHARE && taps.len() >= FEWEST_FOR_WIDE {
+            let wide_s = search(WIDE_RANGE_S);
+            if self.share_inside(taps, wide_s) >= share + BETTER_BY_SHARE {
+                best_s = wide_s;
+            }
+        }
+        best_s
+    }
+
+    fn fit(&self, taps: &[Instant]) -> Fit {
+        let coarse_s = self.best_offset_s(taps);
+        if self.share_inside(taps, coarse_s) <= 0.5 {
+            return Fit::default();
+        }
+        let mut firsts_s = Vec::new();
+        let mut previous = None;
+        for tap in taps.iter().filter(|_| self.spread_s == 0) {
+            let nearest = windows::nearest(&self.windows, tap.plus_seconds(-coarse_s));
+            let window = nearest
+                .filter(|_| nearest != previous)
+                .map(|index| &self.windows[index]);
+            if let Some(window) = window.filter(|window| window.kind == Kind::Door) {
+                firsts_s.push(tap.seconds_since(window.from));
+            }
+            previous = nearest;
+        }
+        firsts_s.sort_by(f64::total_cmp);
+        // Riders ahead who paid cash, and layovers, only ever add time, so the upper part is left out.
+        let lower = &firsts_s[firsts_s.len() / 10..firsts_s.len() * 7 / 10];
+        let is_enough = firsts_s.len() >= FEWEST_FIRST_TAPS;
+        Fit {
+            coarse_s,
+            first_tap_s: is_enough.then(|| lower.iter().sum::<f64>() / lower.len() as f64),
+        }
+    }
+
+    /// Seeks a second offset for the taps that the first leaves out, and the cut that suits both best.
+    fn cut_at_step(&self, all: &[Instant], stretch: Stretch) -> Vec<Stretch> {
+        let taps = &all[stretch.taps.clone()];
+        let outside = |offset_s: f64| -> Vec<Instant> {
+            taps.iter()
+                .copied()
+                .filter(|&tap| !self.is_inside(tap, offset_s))
+                .collect()
+        };
+        if outside(stretch.fit.coarse_s).len() < FEWEST_AFTER_STEP {
+            return vec![stretch];
+        }
+        let main_s = self.best_offset_s(taps);
+        let other_s = self.best_offset_s(&outside(main_s));
+        // What the other offset gains over the main one, summed up to each tap.
+        let mut gains = vec![0];
+        for &tap in taps {
+            let gain =
+                i64::from(self.is_inside(tap, other_s)) - i64::from(self.is_inside(tap, main_s));
+            gains.push(gains[gains.len() - 1] + gain);
+        }
+        let total = gains[taps.len()];
+        let gain_at = |cut: usize| gains[cut].max(total - gains[cut]);
+        let Some(cut) =
+            (1..taps.len()).max_by_key(|&cut| (gain_at(cut), taps[cut].0 - taps[cut - 1].0))
+        else {
+            return vec![stretch];
+        };
+        let moved = if gain_at(cut) == gains[cut] {
+            &taps[..cut]
+        } else {
+            &taps[cut..]
+        };
+        let gain = gain_at(cut) - total.max(0);
+        let is_step =
+            gain >= FEWEST_AFTER_STEP as i64 && gain as f64 >= STEP_GAIN_SHARE * moved.len() as f64;
+        if !is_step || self.share_inside(moved, other_s) <= 0.5 {
+            return vec![stretch];
+        }
+        let cut = stretch.taps.start + cut;
+        let parts = [stretch.taps.start..cut, cut..stretch.taps.end];
+        parts
+            .map(|taps| Stretch {
+                fit: self.fit(&all[taps.clone()]),
+                taps,
+            })
+            .into()
     }
 }
 
@@ -65,11 +219,17 @@ fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> 
     let mut steps = vec![0.0f64; 2 * range_s as usize + 3];
     let slot =
         |offset_ms: i64| (offset_ms.div_euclid(1_000) + range_s).clamp(0, 2 * range_s + 1) as usize;
-    // A short window is the stronger coincidence.
-    let weights: Vec<f64> = windows
-        .iter()
-        .map(|w| (300.0 / (w.to.seconds_since(w.from) + spread_s as f64 + 2.0)).ln_1p())
-        .collect();
+    // A short opening is the stronger coincidence. A short guess at a halt is more likely a pass.
+    let weight = |window: &Window| {
+        let least_s = if window.kind == Kind::Door {
+            0.0
+        } else {
+            windows::USUAL_STAY_S
+        };
+        let length_s = window.to.seconds_since(window.from).max(least_s);
+        (300.0 / (length_s + spread_s as f64 + SLACK_S)).ln_1p()
+    };
+    let weights: Vec<f64> = windows.iter().map(weight).collect();
     // Riders who are booked to one second are one coincidence, not many.
     for tap in taps
         .chunk_by(|a, b| spread_s == 0 && a == b)
@@ -136,14 +296,7 @@ mod tests {
     fn a_crowd_booked_to_one_second_does_not_move_a_right_clock() {
         let windows =
             [(0, 45_000), (100_000, 105_000)].map(|(from, to)| (Instant(from), Instant(to)));
-        let windows = windows.map(|(from, to)| Window {
-            trip: 0,
-            visit: 0,
-            from,
-            to,
-            waits_from: from,
-            kind: Kind::Door,
-        });
-        assert_eq!(fit(&[Instant(1_000); 10], 0, &windows).coarse_s, 0.0);
+        let windows = windows.map(|(from, to)| Window::new(0, 0, from, to, Kind::Door));
+        assert_eq!(fit(&[Instant(1_000); 10], &windows).coarse_s, 0.0);
     }
 }

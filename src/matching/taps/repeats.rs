@@ -13,6 +13,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// neither are separate riders within a file, and the same riders across files.
 pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
     let before = taps.len();
+    backdate_resends(taps.iter_mut());
     // Taps whose card was dropped come first, so that each can absorb its own second delivery.
     taps.sort_by_key(|tap| (tap.time, !tap.card_dropped));
     let mut second = None;
@@ -54,8 +55,37 @@ pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
     taps
 }
 
+/// A record that is sent again may be stamped anew. With one id, card and bus it gets the first stamp back.
+fn backdate_resends<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
+    /// Ids that count rows start over in each file, and may meet the same card on a later ride.
+    const LONGEST_RESEND_S: f64 = 600.0;
+    let mut taps: Vec<&mut Tap> = taps
+        .filter(|tap| tap.record_hash.is_some() && tap.card_hash.is_some())
+        .collect();
+    taps.sort_by_key(|tap| tap.time);
+    let mut first_stamps = FxHashMap::default();
+    for tap in taps {
+        let bus = tap.vehicle_id.map(|id| as_number(id.as_str()));
+        let first = first_stamps
+            .entry((
+                tap.record_hash,
+                tap.card_hash,
+                bus,
+                tap.is_tap_off == Some(true),
+                tap.is_void == Some(true),
+            ))
+            .or_insert(tap.time);
+        if tap.time.seconds_since(*first) > LONGEST_RESEND_S {
+            *first = tap.time;
+        }
+        tap.time = *first;
+    }
+}
+
 /// Drops the card hashes. Each tap keeps its number among its bus's cards in that second, so that repeats are still found.
 pub fn drop_cards<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
+    let mut taps: Vec<&mut Tap> = taps.collect();
+    backdate_resends(taps.iter_mut().map(|tap| &mut **tap));
     let mut cards: FxHashMap<_, Vec<_>> = FxHashMap::default();
     for tap in taps {
         let Some(card) = tap.card_hash.take() else {

@@ -11,13 +11,15 @@ const TAP_OFF_REACH_S: f64 = 60.0;
 /// How a card reader's stamps relate to its bus's clock.
 #[derive(Clone, Copy, Default)]
 pub struct ReaderClock {
+    /// The stamp of the first tap that it holds for.
+    pub from: Instant,
     pub offset_s: f64,
     pub to_the_minute: bool,
 }
 
 pub struct Boarder<'a> {
     reference: &'a Reference,
-    clock: ReaderClock,
+    pub clock: ReaderClock,
     /// So far, on each trip.
     riders: Vec<u32>,
 }
@@ -29,10 +31,6 @@ impl<'a> Boarder<'a> {
             clock: ReaderClock::default(),
             riders: vec![0; trips],
         }
-    }
-
-    pub fn with_clock(self, clock: ReaderClock) -> Self {
-        Self { clock, ..self }
     }
 
     pub fn board(

@@ -2,7 +2,13 @@
 
 use crate::{
     matching::{Reference, ledger::Ledger},
-    model::{day::Trip, ids::*, notice::Code, records::Tap, time::Instant},
+    model::{
+        day::{Relief, Trip},
+        ids::*,
+        notice::Code,
+        records::Tap,
+        time::Instant,
+    },
 };
 use rustc_hash::FxHashMap;
 
@@ -37,11 +43,13 @@ pub fn by_bus(
     let mut by_vehicle = FxHashMap::default();
     // A fare box may know a trip by our id, by the log's or by the timetable's.
     let mut by_trip: FxHashMap<TripId, Vec<TripAt>> = FxHashMap::default();
+    let mut reliefs: Vec<(Relief, TripAt)> = Vec::new();
     let mut by_planned: FxHashMap<TripId, Vec<TripAt>> = FxHashMap::default();
     for (duty, trips) in duties.iter().enumerate() {
         by_vehicle.extend(trips[0].vehicle.map(|vehicle| (vehicle, duty)));
         for (index, trip) in trips.iter().enumerate() {
             let at = TripAt { duty, trip: index };
+            reliefs.extend(trip.relief.map(|relief| (relief, at)));
             by_trip
                 .entry(trip.logged_id.unwrap_or(trip.id))
                 .or_default()
@@ -65,6 +73,18 @@ pub fn by_bus(
             .vehicle_id
             .and_then(|id| ledger.join("bus", id, &vehicle_ids, place))
             .map(|id| by_vehicle[&id]);
+        let has_taken_over = |(relief, at): &&(Relief, TripAt)| {
+            let is_own = tap
+                .vehicle_id
+                .is_some_and(|id| as_number(id.as_str()) == as_number(relief.vehicle.as_str()));
+            let from = relief.from.plus_seconds(-NAMED_STOP_REACH_S);
+            is_own && (from..duties[at.duty][at.trip].end()).contains(&tap.time)
+        };
+        let bus = reliefs
+            .iter()
+            .find(has_taken_over)
+            .map(|(_, at)| at.duty)
+            .or(bus);
         let named = tap
             .trip_id
             .and_then(|id| ledger.join("trip", id, &trip_ids, place));
@@ -99,7 +119,10 @@ pub fn by_bus(
             (Some(_), None, None) if by_vehicle.is_empty() => {
                 "it names a bus, and the vehicle log has no `vehicle_id`"
             }
-            (Some(_), ..) if !by_vehicle.is_empty() => "its bus is not in this day's log",
+            (Some(_), ..) if !by_vehicle.is_empty() => {
+                ledger.taps_of_other_buses += 1;
+                "its bus is not in this day's log"
+            }
             (_, Some(_), _) => "its trip is not in this day's log",
             (_, _, Some(_)) => "no bus was at its stop then",
             _ => "it names no bus, trip or stop",

@@ -3,7 +3,7 @@
 use crate::model::{day::*, results::TimeSource, time::Instant};
 
 /// How long a bus is taken to stand where only its arrival is known.
-const USUAL_STAY_S: f64 = 25.0;
+pub const USUAL_STAY_S: f64 = 25.0;
 /// A time guessed between two positions is off by about this much.
 const POSITION_DOUBT_S: f64 = 3.0;
 /// No bus reaches its next stop sooner.
@@ -19,6 +19,8 @@ pub struct Window {
     pub to: Instant,
     /// Since when taps are given to it: for a trip's first stop, the start of the layover.
     pub waits_from: Instant,
+    /// Until when taps are given to it: for a trip's first stop, its departure.
+    pub waits_until: Instant,
     pub kind: Kind,
 }
 
@@ -47,12 +49,13 @@ pub fn of(duty: &[Trip]) -> Vec<Window> {
                 window.to = window
                     .to
                     .max(trip.visits[visit].leaves().plus_seconds(60.0));
+                window.waits_until = window.waits_until.max(window.to);
                 window.kind = window.kind.max(Kind::Stay);
             }
             if visit == 0 {
                 window.waits_from = previous_end
                     .unwrap_or(window.from.plus_seconds(-REACH_S))
-                    .min(window.from);
+                    .min(window.waits_from);
             }
             windows.push(window);
         }
@@ -73,6 +76,19 @@ fn is_to_the_minute(trip: &Trip) -> bool {
 }
 
 impl Window {
+    pub fn new(trip: usize, visit: usize, from: Instant, to: Instant, kind: Kind) -> Self {
+        let to = to.max(from);
+        Self {
+            trip,
+            visit,
+            from,
+            to,
+            waits_from: from,
+            waits_until: to,
+            kind,
+        }
+    }
+
     /// `None` where the bus did not halt.
     fn at(trip: usize, index: usize, visits: &[Visit]) -> Option<Self> {
         let visit = &visits[index];
@@ -105,20 +121,22 @@ impl Window {
             waits_from = set_out.plus_seconds(SHORTEST_LINK_S).min(to);
             from = to.plus_seconds(-USUAL_STAY_S).max(waits_from);
         }
-        Some(Self {
-            trip,
-            visit: index,
-            from,
-            to: to.max(from),
+        let mut window = Self {
             waits_from,
-            kind,
-        })
+            ..Self::new(trip, index, from, to, kind)
+        };
+        // An opening that is known only by its length may have been at any time of the halt.
+        if index == 0 || door.opening().is_some_and(|opening| opening.length_only) {
+            window.waits_from = window.waits_from.min(visit.time);
+            window.waits_until = window.waits_until.max(visit.leaves());
+        }
+        Some(window)
     }
 
     /// How badly a tap fits. Riders pay after the doors close more often than before they open.
     pub fn misfit_s(&self, time: Instant) -> f64 {
         let outside_s = (2.0 * self.waits_from.seconds_since(time))
-            .max(time.seconds_since(self.to))
+            .max(time.seconds_since(self.waits_until))
             .max(0.0);
         if self.kind == Kind::Unlikely {
             3.0 * outside_s + 6.0
@@ -137,15 +155,32 @@ impl Window {
 
 /// The window that a tap at `time` fits best.
 pub fn nearest(windows: &[Window], time: Instant) -> Option<usize> {
+    nearest_with(windows, time, |_| 0.0)
+}
+
+/// As `nearest`, with further seconds of misfit for some windows.
+pub fn nearest_with(
+    windows: &[Window],
+    time: Instant,
+    extra_s: impl Fn(usize) -> f64,
+) -> Option<usize> {
+    const NEIGHBOURS: usize = 4;
     let next = windows.partition_point(|window| window.from <= time);
-    let around = next.saturating_sub(4)..(next + 4).min(windows.len());
-    around
-        .min_by(|&a, &b| {
-            windows[a]
-                .misfit_s(time)
-                .total_cmp(&windows[b].misfit_s(time))
-        })
-        .filter(|&w| windows[w].misfit_s(time) <= REACH_S)
+    let mut least_s = f64::MAX;
+    let mut nearest = None;
+    for (index, window) in windows
+        .iter()
+        .enumerate()
+        .take(next + NEIGHBOURS)
+        .skip(next.saturating_sub(NEIGHBOURS))
+    {
+        let misfit_s = window.misfit_s(time);
+        if misfit_s <= REACH_S && misfit_s + extra_s(index) < least_s {
+            least_s = misfit_s + extra_s(index);
+            nearest = Some(index);
+        }
+    }
+    nearest
 }
 
 /// For a tap stamped to the minute: the window with the most time in that minute for each rider it has so far.

@@ -35,7 +35,7 @@ pub fn align(visits: &[Visit], planned: &[PlannedStop], names: &StopNames) -> Ve
         return in_step();
     }
     let points = |visit: &Visit, stop: &PlannedStop| {
-        let same_number = visit.source_sequence == Some(stop.sequence);
+        let same_number = visit.planned_sequence.or(visit.source_sequence) == Some(stop.sequence);
         let is_unnamed = visit.stop == StopId::default();
         let agrees = if is_unnamed {
             same_number

@@ -18,8 +18,6 @@ const SLOW_SLACK_S: f64 = 120.0;
 /// It may also take this share of its usual time, less these seconds.
 const FAST_FACTOR: f64 = 0.4;
 const FAST_SLACK_S: f64 = 120.0;
-/// Beyond either bound, this many seconds cost one point.
-const SECONDS_A_POINT: f64 = 120.0;
 /// No trip pauses for longer.
 const LONGEST_PAUSE_S: f64 = 2_700.0;
 /// Of two equal links the quicker wins, so that a trip starts at the end of its layover.
@@ -59,6 +57,8 @@ pub struct Costs<'a> {
     pub stray_sighting: f64,
     /// For each sighting at which the log shows another route.
     pub other_route: f64,
+    /// A link that is too slow or too fast by this much costs one point.
+    pub seconds_a_point: f64,
     /// The most that a long pause costs. Where it is low, a bus that breaks down stays on its trip.
     pub long_pause: f64,
     /// The sightings are boardings, so they cannot be where nobody is taken on.
@@ -238,8 +238,8 @@ impl Search<'_> {
             return None;
         }
         let fast_s = (FAST_FACTOR * usual_s - FAST_SLACK_S - taken_s).max(0.0);
-        let mut cost = (slow_s / SECONDS_A_POINT).min(self.costs.long_pause);
-        cost += fast_s / SECONDS_A_POINT + HASTE_A_SECOND * taken_s;
+        let mut cost = (slow_s / self.costs.seconds_a_point).min(self.costs.long_pause);
+        cost += fast_s / self.costs.seconds_a_point + HASTE_A_SECOND * taken_s;
         cost += self.costs.missed_stop * (to.stop - from.stop - 1) as f64;
         cost += self.costs.stray_sighting * strays as f64;
         let Some(path) = self.path else {

@@ -21,6 +21,7 @@ use crate::{
     },
     model::{
         day::Trip,
+        flag::{Extent, FlagCode},
         ids::*,
         limits,
         notice::Code,
@@ -38,6 +39,7 @@ const COSTS: Costs = Costs {
     // Most approaches are to poles across the street, or to those of other routes.
     stray_sighting: 0.0,
     other_route: 0.5,
+    seconds_a_point: 120.0,
     long_pause: 5.0,
     boardings_only: false,
     streets: None,
@@ -171,6 +173,7 @@ fn usable_by_bus<'a>(
                 format!("the positions of bus {bus} are not needed beside the log of stops"),
             )
         } else if !setting.reference.has_trips() {
+            ledger.doubt(FlagCode::UnplannedRunning, Extent::new(1, 1));
             (
                 Code::UnplannedRunning,
                 format!("the positions of bus {bus} need a timetable, and `gtfs` gives none"),

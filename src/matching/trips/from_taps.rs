@@ -22,7 +22,8 @@ const COSTS: Costs = Costs {
     missed_end_stop: 0.0,
     stray_sighting: HALT_GAIN,
     other_route: HALT_GAIN / 2.0,
-    // A long pause between taps is the bus's next round of the same route.
+    // A long pause between taps is the bus's next trip.
+    seconds_a_point: 60.0,
     long_pause: f64::MAX,
     boardings_only: true,
     streets: None,

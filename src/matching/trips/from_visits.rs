@@ -11,7 +11,7 @@ use crate::{
     matching::{
         Setting, checks::unplanned::IdleVisits, draft::Draft, ledger::Ledger, taps::TapTimes,
     },
-    model::{day::*, notice::Code},
+    model::{day::*, notice::Code, results::Relationship},
 };
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -24,6 +24,7 @@ const COSTS: Costs = Costs {
     missed_end_stop: 1.0,
     stray_sighting: 1.0,
     other_route: 2.0,
+    seconds_a_point: 120.0,
     long_pause: 5.0,
     boardings_only: false,
     streets: None,
@@ -43,8 +44,13 @@ pub fn find(
     ledger: &mut Ledger,
 ) -> (Vec<Draft>, IdleVisits) {
     let mut idle = IdleVisits::default();
-    let is_settled =
-        |draft: &Draft| draft.run.is_some() || draft.trip.planned_id.is_some() || draft.tracked;
+    let is_settled = |draft: &Draft| {
+        let is_stated_extra = matches!(
+            draft.trip.relationship,
+            Some(Relationship::Added | Relationship::Unscheduled)
+        );
+        draft.run.is_some() || draft.trip.planned_id.is_some() || draft.tracked || is_stated_extra
+    };
     let (mut settled, open): (Vec<_>, Vec<_>) = drafts.into_iter().partition(is_settled);
     if open.is_empty() {
         return (settled, idle);
@@ -74,10 +80,19 @@ pub fn find(
                 let stops = piece.trip.visits.len();
                 idle.count += stops;
                 idle.first.get_or_insert(piece.trip.source);
-                let cause = format!(
-                    "a run over {stops} stops fits no planned trip, and shows no sign of riders"
-                );
-                ledger.leave_out(Code::OutOfService, piece.trip.source, piece.rows, cause);
+                let cause = format!("a run over {stops} stops is no planned trip and no added one");
+                // Counted riders are lost with it, which deserves a warning.
+                let has_counts = piece
+                    .trip
+                    .visits
+                    .iter()
+                    .any(|visit| visit.counted_on.max(visit.counted_off) > Some(0));
+                let code = if has_counts {
+                    Code::UnmatchedRow
+                } else {
+                    Code::OutOfService
+                };
+                ledger.leave_out(code, piece.trip.source, piece.rows, cause);
             }
         }
     }

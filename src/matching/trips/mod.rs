@@ -4,6 +4,7 @@ mod align;
 mod assignment;
 mod chains;
 mod choice;
+mod doubles;
 mod from_positions;
 pub mod from_taps;
 mod from_visits;
@@ -17,11 +18,11 @@ mod turns;
 
 use super::{
     Setting,
-    checks::{doubts, unplanned},
+    checks::{doubts, running, times, unplanned},
     draft::Draft,
     ledger::Ledger,
     taps::TapTimes,
-    visits::{events, stop_rows, visit_records},
+    visits::{events, signed_out, stop_rows, visit_records},
 };
 use crate::model::{day::Trip, ids::TripId, limits, notice::Code, records::*};
 use rustc_hash::FxHashSet;
@@ -44,6 +45,8 @@ pub fn from_log(
 ) -> Vec<Trip> {
     use_timetables_words(&mut log, setting, ledger);
     visit_records::name_as_performed(&mut log.events, &log.trip_records);
+    signed_out::adopt(&mut log.events, &log.visit_records, &log.trip_records);
+    times::settle_clock_change(&mut log, setting, ledger);
     let tap_times = TapTimes::new(taps);
     let mut drafts = events::into_drafts(log.events, ledger);
     visit_records::merge(log.visit_records, &mut drafts, ledger);
@@ -64,8 +67,11 @@ pub fn from_log(
     for draft in &mut drafts {
         doubts::untime_minutes(&mut draft.trip, ledger);
         timing::settle_logged(&mut draft.trip, ledger);
+        times::drop_out_of_order(&mut draft.trip, ledger);
         timing::place_visits(&mut draft.trip.visits, setting.start);
     }
+    doubles::drop_copies(&mut drafts, setting.reference, ledger);
+    doubles::join_reliefs(&mut drafts, ledger);
     named::join(&mut drafts, setting, ledger);
     let (mut drafts, idle_visits) = from_visits::find(drafts, &tap_times, setting, ledger);
     ids::assign(&mut drafts, setting, ledger);
@@ -74,6 +80,8 @@ pub fn from_log(
     if setting.reference.has_trips() {
         unplanned::check_visits(&trips, &idle_visits, ledger);
     }
+    running::check_delays(&trips, ledger);
+    running::check_overlaps(&trips, ledger);
     trips
 }
 

@@ -6,7 +6,9 @@ use super::{
 };
 use crate::{
     matching::{Setting, draft::Draft, ledger::Ledger, visits::doors},
-    model::{day::*, ids::*, limits, notice::Code, time::Instant, timetable::*},
+    model::{
+        day::*, ids::*, limits, notice::Code, results::Relationship, time::Instant, timetable::*,
+    },
 };
 use rustc_hash::FxHashSet;
 
@@ -25,6 +27,7 @@ pub fn as_planned(run: PlannedRun, setting: &Setting) -> Trip {
         visits.push(Visit {
             sequence,
             position,
+            relationship: Some(Relationship::Missing),
             ..unlogged(stop, origin)
         });
     }
@@ -33,6 +36,7 @@ pub fn as_planned(run: PlannedRun, setting: &Setting) -> Trip {
         planned_id: Some(run.trip),
         route: planned.route,
         direction: planned.direction,
+        relationship: Some(Relationship::Scheduled),
         visits,
         ..Trip::default()
     }
@@ -104,9 +108,32 @@ pub fn complete(mut drafts: Vec<Draft>, setting: &Setting, ledger: &mut Ledger) 
                 );
             }
         }
+        relate_to_plan(&mut trip, draft.run.is_some(), reference.has_trips());
         trips.push(trip);
     }
     trips
+}
+
+/// What the source has said of the trip and its visits stays.
+fn relate_to_plan(trip: &mut Trip, is_planned: bool, has_timetable: bool) {
+    if trip.planned_id.is_some() {
+        trip.relationship.get_or_insert(Relationship::Scheduled);
+    } else if has_timetable {
+        trip.relationship.get_or_insert(Relationship::Added);
+    }
+    for visit in &mut trip.visits {
+        if is_planned {
+            visit
+                .relationship
+                .get_or_insert(match visit.planned_sequence {
+                    None => Relationship::Added,
+                    Some(_) if visit.source.is_none() && !visit.passed => Relationship::Missing,
+                    Some(_) => Relationship::Scheduled,
+                });
+        } else if has_timetable {
+            visit.planned_sequence = None;
+        }
+    }
 }
 
 /// Visit records have no row for a pass, so their habit shows in whether most trips are whole.
@@ -172,14 +199,7 @@ fn join_repeated_visits(visits: &mut Vec<Visit>, planned: Option<&PlannedTrip>, 
             && later.source_sequence == visit.source_sequence
             && !calls_twice(visit.stop);
         if is_repeat {
-            let sum = |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a + b).or(a).or(b);
-            visit.departure = later.departure.or(visit.departure);
-            visit.passed &= later.passed;
-            visit.entry = doors::together(visit.entry, later.entry);
-            visit.exit = doors::together(visit.exit, later.exit);
-            visit.doors = doors::together(visit.doors, later.doors);
-            visit.counted_on = sum(visit.counted_on, later.counted_on);
-            visit.counted_off = sum(visit.counted_off, later.counted_off);
+            doors::join_halts(visit, later);
         }
         is_repeat
     });
@@ -196,11 +216,13 @@ fn follow_plan(
         .start
         .plus_seconds(draft.run.map_or(0, |run| run.shift_s).into());
     let trip = &mut draft.trip;
-    if trip.route == RouteId::default() {
-        trip.route = planned.route;
-    }
-    trip.direction = trip.direction.or(planned.direction);
+    // The feed's own route and direction, so that results join to it.
+    trip.route = planned.route;
+    trip.direction = planned.direction.or(trip.direction);
     let pairs = align(&trip.visits, &planned.stops, &setting.reference.stops);
+    for visit in &mut trip.visits {
+        visit.planned_sequence = None;
+    }
     for pair in &pairs {
         apply(
             &mut trip.visits[pair.visit],

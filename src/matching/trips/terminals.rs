@@ -58,7 +58,47 @@ pub fn settle(duty: &mut [Trip], ledger: &mut Ledger) {
     }
 }
 
+/// Whether so many riders can have passed the doors. Counters write 255 for a count of −1.
+fn is_possible(count: u32, visit: &Visit, is_terminal: bool) -> bool {
+    /// Through all doors together.
+    const MOST_RIDERS_A_SECOND: f64 = 3.0;
+    /// Counters book some riders to the wrong stop, so a crowd up to this size is never refused.
+    const ALWAYS_POSSIBLE: u32 = 60;
+    /// More than the largest bus holds.
+    const NEVER_POSSIBLE: u32 = 250;
+    let open_s = visit
+        .openings()
+        .map(|opening| opening.close.seconds_since(opening.open));
+    // A terminal's logged halt is seldom all of its layover.
+    let halt_s = open_s
+        .chain(visit.stay_s())
+        .reduce(f64::max)
+        .filter(|&seconds| seconds > 0.0 && !is_terminal);
+    let fits_halt = halt_s.is_none_or(|seconds| f64::from(count) <= MOST_RIDERS_A_SECOND * seconds);
+    count <= ALWAYS_POSSIBLE || (count < NEVER_POSSIBLE && fits_halt)
+}
+
 fn refuse_impossible_counts(trip: &mut Trip, ledger: &mut Ledger) {
+    let last = trip.visits.len() - 1;
+    for (index, visit) in trip.visits.iter_mut().enumerate() {
+        let is_impossible = |count: &u32| !is_possible(*count, visit, index == 0 || index == last);
+        let (on, off) = (
+            visit.counted_on.filter(is_impossible),
+            visit.counted_off.filter(is_impossible),
+        );
+        if let Some(count) = on.or(off) {
+            let cause = format!(
+                "on trip {}, stop {}, {count} riders cannot have passed the doors",
+                trip.id, visit.stop
+            );
+            ledger.note(Code::BadCount, visit.source.unwrap_or(trip.source), cause);
+            visit.counted_on = visit.counted_on.filter(|_| on.is_none());
+            visit.counted_off = visit.counted_off.filter(|_| off.is_none());
+            // Somebody did board, and a pipeline with counts alone has no tap to say so.
+            visit.fares_missing |= on.is_some() && trip.rides.is_empty();
+        }
+    }
+
     let total = |count: fn(&Visit) -> Option<u32>| {
         trip.visits
             .iter()

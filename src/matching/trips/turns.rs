@@ -148,6 +148,16 @@ pub fn split_off_start(end: &mut Visit) -> Visit {
         end.doors = DoorLog::Untimed;
         start.doors = DoorLog::Untimed;
     }
+    // A length alone was placed at the arrival, and boarding is at the other end of the layover.
+    let leaves = start.leaves();
+    for log in [&mut start.entry, &mut start.exit] {
+        if let DoorLog::Opened(opening) = log
+            && opening.length_only
+        {
+            opening.open = leaves.plus_seconds(-f64::from(opening.longest_s));
+            opening.close = leaves;
+        }
+    }
     let boarding_begins = start.openings().map(|opening| opening.open).min();
     start.time = boarding_begins.unwrap_or(
         end.time

@@ -1,7 +1,7 @@
 //! Pairs one visit's open and close events.
 
 use crate::model::{
-    day::{DoorLog, Opening},
+    day::{DoorLog, Opening, Visit},
     ids::{StopId, TripId},
     notice::Code,
     time::Instant,
@@ -52,8 +52,21 @@ pub fn with_opening(log: DoorLog, open: Instant, close: Instant) -> DoorLog {
     })
 }
 
+/// Makes one visit of two halts at one stop.
+pub fn join_halts(visit: &mut Visit, later: &Visit) {
+    let sum = |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a + b).or(a).or(b);
+    visit.departure = later.departure.or(visit.departure);
+    visit.passed &= later.passed;
+    visit.entry = together(visit.entry, later.entry);
+    visit.exit = together(visit.exit, later.exit);
+    visit.doors = together(visit.doors, later.doors);
+    visit.counted_on = sum(visit.counted_on, later.counted_on);
+    visit.counted_off = sum(visit.counted_off, later.counted_off);
+    visit.rows += later.rows;
+}
+
 /// What two halts that are taken as one visit say of a door.
-pub fn together(first: DoorLog, second: DoorLog) -> DoorLog {
+fn together(first: DoorLog, second: DoorLog) -> DoorLog {
     match (first, second) {
         (DoorLog::Opened(first), DoorLog::Opened(second)) => DoorLog::Opened(Opening {
             open: first.open.min(second.open),

@@ -6,6 +6,7 @@ pub mod events;
 pub mod openings;
 pub mod path;
 mod runs;
+pub mod signed_out;
 pub mod stop_rows;
 pub mod streets;
 pub mod track;

@@ -48,27 +48,8 @@ pub struct Doors {
 
 impl Doors {
     pub fn of(track: &Track) -> Self {
-        let mut quiet_gaps_s = Vec::new();
-        let mut move_gaps_s = Vec::new();
-        for index in 1..track.pings.len() {
-            let (before, own) = (flags(track.pings[index - 1]), flags(track.pings[index]));
-            if before
-                .iter()
-                .zip(own)
-                .any(|(before, own)| before.zip(own).is_some_and(|(a, b)| a != b))
-            {
-                move_gaps_s.push(track.gap_s(index));
-            } else {
-                quiet_gaps_s.push(track.gap_s(index));
-            }
-        }
-        let usual_gap_s = median_of(quiet_gaps_s).unwrap_or(f64::MAX);
-        let early = move_gaps_s
-            .iter()
-            .filter(|&&gap_s| gap_s < EARLY_SHARE * usual_gap_s)
-            .count();
-        let sends_at_moves = early as f64 > SENT_AT_MOVES_SHARE * move_gaps_s.len() as f64;
-        let sees_every_opening = sends_at_moves || usual_gap_s <= DENSE_GAP_S;
+        let usual_gap_s = median_of(gaps_s(&track.pings, false)).unwrap_or(f64::MAX);
+        let sees_every_opening = times_doors(&track.pings);
         let mut openings = Vec::new();
         for door in 0..3 {
             add_openings(track, door, sees_every_opening, &mut openings);
@@ -93,6 +74,30 @@ impl Doors {
         let end = self.openings.partition_point(|opening| opening.open < to);
         &self.openings[first..end.max(first)]
     }
+}
+
+/// The seconds before each position at which some door has, or has not, moved.
+fn gaps_s(pings: &[&Ping], at_moves: bool) -> Vec<f64> {
+    let mut gaps_s = Vec::new();
+    for pair in pings.windows(2) {
+        let mut doors = flags(pair[0]).into_iter().zip(flags(pair[1]));
+        let has_moved = doors.any(|(before, own)| before.zip(own).is_some_and(|(a, b)| a != b));
+        if has_moved == at_moves {
+            gaps_s.push(pair[1].time.seconds_since(pair[0].time));
+        }
+    }
+    gaps_s
+}
+
+/// Whether one bus's positions, in order of time, are frequent enough or are sent when a door moves.
+pub fn times_doors(pings: &[&Ping]) -> bool {
+    let usual_gap_s = median_of(gaps_s(pings, false)).unwrap_or(f64::MAX);
+    let move_gaps_s = gaps_s(pings, true);
+    let early = move_gaps_s
+        .iter()
+        .filter(|&&gap_s| gap_s < EARLY_SHARE * usual_gap_s)
+        .count();
+    usual_gap_s <= DENSE_GAP_S || early as f64 > SENT_AT_MOVES_SHARE * move_gaps_s.len() as f64
 }
 
 fn add_openings(track: &Track, door: usize, are_timed: bool, openings: &mut Vec<FlaggedOpening>) {

@@ -139,11 +139,4 @@ impl<'a> Track<'a> {
             .partition_point(|ping| ping.time <= time)
             .saturating_sub(1)]
     }
-
-    /// Seconds since the ping before.
-    pub fn gap_s(&self, index: usize) -> f64 {
-        self.pings[index]
-            .time
-            .seconds_since(self.pings[index.saturating_sub(1)].time)
-    }
 }

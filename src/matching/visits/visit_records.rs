@@ -46,6 +46,15 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
             .trip
             .vehicle
             .or(records.iter().find_map(|record| record.vehicle_id));
+        let is_relief = |record: &&VisitRecord| {
+            record.vehicle_id.is_some() && record.vehicle_id != draft.trip.vehicle
+        };
+        draft.trip.relief = records.iter().filter(is_relief).find_map(|record| {
+            Some(Relief {
+                vehicle: record.vehicle_id?,
+                from: record.arrival.or(record.departure)?,
+            })
+        });
         draft.trip.visits = overlay(visits, std::mem::take(&mut draft.trip.visits));
     }
 }
@@ -77,6 +86,9 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
             |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a.saturating_add(b)).or(a).or(b);
         visit.stop = record.stop_id.unwrap_or(visit.stop);
         visit.scheduled = visit.scheduled.or(record.scheduled);
+        visit.planned_sequence = visit.planned_sequence.or(record.scheduled_sequence);
+        visit.relationship = visit.relationship.or(record.relationship);
+        visit.back_opened = visit.back_opened.max(record.back_opened);
         visit.arrival = [visit.arrival, record.arrival].into_iter().flatten().min();
         visit.departure = visit.departure.max(record.departure);
         visit.counted_on = sum(visit.counted_on, record.boardings);
@@ -216,6 +228,7 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
         trip.direction = record.direction_id.or(trip.direction);
         trip.vehicle = trip.vehicle.or(record.vehicle_id);
         trip.driver = trip.driver.or(record.driver_id);
+        trip.relationship = record.relationship.or(trip.relationship);
     }
 }
 

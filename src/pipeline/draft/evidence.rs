@@ -4,7 +4,11 @@ use super::{groups::Group, recognise, source::distinct_codes};
 use crate::model::records::EventKind;
 use crate::read::{
     codes::Codes,
-    formats::{Format, door_log, tap_log, tides},
+    formats::{
+        Format,
+        actions::{ACTIONS, Action},
+        door_log, tides,
+    },
     sample::Sample,
 };
 use std::collections::BTreeMap;
@@ -19,7 +23,7 @@ pub struct Advice {
 }
 
 /// What a vehicle log says about alightings, from the least to the most.
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Evidence {
     #[default]
     NoLog,
@@ -105,7 +109,8 @@ impl<'a> Table<'a> {
 #[derive(Default)]
 struct Holdings {
     evidence: Evidence,
-    has_positions: bool,
+    /// Positions are too far apart for their door flags to time the doors.
+    flags_are_sparse: bool,
     lacks_bus: bool,
     has_taps: bool,
     has_cards: bool,
@@ -114,9 +119,12 @@ struct Holdings {
     has_counts: bool,
 }
 
-pub fn advise(groups: &[Group], has_timetable: bool) -> Advice {
+pub fn advise(groups: &[Group], has_timetable: bool, flags_are_sparse: bool) -> Advice {
     let mut advice = Advice::default();
-    let mut held = Holdings::default();
+    let mut held = Holdings {
+        flags_are_sparse,
+        ..Holdings::default()
+    };
     for group in groups {
         let Some(format) = group.format() else {
             continue;
@@ -144,16 +152,16 @@ pub fn advise(groups: &[Group], has_timetable: bool) -> Advice {
 
 impl Holdings {
     fn add_vehicle_log(&mut self, format: Format, table: &Table, has_timetable: bool) -> String {
-        let evidence = if format == Format::DoorLog {
+        let mut evidence = if format == Format::DoorLog {
             table.of_events()
         } else {
             table.of_columns()
         };
         let is_positions = format == Format::GtfsRealtime || table.has(&["latitude"]);
-        if evidence > self.evidence {
-            self.evidence = evidence;
-            self.has_positions = is_positions;
+        if is_positions && self.flags_are_sparse {
+            evidence = Evidence::OneTime;
         }
+        self.evidence = self.evidence.max(evidence);
         let rows = match format {
             Format::GtfsRealtime => "GTFS Realtime snapshots of the buses' positions",
             _ if is_positions => "The buses' positions",
@@ -164,6 +172,9 @@ impl Holdings {
             Evidence::EachDoor => "the entry and the exit door apart",
             Evidence::OneDoor => "one door signal",
             Evidence::Stay => "arrivals and departures, but no doors",
+            _ if is_positions && self.flags_are_sparse => {
+                "door flags that come too seldom to time the doors"
+            }
             _ if is_positions => "no doors",
             _ => "one time a stop, and no doors",
         };
@@ -189,12 +200,11 @@ impl Holdings {
     }
 
     fn add_taps(&mut self, table: &Table) -> String {
-        let tap_off = Codes::new(&[(tap_log::TAP_OFF, ())], &Default::default());
-        let mut actions = table
-            .codes("action")
+        let meanings = Codes::new(&ACTIONS, &Default::default());
+        let mut actions = ["action", "on_or_off", "fare_action"]
             .into_iter()
-            .chain(table.codes("fare_action"));
-        let has_tap_offs = actions.any(|code| tap_off.get(code).is_some())
+            .flat_map(|field| table.codes(field));
+        let has_tap_offs = actions.any(|code| meanings.get(code) == Some(Action::TapOff))
             || table.has(&[
                 "alighting_time",
                 "alighting_stop_id",
@@ -265,8 +275,8 @@ impl Holdings {
                 "The times at which each door opened and closed, to the second.",
             ),
             (
-                self.has_positions && self.evidence >= Evidence::OneDoor,
-                "A position whenever a door moves, unless they come every 3 s or sooner.",
+                self.flags_are_sparse,
+                "A position whenever a door moves, or every 3 s.",
             ),
             (
                 self.lacks_bus,

@@ -49,7 +49,7 @@ fn quoted_list<T: AsRef<str>>(texts: &[T]) -> String {
 
 /// The pipeline file will be in `home`, and `way` leads from there to `folder`.
 pub fn draft(folder: &Path, home: &Path, way: &str) -> Result<Draft, String> {
-    let mut files = discover(folder, ".", None)?;
+    let mut files = discover(folder, ".", None).map_err(|error| error.to_string())?;
     // Known answers are for scoring, never for the pipeline.
     files.retain(|file| {
         let is_truth = file.name.split('/').any(|part| part == "truth");
@@ -60,13 +60,6 @@ pub fn draft(folder: &Path, home: &Path, way: &str) -> Result<Draft, String> {
     });
     let all_names = listing(files.iter().map(|file| &file.name));
     let all_files = files.clone();
-    let from_home = |path: &str| {
-        if way.is_empty() {
-            path.to_owned()
-        } else {
-            format!("{way}/{path}")
-        }
-    };
     let feeds = feeds_among(&files, false);
     files.retain(|file| {
         !feeds
@@ -80,48 +73,84 @@ pub fn draft(folder: &Path, home: &Path, way: &str) -> Result<Draft, String> {
             "found no table that could be a log; the files: {all_names}"
         ));
     }
-    let mut draft = Draft {
-        advice: evidence::advise(&groups, !feeds.is_empty()),
-        ..Draft::default()
+    let contents = Contents {
+        feed_paths: feed_paths(&feeds, &files),
+        feeds,
+        groups,
+        unreadable,
+        all_files,
+        way,
     };
-    draft.comment("Drafted by `alight init`. Paths are relative to this file. Lines marked CHECK need a look.");
-    draft.add_zone(&feeds, &groups);
-    let feed_paths: Vec<String> = feed_paths(&feeds, &files)
-        .iter()
-        .map(|path| from_home(path))
-        .collect();
-    draft.add_key("gtfs", &feed_paths);
-    if let Some(group) = groups.iter().find(|group| group.kind == Kind::Stops) {
-        draft.add_key("stops", &[from_home(&group.files[0].name)]);
+    let trial = trial::run(&contents.compose(false).text, home);
+    let mut draft = contents.compose(trial.flags_are_sparse);
+    for doubt in trial.unknown_codes {
+        draft.doubt(doubt);
     }
-    draft.add_tapped_share(&groups);
-    for cause in unreadable {
-        draft.doubt(cause);
-    }
-    for group in &groups {
-        for path in groups::patterns(group, &all_files)
-            .iter()
-            .map(|path| from_home(path))
-        {
-            match group.kind {
-                Kind::Source(format) => {
-                    draft.add_source(format, &path, &group.sample, true);
-                    draft.found.push(format!("{:9} {path}", format.name()));
-                }
-                Kind::Unsure(format) => draft.add_source(format, &path, &group.sample, false),
-                Kind::Unknown => {
-                    let headers = source::headers(&group.sample);
-                    draft.doubt(format!("{path} was not recognised; its columns: {headers}"));
-                }
-                Kind::Stops => {}
-            }
-        }
-    }
-    draft.obstacles = trial::obstacles(&draft.text, home);
+    draft.obstacles = trial.obstacles;
     for obstacle in draft.obstacles.clone() {
         draft.comment(&format!("CHECK: this cannot run yet: {obstacle}"));
     }
     Ok(draft)
+}
+
+/// What a folder holds.
+struct Contents<'a> {
+    feeds: Vec<FeedFiles>,
+    feed_paths: Vec<String>,
+    groups: Vec<Group<'a>>,
+    unreadable: Vec<String>,
+    all_files: Vec<Found>,
+    way: &'a str,
+}
+
+impl Contents<'_> {
+    fn compose(&self, flags_are_sparse: bool) -> Draft {
+        let Self {
+            feeds, groups, way, ..
+        } = self;
+        let from_home = |path: &str| {
+            if way.is_empty() {
+                path.to_owned()
+            } else {
+                format!("{way}/{path}")
+            }
+        };
+        let mut draft = Draft {
+            advice: evidence::advise(groups, !feeds.is_empty(), flags_are_sparse),
+            ..Draft::default()
+        };
+        draft.comment("Drafted by `alight init`. Paths are relative to this file. Lines marked CHECK need a look.");
+        draft.add_zone(feeds, groups);
+        let feed_paths: Vec<String> = self.feed_paths.iter().map(|path| from_home(path)).collect();
+        draft.add_key("gtfs", &feed_paths);
+        if let Some(group) = groups.iter().find(|group| group.kind == Kind::Stops) {
+            draft.add_key("stops", &[from_home(&group.files[0].name)]);
+        }
+        draft.add_tapped_share(groups);
+        for cause in &self.unreadable {
+            draft.doubt(cause.clone());
+        }
+        for group in groups {
+            for path in groups::patterns(group, &self.all_files)
+                .iter()
+                .map(|path| from_home(path))
+            {
+                match group.kind {
+                    Kind::Source(format) => {
+                        draft.add_source(format, &path, &group.sample, true);
+                        draft.found.push(format!("{:9} {path}", format.name()));
+                    }
+                    Kind::Unsure(format) => draft.add_source(format, &path, &group.sample, false),
+                    Kind::Unknown => {
+                        let headers = source::headers(&group.sample);
+                        draft.doubt(format!("{path} was not recognised; its columns: {headers}"));
+                    }
+                    Kind::Stops => {}
+                }
+            }
+        }
+        draft
+    }
 }
 
 /// A folder that holds nothing but feeds is named whole, so that the next revision is found too.

@@ -171,14 +171,6 @@ impl Draft {
             );
             self.doubt(format!("in {path}, what do these codes of `{header}` mean: {unknown}? List them under `values` as: {keys}"));
         }
-        // Some systems number the directions from 1. A timetable's own directions override these.
-        if let Some(column) = recognise::column(layout, sample, "direction_id")
-            && distinct_codes(sample, column).last() == Some(&"2")
-            && !distinct_codes(sample, column).contains("0")
-        {
-            values.insert("direction_0", BTreeSet::from(["1"]));
-            values.insert("direction_1", BTreeSet::from(["2"]));
-        }
         values
     }
 }

@@ -1,10 +1,11 @@
 //! Tries a draft on the first file of each source, so that `init` never recommends a run that must fail.
 
 use crate::{
+    matching::times_doors,
     model::{
         ids::CardKey,
-        notice::{Notice, Severity},
-        records::Records,
+        notice::{Code, Notice, Severity},
+        records::{Ping, Records, Tap},
     },
     pipeline::{
         config::{Pipeline, Source},
@@ -16,14 +17,29 @@ use crate::{
 };
 use std::path::Path;
 
-/// What a run of the pipeline file `text`, kept in `home`, would stumble over.
-pub fn obstacles(text: &str, home: &Path) -> Vec<String> {
+#[derive(Default)]
+pub struct Trial {
+    /// What a run would stumble over.
+    pub obstacles: Vec<String>,
+    /// Codes that may change who counts as a rider, and that nobody has explained.
+    pub unknown_codes: Vec<String>,
+    /// Positions have door flags, but are too far apart to time the doors.
+    pub flags_are_sparse: bool,
+}
+
+/// Tries the pipeline file `text`, as if it were kept in `home`.
+pub fn run(text: &str, home: &Path) -> Trial {
     let pipeline = match Pipeline::from_text(text, home) {
         Ok(pipeline) => pipeline,
-        Err(cause) => return vec![cause],
+        Err(cause) => {
+            return Trial {
+                obstacles: vec![cause],
+                ..Trial::default()
+            };
+        }
     };
     let mut obstacles = Vec::new();
-    match TimetableFiles::find(&pipeline, false) {
+    match TimetableFiles::find(&pipeline, &Manifest::default()) {
         Ok(files) => {
             let feeds = Timetables::new(&pipeline, &files).survey(&Manifest::default());
             obstacles.extend(feeds.err().as_ref().map(Notice::to_string));
@@ -37,11 +53,30 @@ pub fn obstacles(text: &str, home: &Path) -> Vec<String> {
     if obstacles.is_empty() {
         obstacles.extend(what_is_lacking(&records, !pipeline.gtfs.is_empty()).map(str::to_owned));
     }
-    obstacles
+    Trial {
+        obstacles,
+        unknown_codes: records.notices.iter().map(Notice::to_string).collect(),
+        flags_are_sparse: flags_are_sparse(&records.pings),
+    }
+}
+
+fn flags_are_sparse(pings: &[Ping]) -> bool {
+    let has_flags = |ping: &&Ping| {
+        ping.entry_open
+            .or(ping.exit_open)
+            .or(ping.doors_open)
+            .is_some()
+    };
+    let mut pings: Vec<&Ping> = pings.iter().filter(has_flags).collect();
+    pings.sort_by_key(|ping| (ping.vehicle_id, ping.time));
+    pings.dedup_by_key(|ping| (ping.vehicle_id, ping.time));
+    let buses = pings.chunk_by(|a, b| a.vehicle_id == b.vehicle_id);
+    let timed: usize = buses.filter(|own| times_doors(own)).map(<[_]>::len).sum();
+    2 * timed < pings.len()
 }
 
 fn read_first_file(source: &Source, home: &Path, records: &mut Records) -> Result<(), String> {
-    let mut files = discover(home, &source.path, None)?;
+    let mut files = discover(home, &source.path, None).map_err(|error| error.to_string())?;
     if source.format == Format::GtfsRealtime {
         files = bundle_snapshots(files);
     }
@@ -64,6 +99,13 @@ fn read_first_file(source: &Source, home: &Path, records: &mut Records) -> Resul
                 ));
             }
             rows += scanned.rows;
+            records.notices.extend(
+                scanned
+                    .notices
+                    .iter()
+                    .filter(|notice| notice.code == Code::UnknownAction)
+                    .cloned(),
+            );
             for day in scanned.value.0.into_values() {
                 records.append(day);
             }
@@ -81,8 +123,19 @@ fn what_is_lacking(records: &Records, has_timetable: bool) -> Option<&'static st
         tap.stop_id.or(tap.stop_name).is_some()
             || (tap.trip_id.is_some() && tap.stop_sequence.is_some())
     });
+    let log_names_bus = records.events.iter().any(|row| row.vehicle_id.is_some())
+        || records.stop_rows.iter().any(|row| row.vehicle_id.is_some())
+        || records.visits.iter().any(|row| row.vehicle_id.is_some())
+        || records.trips.iter().any(|row| row.vehicle_id.is_some())
+        || !records.pings.is_empty();
+    let can_be_joined =
+        |tap: &Tap| tap.trip_id.is_some() || (log_names_bus && tap.vehicle_id.is_some());
+    let taps_fit_log =
+        records.taps.is_empty() || names_a_stop || records.taps.iter().any(can_be_joined);
     if has_visits {
-        None
+        (!taps_fit_log).then_some(
+            "the taps name no trip or stop, and no bus that the vehicle log has a column for",
+        )
     } else if records.rows() == 0 {
         Some("the files have no rows")
     } else if !has_timetable {

@@ -7,7 +7,10 @@ use crate::{
         discover::{self, Found},
     },
     read::{formats::gtfs, input::Input},
-    store::{feeds::KeptFile, manifest::digest},
+    store::{
+        feeds::KeptFile,
+        manifest::{Manifest, digest},
+    },
 };
 use std::collections::BTreeMap;
 
@@ -27,6 +30,8 @@ pub struct Hashed {
 pub struct TimetableFiles {
     pub feeds: Vec<Hashed>,
     pub stops: Hashed,
+    /// The entries of `gtfs` that match a file.
+    pub patterns_found: Vec<String>,
 }
 
 impl Hashed {
@@ -54,11 +59,10 @@ pub fn digest_of<'a>(files: impl Iterator<Item = &'a KeptFile>) -> String {
 }
 
 impl TimetableFiles {
-    /// A feed that is gone is no mistake if the store `has_feeds` of its own.
-    pub fn find(pipeline: &Pipeline, has_feeds: bool) -> Result<Self> {
+    /// A feed that is gone is no mistake if the store has seen one there. Format version 1 did not record that.
+    pub fn find(pipeline: &Pipeline, known: &Manifest) -> Result<Self> {
         let find = |key: &str, pattern: &str, may_be_gone: bool| {
-            let files =
-                discover::discover(&pipeline.folder, pattern, None).map_err(Error::Usage)?;
+            let files = discover::discover(&pipeline.folder, pattern, None)?;
             if files.is_empty() && !may_be_gone {
                 return Err(Error::usage(format!(
                     "`{key}`: {}",
@@ -67,9 +71,17 @@ impl TimetableFiles {
             }
             Ok(files)
         };
+        let is_version_1 =
+            known.feeds.0.is_empty() && known.days.values().any(|day| !day.timetable_kept);
+        let mut patterns_found = Vec::new();
         let mut feeds = Vec::new();
         for pattern in &pipeline.gtfs {
-            let files = find("gtfs", pattern, has_feeds)?;
+            let files = find(
+                "gtfs",
+                pattern,
+                is_version_1 || known.timetable.patterns.contains(pattern),
+            )?;
+            patterns_found.extend((!files.is_empty()).then(|| pattern.clone()));
             let mut own = feeds_among(&files, true);
             // Reading them as one feed says which table is missing.
             if own.is_empty() && !files.is_empty() {
@@ -88,6 +100,7 @@ impl TimetableFiles {
         };
         Ok(Self {
             feeds,
+            patterns_found,
             stops: Hashed::new(String::new(), stops)?,
         })
     }

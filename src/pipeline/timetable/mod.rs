@@ -1,7 +1,7 @@
 //! Takes the pipeline's feeds into the store, and gives each day its timetable.
 
 pub mod files;
-mod rebuilt;
+mod version_1;
 
 use super::config::Pipeline;
 use crate::{
@@ -102,34 +102,72 @@ impl<'a> Timetables<'a> {
             }
         }
         manifest.feeds.take_in(on_disk);
-        let feeds = manifest.feeds.by_start();
-        let content = digest(&(
-            feeds.iter().map(|feed| &feed.id).collect::<Vec<_>>(),
-            self.files.stops.id(),
-        ));
+        for pattern in &self.files.patterns_found {
+            if !manifest.timetable.patterns.contains(pattern) {
+                manifest.timetable.patterns.push(pattern.clone());
+            }
+        }
+        let ids: Vec<_> = manifest
+            .feeds
+            .by_start()
+            .iter()
+            .map(|feed| &feed.id)
+            .collect();
+        let content = digest(&(ids, self.files.stops.id()));
         if content != manifest.timetable.content {
-            self.publish_places(&feeds, writer)?;
+            self.publish_places(writer, manifest)?;
             manifest.timetable.content = content;
         }
         Ok(())
     }
 
     /// Names and positions are those of the latest feed that has them. Earlier ones stay, for their days.
-    fn publish_places(&mut self, feeds: &[&Feed], writer: &Writer) -> Result<()> {
-        let places = writer.store.places()?;
+    fn publish_places(&mut self, writer: &Writer, manifest: &mut Manifest) -> Result<()> {
+        let store = &writer.store;
+        let places = store.places()?;
         let mut stops: BTreeMap<_, Stop> = places.stops.into_iter().collect();
         let mut routes: BTreeMap<_, Route> = places.routes.into_iter().collect();
+        let feeds = manifest.feeds.by_start();
         let without_feed = feeds.is_empty().then_some(None);
-        for feed in feeds.iter().copied().map(Some).chain(without_feed) {
-            let reference = self.load(feed, &writer.store)?;
-            stops.extend(reference.timetable.stops.clone());
-            routes.extend(
-                reference
-                    .timetable
-                    .routes
-                    .iter()
-                    .map(|route| (route.route_id, route.clone())),
-            );
+        for feed in feeds.into_iter().map(Some).chain(without_feed) {
+            let reference = self.load(feed, store)?;
+            let timetable = &reference.timetable;
+            let spellings = &timetable.spellings;
+            for stop in timetable.stops.values() {
+                let stop_id = spellings.stops.of(stop.stop_id);
+                let parent_station = stop.parent_station.map(|parent| spellings.stops.of(parent));
+                stops.remove(&stop.stop_id);
+                stops.insert(
+                    stop_id,
+                    Stop {
+                        stop_id,
+                        parent_station,
+                        ..stop.clone()
+                    },
+                );
+            }
+            for route in &timetable.routes {
+                let route_id = spellings.routes.of(route.route_id);
+                routes.remove(&route.route_id);
+                routes.insert(
+                    route_id,
+                    Route {
+                        route_id,
+                        ..route.clone()
+                    },
+                );
+            }
+            for (&date, day) in manifest
+                .days
+                .iter_mut()
+                .filter(|(_, day)| !day.timetable_kept)
+            {
+                let is_own_feed = feed.is_some() && manifest.feeds.covering(date) == feed;
+                if version_1::has_other_ids(store, date, timetable, is_own_feed)? {
+                    // That makes the day due.
+                    day.inputs.clear();
+                }
+            }
         }
         writer.write_undated(&Vec::from_iter(stops.into_values()))?;
         writer.write_undated(&Vec::from_iter(routes.into_values()))
@@ -139,10 +177,11 @@ impl<'a> Timetables<'a> {
         if let Some(feed) = manifest.feeds.covering(date) {
             return Choice::Covering(feed);
         }
-        let Some(feed) = manifest.feeds.nearest(date) else {
-            return Choice::NoFeed;
+        let nearest = match manifest.feeds.nearest(date) {
+            Some(feed) => Choice::Nearest(feed),
+            None if self.pipeline.gtfs.is_empty() => return Choice::NoFeed,
+            None => Choice::NoFeed,
         };
-        let nearest = Choice::Nearest(feed);
         match manifest.days.get(&date) {
             Some(day) if !day.timetable_kept && day.timetable != self.digest(nearest) => {
                 Choice::Rebuilt(&day.timetable)
@@ -172,9 +211,7 @@ impl<'a> Timetables<'a> {
         match choice {
             Choice::Covering(feed) | Choice::Nearest(feed) => self.load(Some(feed), store),
             Choice::NoFeed => self.load(None, store),
-            Choice::Rebuilt(_) => Ok(Arc::new(Reference::new(rebuilt::from_stored_day(
-                store, date,
-            )?))),
+            Choice::Rebuilt(_) => Ok(Arc::new(Reference::new(version_1::rebuild(store, date)?))),
         }
     }
 
@@ -225,9 +262,9 @@ impl<'a> Timetables<'a> {
         };
         for input in inputs_on_disk(&self.files.stops)? {
             let scanned = stops::read(&input, options)?;
-            timetable
-                .stops
-                .extend(scanned.value.into_iter().map(|stop| (stop.stop_id, stop)));
+            for stop in scanned.value {
+                timetable.add_stop(stop);
+            }
             notices.extend(scanned.notices);
         }
         // A timetable's rows are not among those that a run accounts for.

@@ -1,5 +1,6 @@
 //! One module for each format. No format knows another.
 
+pub mod actions;
 pub mod counts;
 mod dated;
 pub mod door_log;
@@ -28,7 +29,10 @@ use super::{
     layout::Layout,
     scan::{Options, Scanned},
 };
-use crate::model::{ids::CardKey, notice::Notice};
+use crate::model::{
+    ids::CardKey,
+    notice::{Code, Notice},
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -96,7 +100,10 @@ impl Format {
             Self::DoorLog => door_log::meanings(),
             Self::StopLog => super::codes::DIRECTIONS.map(|code| code.0).to_vec(),
             Self::Positions => positions::DOOR_STATES.map(|code| code.0).to_vec(),
-            Self::TapLog => vec![super::codes::ELDERLY, tap_log::NO_RIDE, tap_log::TAP_OFF],
+            Self::TapLog => [super::codes::ELDERLY]
+                .into_iter()
+                .chain(actions::ACTIONS.map(|action| action.0))
+                .collect(),
             Self::Mlit => vec![super::codes::ELDERLY],
             Self::Tides => tides::meanings(),
             Self::Counts | Self::GtfsRealtime => Vec::new(),
@@ -105,20 +112,39 @@ impl Format {
     }
 
     pub fn read(self, input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-        match self {
-            Self::DoorLog => door_log::read(input, reading).map(strays::leave_out),
-            Self::StopLog => stop_log::read(input, reading).map(strays::leave_out),
-            Self::Positions => positions::read(input, reading).map(strays::leave_out),
-            Self::TapLog => tap_log::read(input, reading).map(strays::leave_out),
-            Self::Tides => tides::read(input, reading).map(strays::leave_out),
-            Self::Mlit => mlit::read(input, reading).map(strays::leave_out),
-            Self::Counts => counts::read(input, reading.options),
+        let scanned = match self {
+            Self::DoorLog => door_log::read(input, reading)?,
+            Self::StopLog => stop_log::read(input, reading)?,
+            Self::Positions => positions::read(input, reading)?,
+            Self::TapLog => tap_log::read(input, reading)?,
+            Self::Mlit => mlit::read(input, reading)?,
+            // Some of its tables are passed over, and those are not empty.
+            Self::Tides => return tides::read(input, reading).map(strays::leave_out),
+            // Ride checks are few and far apart, so a lone date is no mistake.
+            Self::Counts => {
+                return Ok(noting_if_empty(
+                    counts::read(input, reading.options)?,
+                    input,
+                ));
+            }
             // A survey belongs to no service day, and snapshots are no table.
-            Self::Survey | Self::GtfsRealtime => Ok(Scanned {
-                value: Dated::default(),
-                rows: 0,
-                notices: Vec::new(),
-            }),
-        }
+            Self::Survey | Self::GtfsRealtime => {
+                return Ok(Scanned {
+                    value: Dated::default(),
+                    rows: 0,
+                    notices: Vec::new(),
+                });
+            }
+        };
+        Ok(noting_if_empty(strays::leave_out(scanned), input))
     }
+}
+
+fn noting_if_empty(mut scanned: Scanned<Dated>, input: &Input) -> Scanned<Dated> {
+    if scanned.rows == 0 {
+        scanned
+            .notices
+            .push(Notice::new(Code::EmptyFile, "it has no rows").in_file(input.name));
+    }
+    scanned
 }

@@ -22,16 +22,19 @@ pub fn card(row: &mut Row, field: Field, key: &CardKey) -> Option<CardHash> {
         row.note(Code::MangledCard, cause.to_owned());
         return None;
     }
-    // Fare boxes write zeros for cash.
-    Some(as_number(number))
-        .filter(|n| !matches!(*n, "" | "0" | "-"))
-        .map(|n| CardHash(key.hash(n)))
+    // For cash, fare boxes write nothing, a word for nothing, zeros, or a long run of one character.
+    let is_filler = number.len() >= 8 && number.bytes().all(|byte| byte == number.as_bytes()[0]);
+    let is_cash = text::is_missing(number)
+        || is_filler
+        || as_number(number) == "0"
+        || matches!(number, "現金" | "cash" | "CASH" | "なし");
+    (!is_cash).then(|| CardHash(key.hash(as_number(number))))
 }
 
 /// Hashed too, since some systems build it from the card number.
 pub fn record_id(row: &Row, field: Field, key: &CardKey) -> Option<u64> {
     Some(row.text(field))
-        .filter(|id| !id.is_empty() && !text::is_mangled_id(id))
+        .filter(|id| !text::is_missing(id) && !text::is_mangled_id(id))
         .map(|id| key.hash(as_number(id)))
 }
 

@@ -124,7 +124,7 @@ pub fn read(name: FileName, paths: &[PathBuf], zone: Tz) -> Result<Scanned<Dated
         });
         added.map_err(|cause| refusal(cause.to_string()))?;
     }
-    let notices = reader.notices.into_vec();
+    let mut notices = reader.notices.into_vec();
     if let Some(first) = notices.first().filter(|_| reader.decoded == 0) {
         return Err(refusal(format!(
             "no snapshot could be read; {}",
@@ -135,6 +135,9 @@ pub fn read(name: FileName, paths: &[PathBuf], zone: Tz) -> Result<Scanned<Dated
         return Err(refusal(
             "it has trip updates or alerts, and no VehiclePositions".to_owned(),
         ));
+    }
+    if reader.rows == 0 {
+        notices.push(Notice::new(Code::EmptyFile, "it has no positions").in_file(name));
     }
     Ok(Scanned {
         value: reader.days,

@@ -6,7 +6,6 @@ use super::{
 };
 use crate::{
     model::{
-        ids::{Id, VehicleId},
         notice::Notice,
         records::StopRow,
         time::{Instant, ServiceDate},
@@ -148,12 +147,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         else {
             return Err(RowError::ignored("it has no time"));
         };
-        // With no bus, only a trip's own rows are in order of time.
-        row.follow(
-            visit
-                .vehicle_id
-                .or(Some(VehicleId::new(visit.trip_id.as_str()))),
-        );
+        row.follow(visit.vehicle_id);
         let working = Working {
             trip: visit.trip_id,
             vehicle: visit.vehicle_id,

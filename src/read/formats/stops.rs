@@ -22,7 +22,7 @@ pub const LAYOUT: Layout = Layout::of(FIELDS);
 
 pub fn read(input: &Input, options: &Options) -> Result<Scanned<Vec<Stop>>, Notice> {
     scan(input, &LAYOUT, options, |row, stops: &mut Vec<Stop>| {
-        let stop_id = row.need(ID, row.id(ID))?;
+        let stop_id = row.need(ID, row.spelled_id(ID))?;
         let position = row.position(LATITUDE, LONGITUDE);
         let position = row.or_noted(position);
         let stop_name = Some(row.verbatim(NAME).to_owned()).filter(|name| !name.is_empty());
@@ -32,7 +32,7 @@ pub fn read(input: &Input, options: &Options) -> Result<Scanned<Vec<Stop>>, Noti
             stop_lat: position.map(|position| position.latitude),
             stop_lon: position.map(|position| position.longitude),
             stop_code: row.id(CODE),
-            parent_station: row.id(PARENT),
+            parent_station: row.spelled_id(PARENT),
         });
         Ok(())
     })

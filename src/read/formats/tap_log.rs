@@ -1,10 +1,14 @@
 //! A fare box's export: one row for each tap.
 
-use super::{Dated, Reading, headers, payment};
+use super::{
+    Dated, Reading,
+    actions::{ACTIONS, Action, Actions},
+    headers, payment,
+};
 use crate::{
     model::{notice::Notice, records::Tap},
     read::{
-        codes::{Codes, ELDERLY, IGNORE, Meaning, meaning},
+        codes::{Codes, ELDERLY},
         input::Input,
         layout::{Layout, fields},
         row::RowError,
@@ -29,7 +33,7 @@ fields! {
     SERVICE_DATE: optional "service_date" ["運行日", "営業日"];
     VEHICLE: wanted "vehicle_id" headers::VEHICLE;
     ROUTE: optional "route_id" headers::ROUTE;
-    TRIP: optional "trip_id" ["便コード", "便ID", "便番号", "trip", "trip_id_performed"];
+    TRIP: optional "trip_id" headers::TRIP;
     SEQUENCE: optional "stop_sequence" ["停留所順", "乗車停留所順", "trip_stop_sequence"];
     STOP: optional "stop_id" [
         "乗車停留所コード", "乗車停留所ID", "停留所コード", "停留所ID", "乗車停留所", "stop",
@@ -52,9 +56,11 @@ fields! {
         "ticket_type",
     ];
     ACTION: optional "action" [
-        "処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "fare_action",
-        "乗降区分",
+        "処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "fare_action", "*処理内容",
     ];
+    WAY: optional "on_or_off" ["*乗降区分", "*乗降種別", "*乗降フラグ", "乗降", "入出場区分", "tap_type", "on_off"];
+    RESULT: optional "result" ["*結果", "*判定", "*エラー", "*無効", "*result", "*status", "*error", "*denied"];
+    CANCELLED: optional "cancelled" ["*取消", "*取り消", "*キャンセル", "*cancel", "*void", "*revers"];
     RIDERS: optional "riders" [
         "人数", "利用人数", "乗車人数", "num_riders", "rider_count", "passengers", "qty",
     ];
@@ -69,48 +75,15 @@ pub const LAYOUT: Layout = Layout {
     ..Layout::of(FIELDS)
 };
 
-/// Actions that are no boarding.
-pub const NO_RIDE: Meaning = meaning(
-    IGNORE.name,
-    &[
-        "チャージ",
-        "積増",
-        "積み増し",
-        "入金",
-        "発売",
-        "払戻",
-        "top-up",
-        "topup",
-        "reload",
-        "add",
-        "purchase",
-        "refund",
-    ],
-);
-
-/// Actions that end a ride.
-pub const TAP_OFF: Meaning = meaning(
-    "tap_off",
-    &[
-        "降車",
-        "降",
-        "出場",
-        "exit",
-        "off",
-        "out",
-        "tap-out",
-        "check-out",
-        "alight",
-        "alighting",
-    ],
-);
-
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
-    let no_ride = Codes::new(&[(NO_RIDE, ())], reading.values);
-    let tap_off = Codes::new(&[(TAP_OFF, ())], reading.values);
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
-        if no_ride.get(row.text(ACTION)).is_some() {
+    let mut actions = Actions::new(&ACTIONS, reading.values);
+    let mut scanned = scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+        let mut action = actions.read_cancellation(row, CANCELLED);
+        for field in [ACTION, WAY, RESULT] {
+            action = action.max(actions.read(row, field));
+        }
+        if action == Some(Action::NoRide) {
             return Err(RowError::ignored("its action is no boarding"));
         }
         let vehicle_id = row.id(VEHICLE);
@@ -137,7 +110,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             stop_name: row.id(STOP_NAME),
             alighting_stop_id: row.id(OFF_STOP),
             alighting_stop_name: row.id(OFF_NAME),
-            is_tap_off: tap_off.get(row.text(ACTION)).map(|()| true),
+            is_tap_off: Some(action == Some(Action::TapOff)),
+            is_void: Some(action == Some(Action::Void)),
             alighting_time,
             elderly: elderly.get(row.text(CATEGORY)).is_some(),
             time,
@@ -148,5 +122,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             .taps
             .push(tap);
         Ok(())
-    })
+    })?;
+    scanned.notices.extend(actions.notices(input.name));
+    Ok(scanned)
 }

@@ -5,14 +5,17 @@ const remembered = {};
 
 /** @param {Element} parent @param {Nightly} data @param {Status} status */
 function drawProblems(parent, data, status) {
+  const flags = [...status.flags, ...data.flags].map((flag) => (reader.language ? flag.message_ja || flag.message : flag.message));
   const problems = [
     ...status.errors.map((error) => `${t("error")}: ${error}`),
-    ...status.flags.map((flag) => (reader.language ? `${flag.service_date ?? ""} ${known(flag.code)}` : flag.message)),
+    ...new Set(flags),
     ...data.notices.filter((notice) => notice.last_day > 0 && notice.severity !== "info").map((notice) => `${known(notice.code)}: ${figure(notice.last_day)}`),
   ];
   const box = add(parent, "div", "", problems.length ? "alert" : "fine");
   add(box, "b", t(problems.length ? "problems" : "no_problems", data.dates[data.dates.length - 1]));
-  problems.slice(0, 12).forEach((problem) => add(box, "p", problem));
+  const shown = 12;
+  problems.slice(0, shown).forEach((problem) => add(box, "p", problem));
+  if (problems.length > shown) add(box, "p", t("more_problems", problems.length - shown));
 }
 
 /** @param {Element} parent @param {Nightly} data @param {Status} status */

@@ -8,7 +8,8 @@ declare const Plotly: {
 type Word = keyof typeof WORDS;
 type Cell = string | [value: number | null, digits: number];
 interface Axes { x: Word; y?: Word; stops?: string[]; height?: number; xaxis?: object; yaxis?: object; layout?: object }
-interface Status { started: string; flags: { code: string; service_date: string | null; message: string }[]; errors: string[] }
+interface Flag { code: string; service_date: string | null; message: string; message_ja: string }
+interface Status { started: string; flags: Flag[]; errors: string[] }
 interface Estimate { value: number; standard_error?: number; samples: number; source: string }
 interface Fit {
   family: string; parameters: Record<string, number>; samples: number; converged: boolean;
@@ -27,6 +28,7 @@ interface Nightly {
   stops: Record<string, [name: string, latitude: number | null, longitude: number | null]>;
   history: { date: string; riders: number; taps: number; taps_matched: number }[];
   fullest: { route: string; direction: number; from: string; to: string; hour: number; load: number; buses: number }[];
+  flags: Flag[];
   notices: { code: string; severity: string; count: number; last_day: number; example: string }[];
   vehicles: { id: string; trips: number; taps: number; offset_s: number | null; dead_switch_trips: number }[];
   ride_checks: { route_id: string; direction_id: number; riders_a_day: number; doubtful_riders_a_day: number; stops: string[] }[];

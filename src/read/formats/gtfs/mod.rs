@@ -10,6 +10,7 @@ use crate::{
     model::{
         ids::*,
         notice::{Code, Notice},
+        spelling::{Spellings, folded},
         timetable::*,
     },
     read::{
@@ -77,9 +78,12 @@ pub fn read(
     let mut timetable = Timetable::default();
     let mut notices = Vec::new();
     for stop in keep(stops::read(need("stops")?, options)?, &mut notices) {
-        timetable.stops.insert(stop.stop_id, stop);
+        timetable.add_stop(stop);
     }
-    timetable.trips = keep(trips(need("trips")?, options)?, &mut notices);
+    timetable.trips = keep(
+        trips(need("trips")?, options, &mut timetable.spellings)?,
+        &mut notices,
+    );
     notices.extend(stop_times::read(
         need("stop_times")?,
         options,
@@ -93,7 +97,12 @@ pub fn read(
         )?);
     }
     if let Some(input) = find("routes") {
-        timetable.routes = keep(routes(input, options)?, &mut notices);
+        // A feed with one agency need not name it on its routes.
+        let sole_agency = find("agency").and_then(|input| sole_agency(input, options));
+        for mut route in keep(routes(input, options)?, &mut notices) {
+            route.agency_id = route.agency_id.or_else(|| sole_agency.clone());
+            timetable.add_route(route);
+        }
     }
     if let Some(input) = find("shapes").filter(|_| shapes == Shapes::Read) {
         timetable.shapes = keep(shapes::read(input, options)?, &mut notices);
@@ -128,7 +137,11 @@ fn keep<T>(scanned: Scanned<T>, notices: &mut Vec<Notice>) -> T {
 
 type Trips = FxHashMap<TripId, PlannedTrip>;
 
-fn trips(input: &Input, options: &Options) -> Result<Scanned<Trips>, Notice> {
+fn trips(
+    input: &Input,
+    options: &Options,
+    spellings: &mut Spellings,
+) -> Result<Scanned<Trips>, Notice> {
     fields! {
         TRIP: required "trip_id";
         ROUTE: required "route_id";
@@ -142,13 +155,22 @@ fn trips(input: &Input, options: &Options) -> Result<Scanned<Trips>, Notice> {
         options,
         |row, trips: &mut Trips| {
             let trip = PlannedTrip {
-                route: row.need(ROUTE, row.id(ROUTE))?,
+                route: spellings
+                    .routes
+                    .fold(row.need(ROUTE, row.spelled_id(ROUTE))?),
                 direction: row.direction(DIRECTION),
                 service: row.id(SERVICE).unwrap_or_default(),
                 shape: row.id(SHAPE),
                 ..PlannedTrip::default()
             };
-            trips.insert(row.need(TRIP, row.id(TRIP))?, trip);
+            let spelled = row.need(TRIP, row.spelled_id(TRIP))?;
+            if trips.contains_key(&folded(spelled)) {
+                return Err(row.is_not(
+                    TRIP,
+                    "new; ids that differ only in the width of their characters are taken for one",
+                ));
+            }
+            trips.insert(spellings.trips.fold(spelled), trip);
             Ok(())
         },
     )
@@ -167,13 +189,30 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notic
         options,
         |row, routes: &mut Vec<_>| {
             let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
-            let agency_id = Some(row.text(AGENCY).to_owned()).filter(|id| !id.is_empty());
+            let agency_id = Some(row.verbatim(AGENCY).to_owned()).filter(|id| !id.is_empty());
             routes.push(Route {
-                route_id: row.need(ROUTE, row.id(ROUTE))?,
+                route_id: row.need(ROUTE, row.spelled_id(ROUTE))?,
                 route_name: name.trim().to_owned(),
                 agency_id,
             });
             Ok(())
         },
     )
+}
+
+fn sole_agency(input: &Input, options: &Options) -> Option<String> {
+    fields! {
+        AGENCY: required "agency_id";
+    }
+    let scanned = scan(
+        input,
+        &Layout::of(FIELDS),
+        options,
+        |row, ids: &mut Vec<String>| {
+            ids.push(row.verbatim(AGENCY).to_owned());
+            Ok(())
+        },
+    );
+    let [id] = <[String; 1]>::try_from(scanned.ok()?.value).ok()?;
+    (!id.is_empty()).then_some(id)
 }

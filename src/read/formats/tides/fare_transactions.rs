@@ -1,9 +1,13 @@
-use super::{is_missing, optional_id, service_date};
+use super::{optional_id, service_date};
 use crate::{
     model::{notice::Notice, records::Tap},
     read::{
         codes::{Codes, ELDERLY, Meaning, meaning},
-        formats::{Dated, Reading, payment},
+        formats::{
+            Dated, Reading,
+            actions::{Action, Actions},
+            payment,
+        },
         input::Input,
         layout::{Layout, fields},
         row::RowError,
@@ -30,20 +34,40 @@ pub const LAYOUT: Layout = Layout {
     ..Layout::of(FIELDS)
 };
 
-pub const BOARDING: Meaning = meaning("boarding", &["Enter", "Transfer entrance"]);
-
-pub const TAP_OFF: Meaning = meaning("tap_off", &["Exit", "Transfer exit"]);
+/// The standard's actions, but for `Unknown action type`, which may be a rider.
+pub const ACTIONS: [(Meaning, Action); 4] = [
+    (
+        meaning("boarding", &["Enter", "Transfer entrance"]),
+        Action::Boarding,
+    ),
+    (
+        meaning("tap_off", &["Exit", "Transfer exit"]),
+        Action::TapOff,
+    ),
+    (meaning("void", &[]), Action::Void),
+    (
+        meaning(
+            "ignore",
+            &[
+                "Purchase", "Add", "New", "Capture", "Extend", "Combine", "Activate", "Adjust",
+                "Other",
+            ],
+        ),
+        Action::NoRide,
+    ),
+];
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    let (boarding, elderly) = (
-        Codes::new(&[(BOARDING, ())], reading.values),
-        Codes::new(&[(ELDERLY, ())], reading.values),
-    );
-    let tap_off = Codes::new(&[(TAP_OFF, ())], reading.values);
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
+    let mut actions = Actions::new(&ACTIONS, reading.values);
+    let mut scanned = scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
-        let is_boarding = !row.has(ACTION) || boarding.get(row.text(ACTION)).is_some();
-        if !is_boarding && tap_off.get(row.text(ACTION)).is_none() {
+        let action = if row.has(ACTION) {
+            actions.read(row, ACTION)
+        } else {
+            Some(Action::Boarding)
+        };
+        if action.is_none_or(|action| action == Action::NoRide) {
             return Err(RowError::ignored(
                 "its `fare_action` is not a boarding; `values.boarding` lists those that are",
             ));
@@ -59,13 +83,10 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             riders: payment::riders(row, &[RIDERS])?,
             stop_sequence: row.whole(SEQUENCE)?,
             record_hash: payment::record_id(row, RECORD, &reading.key),
-            card_hash: if is_missing(row, CARD) {
-                None
-            } else {
-                payment::card(row, CARD, &reading.key)
-            },
+            card_hash: payment::card(row, CARD, &reading.key),
             dated: true,
-            is_tap_off: (!is_boarding).then_some(true),
+            is_tap_off: Some(action == Some(Action::TapOff)),
+            is_void: Some(action == Some(Action::Void)),
             trip_id: optional_id(row, TRIP),
             stop_id: optional_id(row, STOP),
             elderly: elderly.get(row.text(CATEGORY)).is_some(),
@@ -74,5 +95,10 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         };
         days.on(date)?.taps.push(tap);
         Ok(())
-    })
+    })?;
+    // Whoever has listed the boardings has said that the rest are none.
+    if !reading.values.contains_key("boarding") {
+        scanned.notices.extend(actions.notices(input.name));
+    }
+    Ok(scanned)
 }

@@ -7,7 +7,7 @@ mod trips_performed;
 
 use super::{Dated, Reading, positions};
 use crate::{
-    model::{ids::Id, notice::Notice, time::ServiceDate},
+    model::{ids::Id, notice::Notice, results::Relationship, time::ServiceDate},
     read::{
         codes::{self, Meaning},
         input::Input,
@@ -62,11 +62,8 @@ pub fn meanings() -> Vec<Meaning> {
     codes::DOORS
         .iter()
         .map(|door| door.0)
-        .chain([
-            codes::ELDERLY,
-            fare_transactions::BOARDING,
-            fare_transactions::TAP_OFF,
-        ])
+        .chain([codes::ELDERLY])
+        .chain(fare_transactions::ACTIONS.map(|action| action.0))
         .collect()
 }
 
@@ -115,7 +112,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         TABLES.iter().find(|table| table.0 == name)
     });
     // A file that is none of them gets the message about the columns that stop_visits lacks.
-    table.map_or(stop_visits::read as Reader, |table| table.2)(input, reading)
+    let read = table.map_or(stop_visits::read as Reader, |table| table.2);
+    read(input, reading).map(|scanned| super::noting_if_empty(scanned, input))
 }
 
 /// In TIDES, `NA` and `NaN` in an optional column mean missing.
@@ -130,4 +128,16 @@ fn is_missing(row: &Row, field: Field) -> bool {
 fn service_date(row: &mut Row, field: Field) -> Result<ServiceDate, RowError> {
     let date = row.date(field)?;
     row.need(field, date)
+}
+
+/// One of the words that the table allows.
+fn relationship(row: &Row, field: Field, allowed: &[Relationship]) -> Option<Relationship> {
+    let word = row
+        .text(field)
+        .to_ascii_lowercase()
+        .replace("cancelled", "canceled");
+    allowed
+        .iter()
+        .copied()
+        .find(|own| own.name().eq_ignore_ascii_case(&word))
 }

@@ -66,15 +66,20 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         row.follow(vehicle_id);
         let time = row.instant(TIME, date)?;
         let is_count = matches!(event, EventKind::Boarded | EventKind::Alighted);
+        let trip_id = optional_id(row, TRIP).or(optional_id(row, PLANNED_TRIP));
+        let stop_sequence = row.whole(SEQUENCE)?;
+        let stop_id = optional_id(row, STOP);
+        // Riders board before the driver signs in to the trip. The bus and the stop then tell which it is.
+        if vehicle_id.is_none() || stop_id.is_none() {
+            row.need(TRIP, trip_id)?;
+            row.need(SEQUENCE, stop_sequence)?;
+        }
         let event = StopEvent {
             file: row.file(),
             line: row.line(),
-            trip_id: row.need(
-                TRIP,
-                optional_id(row, TRIP).or(optional_id(row, PLANNED_TRIP)),
-            )?,
-            stop_sequence: Some(row.need(SEQUENCE, row.whole(SEQUENCE)?)?),
-            stop_id: optional_id(row, STOP),
+            trip_id: trip_id.unwrap_or_default(),
+            stop_sequence,
+            stop_id,
             time: row.need(TIME, time)?,
             door: door.unwrap_or(Door::All),
             riders: if is_count && super::is_missing(row, COUNT) {

@@ -1,4 +1,5 @@
-use super::{optional_id, service_date};
+use super::{optional_id, relationship, service_date};
+use crate::model::results::Relationship::{Added, Missing, Scheduled, Skipped};
 use crate::{
     model::{
         ids::{Id, TripId, VehicleId},
@@ -19,6 +20,7 @@ fields! {
     SERVICE_DATE: required "service_date";
     TRIP: required "trip_id_performed";
     SEQUENCE: required "trip_stop_sequence";
+    PLANNED_SEQUENCE: optional "scheduled_stop_sequence";
     VEHICLE: optional "vehicle_id";
     STOP: optional "stop_id";
     DWELL: optional "dwell";
@@ -95,6 +97,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
                 .filter(|s| !text::is_missing(s))
                 .map(|s| !s.eq_ignore_ascii_case("Doors did not open")),
             skipped: row.text(RELATIONSHIP).eq_ignore_ascii_case("Skipped"),
+            relationship: relationship(row, RELATIONSHIP, &[Scheduled, Skipped, Added, Missing]),
+            scheduled_sequence: row.or_noted(row.whole(PLANNED_SEQUENCE)),
+            back_opened: back_opened(row.text(STATUS)),
             boardings: row.count(&[ON_1, ON_2]),
             alightings: row.count(&[OFF_1, OFF_2]),
             trip_id,
@@ -106,4 +111,17 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         days.on(date)?.visits.push(visit);
         Ok(())
     })
+}
+
+/// What a `door_status` says of the back doors.
+fn back_opened(status: &str) -> Option<bool> {
+    let starts_with = |words: &str| {
+        status
+            .get(..words.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(words))
+    };
+    if starts_with("Front door opened") {
+        return Some(false);
+    }
+    (starts_with("Back doors opened") || starts_with("All doors opened")).then_some(true)
 }

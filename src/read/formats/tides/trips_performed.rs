@@ -1,4 +1,5 @@
-use super::{optional_id, service_date};
+use super::{optional_id, relationship, service_date};
+use crate::model::results::Relationship::{Added, Canceled, Duplicated, Scheduled, Unscheduled};
 use crate::{
     model::{notice::Notice, records::TripRecord},
     read::{
@@ -35,6 +36,11 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             driver_id: optional_id(row, DRIVER),
             route_id: optional_id(row, ROUTE),
             direction_id: row.direction(DIRECTION),
+            relationship: relationship(
+                row,
+                RELATIONSHIP,
+                &[Scheduled, Added, Unscheduled, Canceled, Duplicated],
+            ),
             in_service: Some(row.text(KIND).to_ascii_lowercase())
                 .filter(|kind| !kind.is_empty())
                 .map(|kind| {

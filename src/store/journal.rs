@@ -1,0 +1,89 @@
+//! Replacing days takes many renames. They are listed first, so that they happen all or not at all.
+//!
+//! Writing the list is the commit point. Whoever finds one finishes it before writing, or reads
+//! through it, and so sees every day whole.
+
+use super::{Store, files};
+use crate::{
+    error::{AtPath, Result},
+    model::time::ServiceDate,
+};
+use serde::{Deserialize, Serialize};
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+pub const FILE: &str = "replacing.json";
+pub const READING_LOCK: &str = "reading.lock";
+/// A command that reads the store holds up a run for at most this long.
+const LONGEST_READ: Duration = Duration::from_secs(600);
+const LOOK_EVERY: Duration = Duration::from_millis(50);
+
+/// Paths are relative to the store.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Journal {
+    /// For outside readers: the days whose tables may be of two runs.
+    pub service_dates: Vec<ServiceDate>,
+    pub moves: Vec<Move>,
+    pub removals: Vec<PathBuf>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Move {
+    pub from: PathBuf,
+    pub to: PathBuf,
+}
+
+impl Journal {
+    /// Where the file that belongs at `path` is now; `None` if it is to be removed.
+    pub fn current(&self, root: &Path, path: PathBuf) -> Option<PathBuf> {
+        if self
+            .removals
+            .iter()
+            .any(|removal| root.join(removal) == path)
+        {
+            return None;
+        }
+        let waiting = self
+            .moves
+            .iter()
+            .find(|own| root.join(&own.to) == path)
+            .map(|own| root.join(&own.from));
+        Some(waiting.filter(|waiting| waiting.exists()).unwrap_or(path))
+    }
+}
+
+impl Store {
+    /// Carries out the list, if there is one. Doing so twice does no harm.
+    pub(super) fn finish_replacing(&self) -> Result<()> {
+        let Some(journal) = files::read_json::<Journal>(&self.path(FILE))? else {
+            return Ok(());
+        };
+        let _readers_wait = self.lock_out_readers()?;
+        for Move { from, to } in &journal.moves {
+            let from = self.root.join(from);
+            if from.try_exists().at(&from)? {
+                files::rename(&from, &self.root.join(to))?;
+            }
+        }
+        for removal in &journal.removals {
+            files::remove_with_folder(&self.root.join(removal))?;
+        }
+        files::remove(&self.path(FILE))
+    }
+
+    fn lock_out_readers(&self) -> Result<File> {
+        let path = self.state(READING_LOCK);
+        let lock = File::create(&path).at(&path)?;
+        let mut waited = Duration::ZERO;
+        while matches!(lock.try_lock(), Err(std::fs::TryLockError::WouldBlock))
+            && waited < LONGEST_READ
+        {
+            std::thread::sleep(LOOK_EVERY);
+            waited += LOOK_EVERY;
+        }
+        Ok(lock)
+    }
+}
