@@ -83,6 +83,23 @@ flags! {
          Look for a missing file of taps; the day is computed again when it arrives.",
         "照合できたタッチが {part} 件で、通常は {whole} 件です。利用者数が {rest}% ほど少ない可能性があります。\
          欠けたタッチ記録を確認してください。届けば再計算されます。";
+    ManyTaps:
+        "there are {part} matched taps, where {whole} is usual for so many trips. Unless there was \
+         an event, riders are too many by the same ratio. Look for a file with wrong dates or \
+         one that came twice, then `forget` the day and run again.",
+        "照合できたタッチが {part} 件で、この便数なら通常は {whole} 件です。催事などがなければ、利用者数も同じ比率で過大です。\
+         日付の誤ったファイルや二重に届いたファイルを除き、`forget` でこの日を消してから再実行してください。";
+    TapsWithoutTrips:
+        "{part} of {whole} taps fit no logged trip, though nearly all usually do. Riders may be \
+         {percent}% too few. Look for buses or hours that the vehicle log lacks.",
+        "{whole} 件のタッチのうち {part} 件が、どの便にも合いません。通常はほぼすべてが合います。\
+         利用者数が {percent}% ほど少ない可能性があります。運行記録に欠けた車両や時間帯がないか確認してください。";
+    RepeatedRows:
+        "{part} of {whole} taps or trips look like copies with another time, card or bus. \
+         {percent}% of the riders may be counted twice. Remove the outdated file, then `forget` \
+         the day and run again.",
+        "{whole} 件のタッチまたは便のうち {part} 件が、時刻・カード・車両だけが違う複製と見られます。\
+         利用者の {percent}% が二重計上の可能性があります。古いファイルを除き、`forget` でこの日を消してから再実行してください。";
     ManyRowsLeftOut:
         "{part} of the {whole} rows were left out, so {percent}% or more of the day may be missing. \
          The `notices` table has each file, line and cause.",

@@ -38,6 +38,8 @@ codes! {
     TripTooLarge = "trip_too_large", Error, "The rows were left out";
     EmptyFile = "empty_file", Warning, "It is read again if it changes";
     KeptBoth = "kept_both", Info, "The earlier rows were kept beside the new ones";
+    RowsRemoved = "rows_removed", Warning, "The file was taken for a correction, and those rows were removed";
+    RepeatedRows = "repeated_rows", Warning, "Both were kept";
     UnknownAction = "unknown_code", Warning, "The rows were counted as boardings, or left out if the file is TIDES";
     MissingColumn = "missing_column", Warning, "The file was read without it";
     BadRow = "bad_row", Warning, "The row was left out";

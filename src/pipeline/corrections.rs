@@ -3,6 +3,7 @@
 use crate::{
     error::Result,
     model::{
+        notice::{Code, Notice},
         records::*,
         table::Table,
         time::{Instant, ServiceDate},
@@ -22,11 +23,28 @@ const FEWEST_AT_AN_END: usize = 3;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
     /// The new rows take the place of the old.
-    Corrects,
+    Corrects { rows_gone: usize },
     /// Both are kept, and matching merges the rows that they share.
     Unrelated,
     /// As `Unrelated`, though most rows are the same.
     LacksAnEnd,
+    /// The same, where the rows that are gone may be those that can no longer be read.
+    Damaged,
+}
+
+impl Verdict {
+    pub fn notice(self, date: ServiceDate) -> Option<Notice> {
+        let (code, lack) = match self {
+            Self::Unrelated | Self::Corrects { rows_gone: 0 } => return None,
+            Self::Corrects { rows_gone } => (Code::RowsRemoved, rows_gone.to_string()),
+            Self::LacksAnEnd => (Code::KeptBoth, "the first or last".to_owned()),
+            Self::Damaged => (Code::KeptBoth, "a readable form of some".to_owned()),
+        };
+        Some(Notice::new(
+            code,
+            format!("it lacks {lack} of the rows that it had for {date}"),
+        ))
+    }
 }
 
 /// What a row can be known again by, whichever one of its values was corrected.
@@ -125,14 +143,20 @@ fn marks(writer: &Writer, date: ServiceDate, part: &Part) -> Result<Vec<Mark>> {
 }
 
 /// Rows that cannot be read now may be readable later, so they are never given up.
-pub fn judge(writer: &Writer, date: ServiceDate, new: &Part, old: &Part) -> Verdict {
+pub fn judge(
+    writer: &Writer,
+    date: ServiceDate,
+    new: &Part,
+    old: &Part,
+    bad_rows: usize,
+) -> Verdict {
     match (marks(writer, date, new), marks(writer, date, old)) {
-        (Ok(new), Ok(old)) => compare(&new, &old),
+        (Ok(new), Ok(old)) => compare(&new, &old, bad_rows),
         _ => Verdict::Unrelated,
     }
 }
 
-fn compare(new: &[Mark], old: &[Mark]) -> Verdict {
+fn compare(new: &[Mark], old: &[Mark], bad_rows: usize) -> Verdict {
     let mut times: FxHashMap<u64, Vec<Instant>> = FxHashMap::default();
     for mark in new {
         for key in mark
@@ -180,7 +204,9 @@ fn compare(new: &[Mark], old: &[Mark]) -> Verdict {
     rows.sort_by_key(|mark| mark.time);
     if in_file.max(at_ends(&rows)) >= FEWEST_AT_AN_END {
         Verdict::LacksAnEnd
+    } else if gone >= FEWEST_AT_AN_END && 2 * bad_rows >= gone {
+        Verdict::Damaged
     } else {
-        Verdict::Corrects
+        Verdict::Corrects { rows_gone: gone }
     }
 }

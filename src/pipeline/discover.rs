@@ -72,7 +72,8 @@ fn matches(folder: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
     match literal.metadata() {
         Ok(_) => return Ok(vec![literal]),
         Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
-            return Err(unlisted(&literal, &cause));
+            let closed = literal.ancestors().find(|path| path.exists());
+            return Err(unlisted(closed.unwrap_or(&literal), &cause));
         }
         Err(_) => {}
     }

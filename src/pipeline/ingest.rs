@@ -116,7 +116,7 @@ pub fn ingest(
         .map(stage_one)
         .collect::<Result<_>>()?;
     for (fresh, staged) in fresh.into_iter().zip(staged.into_values()) {
-        record(fresh, staged, writer, manifest, &mut ingested);
+        record(fresh, staged, sources, writer, manifest, &mut ingested);
     }
     Ok(ingested)
 }
@@ -125,6 +125,7 @@ pub fn ingest(
 fn record(
     fresh: Fresh,
     staged: Staged,
+    sources: &Sources,
     writer: &Writer,
     manifest: &mut Manifest,
     ingested: &mut Ingested,
@@ -139,7 +140,7 @@ fn record(
     ingested.files_read += usize::from(is_whole || !staged.parts.is_empty());
     ingested.has_rows |= !staged.parts.is_empty();
     if is_whole && !fresh.was_read {
-        manifest.hand_to_copy(name);
+        withdrawal::settle_owner(name, sources, manifest);
     }
     // The new reading of the same bytes replaces the old. What earlier files of that name brought stays.
     if let Some(old) = manifest
@@ -157,18 +158,15 @@ fn record(
         if is_whole {
             parts.retain(|old| {
                 let verdict = if old.file == *name {
-                    corrections::judge(writer, date, &part, old)
+                    corrections::judge(writer, date, &part, old, staged.bad_rows)
                 } else {
                     Verdict::Unrelated
                 };
-                if verdict == Verdict::LacksAnEnd {
-                    let cause =
-                        format!("it lacks the first or last of the rows that it had for {date}");
-                    ingested
-                        .notices
-                        .push(Notice::new(Code::KeptBoth, cause).in_file(FileName::new(name)));
-                }
-                verdict != Verdict::Corrects
+                let notice = verdict.notice(date);
+                ingested
+                    .notices
+                    .extend(notice.map(|notice| notice.in_file(FileName::new(name))));
+                !matches!(verdict, Verdict::Corrects { .. })
             });
         }
         parts.push(part);
@@ -267,6 +265,7 @@ fn look_at<'a>(
 struct Staged {
     parts: Vec<(ServiceDate, Part)>,
     rows: u64,
+    bad_rows: usize,
     undated: Vec<Notice>,
     errors: Vec<Notice>,
 }
@@ -278,6 +277,13 @@ fn stage(fresh: &Fresh, key: CardKey, writer: &Writer) -> Result<Staged> {
             Err(notice) => staged.undated.push(notice),
             Ok(mut scanned) => {
                 staged.rows += scanned.rows;
+                let bad = scanned
+                    .notices
+                    .iter()
+                    .filter(|notice| notice.code == Code::BadRow);
+                staged.bad_rows += bad
+                    .map(|notice| notice.rows_left_out as usize)
+                    .sum::<usize>();
                 // A bad row's own date is unknown, so it goes with the file's main day.
                 match scanned
                     .value

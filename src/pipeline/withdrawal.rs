@@ -48,7 +48,7 @@ pub fn settle(pipeline: &Pipeline, sources: &Sources, manifest: &mut Manifest) {
         }
     }
     for name in &leaving {
-        manifest.hand_to_copy(name);
+        manifest.hand_to_copy(name, |_| true);
     }
     if !leaving.is_empty() || !returning.is_empty() {
         move_parts(manifest, &returning);
@@ -86,4 +86,28 @@ fn move_parts(manifest: &mut Manifest, returning: &[String]) {
             withdrawn.insert(*date, aside);
         }
     }
+}
+
+/// Before a file changes, the rows of its old bytes go to a copy that is still on disk. If there is
+/// none they are its own, even if they came under the name from which it was moved.
+pub fn settle_owner(name: &str, sources: &Sources, manifest: &mut Manifest) {
+    let Some(content) = manifest.files.get(name).map(|file| file.content.clone()) else {
+        return;
+    };
+    let is_listed = |name: &str| {
+        sources
+            .iter()
+            .flat_map(|(_, files)| files)
+            .any(|file| file.name == name)
+    };
+    let mut moved = Vec::new();
+    for (other, file) in &manifest.files {
+        if file.content == content && !is_listed(other) {
+            moved.push(other.clone());
+        }
+    }
+    for other in moved {
+        manifest.hand_to_copy(&other, |copy| copy == name);
+    }
+    manifest.hand_to_copy(name, is_listed);
 }

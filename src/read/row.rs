@@ -461,6 +461,14 @@ impl<'a> Row<'a> {
         }
     }
 
+    /// The cells that no field reads, each with its column's number and header.
+    pub fn unread_cells(&self) -> impl Iterator<Item = (usize, &str, &str)> {
+        let names = self.header.names.iter().enumerate();
+        names
+            .filter(|(column, _)| !self.header.columns.contains(&Some(*column)))
+            .map(|(column, name)| (column, name.as_str(), self.cells.get(column)))
+    }
+
     pub fn header_of(&self, field: Field) -> &str {
         self.header.columns[field.index].map_or(field.name, |column| &self.header.names[column])
     }

@@ -9,6 +9,12 @@ use crate::model::{
 
 /// A day is flagged under this share of the median of its kind over the last five weeks.
 const FAR_FEWER: f64 = 0.6;
+/// Or where its taps for each trip are this many times the usual.
+const FAR_MORE: f64 = 1.6;
+/// Or where this share of its taps fit no trip, and usually under half as many do.
+const MOST_TAPS_WITHOUT_TRIPS: f64 = 0.06;
+/// Shares and rates of fewer taps than this are mostly chance.
+const FEWEST_TAPS: u64 = 100;
 const USUAL_WITHIN_DAYS: i64 = 35;
 /// A day is flagged if more than this share of its rows were left out for a fault.
 const MOST_ROWS_LEFT_OUT: f64 = 0.05;
@@ -47,6 +53,7 @@ impl Manifest {
                 doubts.insert(code, Extent { part, whole });
             }
         }
+        doubts.extend(self.unusual_taps(date, day));
         for (notice, code) in FLAGGED_NOTICES {
             if let Some(&part) = day.notices.get(&notice) {
                 doubts.insert(
@@ -75,15 +82,59 @@ impl Manifest {
             .collect()
     }
 
-    /// The median over the earlier days of the same kind; 0 if there are none.
+    fn unusual_taps(&self, date: ServiceDate, day: &DayCounts) -> Vec<(FlagCode, Extent)> {
+        let mut doubts = Vec::new();
+        let usual = |measure: fn(&DayCounts) -> f64| {
+            self.median(date, |other| {
+                (other.taps >= FEWEST_TAPS).then(|| measure(other))
+            })
+        };
+        if let Some(for_a_trip) = usual(|day| day.taps_matched as f64 / day.trips as f64) {
+            let expected = for_a_trip * day.trips as f64;
+            if day.taps_matched as f64 > FAR_MORE * expected {
+                doubts.push((
+                    FlagCode::ManyTaps,
+                    Extent {
+                        part: day.taps_matched,
+                        whole: expected as u64,
+                    },
+                ));
+            }
+        }
+        let is_usually_whole = usual(|day| unmatched(day).share())
+            .is_some_and(|share| share < MOST_TAPS_WITHOUT_TRIPS / 2.0);
+        if is_usually_whole && unmatched(day).share() > MOST_TAPS_WITHOUT_TRIPS {
+            doubts.push((FlagCode::TapsWithoutTrips, unmatched(day)));
+        }
+        doubts
+    }
+
+    /// 0 if there are no earlier days.
     fn usual(&self, date: ServiceDate, measure: impl Fn(&DayCounts) -> u64) -> u64 {
+        self.median(date, |day| Some(measure(day) as f64))
+            .unwrap_or(0.0) as u64
+    }
+
+    /// Over the earlier days of the same kind.
+    fn median(
+        &self,
+        date: ServiceDate,
+        measure: impl Fn(&DayCounts) -> Option<f64>,
+    ) -> Option<f64> {
         let mut values = Vec::new();
         for (&other, day) in self.days.range(date.plus_days(-USUAL_WITHIN_DAYS)..date) {
             if self.kind_of(other) == self.kind_of(date) && day.counts.trips > 0 {
-                values.push(measure(&day.counts));
+                values.extend(measure(&day.counts));
             }
         }
-        values.sort_unstable();
-        values.get(values.len() / 2).copied().unwrap_or(0)
+        values.sort_by(f64::total_cmp);
+        values.get(values.len() / 2).copied()
+    }
+}
+
+fn unmatched(day: &DayCounts) -> Extent {
+    Extent {
+        part: day.taps.saturating_sub(day.taps_matched),
+        whole: day.taps,
     }
 }

@@ -177,12 +177,12 @@ impl Manifest {
     }
 
     /// A copy of a file is not staged. So before that file changes or leaves, the copy takes over its rows.
-    pub fn hand_to_copy(&mut self, name: &str) {
+    pub fn hand_to_copy(&mut self, name: &str, is_wanted: impl Fn(&str) -> bool) {
         let Some(file) = self.files.get(name) else {
             return;
         };
         let is_copy = |(other, own): &(&String, &FileEntry)| {
-            *other != name && !own.withdrawn && own.content == file.content
+            *other != name && !own.withdrawn && own.content == file.content && is_wanted(other)
         };
         let Some((copy, _)) = self.files.iter().find(is_copy) else {
             return;

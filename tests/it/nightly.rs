@@ -103,20 +103,15 @@ fn a_thin_night_is_flagged_unless_it_is_a_holiday() {
             few(&format!("dumps/{folder}/20250407.csv.gz")),
         )
     });
-    assert_eq!(
-        flags_of(&site.alight(RUN).ok()),
-        ["few_trips", "few_taps", "many_rows_left_out"]
-    );
+    assert_eq!(flags_of(&site.alight(RUN).ok()), ["few_trips", "few_taps"]);
     site.edit(
         "dumps/pipeline.toml",
         "timezone",
         "holidays = [2025-04-14, '2025/4/29']\ntimezone",
     );
-    assert_eq!(
-        flags_of(&site.alight(RUN).ok()),
-        ["many_rows_left_out"],
-        "computed again, as the first Sunday"
-    );
+    let ran = site.alight(RUN).ok();
+    assert_eq!(days_of(&ran), ["2025-04-14"]);
+    assert!(flags_of(&ran).is_empty(), "it is the first Sunday");
 }
 
 #[test]

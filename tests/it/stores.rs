@@ -1,6 +1,6 @@
 //! A store that a release wrote opens whole in every later one.
 
-use crate::{logs::*, support::*};
+use crate::{logs::*, support::*, town::cells};
 
 /// Never regenerate it. A new format version gets a folder of its own beside it.
 fn version_1() -> Site {
@@ -80,4 +80,25 @@ fn a_newer_store_is_refused_by_name_and_left_alone() {
             .ends(2, &["format version 99"]);
     }
     assert_eq!(files(&site.path("store")), before);
+}
+
+#[test]
+fn a_store_of_each_version_is_computed_again_without_its_dumps() {
+    for version in [1, 2] {
+        let site = Site::new();
+        site.copy(&repository(&format!("tests/stores/version-{version}")), ".");
+        let before = site.table("store/alightings");
+        site.alight("run pipeline.toml --store store --force").ok();
+        let columns = [
+            "trip_id_performed",
+            "stop_id",
+            "actual_arrival_time",
+            "tapped",
+        ];
+        assert_eq!(
+            cells(&site.table("store/alightings"), &columns),
+            cells(&before, &columns)
+        );
+        assert_eq!(total(&before, "tapped"), 3.0);
+    }
 }

@@ -1,7 +1,7 @@
 //! A street with five stops and its timetable, small enough to work out by hand.
 
 use crate::{
-    logs::{EIGHT, clock},
+    logs::{DOOR_HEADER, EIGHT, TAP_HEADER, clock},
     support::{Row, Site},
 };
 
@@ -71,6 +71,24 @@ pub fn town(formats: &[&str]) -> Site {
         pipeline += &format!("[[source]]\nformat = '{format}'\npath = '{format}'\n");
     }
     site.write("pipeline.toml", pipeline);
+    site
+}
+
+/// The street with a door log, whose stops A to E become the northbound poles, and its taps.
+pub fn street(doors: &str, taps: &str) -> Site {
+    let site = crate::logs::site("", "");
+    write_feed(&site, "gtfs", "20250401,20250430", 0);
+    site.edit(
+        "pipeline.toml",
+        "tapped_share",
+        "gtfs = 'gtfs'\ntapped_share",
+    );
+    let mut doors = doors.to_owned();
+    for station in STATIONS {
+        doors = doors.replace(&format!(",{station},"), &format!(",{station}_1,"));
+    }
+    site.write("doors/1.csv", format!("{DOOR_HEADER}{doors}"));
+    site.write("taps/1.csv", format!("{TAP_HEADER}{taps}"));
     site
 }
 

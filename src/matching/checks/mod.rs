@@ -2,6 +2,7 @@
 
 pub mod doubts;
 pub mod fare_boxes;
+pub mod repeats;
 pub mod running;
 pub mod switches;
 pub mod times;

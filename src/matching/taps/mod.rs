@@ -31,6 +31,7 @@ pub fn boardings(mut taps: Vec<Tap>, reference: &Reference, ledger: &mut Ledger)
         .extract_if(.., |tap| tap.is_void == Some(true))
         .collect();
     let mut taps = repeats::distinct_taps(taps, ledger);
+    super::checks::repeats::check_taps(&taps, ledger);
     voids::cancel(&mut taps, repeats::distinct_taps(voids, ledger), ledger);
     tap_offs::pair(&mut taps, repeats::distinct_taps(offs, ledger), ledger);
     for tap in &mut taps {

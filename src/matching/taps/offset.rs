@@ -116,21 +116,33 @@ impl Fitter {
             / taps.len().max(1) as f64
     }
 
+    /// As `share_inside`, but without layovers, which are long enough to hold the taps of a wrong offset.
+    fn share_at_stops(&self, taps: &[Instant], offset_s: f64) -> f64 {
+        let is_at_stop = |&&tap: &&Instant| {
+            let latest = tap.plus_seconds(self.spread_s as f64 + SLACK_S - offset_s);
+            let nearest = windows::nearest(&self.windows, latest);
+            self.is_inside(tap, offset_s)
+                && nearest.is_some_and(|index| self.windows[index].from <= latest)
+        };
+        taps.iter().filter(is_at_stop).count() as f64 / taps.len().max(1) as f64
+    }
+
     /// The smallest offset that explains the taps about as well as any.
     fn best_offset_s(&self, taps: &[Instant]) -> f64 {
         let search = |range_s| search(taps, self.spread_s, &self.windows, range_s);
+        let share = |offset_s| self.share_at_stops(taps, offset_s);
         let mut best_s = search(USUAL_RANGE_S);
-        let mut share = self.share_inside(taps, best_s);
         if best_s.abs() > SLIGHT_S {
             let slight_s = search(SLIGHT_S as i64);
-            let slight_share = self.share_inside(taps, slight_s);
-            if share < slight_share + BETTER_BY_SHARE {
-                (best_s, share) = (slight_s, slight_share);
+            if share(best_s) < share(slight_s) + BETTER_BY_SHARE {
+                best_s = slight_s;
             }
         }
-        if share < GOOD_SHARE && taps.len() >= FEWEST_FOR_WIDE {
+        if taps.len() >= FEWEST_FOR_WIDE && share(best_s) < GOOD_SHARE {
             let wide_s = search(WIDE_RANGE_S);
-            if self.share_inside(taps, wide_s) >= share + BETTER_BY_SHARE {
+            let is_good =
+                self.share_inside(taps, wide_s) >= self.share_inside(taps, best_s).min(GOOD_SHARE);
+            if is_good && share(wide_s) >= share(best_s) + BETTER_BY_SHARE {
                 best_s = wide_s;
             }
         }

@@ -27,6 +27,8 @@ const WORST_FIT_S: f64 = 15.0;
 /// Of at least so many taps, of a bus or of the day, no more than this share should fit badly.
 const FEWEST_JUDGED: usize = 20;
 const MOST_MISFITS: f64 = 0.2;
+/// One such bus in a large fleet is a notice. With more than this share of the taps, it is a flag.
+const MOST_ON_BAD_BUSES: f64 = 0.1;
 /// A visit whose counted boardings all have their taps is as bad a place as one this far off.
 const FULL_VISIT_S: f64 = 60.0;
 
@@ -80,6 +82,7 @@ pub fn attach(
     let mut offsets_s = offset::refine(&fits).into_iter();
     let mut all_clocks = Vec::new();
     let mut fleet = Misfits::default();
+    let mut on_bad_buses = 0;
     for ((duty, taps), fitted) in duties.iter_mut().zip(&routed).zip(&fitted) {
         let bus = duty[0].bus_name();
         // Some fare boxes book all of a halt's riders to one second.
@@ -108,6 +111,7 @@ pub fn attach(
         }
         let misfits = placer.misfits;
         if misfits.are_many() {
+            on_bad_buses += misfits.judged;
             let cause = format!(
                 "{} of the {} taps of {bus} come while no door is open for boarding",
                 misfits.bad, misfits.judged
@@ -126,7 +130,7 @@ pub fn attach(
         }
         all_clocks.push(clocks);
     }
-    if fleet.are_many() {
+    if fleet.are_many() || Extent::new(on_bad_buses, fleet.judged).share() > MOST_ON_BAD_BUSES {
         ledger.doubt(FlagCode::TapsFitBadly, Extent::new(fleet.bad, fleet.judged));
     }
     all_clocks

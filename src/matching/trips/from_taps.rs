@@ -28,6 +28,11 @@ const COSTS: Costs = Costs {
     boardings_only: true,
     streets: None,
 };
+/// A pause may be a jam or the turn at a terminal. So chains that end at every pause are offered too.
+const WITHOUT_PAUSES: Costs = Costs {
+    seconds_a_point: 1.0,
+    ..COSTS
+};
 /// Taps at one stop that are further apart than this belong to two halts.
 const LONGEST_HALT_S: f64 = 600.0;
 /// A tap that no chain explains takes the nearest trip up to this cost of delay: about an hour late.
@@ -156,7 +161,13 @@ fn follow_buses(
             Vec::new()
         };
         let mut candidates = Vec::new();
-        for chain in chains::find(&sightings, patterns, &COSTS) {
+        let mut found = chains::find(&sightings, patterns, &COSTS);
+        found.extend(chains::find(&sightings, patterns, &WITHOUT_PAUSES));
+        let mut seen = FxHashSet::default();
+        found.retain(|chain| {
+            seen.insert((chain.pattern, chain.first().sighting, chain.last().sighting))
+        });
+        for chain in found {
             let candidate =
                 Candidate::new(chain, &sightings, false, plan, Earliness::BY_READER_CLOCK);
             candidates.push(candidate.keeping_its_ends());

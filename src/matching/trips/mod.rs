@@ -82,6 +82,7 @@ pub fn from_log(
     }
     running::check_delays(&trips, ledger);
     running::check_overlaps(&trips, ledger);
+    super::checks::repeats::check_trips(&trips, ledger);
     trips
 }
 

@@ -158,6 +158,8 @@ struct Column {
     has_others: bool,
     unknown: BTreeMap<String, Unknown>,
     last_line: u32,
+    boardings: u32,
+    empty: Option<Unknown>,
 }
 
 struct Unknown {
@@ -177,7 +179,17 @@ impl Actions {
     pub fn read(&mut self, row: &Row, field: Field) -> Option<Action> {
         let action = self.codes.get(row.text(field));
         if row.has(field) {
-            self.count(row, field, action.is_some() || !row.is_filled(field));
+            let column = self.count(row, field, action.is_some() || !row.is_filled(field));
+            column.boardings += u32::from(action == Some(Action::Boarding));
+            if action.is_none() && !row.is_filled(field) {
+                column
+                    .empty
+                    .get_or_insert(Unknown {
+                        first_line: row.line(),
+                        rows: 0,
+                    })
+                    .rows += 1;
+            }
         }
         action
     }
@@ -196,7 +208,7 @@ impl Actions {
         is_among(&YES).then_some(Action::Void)
     }
 
-    fn count(&mut self, row: &Row, field: Field, is_known: bool) {
+    fn count(&mut self, row: &Row, field: Field, is_known: bool) -> &mut Column {
         let column = self.columns.entry(field.index).or_default();
         // A file is read twice if its first reading shows how its dates are written.
         if column.header.is_empty() || row.line() < column.last_line {
@@ -222,16 +234,21 @@ impl Actions {
                 })
                 .rows += 1;
         }
+        column
     }
 
     /// A column with one code throughout tells no rows apart, and so is no doubt.
     pub fn notices(self, file: FileName) -> Vec<Notice> {
         let mut notices = Vec::new();
-        for column in self
+        for mut column in self
             .columns
             .into_values()
             .filter(|column| column.has_others || column.unknown.len() > 1)
         {
+            // Where most rows say that they are boardings, saying nothing is a code of its own.
+            if let Some(empty) = column.empty.filter(|empty| empty.rows < column.boardings) {
+                column.unknown.insert(String::new(), empty);
+            }
             for (code, unknown) in column.unknown {
                 let cause = format!(
                     "`{}` is `{code}` in {} rows; list it under `values` as `boarding`, `tap_off`, `void` or `ignore`",

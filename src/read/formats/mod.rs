@@ -20,6 +20,7 @@ pub mod survey;
 mod tails;
 pub mod tap_log;
 pub mod tides;
+mod unread;
 
 pub use dated::Dated;
 

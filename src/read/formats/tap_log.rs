@@ -4,6 +4,7 @@ use super::{
     Dated, Reading,
     actions::{ACTIONS, Action, Actions},
     headers, payment,
+    unread::Unread,
 };
 use crate::{
     model::{notice::Notice, records::Tap},
@@ -56,10 +57,10 @@ fields! {
         "ticket_type",
     ];
     ACTION: optional "action" [
-        "処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "fare_action", "*処理内容",
+        "処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "txn_type", "fare_action", "*処理内容",
     ];
     WAY: optional "on_or_off" ["*乗降区分", "*乗降種別", "*乗降フラグ", "乗降", "入出場区分", "tap_type", "on_off"];
-    RESULT: optional "result" ["*結果", "*判定", "*エラー", "*無効", "*result", "*status", "*error", "*denied"];
+    RESULT: optional "result" ["*結果", "*判定", "*エラー", "*無効", "*result", "*status", "*error", "*denied", "valid", "有効フラグ"];
     CANCELLED: optional "cancelled" ["*取消", "*取り消", "*キャンセル", "*cancel", "*void", "*revers"];
     RIDERS: optional "riders" [
         "人数", "利用人数", "乗車人数", "num_riders", "rider_count", "passengers", "qty",
@@ -78,6 +79,7 @@ pub const LAYOUT: Layout = Layout {
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
     let mut actions = Actions::new(&ACTIONS, reading.values);
+    let mut unread = Unread::default();
     let mut scanned = scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let mut action = actions.read_cancellation(row, CANCELLED);
         for field in [ACTION, WAY, RESULT] {
@@ -85,6 +87,9 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         }
         if action == Some(Action::NoRide) {
             return Err(RowError::ignored("its action is no boarding"));
+        }
+        if matches!(action, None | Some(Action::Boarding)) {
+            unread.look_at(row);
         }
         let vehicle_id = row.id(VEHICLE);
         payment::refuse_slipped(row, VEHICLE, CARD)?;
@@ -124,5 +129,6 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         Ok(())
     })?;
     scanned.notices.extend(actions.notices(input.name));
+    scanned.notices.extend(unread.notices(input.name));
     Ok(scanned)
 }

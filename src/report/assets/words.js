@@ -194,6 +194,8 @@ const WORDS = {
   rear_entry: ["Routes that board at the other door", "乗車扉が逆の系統"],
   unmatched_tap_off: ["Taps on leaving that fit no stop", "停留所に照合できない降車タッチ"],
   empty_file: ["Empty files", "空のファイル"],
+  rows_removed: ["Corrected files with fewer rows", "訂正で行が減ったファイル"],
+  repeated_rows: ["Taps or trips that look like copies", "複製と見られるタッチや便"],
   kept_both: ["Files that lost rows since their last delivery", "前回より行が減ったファイル"],
   unknown_code: ["Fare rows with unknown codes", "未知のコードがある運賃記録"],
   repeated_trip: ["Trips logged twice", "二重に記録された便"],
