@@ -84,10 +84,10 @@ flags! {
         "照合できたタッチが {part} 件で、通常は {whole} 件です。利用者数が {rest}% ほど少ない可能性があります。\
          欠けたタッチ記録を確認してください。届けば再計算されます。";
     ManyTaps:
-        "there are {part} matched taps, where {whole} is usual for so many trips. Unless there was \
+        "there are {part} matched taps, where {whole} is usual. Unless there was \
          an event, riders are too many by the same ratio. Look for a file with wrong dates or \
          one that came twice, then `forget` the day and run again.",
-        "照合できたタッチが {part} 件で、この便数なら通常は {whole} 件です。催事などがなければ、利用者数も同じ比率で過大です。\
+        "照合できたタッチが {part} 件で、通常は {whole} 件です。催事などがなければ、利用者数も同じ比率で過大です。\
          日付の誤ったファイルや二重に届いたファイルを除き、`forget` でこの日を消してから再実行してください。";
     TapsWithoutTrips:
         "{part} of {whole} taps fit no logged trip, though nearly all usually do. Riders may be \

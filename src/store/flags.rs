@@ -90,7 +90,9 @@ impl Manifest {
             })
         };
         if let Some(for_a_trip) = usual(|day| day.taps_matched as f64 / day.trips as f64) {
-            let expected = for_a_trip * day.trips as f64;
+            // A day with only its busiest trips has many taps for each, and no more in all.
+            let trips = day.trips.max(self.usual(date, |day| day.trips));
+            let expected = for_a_trip * trips as f64;
             if day.taps_matched as f64 > FAR_MORE * expected {
                 doubts.push((
                     FlagCode::ManyTaps,

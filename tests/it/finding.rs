@@ -300,3 +300,11 @@ fn init_does_not_recommend_a_draft_that_cannot_run() {
         assert!(out.contains(cause) && !out.contains("Next:"), "{out}");
     }
 }
+
+#[test]
+fn seconds_may_carry_their_unit() {
+    let plain = halts(EIGHT, "ABCDE", true);
+    let with_units = plain.replace(",9,", ",9秒,").replace(",8\n", ",8 s\n");
+    let [plain, with_units] = [plain, with_units].map(|rows| logged(HALTS, &[rows]).visits());
+    assert_eq!(with_units, plain);
+}

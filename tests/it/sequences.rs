@@ -4,6 +4,7 @@
 use crate::{logs::*, support::*, town::cells};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
+use rayon::prelude::*;
 use std::{collections::BTreeMap, fs, process::Stdio, time::Duration};
 
 const SEQUENCES_BY_DEFAULT: u64 = 6;
@@ -204,7 +205,7 @@ fn given_rows(site: &Site) -> [String; 2] {
 fn random_nights_leave_the_rows_of_a_clean_run() {
     let sequences = std::env::var("ALIGHT_SEQUENCES")
         .map_or(SEQUENCES_BY_DEFAULT, |number| number.parse().unwrap());
-    for seed in 0..sequences {
+    (0..sequences).into_par_iter().for_each(|seed| {
         let mut operator = Operator::new(seed);
         operator.deliver_day();
         operator.site.alight(RUN).ok();
@@ -222,5 +223,5 @@ fn random_nights_leave_the_rows_of_a_clean_run() {
             "seed {seed}: {:?}",
             operator.story
         );
-    }
+    });
 }
