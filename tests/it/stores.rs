@@ -102,3 +102,18 @@ fn a_store_of_each_version_is_computed_again_without_its_dumps() {
         assert_eq!(total(&before, "tapped"), 3.0);
     }
 }
+
+#[test]
+fn a_version_1_day_with_folded_ids_does_not_become_a_second_route_or_stop() {
+    let site = Site::new();
+    site.copy(&repository("tests/stores/version-1-full-width"), ".");
+    let ids = ["route_id", "stop_id"];
+    let folded = cells(&site.table("store/alightings"), &ids);
+    assert_eq!(folded, "系統(1) A, 系統(1) B");
+    let doors = trip("T1", EIGHT, "AB").replace("04-15", "04-16");
+    site.write("doors/2.csv", format!("{DOOR_HEADER}{doors}"));
+    let spelled = ["系統（１） Ａ, 系統（１） B"; 2].join(", ");
+    assert_eq!(cells(&site.visits(), &ids), spelled);
+    assert_eq!(parquet_rows(&site.path("store/routes.parquet")).len(), 1);
+    assert_eq!(parquet_rows(&site.path("store/stops.parquet")).len(), 2);
+}
