@@ -360,3 +360,10 @@ impl Records {
             + self.counts.len()
     }
 }
+
+impl Tap {
+    /// The bus without its leading zeros, which some files have lost.
+    pub fn bus(&self) -> Option<&'static str> {
+        self.vehicle_id.map(|id| as_number(id.as_str()))
+    }
+}

@@ -5,7 +5,6 @@ use crate::{
     model::{
         day::Trip,
         flag::{Extent, FlagCode},
-        ids::{Id, as_number},
         notice::Code,
         records::Tap,
         results::TimeSource,
@@ -26,10 +25,7 @@ const LEAST_SHARED_VISITS: f64 = 0.8;
 pub fn check_taps(taps: &[Tap], ledger: &mut Ledger) {
     let mut by_bus: FxHashMap<_, Vec<&Tap>> = FxHashMap::default();
     for tap in taps {
-        by_bus
-            .entry(tap.vehicle_id.map(|id| as_number(id.as_str())))
-            .or_default()
-            .push(tap);
+        by_bus.entry(tap.bus()).or_default().push(tap);
     }
     let mut buses: Vec<Vec<&Tap>> = by_bus.into_values().collect();
     buses.sort_by_key(|own| (own[0].time, own[0].vehicle_id));

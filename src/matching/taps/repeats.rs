@@ -1,10 +1,7 @@
 //! Tells a tap that was delivered again from a second rider.
 
 use crate::matching::ledger::Ledger;
-use crate::model::{
-    ids::{Id, as_number},
-    records::Tap,
-};
+use crate::model::records::Tap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Keeps one of each tap, in order of time.
@@ -26,7 +23,7 @@ pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
             unnamed.clear();
             dropped.clear();
         }
-        let bus = tap.vehicle_id.map(|id| as_number(id.as_str()));
+        let bus = tap.bus();
         let visit = (tap.trip_id, tap.stop_sequence, tap.stop_id);
         if tap.card_dropped {
             let is_new = named.insert((bus, tap.record_hash.unwrap_or(0), None));
@@ -65,7 +62,7 @@ fn backdate_resends<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
     taps.sort_by_key(|tap| tap.time);
     let mut first_stamps = FxHashMap::default();
     for tap in taps {
-        let bus = tap.vehicle_id.map(|id| as_number(id.as_str()));
+        let bus = tap.bus();
         let first = first_stamps
             .entry((
                 tap.record_hash,
@@ -92,10 +89,7 @@ pub fn drop_cards<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
             continue;
         };
         let same_second = cards
-            .entry((
-                tap.vehicle_id.map(|id| as_number(id.as_str())),
-                tap.time.0.div_euclid(1_000),
-            ))
+            .entry((tap.bus(), tap.time.0.div_euclid(1_000)))
             .or_default();
         if !same_second.contains(&card) {
             same_second.push(card);

@@ -2,7 +2,7 @@
 
 use crate::{
     matching::ledger::Ledger,
-    model::{ids::*, notice::Code, records::Tap, time::HOUR_S},
+    model::{notice::Code, records::Tap, time::HOUR_S},
 };
 use rustc_hash::FxHashMap;
 
@@ -11,12 +11,7 @@ const LONGEST_RIDE_S: f64 = 4.0 * HOUR_S;
 
 /// Both lists are in order of time.
 pub fn pair(boardings: &mut [Tap], offs: Vec<Tap>, ledger: &mut Ledger) {
-    let rider = |tap: &Tap| {
-        Some((
-            tap.card_hash?,
-            tap.vehicle_id.map(|id| as_number(id.as_str())),
-        ))
-    };
+    let rider = |tap: &Tap| Some((tap.card_hash?, tap.bus()));
     // For each card and bus, the boardings so far that have no tap-off. One card may pay for several.
     let mut on_board: FxHashMap<_, Vec<usize>> = FxHashMap::default();
     let mut next = 0;

@@ -2,7 +2,7 @@
 
 use crate::{
     matching::ledger::Ledger,
-    model::{ids::*, notice::Code, records::Tap},
+    model::{notice::Code, records::Tap},
 };
 
 /// A driver cancels a card's tap within this time, and a cash fare almost at once.
@@ -11,7 +11,6 @@ const LONGEST_FOR_CASH_S: f64 = 60.0;
 
 /// Both lists are in order of time. A void with no boarding before it has cancelled itself.
 pub fn cancel(boardings: &mut Vec<Tap>, voids: Vec<Tap>, ledger: &mut Ledger) {
-    let bus = |tap: &Tap| tap.vehicle_id.map(|id| as_number(id.as_str()));
     let mut is_cancelled = vec![false; boardings.len()];
     for void in voids {
         let has_card = void.card_hash.is_some() || void.card_dropped;
@@ -27,7 +26,7 @@ pub fn cancel(boardings: &mut Vec<Tap>, voids: Vec<Tap>, ledger: &mut Ledger) {
             let tap = &boardings[index];
             let is_same_card =
                 tap.card_hash == void.card_hash && tap.card_dropped == void.card_dropped;
-            !is_cancelled[index] && is_same_card && bus(tap) == bus(&void)
+            !is_cancelled[index] && is_same_card && tap.bus() == void.bus()
         });
         let mut rows = 1;
         if let Some(index) = cancelled {

@@ -69,11 +69,10 @@ pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger)
     for tap in &mut taps {
         tap.stop_id = tap.stop_id.or_else(|| numbered_stop(tap, reference));
     }
-    let bus_of = |tap: &Tap| tap.vehicle_id.map(|id| as_number(id.as_str()));
-    taps.sort_by_key(bus_of);
+    taps.sort_by_key(Tap::bus);
     let same_halt =
         |a: &Tap, b: &Tap| a.stop_id == b.stop_id && b.time.seconds_since(a.time) <= LONGEST_HALT_S;
-    let buses = taps.chunk_by(|a, b| a.vehicle_id.is_some() && bus_of(a) == bus_of(b));
+    let buses = taps.chunk_by(|a, b| a.vehicle_id.is_some() && a.bus() == b.bus());
     let buses: Vec<Halts> = buses.map(|own| own.chunk_by(same_halt).collect()).collect();
     let chained = follow_buses(&buses, &plan, reference);
     for (halts, boardings) in buses.iter().zip(&chained) {
