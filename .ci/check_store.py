@@ -13,7 +13,7 @@ REPOSITORY = Path(__file__).parent.parent
 
 
 def check_tables(store: Path) -> None:
-    for name in ["alightings", "rides", "od", "trips", "stop_totals", "vehicles", "notices"]:
+    for name in ["alightings", "rides", "od", "trips", "stop_totals", "route_totals", "vehicles", "notices"]:
         table = duckdb.read_parquet(f"{store}/{name}/*/*.parquet", hive_partitioning=True)
         fields = json.loads((REPOSITORY / f"schemas/{name}.schema.json").read_text())["fields"]
         assert table.columns == [field["name"] for field in fields] + ["service_date"], name

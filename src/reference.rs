@@ -37,6 +37,7 @@ fn the_schemas_are_those_of_the_code() {
         Flow::describe,
         TripEstimate::describe,
         StopTotal::describe,
+        RouteTotal::describe,
         VehicleDay::describe,
         Notice::describe,
         Stop::describe,
@@ -151,4 +152,30 @@ fn every_flag_is_documented_and_has_its_figures_in_both_languages() {
             "{name}"
         );
     }
+}
+
+#[test]
+fn the_estimator_cites_every_equation_of_the_model_and_no_other() {
+    let page = read("docs/model.md");
+    let tags = page.split("\\tag{").skip(1);
+    let written: Vec<u32> = tags.map(|rest| leading_number(rest).unwrap()).collect();
+    let mut cited = std::collections::BTreeSet::new();
+    let pattern = format!(
+        "{}/src/estimate/**/*.rs",
+        glob::Pattern::escape(env!("CARGO_MANIFEST_DIR"))
+    );
+    for path in glob::glob(&pattern).unwrap() {
+        let code = std::fs::read_to_string(path.unwrap())
+            .unwrap()
+            .to_lowercase();
+        cited.extend(code.split("eq. ").skip(1).filter_map(leading_number));
+    }
+    assert_eq!(written, cited.into_iter().collect::<Vec<_>>());
+}
+
+fn leading_number(text: &str) -> Option<u32> {
+    text.split(|letter: char| !letter.is_ascii_digit())
+        .next()?
+        .parse()
+        .ok()
 }

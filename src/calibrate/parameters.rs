@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     analysis::log::{Call, Line, TripLog},
-    estimate::{Given, Model},
+    estimate::{Given, Learned},
     fit::{
         Bootstrap,
         distribution::{Distribution, Family},
@@ -34,7 +34,7 @@ fn fleet_service(lines: &[Line]) -> Fitted {
 pub fn assemble(
     dates: &[ServiceDate],
     lines: &[Line],
-    model: &Model,
+    learned: &Learned,
     given: &Given,
     survey: Option<Survey>,
 ) -> Parameters {
@@ -77,12 +77,12 @@ pub fn assemble(
     Parameters {
         version: VERSION,
         service_dates: dates.to_vec(),
-        tapped_share: model.describe_tapped_share(given),
-        elderly_extra_s: model
-            .describe_elderly_extra()
+        tapped_share: learned.tapped_share(),
+        elderly_extra_s: learned
+            .elderly_extra_s()
             .unwrap_or_else(|| assumed(prior.elderly_extra_s)),
-        drivers: model.describe_drivers(closing_margin_s.value),
-        door_times: door_times(lines, &fleet.times.alighting, model),
+        drivers: learned.drivers(closing_margin_s.value),
+        door_times: door_times(lines, &fleet.times.alighting, learned),
         routes: lines.par_iter().map(|line| route(line, &fleet)).collect(),
         log_fits: log_fits(lines, &fleet),
         service: fleet.times,
@@ -94,12 +94,10 @@ pub fn assemble(
 }
 
 /// Lognormal around the fleet's line, for a door that is not held and that nobody boards through.
-fn door_times(lines: &[Line], line: &ServiceLine, model: &Model) -> Option<DoorTimes> {
+fn door_times(lines: &[Line], line: &ServiceLine, learned: &Learned) -> Option<DoorTimes> {
     let for_alighters = |alighters: usize| {
-        let (mean_s, spread) = (
-            line.a_s.value * alighters as f64 + line.b_s.value,
-            model.log_spread(alighters)?,
-        );
+        let mean_s = line.a_s.value * alighters as f64 + line.b_s.value;
+        let spread = learned.log_sd(alighters, mean_s)?;
         Some(Ticks::of(&Distribution::new(
             Family::Lognormal,
             &[mean_s.ln() - spread * spread / 2.0, spread],

@@ -18,6 +18,9 @@ pub struct Args {
     /// Card taps on a weekday, roughly; the network grows to match
     #[arg(long, default_value_t = 6_000, value_parser = clap::value_parser!(u32).range(1..=50_000_000))]
     taps: u32,
+    /// The share of people who have a card; with fewer, the same riders make fewer taps than --taps
+    #[arg(long, default_value_t = synth::USUAL_CARDHOLDERS, value_name = "SHARE", value_parser = share)]
+    cardholders: f64,
     /// The first service date
     #[arg(long, default_value = "2025-04-07", value_name = "YYYY-MM-DD")]
     start: ServiceDate,
@@ -29,6 +32,14 @@ pub struct Args {
     shape: Shape,
 }
 
+fn share(text: &str) -> Result<f64, &'static str> {
+    let share = text
+        .parse()
+        .ok()
+        .filter(|share| (0.01..=1.0).contains(share));
+    share.ok_or("give a share from 0.01 to 1")
+}
+
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let truth = synth::generate(
@@ -36,6 +47,7 @@ impl Args {
             &Request {
                 days: self.days,
                 taps_a_day: self.taps,
+                cardholders: self.cardholders,
                 start: self.start,
                 seed: self.seed,
                 shape: self.shape,

@@ -27,6 +27,7 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
         table::<Alighting>,
         table::<TripEstimate>,
         table::<StopTotal>,
+        table::<RouteTotal>,
         table::<Flow>,
         table::<RideEstimate>,
         table::<VehicleDay>,

@@ -169,6 +169,29 @@ flags! {
          `values`; the `notices` table names them.",
         "{whole} 件の運賃記録のうち {part} 件に未知のコードがあります。扱いが誤っていれば、{percent}% の行が利用者数に誤って反映されています。\
          `notices` 表にあるコードを `values` に指定してください。";
+    NotConverged:
+        "the estimates were still moving after {part} rounds of learning. Stops' totals may be \
+         several percent off. Look at the other flags first; with none, more days usually settle it.",
+        "学習を {part} 回繰り返しても推定値が収束しませんでした。停留所ごとの合計が数 % ずれている可能性があります。\
+         まず他の警告を確認してください。なければ、日数が増えれば通常は解消します。";
+    ParameterAtBound:
+        "the logs push a parameter to a limit that no real fleet reaches, so riders and their stops \
+         may be far off. `diagnostics` in summary.json names it. Check `tapped_share`, and which \
+         door and event each code stands for.",
+        "パラメータが現実にはない限界値に達しました。利用者数や降車停留所が大きくずれている可能性があります。\
+         summary.json の `diagnostics` に名前があります。`tapped_share` と、扉・イベントのコードの対応を確認してください。";
+    DoorTimesMisfit:
+        "{percent}% of {whole} door times do not fit the riders predicted for them. Alightings are \
+         less sure than usual, and may be biased. Check the unit of the door \
+         times, and whether the doors or the way of logging them have changed.",
+        "扉の開時間 {whole} 件のうち {percent}% が予測した人数に合いません。降車人数は通常より不確かで、偏っている可能性があります。\
+         扉の時間の単位と、扉や記録方法が変わっていないかを確認してください。";
+    DoorsAndCardsDisagree:
+        "on {whole} rides the doors and the cards' next taps agree less often than chance would. \
+         Many alightings may be at wrong stops. Check `tapped_share`, that the log's stops are not \
+         shifted, and that both logs give a bus the same number.",
+        "{whole} 件の乗車で、扉の記録と次のタッチの場所の一致が偶然より低くなっています。多くの降車が誤った停留所に入っている可能性があります。\
+         `tapped_share`、停留所のずれ、両方の記録の車両番号を確認してください。";
 }
 
 impl Flag {

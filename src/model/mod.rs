@@ -2,6 +2,7 @@
 
 pub mod calendar;
 pub mod day;
+pub mod diagnostics;
 pub mod flag;
 pub mod ids;
 pub mod limits;

@@ -225,6 +225,31 @@ table! {
 }
 
 table! {
+    /// One route and direction, over the day.
+    #[derive(Default)]
+    RouteTotal in "route_totals" {
+        /// The route.
+        route_id: RouteId,
+        /// 0 or 1.
+        direction_id: u8,
+        /// Trips that day.
+        trips: u32,
+        /// Expected riders who boarded.
+        riders: f64,
+        /// Expected loads on leaving, summed over all visits: riders times the stops that they rode.
+        summed_load: f64,
+        /// Lower end of its 90% interval.
+        summed_load_low: f64,
+        /// Upper end of its 90% interval.
+        summed_load_high: f64,
+        /// Its standard deviation that averages out over trips and days.
+        random_sd: f64,
+        /// Its standard deviation from the learned parameters, which does not.
+        systematic_sd: f64,
+    }
+}
+
+table! {
     /// One bus on one day, and the state of its equipment.
     VehicleDay in "vehicles" {
         /// The bus.
@@ -259,7 +284,7 @@ table! {
         probability: f64,
         /// 0 for the tap's likeliest stop, then 1, 2.
         rank: u8,
-    }
+        }
 }
 
 /// Everything estimated for one day.
@@ -270,5 +295,6 @@ pub struct DayResults {
     pub flows: Vec<Flow>,
     pub trips: Vec<TripEstimate>,
     pub stop_totals: Vec<StopTotal>,
+    pub route_totals: Vec<RouteTotal>,
     pub card_rides: Vec<CardRide>,
 }

@@ -81,6 +81,9 @@ impl Spellings {
             trips.restore_some(&mut row.trip_id_scheduled);
             routes.restore(&mut row.route_id);
         }
+        for row in &mut results.route_totals {
+            routes.restore(&mut row.route_id);
+        }
         for row in &mut results.stop_totals {
             routes.restore(&mut row.route_id);
             stops.restore(&mut row.stop_id);

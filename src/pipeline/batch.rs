@@ -1,21 +1,25 @@
 //! Some days from staged rows to committed results: match, calibrate, estimate, write.
 
 use super::{
-    Night, Stage, days,
+    Night, Stage, days, learned,
     summary::count_notices,
     timetable::{Choice, Timetables},
 };
 use crate::{
-    error::Result,
-    estimate::{Estimator, MEMORY_DAYS, Model},
+    error::{Error, Result},
+    estimate::{DayEstimate, Estimator, MEMORY_DAYS, Method, Settled, StoredRides},
     matching::{Matched, Reference, Setting, match_day},
     model::{
+        day::Day,
         notice::{Code, Notice},
-        results::{CardRide, VehicleDay},
+        results::VehicleDay,
         spelling::Spellings,
         time::ServiceDate,
     },
-    store::manifest::{DayCounts, DayEntry},
+    store::{
+        DayFiles,
+        manifest::{DayCounts, DayEntry},
+    },
 };
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -25,6 +29,14 @@ struct Findings {
     vehicles: Vec<VehicleDay>,
     notices: Vec<Notice>,
     spellings: Spellings,
+    counts: DayCounts,
+}
+
+/// A day whose files have been written aside.
+struct PreparedDay {
+    files: DayFiles,
+    counts: DayCounts,
+    statistics: Option<String>,
 }
 
 impl Night<'_> {
@@ -34,23 +46,7 @@ impl Night<'_> {
         dates: &[ServiceDate],
         timetables: &mut Timetables,
     ) -> Vec<Matched> {
-        let mut references = Vec::new();
-        for &date in dates {
-            let choice = timetables.choice(&self.manifest, date);
-            references.push((
-                date,
-                choice,
-                timetables.reference(choice, &self.writer.store, date),
-            ));
-        }
-        let match_one = |(date, choice, reference): (_, _, Result<Arc<Reference>>)| {
-            self.match_day(date, choice, &*reference?)
-        };
-        let matched: Vec<_> = references
-            .into_par_iter()
-            .with_max_len(1)
-            .map(match_one)
-            .collect();
+        let matched = self.try_to_match(dates, timetables);
         self.lap(Stage::Match);
         let notices = matched.iter().flatten().filter_map(|day| {
             day.notices
@@ -74,6 +70,30 @@ impl Night<'_> {
                 day.map_err(|error| self.notices.push(failed(date, error)))
                     .ok()
             })
+            .collect()
+    }
+
+    pub(super) fn try_to_match(
+        &self,
+        dates: &[ServiceDate],
+        timetables: &mut Timetables,
+    ) -> Vec<Result<Matched>> {
+        let mut references = Vec::new();
+        for &date in dates {
+            let choice = timetables.choice(&self.manifest, date);
+            references.push((
+                date,
+                choice,
+                timetables.reference(choice, &self.writer.store, date),
+            ));
+        }
+        let match_one = |(date, choice, reference): (_, _, Result<Arc<Reference>>)| {
+            self.match_day(date, choice, &*reference?)
+        };
+        references
+            .into_par_iter()
+            .with_max_len(1)
+            .map(match_one)
             .collect()
     }
 
@@ -115,107 +135,145 @@ impl Night<'_> {
     pub(super) fn estimate_days(
         &mut self,
         matched: Vec<Matched>,
-        model: &mut Model,
         timetables: &Timetables,
     ) -> Result<()> {
-        let mut counts: Vec<DayCounts> = matched.iter().map(counts_of).collect();
-        let (days, findings): (Vec<_>, Vec<_>) = matched
-            .into_iter()
-            .map(|m| {
-                (
-                    m.day,
-                    Findings {
-                        vehicles: m.vehicles,
-                        notices: m.notices,
-                        spellings: m.spellings,
-                    },
-                )
-            })
-            .unzip();
-        let dates: Vec<_> = days.iter().map(|day| day.date).collect();
-        let learns = !self.request.fixed_parameters;
-        let history = if learns {
-            self.card_history(&dates)?
-        } else {
-            Vec::new()
-        };
-        let mut estimator = Estimator::new(&days, &history, model, self.given);
-        drop(history);
-        if learns {
-            estimator.calibrate(|done, rounds| self.watcher.progress("calibrating", done, rounds));
-        } else {
-            estimator.apply();
+        let mut days = Vec::new();
+        let mut findings = Vec::new();
+        for own in matched {
+            findings.push(Findings {
+                counts: counts_of(&own),
+                vehicles: own.vehicles,
+                notices: own.notices,
+                spellings: own.spellings,
+            });
+            days.push(own.day);
         }
+        let settled = self.calibrate(&days)?;
+        self.summary.tapped_share = settled.tapped_share();
         self.lap_named("calibrate");
         self.watcher.progress("estimating", 0, 1);
-        let writer = &self.writer;
-        let prepared = estimator.conclude(self.method, |d, mut results| {
-            let Findings {
-                vehicles,
-                notices,
-                spellings,
-            } = &findings[d];
-            spellings.restore(&mut results);
-            let files = writer.prepare_day(dates[d], &results, vehicles, notices)?;
-            Ok((
-                files,
-                results.trips.iter().map(|trip| trip.riders).sum::<f64>(),
-            ))
+        let prepared = settled.conclude(self.method, |day, estimate| {
+            self.prepare(days[day].date, estimate, &findings[day])
         });
-        let (files, riders): (Vec<_>, Vec<f64>) = prepared.into_iter().collect::<Result<_>>()?;
-        let number = self.manifest.model + 1;
-        if learns {
-            writer.write_model(number, model)?;
+        let mut files = Vec::new();
+        let mut entries = Vec::new();
+        for (day, prepared) in days.iter().zip(prepared) {
+            let prepared = prepared?;
+            let choice = timetables.choice(&self.manifest, day.date);
+            let entry = DayEntry {
+                inputs: days::inputs_digest(&self.manifest, day.date, &self.rules),
+                timetable: timetables.digest(choice),
+                timetable_kept: !matches!(choice, Choice::Rebuilt(_)),
+                is_holiday: self.is_holiday(day.date),
+                statistics: prepared.statistics,
+                counts: prepared.counts,
+            };
+            files.push(prepared.files);
+            entries.push((day.date, entry));
         }
-        let (manifest, ()) = writer.replace_days(files, |manifest| {
-            for ((&date, riders), counts) in dates.iter().zip(riders).zip(&mut counts) {
-                counts.riders = (riders * 10.0).round() / 10.0;
-                let choice = timetables.choice(&self.manifest, date);
-                let entry = DayEntry {
-                    inputs: days::inputs_digest(&self.manifest, date, &self.rules),
-                    timetable: timetables.digest(choice),
-                    timetable_kept: !matches!(choice, Choice::Rebuilt(_)),
-                    is_holiday: self.is_holiday(date),
-                    counts: counts.clone(),
-                };
-                manifest.days.insert(date, entry);
+        (self.manifest, ()) = self.writer.replace_days(files, |manifest| {
+            for (date, entry) in &entries {
+                let mut entry = entry.clone();
+                // Other runs may be reading the model, so what this day once taught stays in it.
+                if self.request.fixed_parameters {
+                    entry.statistics = manifest
+                        .days
+                        .remove(date)
+                        .and_then(|before| before.statistics);
+                }
+                manifest.days.insert(*date, entry);
             }
-            manifest.model = if learns { number } else { manifest.model };
-            (manifest.fit_due, manifest.report_due) = (true, true);
+            manifest.fit_due = true;
+            manifest.report_due = true;
             Ok(())
         })?;
-        self.manifest = manifest;
-        dates
-            .iter()
-            .zip(&counts)
-            .for_each(|(&date, counts)| self.summary.add_day(date, counts));
+        for (date, entry) in &entries {
+            self.summary.add_day(*date, &entry.counts);
+        }
         self.lap(Stage::Estimate);
         Ok(())
     }
 
-    /// The card rides of the finished days around the batch.
-    fn card_history(&self, dates: &[ServiceDate]) -> Result<Vec<(ServiceDate, Vec<CardRide>)>> {
-        let near = |other: &ServiceDate| {
-            !dates.contains(other)
-                && dates
-                    .iter()
-                    .any(|date| date.days_since(*other).abs() <= MEMORY_DAYS)
-        };
+    fn calibrate<'a>(&self, days: &'a [Day]) -> Result<Settled<'a>> {
+        if self.request.fixed_parameters {
+            let past = learned::sum_of_days(&self.writer, &self.manifest, |_| true)?.ok_or_else(|| {
+                Error::usage("`--fixed-parameters` needs a store that has learned some; first run a few days without it")
+            })?;
+            return Ok(Estimator::new(days, past, &[], self.given).apply());
+        }
         // A day that is still due would make the result depend on where a run was interrupted.
-        let settled = |other: &ServiceDate| {
-            !self.due.contains(other) || dates.first().is_some_and(|first| other < first)
+        let is_settled = |other: ServiceDate| {
+            !self.due.contains(&other) || self.summary.days.contains_key(&other)
+        };
+        let (past, rides) = rayon::join(
+            || learned::sum_of_days(&self.writer, &self.manifest, is_settled),
+            || self.stored_rides(days, is_settled),
+        );
+        let estimator = Estimator::new(days, past?.unwrap_or_default(), &rides?, self.given);
+        Ok(estimator.learn(|round| self.show_round(round)))
+    }
+
+    /// The card rides of the settled days around the batch.
+    fn stored_rides(
+        &self,
+        days: &[Day],
+        is_settled: impl Fn(ServiceDate) -> bool,
+    ) -> Result<Vec<StoredRides>> {
+        let is_near = |other: ServiceDate| {
+            days.iter()
+                .any(|day| day.date.days_since(other).abs() <= MEMORY_DAYS)
         };
         let others: Vec<_> = self
             .manifest
             .days
             .keys()
             .copied()
-            .filter(|other| near(other) && settled(other))
+            .filter(|&other| is_near(other) && is_settled(other))
             .collect();
         others
             .into_par_iter()
-            .map(|date| Ok((date, self.writer.read_card_rides(date)?)))
+            .map(|date| {
+                Ok(StoredRides {
+                    date,
+                    rides: self.writer.read_card_rides(date)?,
+                })
+            })
             .collect()
+    }
+
+    fn prepare(
+        &self,
+        date: ServiceDate,
+        estimate: DayEstimate,
+        findings: &Findings,
+    ) -> Result<PreparedDay> {
+        let DayEstimate {
+            mut results,
+            diagnostics,
+            memory,
+        } = estimate;
+        findings.spellings.restore(&mut results);
+        let ran = !results.trips.is_empty();
+        let riders: f64 = results.trips.iter().map(|trip| trip.riders).sum();
+        let mut counts = findings.counts.clone();
+        counts.riders = (riders * 10.0).round() / 10.0;
+        if ran && self.method == Method::Joint {
+            counts.doubts.extend(diagnostics.doubts());
+            counts.diagnostics = Some(diagnostics);
+        }
+        let teaches = ran && !self.request.fixed_parameters;
+        Ok(PreparedDay {
+            files: self.writer.prepare_day(
+                date,
+                &results,
+                &findings.vehicles,
+                &findings.notices,
+            )?,
+            statistics: teaches
+                .then(|| self.writer.write_statistics(date, &memory))
+                .transpose()?,
+            counts,
+        })
     }
 }
 

@@ -7,6 +7,7 @@ mod days;
 pub mod discover;
 pub mod draft;
 mod ingest;
+mod learned;
 mod publish;
 mod retention;
 pub mod stored;
@@ -17,7 +18,7 @@ mod withdrawal;
 
 use crate::{
     error::{Error, Result},
-    estimate::{Given, Method, Model},
+    estimate::{Given, Method},
     matching::RearEntry,
     model::{
         flag::FlagCode,
@@ -191,7 +192,7 @@ impl Night<'_> {
         let (feeds, ingested) = rayon::join(|| timetables.survey(&known), || self.ingest(sources));
         ingested?;
         self.rules = self.rules();
-        let mut model = None;
+
         match feeds {
             // The days may be that feed's, so they wait for it.
             Err(notice) => self.notices.push(notice),
@@ -202,13 +203,17 @@ impl Night<'_> {
                 self.lap(Stage::Ingest);
                 if self.wants(Stage::Estimate) || self.wants(Stage::Match) {
                     self.due = self.due_days(&timetables);
-                    model = self.process_days(&mut timetables)?;
                 }
+                let estimates = self.wants(Stage::Estimate) && !self.due.is_empty();
+                if self.manifest.model != 0 && (estimates || self.fit_is_due()) {
+                    self.learn_stored_days_again(&mut timetables)?;
+                }
+                self.process_days(&mut timetables)?;
             }
         }
         self.notices.append(&mut timetables.notices);
         self.close_books(today)?;
-        self.publish(model)
+        self.publish()
     }
 
     /// A digest of the settings that every day depends on.
@@ -320,15 +325,9 @@ impl Night<'_> {
         wanted.filter(is_due).collect()
     }
 
-    /// Returns the model, if it was needed.
-    fn process_days(&mut self, timetables: &mut Timetables) -> Result<Option<Model>> {
-        if self.due.is_empty() {
-            return Ok(None);
-        }
-        let mut model = self.stored_model()?;
-        let alone = |date: &ServiceDate| vec![*date];
+    fn process_days(&mut self, timetables: &mut Timetables) -> Result<()> {
         let batches = if self.request.fixed_parameters {
-            self.due.iter().map(alone).collect()
+            self.due.iter().map(|&date| vec![date]).collect()
         } else {
             days::batches(&self.manifest, &self.due)
         };
@@ -336,43 +335,15 @@ impl Night<'_> {
             self.watcher
                 .progress("matching", self.summary.days.len(), self.due.len());
             let matched = self.match_days(&dates, timetables);
-            if !self.wants(Stage::Estimate) {
-                matched
-                    .iter()
-                    .for_each(|day| self.summary.add_day(day.day.date, &batch::counts_of(day)));
-            } else if self.request.fixed_parameters {
-                self.estimate_days(matched, &mut model.clone(), timetables)?;
+            if self.wants(Stage::Estimate) {
+                self.estimate_days(matched, timetables)?;
             } else {
-                self.estimate_days(matched, &mut model, timetables)?;
+                for day in &matched {
+                    self.summary.add_day(day.day.date, &batch::counts_of(day));
+                }
             }
         }
-        self.summary.tapped_share = model.tapped_share().filter(|_| self.wants(Stage::Estimate));
-        Ok(Some(model))
-    }
-
-    fn stored_model(&self) -> Result<Model> {
-        // Doing every day again starts from nothing, and so gives what a new store would.
-        let starts_over = !self.request.fixed_parameters
-            && self
-                .manifest
-                .days
-                .keys()
-                .all(|date| self.due.contains(date));
-        let stored = if starts_over {
-            None
-        } else {
-            self.writer.read_model::<Model>(&self.manifest)?
-        };
-        match stored {
-            Some(model) if model.is_whole() => Ok(model),
-            Some(_) => Err(Error::failed(
-                "the store's model file is damaged; `--force` learns it again",
-            )),
-            None if self.request.fixed_parameters => Err(Error::usage(
-                "`--fixed-parameters` needs a store that has learned some; first run a few days without it",
-            )),
-            None => Ok(Model::new(&self.given)),
-        }
+        Ok(())
     }
 
     /// Stores the notices about whole files, applies the retention, and flags what is unusual.

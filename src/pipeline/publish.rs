@@ -1,10 +1,10 @@
 //! The last two stages: `parameters.json` and `report.html`, from the latest days.
 
-use super::{Night, Stage, stored};
+use super::{Night, Stage, learned, stored};
 use crate::{
     calibrate::parameters,
     error::Result,
-    estimate::Model,
+    estimate::Learned,
     fit::{Bootstrap, survey},
     model::parameters::Parameters,
     report,
@@ -12,43 +12,45 @@ use crate::{
 };
 
 impl Night<'_> {
-    /// `model` is the one in memory, if the run has used one.
-    pub(super) fn publish(&mut self, model: Option<Model>) -> Result<()> {
-        let is_due = |stage, due: bool| {
-            self.request.stages.contains(&stage)
-                || (self.wants(stage) && due && !self.request.fixed_parameters)
-        };
-        let store = &self.writer.store;
-        let fits = is_due(
+    fn is_due(&self, stage: Stage, has_changed: bool) -> bool {
+        self.request.stages.contains(&stage)
+            || (self.wants(stage) && has_changed && !self.request.fixed_parameters)
+    }
+
+    pub(super) fn fit_is_due(&self) -> bool {
+        self.is_due(
             Stage::Fit,
-            self.manifest.fit_due || !store.path(PARAMETERS).exists(),
-        );
-        let reports = is_due(
+            self.manifest.fit_due || !self.writer.store.path(PARAMETERS).exists(),
+        )
+    }
+
+    pub(super) fn publish(&mut self) -> Result<()> {
+        let store = &self.writer.store;
+        let fits = self.fit_is_due();
+        let reports = self.is_due(
             Stage::Report,
             self.manifest.report_due || fits || !store.path(report::FILE).exists(),
         );
         if !(fits || reports) || store.dates()?.is_empty() {
             let page = std::fs::read_to_string(store.path(report::FILE))
                 .ok()
-                .filter(|_| is_due(Stage::Report, true));
+                .filter(|_| self.is_due(Stage::Report, true));
             let page = page.and_then(|page| report::restate(page, &self.summary.status));
             return page.map_or(Ok(()), |page| self.writer.write_text(report::FILE, &page));
         }
         self.watcher.progress("fitting", 0, 1);
         let dates = store.latest_dates(&self.manifest, self.pipeline.window_days)?;
         let lines = stored::lines(store, &dates, |_| true)?;
-        let model = match model {
-            None if fits => self
-                .writer
-                .read_model::<Model>(&self.manifest)?
-                .filter(Model::is_whole),
-            model => model.filter(|_| fits),
-        };
         let (stops, given) = (&self.surveys.stops, &self.given);
         let fit = || -> Result<Option<Parameters>> {
-            let Some(model) = &model else {
+            let memory = match fits {
+                true => learned::sum_of_days(&self.writer, &self.manifest, |_| true)?,
+                false => None,
+            };
+            let Some(memory) = memory else {
                 return store.parameters();
             };
+            let learned = Learned::new(memory, given);
             let survey = (!stops.is_empty()).then(|| {
                 survey::analyse(
                     stops,
@@ -58,7 +60,7 @@ impl Night<'_> {
                     },
                 )
             });
-            let parameters = parameters::assemble(&dates, &lines, model, given, survey);
+            let parameters = parameters::assemble(&dates, &lines, &learned, given, survey);
             self.writer.write_json(PARAMETERS, &parameters)?;
             Ok(Some(parameters))
         };

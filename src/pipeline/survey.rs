@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    estimate::Prior,
+    estimate::DoorPrior,
     fit::{
         moments::Moments,
         survey::{FEWEST_TIMES, intervals},
@@ -61,8 +61,8 @@ impl Surveys {
     }
 
     /// The survey's means in place of the paper's, where it has enough times.
-    pub fn prior(&self) -> Prior {
-        let (times, paper) = (intervals(&self.stops), Prior::TABLE_6);
+    pub fn prior(&self) -> DoorPrior {
+        let (times, paper) = (intervals(&self.stops), DoorPrior::TABLE_6);
         let measured = |phase: Phase, elderly: Option<bool>| {
             let picked = times.iter().filter(|t| {
                 t.phase == phase
@@ -82,7 +82,7 @@ impl Surveys {
         let Some((first, later)) = first.zip(later) else {
             return paper;
         };
-        Prior {
+        DoorPrior {
             first_s: first.mean,
             later_s: later.mean,
             elderly_extra_s: measured(Phase::LaterAlighter, Some(true))

@@ -12,6 +12,7 @@ use crate::{
     error::Result,
     fit::moments::Moments,
     model::{
+        diagnostics::Diagnostics,
         flag::{Flag, Status},
         ids::*,
         notice::*,
@@ -46,6 +47,8 @@ pub struct Nightly {
     vehicles: Vec<VehicleView>,
     ride_checks: Vec<RideCheck>,
     evidence: Vec<&'static str>,
+    /// Of the last day shown.
+    diagnostics: Option<Diagnostics>,
 }
 
 #[derive(Serialize)]
@@ -224,6 +227,9 @@ impl Nightly {
                 .iter()
                 .map(|evidence| evidence.name())
                 .collect(),
+            diagnostics: dates
+                .last()
+                .and_then(|date| manifest.days.get(date)?.counts.diagnostics.clone()),
             kinds,
             fullest,
         })

@@ -2,6 +2,7 @@
 
 use super::feeds::Feeds;
 use crate::model::{
+    diagnostics::Diagnostics,
     flag::{Extent, FlagCode},
     notice::{Code, RowCounts},
     overhang::Overhang,
@@ -22,7 +23,7 @@ pub struct Manifest {
     #[serde(default)]
     pub withdrawn: BTreeMap<ServiceDate, Vec<Part>>,
     pub days: BTreeMap<ServiceDate, DayEntry>,
-    /// Numbers the current model file; 0 before the first.
+    /// Numbers the one model file of an older store. It is 0 once its days have statistics of their own.
     pub model: u64,
     /// A digest of the pipeline file's settings at the last run.
     pub pipeline: String,
@@ -94,6 +95,9 @@ pub struct DayEntry {
     pub timetable_kept: bool,
     #[serde(default)]
     pub is_holiday: bool,
+    /// The file of what the estimator learned from this day.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub statistics: Option<String>,
     pub counts: DayCounts,
 }
 
@@ -109,9 +113,12 @@ pub struct DayCounts {
     #[serde(default)]
     pub rows_not_needed: u64,
     pub notices: BTreeMap<Code, u64>,
-    /// What matching found doubtful. The flags say it in words.
+    /// What matching and the estimator found doubtful. The flags say it in words.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub doubts: BTreeMap<FlagCode, Extent>,
+    /// Of a sum of days, the last one's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub diagnostics: Option<Diagnostics>,
 }
 
 impl FileEntry {
@@ -151,6 +158,7 @@ impl DayCounts {
         self.taps += other.taps;
         self.taps_matched += other.taps_matched;
         self.riders += other.riders;
+        self.diagnostics = other.diagnostics.clone().or(self.diagnostics.take());
         self.rows += other.rows;
         self.rows_not_needed += other.rows_not_needed;
         other

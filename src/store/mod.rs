@@ -6,10 +6,11 @@ mod flags;
 mod journal;
 mod json;
 pub mod manifest;
+mod statistics;
 mod views;
 mod writer;
 
-pub use writer::{Access, Writer};
+pub use writer::{Access, DayFiles, Writer};
 
 use crate::{
     error::{Error, Result, listing, what_is_near},

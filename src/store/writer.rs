@@ -36,7 +36,7 @@ pub enum Access {
 
 pub struct Writer {
     pub store: Store,
-    scratch: PathBuf,
+    pub(super) scratch: PathBuf,
     /// The operating system releases it however the process ends.
     _run_lock: File,
 }
@@ -199,8 +199,14 @@ impl Writer {
         {
             files::remove(&self.store.kept_path(file))?;
         }
+        for (date, day) in &before.days {
+            let kept = after.days.get(date).and_then(|day| day.statistics.as_ref());
+            if let Some(name) = day.statistics.as_ref().filter(|&name| Some(name) != kept) {
+                files::remove(&self.statistics_path(name))?;
+            }
+        }
         if before.model != after.model {
-            files::remove(&self.model_path(before.model))?;
+            files::remove(&self.store.state(&format!("model-{}.json", before.model)))?;
         }
         Ok(())
     }
@@ -297,22 +303,6 @@ impl Writer {
         Pending::write(&self.scratch, self.store.kept_path(file), copy)?.commit()
     }
 
-    fn model_path(&self, number: u64) -> PathBuf {
-        self.store.state(&format!("model-{number}.json"))
-    }
-
-    pub fn read_model<M: serde::de::DeserializeOwned>(
-        &self,
-        manifest: &Manifest,
-    ) -> Result<Option<M>> {
-        files::read_json(&self.model_path(manifest.model))
-    }
-
-    /// It becomes the store's model when the manifest names that number.
-    pub fn write_model(&self, number: u64, model: &impl serde::Serialize) -> Result<()> {
-        self.prepare_json(self.model_path(number), model)?.commit()
-    }
-
     fn card_rides_path(&self, date: ServiceDate) -> PathBuf {
         self.store.state(&format!("cards/{date}.parquet"))
     }
@@ -366,6 +356,7 @@ impl Writer {
             job(self, file(RideEstimate::NAME), &results.rides, ran),
             job(self, file(TripEstimate::NAME), &results.trips, ran),
             job(self, file(StopTotal::NAME), &results.stop_totals, ran),
+            job(self, file(RouteTotal::NAME), &results.route_totals, ran),
             job(self, file(VehicleDay::NAME), vehicles, ran),
             job(
                 self,

@@ -7,8 +7,8 @@ use crate::model::{
 };
 use rand::RngExt;
 
-/// Of the people; cash riders bring companions as card riders do, and companions never tap.
-const CARD_HOLDERS: f64 = 0.87;
+/// The usual share of people with a card. Cash riders bring companions as they do, and companions never tap.
+pub const USUAL_CARDHOLDERS: f64 = 0.87;
 /// Taps that one person makes on a weekday, on average.
 const TAPS_A_PERSON: f64 = 0.67;
 
@@ -63,6 +63,7 @@ impl Person {
         places: &[Place],
         route: u32,
         taps_a_day: f64,
+        cardholders: f64,
     ) -> Vec<Self> {
         let person = |serial: u64| {
             let (commutes, home) = (
@@ -71,7 +72,7 @@ impl Person {
             );
             Self {
                 card: rng
-                    .random_bool(CARD_HOLDERS)
+                    .random_bool(cardholders)
                     .then_some(7_300_000_000_000_000 + u64::from(route) * 1_000_003 + serial * 7),
                 elderly: rng.random_bool(if commutes { 0.06 } else { 0.45 }),
                 usual: errand(rng, places, home),

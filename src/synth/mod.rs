@@ -15,6 +15,7 @@ use crate::{
 };
 use encoding_rs::SHIFT_JIS;
 use flate2::{Compression, write::GzEncoder};
+pub use habits::USUAL_CARDHOLDERS;
 use rayon::prelude::*;
 pub use shapes::Shape;
 use std::{fs, io::Write, path::Path};
@@ -29,6 +30,8 @@ pub struct Request {
     pub days: u16,
     pub taps_a_day: u32,
     pub start: ServiceDate,
+    /// The share of people who have a card.
+    pub cardholders: f64,
     pub seed: u64,
     pub shape: Shape,
 }
@@ -91,7 +94,7 @@ pub fn generate(folder: &Path, request: &Request) -> Result<Truth> {
     for block in numbers.chunks(ROUTES_A_BLOCK) {
         let routes: Vec<_> = block
             .par_iter()
-            .map(|&number| Route::new(request.seed, number, taps_a_route))
+            .map(|&number| Route::new(request.seed, number, taps_a_route, request.cardholders))
             .collect();
         for rows in routes.par_iter().map(feed::rows).collect::<Vec<_>>() {
             for ((table, _), rows) in feed::ROUTE_TABLES.iter().zip(rows) {
@@ -187,7 +190,7 @@ fn pipeline(shape: Shape, truth: &Truth) -> String {
     if !shape.has_entry_door() {
         let share = (truth.taps as f64 / truth.riders.max(1) as f64).max(0.01);
         text += "# These logs cannot show the riders who do not tap, so the operator has to know their share.\n";
-        text += &format!("tapped_share = {share:.2}\n");
+        text += &format!("tapped_share = {share:.3}\n");
     }
     for (format, folder) in shape.source().into_iter().chain([("tap-log", "taps")]) {
         text += &format!("\n[[source]]\nformat = \"{format}\"\npath = \"{folder}\"\n");

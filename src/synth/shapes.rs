@@ -15,6 +15,9 @@ pub enum Shape {
     OwnNames,
     MixedFleet,
     Pings,
+    ExitDoor,
+    Dwell,
+    Departures,
     PassingTimes,
     GtfsRealtime,
     TapsOnly,
@@ -28,9 +31,13 @@ impl Shape {
     /// The format of its vehicle log in a pipeline file, and that log's folder.
     pub fn source(self) -> Option<(&'static str, &'static str)> {
         match self {
-            Self::Events | Self::Duties | Self::OwnNames | Self::MixedFleet => {
-                Some(("door-log", "doors"))
-            }
+            Self::Events
+            | Self::Duties
+            | Self::OwnNames
+            | Self::MixedFleet
+            | Self::ExitDoor
+            | Self::Dwell
+            | Self::Departures => Some(("door-log", "doors")),
             Self::StopRows | Self::DoorSeconds | Self::PassingTimes => Some(("stop-log", "stops")),
             Self::Pings => Some(("positions", "positions")),
             Self::GtfsRealtime => Some(("gtfs-realtime", "positions")),
@@ -41,14 +48,21 @@ impl Shape {
     pub fn has_entry_door(self) -> bool {
         !matches!(
             self,
-            Self::PassingTimes | Self::GtfsRealtime | Self::TapsOnly
+            Self::ExitDoor
+                | Self::Dwell
+                | Self::Departures
+                | Self::PassingTimes
+                | Self::GtfsRealtime
+                | Self::TapsOnly
         )
     }
 
     /// `None` where the vehicle log is no table.
     pub fn log_header(self) -> Option<String> {
         let columns = match self {
-            Self::Events | Self::MixedFleet => format!("{VISIT_COLUMNS},{EVENT_COLUMNS}"),
+            Self::Events | Self::MixedFleet | Self::ExitDoor | Self::Dwell | Self::Departures => {
+                format!("{VISIT_COLUMNS},{EVENT_COLUMNS}")
+            }
             Self::Duties => {
                 format!("営業日,車番,乗務員コード,系統番号,仕業,標柱コード,{EVENT_COLUMNS}")
             }
@@ -87,7 +101,11 @@ impl Shape {
             match self.time_cells(recorded) {
                 Some(times) => rows += &format!("{visit},{times}\r\n"),
                 None => {
-                    for &(time_s, event) in &recorded.events {
+                    for &(time_s, event) in recorded
+                        .events
+                        .iter()
+                        .filter(|(_, event)| self.logs(*event, recorded))
+                    {
                         rows += &format!(
                             "{visit},{},{}\r\n",
                             self.event_cells(route, event),
@@ -98,6 +116,16 @@ impl Shape {
             }
         }
         rows
+    }
+
+    fn logs(self, event: Event, recorded: &Recorded) -> bool {
+        match (self, event) {
+            (Self::ExitDoor, Event::Open(door) | Event::Close(door)) => door == Door::Exit,
+            (Self::Dwell | Self::Departures, Event::Open(_) | Event::Close(_)) => false,
+            // A last stop has no departure, so its arrival stands for it.
+            (Self::Departures, Event::Arrive) => recorded.first(Event::Depart).is_none(),
+            _ => true,
+        }
     }
 
     fn visit_cells(self, route: &Route, recorded: &Recorded) -> String {

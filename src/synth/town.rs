@@ -40,7 +40,7 @@ pub fn normal(rng: &mut Stream, mean: f64, sd: f64) -> f64 {
 }
 
 impl Route {
-    pub fn new(seed: u64, number: u32, taps_a_day: f64) -> Self {
+    pub fn new(seed: u64, number: u32, taps_a_day: f64, cardholders: f64) -> Self {
         let rng = &mut stream(seed, &[1, number.into()]);
         let station = number / ROUTES_A_STATION;
         let (mut east_m, mut north_m) = (
@@ -73,7 +73,7 @@ impl Route {
                 signal: rng.random_bool(0.3),
             });
         }
-        let people = Person::population(rng, &places, number, taps_a_day);
+        let people = Person::population(rng, &places, number, taps_a_day, cardholders);
         Self {
             number,
             places,

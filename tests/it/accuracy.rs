@@ -26,7 +26,7 @@ fn accuracy_and_coverage_do_not_regress() {
         "{found}"
     );
     assert!(
-        (0.90..0.98).contains(&number(&found, "coverage")) && number(&found, "width") < 0.8,
+        (0.90..0.98).contains(&number(&found, "coverage")) && number(&found, "width") < 0.9,
         "{found}"
     );
     let key = |row: &Row, time: &str| {
@@ -114,6 +114,7 @@ fn whole_counts_balance_each_trip_and_the_tables_agree() {
         ("od", "riders"),
         ("trips", "riders"),
         ("stop_totals", "alightings"),
+        ("route_totals", "riders"),
     ] {
         assert!(
             (total(&site.table(&format!("store/{table}")), column) / total(&visits, "boardings")

@@ -11,6 +11,7 @@ mod formats;
 mod init;
 mod joining;
 mod keeping;
+mod learning;
 mod limits;
 mod logs;
 mod mistakes;

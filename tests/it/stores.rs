@@ -67,6 +67,23 @@ fn a_version_1_model_estimates_a_new_day() {
 }
 
 #[test]
+fn a_version_1_model_is_learned_again_without_changing_its_days() {
+    for options in ["", " --fixed-parameters"] {
+        let site = version_1();
+        let day = site.path("store/alightings/service_date=2025-04-15/part-0.parquet");
+        let before = std::fs::read(&day).unwrap();
+        let doors = format!("{DOOR_HEADER}{}", trip("T1", EIGHT, "ABCD"));
+        site.write("doors/2.csv", doors.replace("04-15", "04-16"));
+        site.alight(&format!("run pipeline.toml --store store{options}"))
+            .ok();
+        let manifest = site.json("store/_state/manifest.json");
+        assert!(manifest["days"]["2025-04-15"]["statistics"].is_string());
+        assert!(manifest["days"]["2025-04-16"].is_object());
+        assert_eq!(std::fs::read(&day).unwrap(), before);
+    }
+}
+
+#[test]
 fn a_newer_store_is_refused_by_name_and_left_alone() {
     let site = version_1();
     site.edit(

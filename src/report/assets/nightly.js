@@ -61,6 +61,7 @@ function drawFits(parent, data) {
 
 /** @param {Element} parent @param {Nightly} data */
 function drawQuality(parent, data) {
+  if (data.diagnostics) drawDiagnostics(parent, data.diagnostics, data.dates[data.dates.length - 1]);
   table(block(parent, t("notices")), ["what", "severity", "count", "last_day", "example"], data.notices.map((own) => (
     [`${known(own.code)} (${own.code})`, known(own.severity), [own.count, 0], [own.last_day, 0], own.example])));
   const [tapped, timed] = [data.history.filter((day) => day.taps > 0), data.vehicles.filter((bus) => bus.offset_s !== null)];
@@ -79,6 +80,30 @@ function drawQuality(parent, data) {
     faulty.slice(0, 15).map((bus) => [bus.id, [bus.trips, 0], [bus.dead_switch_trips, 0], [bus.offset_s, 0], [bus.taps, 0]]));
   table(block(parent, t("ride_checks"), t("ride_checks_note")), ["route", "direction", "riders_a_day", "doubtful", "stops"], data.ride_checks.map((own) => (
     [shortened(routeLabel(data, own.route_id), 44), String(own.direction_id), [own.riders_a_day, 0], [own.doubtful_riders_a_day, 0], own.stops.map((id) => stopName(data, id)).join(", ")])));
+}
+
+/** @param {Element} parent @param {Diagnostics} checks @param {string} date */
+function drawDiagnostics(parent, checks, date) {
+  const { convergence, door_times: doors, doors_and_cards: cards } = checks;
+  const inPercent = (/** @type {number} */ share) => `${figure(100 * share, 1)}%`;
+  const rows = [
+    [t("check_convergence"), t(convergence.converged ? "converged_in" : "not_converged_in", convergence.rounds), t("should_converge")],
+    [t("check_bounds"), checks.parameters_at_bound.map((name) => known(`bound_${name}`)).join(", ") || t("no_bound"), t("no_bound")],
+  ];
+  if (doors) {
+    rows.push([t("check_too_short"), inPercent(doors.too_short_share), t("about", "5%")]);
+    rows.push([t("check_too_long"), inPercent(doors.too_long_share), t("about", "5%")]);
+    rows.push([t("check_held"), inPercent(doors.held_share), t("under", "60%")]);
+  }
+  if (cards) {
+    rows.push([t("check_doors_on_cards"), inPercent(cards.doors_predict_cards.found), t("above_chance", inPercent(cards.doors_predict_cards.by_chance))]);
+    rows.push([t("check_cards_on_doors"), inPercent(cards.cards_predict_doors.found), t("above_chance", inPercent(cards.cards_predict_doors.by_chance))]);
+  }
+  table(block(parent, t("diagnostics", date), t("diagnostics_note")), ["what", "value", "should_be"], rows);
+  if (doors) {
+    table(block(parent, t("door_bands"), t("door_bands_note")), ["predicted_s", "seen_s", "openings"],
+      doors.bands.map((band) => [[band.predicted_s, 1], [band.observed_s, 1], [band.openings, 0]]));
+  }
 }
 
 /** @param {Element} main @param {Nightly} data @param {Status} status */

@@ -23,7 +23,15 @@ interface ChartDay { kind: number; date: string; trips: number[][] }
 interface Detail { cells: number[][]; flows: number[][]; systematic: number[]; evidence: number[][]; days: ChartDay[] }
 interface Line { route: string; name: string; direction: number; riders_a_day: number; stops: string[]; detail: Detail | null }
 interface Choice { route: string; direction: number; kind: number; from: number; to: number }
+interface Agreement { found: number; by_chance: number }
+interface Diagnostics {
+  convergence: { converged: boolean; rounds: number };
+  parameters_at_bound: string[];
+  door_times: { too_short_share: number; too_long_share: number; held_share: number; bands: { openings: number; predicted_s: number; observed_s: number }[] } | null;
+  doors_and_cards: { doors_predict_cards: Agreement; cards_predict_doors: Agreement } | null;
+}
 interface Nightly {
+  diagnostics: Diagnostics | null;
   dates: string[]; kinds: number[]; lines: Line[]; evidence: string[]; fits: FitView[];
   stops: Record<string, [name: string, latitude: number | null, longitude: number | null]>;
   history: { date: string; riders: number; taps: number; taps_matched: number }[];

@@ -1,0 +1,204 @@
+//! The last pass over a night's trips, which gives each day its tables, diagnostics and statistics.
+
+use super::{
+    Method,
+    estimator::{Estimator, Settled, TRIPS_A_TASK},
+    inference::Inference,
+    learning::{
+        diagnostics::{Checks, parameters_at_bound},
+        memory::Memory,
+        statistics::{FleetStatistics, Statistics},
+        total::Total,
+    },
+    network::StopMap,
+    parameters::{Given, Round},
+    prior::destinations::Destinations,
+    results::{baseline, outcome::Outcome, tables::DayTables},
+    sums::Additive,
+    trip::ThroughTrip,
+};
+use crate::model::{day::Day, diagnostics::Diagnostics, results::DayResults};
+use rayon::prelude::*;
+
+/// Outcomes are large, so only this many trips' are in memory at once.
+const TRIPS_A_BLOCK: usize = 4 * TRIPS_A_TASK;
+
+pub struct DayEstimate {
+    pub results: DayResults,
+    pub diagnostics: Diagnostics,
+    /// What this day alone shows (eq. 19).
+    pub memory: Memory,
+}
+
+/// What the last pass needs for one day.
+struct Pass<'a> {
+    day: &'a Day,
+    round: &'a Round<'a>,
+    map: &'a StopMap,
+
+    given: &'a Given,
+    method: Method,
+}
+
+#[derive(Default)]
+struct Workspace {
+    inference: Inference,
+    prior: Destinations,
+}
+
+impl Settled<'_> {
+    /// `None` while no tap has been seen.
+    pub fn tapped_share(&self) -> Option<f64> {
+        let fleet = &self.estimator.parameters.fleet;
+        let has_taps = fleet.has_seen_taps
+            || self
+                .estimator
+                .trips
+                .iter()
+                .any(|trip| !trip.taps.is_empty());
+        has_taps.then(|| fleet.untapped.overall_tapped_share())
+    }
+
+    /// Each day's own statistics (eq. 19).
+    pub fn memories(&self) -> Vec<Memory> {
+        let Estimator {
+            trips,
+            trips_of_day,
+            parameters,
+            network,
+            ..
+        } = &self.estimator;
+        let of_days = trips_of_day
+            .par_iter()
+            .zip(&self.findings)
+            .map(|(range, findings)| {
+                let trips = &trips[range.clone()];
+                Memory::of_day(
+                    trips,
+                    &Statistics::gather(trips, findings, parameters, network),
+                    network,
+                )
+            });
+        of_days.collect()
+    }
+
+    /// Hands each day's number and estimate to `finish`, in parallel.
+    pub fn conclude<T: Send>(
+        mut self,
+        method: Method,
+        finish: impl Fn(usize, DayEstimate) -> T + Sync,
+    ) -> Vec<T> {
+        let memories = self.memories();
+        let seen = self.all_fleet_statistics();
+        let mut trips = std::mem::take(&mut self.estimator.trips);
+        let estimator = &self.estimator;
+        let round = Round::new(
+            &estimator.parameters,
+            &estimator.surroundings,
+            &estimator.tilts,
+        );
+        let mut later = &mut trips[..];
+        let mut of_days = Vec::new();
+        for range in &estimator.trips_of_day {
+            of_days.push(later.split_off_mut(..range.len()).unwrap_or_default());
+        }
+        let conclude_day = |(number, (trips, memory)): (usize, (&mut [ThroughTrip], Memory))| {
+            let pass = Pass {
+                day: &estimator.days[number],
+                round: &round,
+                map: &estimator.map,
+                given: &estimator.given,
+                method,
+            };
+            let (results, checks) = pass.tabulate(trips);
+            let fleet = &estimator.parameters.fleet;
+            let riders_under_tilt = Total::of(trips, fleet).required;
+            let diagnostics = Diagnostics {
+                convergence: self.convergence,
+                parameters_at_bound: parameters_at_bound(
+                    fleet,
+                    &seen,
+                    estimator.tilts[number],
+                    riders_under_tilt,
+                ),
+                door_times: checks.door_times(),
+                doors_and_cards: checks.doors_and_cards(),
+            };
+            finish(
+                number,
+                DayEstimate {
+                    results,
+                    diagnostics,
+                    memory,
+                },
+            )
+        };
+        of_days
+            .into_par_iter()
+            .zip(memories)
+            .enumerate()
+            .map(conclude_day)
+            .collect()
+    }
+
+    fn all_fleet_statistics(&self) -> FleetStatistics {
+        let mut all = self.estimator.past.fleet.clone();
+        for of_day in &self.findings {
+            all.add_all(&of_day.fleet);
+        }
+        all
+    }
+}
+
+impl Pass<'_> {
+    /// One block is tabulated while the next is inferred.
+    fn tabulate(&self, trips: &mut [ThroughTrip]) -> (DayResults, Checks) {
+        let mut tables = DayTables::new(self.day, self.round.parameters, self.method);
+        let mut checks = Checks::default();
+        let mut add_block = |block: &[ThroughTrip], outcomes: &[(Outcome, Checks)]| {
+            for (trip, (outcome, of_trip)) in block.iter().zip(outcomes) {
+                tables.add(trip, outcome);
+                checks.add_all(of_trip);
+            }
+        };
+        let mut done: &[ThroughTrip] = &[];
+        let mut outcomes = Vec::new();
+        for block in trips.chunks_mut(TRIPS_A_BLOCK) {
+            let infer = || {
+                let tasks = block.par_iter_mut().with_min_len(TRIPS_A_TASK / 4);
+                tasks
+                    .map_init(Workspace::default, |workspace, trip| {
+                        self.conclude_trip(trip, workspace)
+                    })
+                    .collect()
+            };
+            ((), outcomes) = rayon::join(|| add_block(done, &outcomes), infer);
+            done = block;
+        }
+        add_block(done, &outcomes);
+        (tables.finish(), checks)
+    }
+
+    fn conclude_trip(
+        &self,
+        trip: &mut ThroughTrip,
+        workspace: &mut Workspace,
+    ) -> (Outcome, Checks) {
+        let mut checks = Checks::default();
+        let inference = &mut workspace.inference;
+        inference.infer(trip, self.round, |call, posterior| {
+            checks.check_door_time(call, posterior, &self.round.parameters.fleet);
+        });
+        checks.check_cards(trip, inference, self.round, &mut workspace.prior);
+        if self.method == Method::Joint {
+            return (Outcome::of(trip, self.day, inference, self.round), checks);
+        }
+        let mut outcome = Outcome::certain(trip, self.day);
+        if self.method == Method::Inversion {
+            baseline::invert_door_times(trip, &self.given.timing, &mut outcome);
+        } else {
+            baseline::chain_cards(trip, self.map, &mut outcome);
+        }
+        (outcome, checks)
+    }
+}

@@ -1,0 +1,8 @@
+//! From a trip's posterior to the rows of the store's tables.
+
+pub mod baseline;
+pub mod flows;
+pub mod outcome;
+pub mod tables;
+pub mod totals;
+pub mod whole;
