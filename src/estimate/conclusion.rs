@@ -14,10 +14,11 @@ use super::{
     parameters::{Given, Round},
     prior::destinations::Destinations,
     results::{baseline, outcome::Outcome, tables::DayTables},
+    settings::FEWEST_TO_JUDGE,
     sums::Additive,
-    trip::ThroughTrip,
+    trip::{BoardingSource, ThroughTrip},
 };
-use crate::model::{day::Day, diagnostics::Diagnostics, results::DayResults};
+use crate::model::{day::Day, diagnostics::Diagnostics, parameters::tidy, results::DayResults};
 use rayon::prelude::*;
 
 /// Outcomes are large, so only this many trips' are in memory at once.
@@ -113,7 +114,15 @@ impl Settled<'_> {
             let (results, checks) = pass.tabulate(trips);
             let fleet = &estimator.parameters.fleet;
             let riders_under_tilt = Total::of(trips, fleet).required;
+            let with_entry_door = trips
+                .iter()
+                .filter(|trip| trip.boardings_from == BoardingSource::EntryDoor)
+                .count();
+            let doors_check_share = fleet.share_is_given
+                && 2 * with_entry_door > trips.len()
+                && riders_under_tilt >= FEWEST_TO_JUDGE;
             let diagnostics = Diagnostics {
+                untapped_factor: doors_check_share.then(|| tidy(estimator.tilts[number].exp())),
                 convergence: self.convergence,
                 parameters_at_bound: parameters_at_bound(
                     fleet,

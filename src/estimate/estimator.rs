@@ -139,7 +139,7 @@ impl<'a> Estimator<'a> {
         })
     }
 
-    /// Infers with the parameters that the stored days give, and leaves them as they are.
+    /// Infers without learning from doors or cards. Only the boarding rates have seen the days in hand.
     pub fn apply(self) -> Settled<'a> {
         self.iterate(|_, _, _| {})
     }

@@ -88,6 +88,10 @@ pub const LEAST_BOARDINGS_A_VISIT: f64 = 0.02;
 pub const STOP_RATE_VISITS: f64 = 4.0;
 /// Untapped riders at one visit are fewer than this, which is more than a bus holds. [judged]
 pub const MOST_UNTAPPED: usize = 120;
+/// A possible rider gets a place in eq. 18 from this probability of existing. Later rounds add places
+/// only from the second, since that makes a trip start again. [judged]
+pub const WORTH_A_PLACE: f64 = 0.01;
+pub const MISSES_A_PLACE: f64 = 0.05;
 
 // ---- The door that riders leave by (eq. 7–9) ----
 
@@ -107,6 +111,8 @@ pub const HALT_BEYOND_DOORS_S: f64 = 2.0;
 /// Seconds: the prior sd of each `Term`. Those that no table measures are held near zero. [judged]
 pub const DOOR_TERM_SDS_S: [f64; TERMS] =
     [3.0, 2.0, 1.0, 0.6, 0.1, 0.3, 0.2, 0.1, 1.5, 1.0, 0.5, 0.7];
+/// Seconds: the prior sd of a term that the logs cannot tell from another. [judged]
+pub const HELD_STILL_SD_S: f64 = 0.01;
 /// Riders from which a group stands ready at the door. [Suzuki, table 3]
 pub const READY_GROUP: usize = 3;
 /// Riders beyond which a queue may move at another pace. [judged]
@@ -244,7 +250,9 @@ pub const SAME_DESTINATION_M: f32 = 150.0;
 pub const HABIT_STRENGTH: f32 = 0.8;
 /// n such rides count as n to the power of 1 less this, since they share their errors. [simulated days only]
 pub const HABIT_DISCOUNT: f32 = 0.3;
-/// The same chance for the ride in hand, which is learned. [start]
+/// A ride's less likely ends are not stored for its card's other days. [judged]
+pub const LEAST_KEPT_PROBABILITY: f32 = 0.03;
+/// `HABIT_STRENGTH` for the ride in hand, which is learned. [start]
 pub const USUAL_HABIT_SHARE: f64 = 0.7;
 
 // ---- Counters (eq. 14) ----
@@ -267,7 +275,7 @@ pub const KEPT_EACH_DAY: f64 = 0.98;
 pub const PRIOR_WEIGHT: f64 = 30.0;
 /// No learned chance goes higher, so that nothing is ever ruled out. [judged]
 pub const SUREST_CHANCE: f64 = 0.99;
-/// What a visit with an inferred count tells about eq. 8, against one with a counted number. [judged]
+/// The weight of a visit in eq. 23, since its count is nearly always inferred, and so tells less. [judged]
 pub const INFERRED_COUNT_WORTH: f64 = 0.3;
 /// The variance of what eq. 12 gets wrong about one stop's log-attraction. [simulated days only]
 pub const CARD_MISFIT_VARIANCE: f64 = 0.5;
@@ -322,6 +330,9 @@ pub const LENGTH_DAMPING: f64 = 0.15;
 
 // ---- Intervals (eq. 29–32) ----
 
+/// In eq. 28 no count gets more than this many times the variance that propagation or independent
+/// riders give it. Widening factors feed each other where the model does not fit. [judged]
+pub const MOST_WIDENING: f64 = 4.0;
 /// What the model's misfit adds to a count's variance, as a share of it, for each expected rider. [held out]
 pub const CROWD_MISFIT: f64 = 0.017;
 /// The same at a last stop, which collects the errors of the whole trip, and the limit of that share. [held out]
@@ -336,8 +347,10 @@ pub const FEWEST_OPENINGS: f64 = 30.0;
 /// Openings, or riders, from which a parameter at its limit is reported. [judged]
 pub const FEWEST_TO_JUDGE: f64 = 200.0;
 
-// ---- The baselines (eq. 36) ----
+// ---- Flows and the baselines (eq. 35, 36) ----
 
+/// Riders. Smaller flows are gathered into lumps of this size, which keeps the table small. [judged]
+pub const SMALLEST_FLOW: f64 = 0.03;
 /// Metres: the longest walk to the next boarding that chaining accepts. The usual choice. [judged]
 pub const CHAINING_WALK_M: f32 = 400.0;
 /// Seconds. Inversion takes a door that is open for longer as held. [judged]

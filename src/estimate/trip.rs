@@ -67,6 +67,7 @@ pub struct Call {
     /// The whole trip was counted and balances, which miscounts seldom do.
     pub count_is_exact: bool,
     pub boardings_are_counted: bool,
+    pub has_tap_offs: bool,
     pub tapped: u32,
     /// Riders who were counted on, and did not tap.
     pub counted_untapped: u32,
@@ -174,10 +175,11 @@ impl ThroughTrip {
         };
         // Where doors are logged, a bus that neither opens them nor takes a fare has no rider.
         let is_empty = facts.logs_doors && !trips.iter().any(opens_a_door);
-        let has_no_untapped = facts.all_tap && (!trips[0].fares_missing || is_empty);
+
         let mut previous = None;
         for trip in trips {
             let route_stops = &numbers.route_stops[through.calls.len()..];
+            let has_no_untapped = facts.all_tap && (!trip.fares_missing || is_empty);
             through.add_taps(trip);
             through.add_calls(trip, previous, route_stops, has_no_untapped, facts);
             previous = trip.visits.last();
@@ -196,7 +198,10 @@ impl ThroughTrip {
         for ride in &trip.rides {
             self.taps.push(Tap {
                 origin: first_call + ride.origin,
-                destination: ride.destination.map(|visit| first_call + visit),
+                destination: ride
+                    .destination
+                    .filter(|&visit| visit > ride.origin)
+                    .map(|visit| first_call + visit),
                 riders: ride.riders,
                 elderly: ride.elderly,
                 card: None,
@@ -255,6 +260,7 @@ impl ThroughTrip {
                 entry,
                 counted_off: visit.counted_off,
                 count_is_exact: false,
+                has_tap_offs: false,
                 boardings_are_counted: visit.counted_on.is_some(),
                 tapped,
                 counted_untapped,
@@ -273,6 +279,7 @@ impl ThroughTrip {
     fn open_where_riders_tapped_off(&mut self) {
         for destination in self.taps.iter().filter_map(|tap| tap.destination) {
             let call = &mut self.calls[destination];
+            call.has_tap_offs = true;
             if !call.can_alight {
                 call.can_alight = true;
                 call.exit = Exit::Unknown;

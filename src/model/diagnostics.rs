@@ -7,6 +7,14 @@ use serde::{Deserialize, Serialize};
 const FEWEST_TO_FLAG: u64 = 200;
 /// A sound model leaves a tenth of the door times outside their 90% intervals. This is three times that.
 const MOST_TIMES_OUTSIDE: f64 = 0.3;
+/// Weak evidence lands on either side of chance, so a flag needs less than this share of it.
+const CLEARLY_UNDER_CHANCE: f64 = 0.95;
+/// With weak doors their likeliest stop is just the usual one, so the check of the cards on it needs more room.
+const FAR_UNDER_CHANCE: f64 = 0.75;
+/// Rounds that end with fewer riders than this share still moving have missed their test by too little to matter.
+const MOST_CHANGE: f64 = 0.005;
+/// On simulated days, a share that is wrong by a tenth of the riders makes the factor about this far from 1.
+const USUAL_UNTAPPED_FACTORS: std::ops::Range<f64> = 0.7..1.4;
 /// Where most doors seem held, the model has given up on reading their times.
 const MOST_HELD: f64 = 0.6;
 
@@ -14,6 +22,9 @@ const MOST_HELD: f64 = 0.6;
 pub struct Diagnostics {
     pub convergence: Convergence,
     pub parameters_at_bound: Vec<Bound>,
+    /// How much likelier each untapped rider had to be made, for the entry doors to give the total that
+    /// `tapped_share` asks for. It should be near 1. Absent without both.
+    pub untapped_factor: Option<f64>,
     /// Absent where no door or dwell is timed.
     pub door_times: Option<DoorTimeCheck>,
     /// Absent without both doors and cards.
@@ -87,7 +98,7 @@ impl Diagnostics {
             part: (share * whole as f64).round() as u64,
             whole,
         };
-        if !self.convergence.converged {
+        if !self.convergence.converged && self.convergence.last_change > MOST_CHANGE {
             doubts.push((
                 FlagCode::NotConverged,
                 Extent::new(self.convergence.rounds as usize, 0),
@@ -98,6 +109,12 @@ impl Diagnostics {
                 FlagCode::ParameterAtBound,
                 Extent::new(self.parameters_at_bound.len(), 0),
             ));
+        }
+        if self
+            .untapped_factor
+            .is_some_and(|factor| !USUAL_UNTAPPED_FACTORS.contains(&factor))
+        {
+            doubts.push((FlagCode::TappedShareDisagrees, Extent::default()));
         }
         if let Some(check) = self
             .door_times
@@ -118,8 +135,10 @@ impl Diagnostics {
             .as_ref()
             .filter(|check| check.rides >= FEWEST_TO_FLAG)
         {
-            let both_ways = [check.doors_predict_cards, check.cards_predict_doors];
-            if both_ways.iter().any(|way| way.found < way.by_chance) {
+            let is_under = |way: Agreement, share: f64| way.found < share * way.by_chance;
+            if is_under(check.doors_predict_cards, CLEARLY_UNDER_CHANCE)
+                || is_under(check.cards_predict_doors, FAR_UNDER_CHANCE)
+            {
                 doubts.push((
                     FlagCode::DoorsAndCardsDisagree,
                     Extent {

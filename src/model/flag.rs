@@ -180,6 +180,11 @@ flags! {
          door and event each code stands for.",
         "パラメータが現実にはない限界値に達しました。利用者数や降車停留所が大きくずれている可能性があります。\
          summary.json の `diagnostics` に名前があります。`tapped_share` と、扉・イベントのコードの対応を確認してください。";
+    TappedShareDisagrees:
+        "the entry doors show clearly more or fewer riders than `tapped_share` gives. Riders follow \
+         that key, so they may be a tenth or more off. Check it, or remove it to let alight estimate it.",
+        "乗車扉の記録が示す人数が、`tapped_share` から求めた人数と大きく異なります。利用者数はこの設定に従うため、\
+         1 割以上ずれている可能性があります。値を確認するか、設定を削除して推定させてください。";
     DoorTimesMisfit:
         "{percent}% of {whole} door times do not fit the riders predicted for them. Alightings are \
          less sure than usual, and may be biased. Check the unit of the door \

@@ -178,11 +178,11 @@ fn a_share_that_the_doors_rule_out_is_flagged() {
     site.edit(
         "dumps/pipeline.toml",
         "timezone",
-        "tapped_share = 0.5\ntimezone",
+        "tapped_share = 0.95\ntimezone",
     );
     let summary = nights(&site, "store", [7]);
     assert!(
-        flags(&summary).contains(&"doors_and_cards_disagree"),
+        flags(&summary).contains(&"tapped_share_disagrees"),
         "{summary}"
     );
 }

@@ -87,7 +87,7 @@ impl DoorPrior {
         if channel == Channel::ExitDoor {
             guesses[Term::LaterAlighter as usize].sd = self.later_sd_s;
             // This door shows only the sum of the first alighter and the margin, so one is held still.
-            guesses[Term::FirstAlighter as usize].sd = 0.01;
+            guesses[Term::FirstAlighter as usize].sd = settings::HELD_STILL_SD_S;
         }
         guesses
     }

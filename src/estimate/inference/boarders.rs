@@ -8,14 +8,10 @@ use crate::estimate::{
     },
     parameters::Round,
     prior::untapped::Demand,
+    settings::{MISSES_A_PLACE, WORTH_A_PLACE},
     trip::{Call, ThroughTrip},
 };
 use std::ops::Range;
-
-/// A possible rider gets a place in the inference from this probability of existing.
-const WORTH_A_PLACE: f64 = 0.01;
-/// Later rounds add places only from this probability, since that makes a trip start again.
-const MISSES_A_PLACE: f64 = 0.05;
 
 #[derive(Default)]
 pub struct BoardingFactors {

@@ -299,7 +299,7 @@ impl ExitPosterior<'_> {
     }
 }
 
-/// What a timed exit door rules out, whatever else is known.
+/// What a timed exit door rules out, whatever the prior says: the limit under eq. 17.
 fn most_alighters(call: &Call) -> f64 {
     match call.exit {
         // At the last stop riders may also leave by the entry door.
@@ -307,7 +307,7 @@ fn most_alighters(call: &Call) -> f64 {
             channel: Channel::ExitDoor,
             seconds: Some(seconds),
             ..
-        } if call.counted_off.is_none() && call.role != Role::Last => {
+        } if call.counted_off.is_none() && !call.has_tap_offs && call.role != Role::Last => {
             READY_GROUP as f64 + f64::from(seconds) / QUICKEST_ALIGHTER_S
         }
         _ => f64::INFINITY,

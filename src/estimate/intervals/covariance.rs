@@ -3,13 +3,10 @@
 //! Belief propagation misses that a rider more at one stop is one fewer at another. This puts that
 //! back by linear response: the riders' covariance, conditioned on each count's factor as if it were normal.
 
-use crate::estimate::{inference::Inference, trip::ThroughTrip};
+use crate::estimate::{inference::Inference, settings::MOST_WIDENING, trip::ThroughTrip};
 
 /// Variances are kept above this, so that they have a reciprocal.
 const LEAST_VARIANCE: f64 = 1e-4;
-/// No count gets more than this many times the variance that propagation or independent riders give it.
-/// Widening factors feed each other, and would otherwise have no limit where the model does not fit.
-const MOST_WIDENING: f64 = 4.0;
 /// Probabilities and covariances under this are skipped, for speed.
 const NEGLIGIBLE: f64 = 1e-4;
 

@@ -8,7 +8,7 @@ use crate::estimate::{
     evidence::entry_door::Entry,
     inference::boarders::demand_at,
     network::Role,
-    parameters::Round,
+    parameters::{Fleet, Round},
     prior::{PERIODS, clustering::Clustering, untapped::Untapped},
     settings::*,
     sums::{Additive, Guess, Mean, Regression, additive},
@@ -32,18 +32,21 @@ additive! {
 }
 
 /// The boardings that eq. 6 counts for a call.
-pub fn measured_boardings(trip: &ThroughTrip, call: &Call, untapped: &Untapped) -> Option<f64> {
+pub fn measured_boardings(trip: &ThroughTrip, call: &Call, fleet: &Fleet) -> Option<f64> {
     let Entry::Uncertain(entry) = call.entry else {
         // Such a bus shows only where nobody boarded, which would drag the rates down.
         let is_usable =
             call.boardings_are_counted || trip.boardings_from != BoardingSource::Nothing;
         return is_usable.then(|| call.known_boardings().into());
     };
+    let follows_taps = fleet.share_is_given && !entry.fares_missing;
     match trip.boardings_from {
-        BoardingSource::EntryDoor if trip.has_been_inferred() => Some(call.boardings()),
+        BoardingSource::EntryDoor if trip.has_been_inferred() && !follows_taps => {
+            Some(call.boardings())
+        }
         BoardingSource::Nothing => None,
         _ if entry.fares_missing => None,
-        _ => Some(f64::from(call.tapped) / untapped.overall_tapped_share()),
+        _ => Some(f64::from(call.tapped) / fleet.untapped.overall_tapped_share()),
     }
 }
 

@@ -46,7 +46,7 @@ pub fn observe_exit(
 ) {
     let nobody = posterior.chance_of_nobody();
     let Exit::Opened { channel, .. } = call.exit else {
-        return observe_no_opening(call, nobody, parameters, statistics);
+        return observe_no_opening(call, nobody, call.exit.channel(), parameters, statistics);
     };
     let times = &parameters.fleet.door_times[channel as usize];
     let statistics = &mut statistics[channel as usize];
@@ -73,9 +73,11 @@ pub fn observe_exit(
 }
 
 /// Adds a call with no opening, at which nobody got on or off with the probability `nobody` (eq. 22).
+/// A pass belongs to no channel, so it is set against `usual_channel`, the one that its trip has elsewhere.
 pub fn observe_no_opening(
     call: &mut Call,
     nobody: f64,
+    usual_channel: Option<Channel>,
     parameters: &Parameters,
     statistics: &mut [DoorStatistics; CHANNELS],
 ) {
@@ -95,7 +97,11 @@ pub fn observe_no_opening(
     for &channel in channels {
         statistics[channel as usize].idle.add(0.0, nobody);
     }
-    let idle_chance = parameters.fleet.door_times[channels[0] as usize]
+    let idle_chance = parameters.fleet.door_times[call
+        .exit
+        .channel()
+        .or(usual_channel)
+        .unwrap_or(Channel::Dwell) as usize]
         .on_the_way
         .idle;
     call.findings.idle_openings = Mean {

@@ -38,7 +38,9 @@ impl EntryStatistics {
         for number in 0..trip.calls.len() {
             let call = &trip.calls[number];
             match call.entry {
-                Entry::Known if call.known_boardings() > 0 || call.role == Role::Last => {}
+                Entry::Known
+                    if call.tapped > 0 || call.boardings_are_counted || call.role == Role::Last => {
+                }
                 Entry::Known if number == 0 => self.idle[Waiting::Layover as usize].add(0.0, 1.0),
                 Entry::Known => self.idle[Waiting::No as usize].add(0.0, 1.0),
                 // Guesses from the doors alone must not teach what taps can.

@@ -44,8 +44,15 @@ impl Learner {
             self.inference.infer(trip, round, |call, posterior| {
                 doors::observe_exit(call, posterior, round.parameters, &mut fleet.doors);
             });
+            let usual_channel = trip.calls.iter().find_map(|call| call.exit.channel());
             for call in trip.calls.iter_mut().filter(|call| !call.can_alight) {
-                doors::observe_no_opening(call, 1.0, round.parameters, &mut fleet.doors);
+                doors::observe_no_opening(
+                    call,
+                    1.0,
+                    usual_channel,
+                    round.parameters,
+                    &mut fleet.doors,
+                );
             }
             fleet
                 .entry

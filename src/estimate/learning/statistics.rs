@@ -152,9 +152,7 @@ impl RouteStopStatistics {
 
     fn add_call(&mut self, trip: &ThroughTrip, call: &Call, parameters: &Parameters) {
         let period = call.period as usize;
-        if let Some(riders) =
-            super::demand::measured_boardings(trip, call, &parameters.fleet.untapped)
-        {
+        if let Some(riders) = super::demand::measured_boardings(trip, call, &parameters.fleet) {
             self.boardings[period].add(riders, 1.0);
         }
         let log_attraction = parameters.attractions[call.route_stop].logs[period];

@@ -176,7 +176,7 @@ fn runs_back(own: &DirectedRoute, other: &DirectedRoute, network: &Network, map:
     }
 }
 
-/// Shares each boarding stop of the way back among the route's nearest alighting stops.
+/// Shares each boarding stop of the way back among the route's nearest alighting stops: B in eq. 21.
 fn pair_stops(own: &[usize], back: &[usize], network: &Network, map: &StopMap) -> Vec<Pairing> {
     let mut pairings = Vec::new();
     for &route_stop in own

@@ -45,7 +45,7 @@ impl Clustering {
         }
     }
 
-    /// The count c at which one rider more costs nothing. It is set so that the factor leaves the
+    /// The centre c in eq. 4: the count at which one rider more costs nothing. It is set so that the factor leaves the
     /// expected count as it is, which is a little below that count where the riders are few.
     fn neutral_count(&self, expected: Moments) -> f64 {
         if expected.mean <= 0.0 {

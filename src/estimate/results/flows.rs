@@ -1,10 +1,6 @@
-//! A trip's expected riders between each pair of calls: sums of eq. 16.
+//! A trip's expected riders between each pair of calls: sums of eq. 16, lumped as described under eq. 35.
 
-use crate::estimate::inference::Inference;
-
-/// Smaller flows are gathered into lumps of this size, at stops picked in proportion to them. That
-/// keeps the table small, its totals exact, and its sums over many trips unbiased.
-const SMALLEST_FLOW: f64 = 0.03;
+use crate::estimate::{inference::Inference, settings::SMALLEST_FLOW};
 
 #[derive(Clone, Copy)]
 pub struct TripFlow {

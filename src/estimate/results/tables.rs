@@ -10,14 +10,12 @@ use crate::{
         evidence::exit_door::{Channel, Exit},
         intervals::Interval,
         parameters::Parameters,
+        settings::LEAST_KEPT_PROBABILITY,
         trip::{Call, ThroughTrip},
     },
     model::{day::*, ids::*, results::*, time::HOUR_S},
 };
 use rustc_hash::FxHashMap;
-
-/// A card's less likely ends are not kept for its other days.
-const LEAST_KEPT_PROBABILITY: f32 = 0.03;
 
 pub struct DayTables<'a> {
     day: &'a Day,
