@@ -1,8 +1,11 @@
 //! What the stored days show: ridership, headways, and checks against counts.
 //! Takes rows and returns values.
 
+pub mod distance;
+pub mod groups;
 pub mod headways;
 pub mod log;
+pub mod punctuality;
 pub mod ride_checks;
 pub mod summary;
 pub mod validation;

@@ -5,6 +5,7 @@ mod dispatch;
 mod links;
 pub mod network;
 pub mod parameters;
+pub mod retime;
 mod run_times;
 pub mod scenario;
 pub mod service;

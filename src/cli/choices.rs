@@ -1,7 +1,7 @@
 //! The command line's names for choices that other modules define.
 
 use crate::{
-    analysis::summary::Key, estimate::Method, export::Format, fit::distribution::Family,
+    analysis::groups::Key, estimate::Method, export::Format, fit::distribution::Family,
     pipeline::Stage, read::stamp::DateOrder, simulate::express::RunTimes, synth::Shape,
 };
 use clap::{ValueEnum, builder::PossibleValue};
@@ -34,12 +34,16 @@ impl ValueEnum for Family {
 }
 
 named_choices!(Key {
+    Line = "line",
     Route = "route",
     Direction = "direction",
+    Trip = "trip",
+    Station = "station",
     Stop = "stop",
     Hour = "hour",
     DayKind = "day-kind",
     Date = "date",
+    Month = "month",
 });
 
 named_choices!(Method {

@@ -13,12 +13,15 @@ mod export;
 mod express;
 mod fit;
 mod forget;
+mod grouping;
 mod headways;
 mod init;
 mod network;
 mod options;
 mod output;
+mod punctuality;
 mod report;
+mod retime;
 mod ride_checks;
 mod run;
 mod simulate;
@@ -64,6 +67,8 @@ commands! {
     Run => run,
     Report => report,
     Summary => summary,
+    Punctuality => punctuality,
+    Retime => retime,
     Export => export,
     Validate => validate,
     RideChecks => ride_checks,

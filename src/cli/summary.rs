@@ -1,23 +1,27 @@
 use super::{
+    grouping::{self, Answer, Grouping, Row},
     options::StoreDays,
-    output::{self, Table},
 };
 use crate::{
     analysis::{
-        log,
-        summary::{FIGURES, Key, Summary},
+        distance::Measured,
+        groups::Key,
+        summary::{self, InPeriod, Request, Ridership},
     },
     error::{Error, Result},
-    export::sheet::{Sheet, as_text},
-    model::{ids::*, results::Alighting, time::*},
+    model::time::ServiceDate,
+    pipeline::stored,
+    store::DateChoice,
 };
-use std::path::PathBuf;
+use std::collections::BTreeSet;
 
-/// Sum riders and loads by route, stop, hour or kind of day
+/// Sum riders, loads and passenger-km by line, station, trip, hour or month
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  alight summary --store store --by route,hour --since 2025-04-07 --until 2025-04-11 --csv by-hour.csv"
-)]
+#[command(after_help = "Examples:
+  alight summary --store store --by line,month --sort passenger_km
+  alight summary --store store --by route,hour --since 2025-04-07 --until 2025-04-11 --csv by-hour.csv
+  alight summary --store store --by trip --capacity 60 --sort mean_peak_load
+  alight summary --store store --by line --since 2025-04-10 --against 2025-04-07..2025-04-09")]
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
@@ -29,92 +33,162 @@ pub struct Args {
         default_value = "route"
     )]
     by: Vec<Key>,
-    /// Only this route; may be repeated
-    #[arg(long = "route", value_name = "ROUTE", value_delimiter = ',')]
-    routes: Vec<String>,
-    /// From the first hour up to the second
-    #[arg(long, default_value = "0-48", hide_default_value = true)]
-    hours: Hours,
-    /// Write CSV for Excel, in place of the table
-    #[arg(long, value_name = "FILE")]
-    csv: Option<PathBuf>,
+    #[command(flatten)]
+    grouping: Grouping,
+    /// Riders that a bus holds; shows the share of trips whose peak load is higher
+    #[arg(long, value_name = "RIDERS")]
+    capacity: Option<u32>,
+    /// Compare the chosen days with these, by their daily means
+    #[arg(long, value_name = "FIRST..LAST", value_parser = period, conflicts_with = "capacity")]
+    against: Option<DateChoice>,
+}
+
+fn period(text: &str) -> Result<DateChoice, &'static str> {
+    let dates = text
+        .split_once("..")
+        .and_then(|(first, last)| first.parse::<ServiceDate>().ok().zip(last.parse().ok()));
+    let (first, last) = dates.ok_or("give two dates, as in 2025-04-01..2025-04-30")?;
+    Ok(DateChoice {
+        dates: Vec::new(),
+        since: Some(first),
+        until: Some(last),
+    })
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let ((store, dates), mut summary) = (self.days.all()?, Summary::by(&self.by));
-        let (routes, places) = (
-            log::choose_routes(&store.line_keys(&dates)?, &self.routes)?,
-            store.places()?,
-        );
-        let manifest = store.manifest()?;
-        for date in dates {
-            let rows = store.read::<Alighting>(date)?;
-            let rows: Vec<_> = rows
-                .iter()
-                .filter(|row| {
-                    routes.contains(&row.route_id)
-                        && self.hours.contains(f64::from(row.hour) * HOUR_S)
-                })
-                .collect();
-            summary
-                .add_day(date, manifest.kind_of(date), &rows)
-                .map_err(Error::failed)?;
+        let (store, mut dates) = self.days.all()?;
+        let keys = grouping::distinct(&self.by);
+        let other_dates = self
+            .against
+            .as_ref()
+            .map(|period| store.choose_dates(period))
+            .transpose()?
+            .unwrap_or_default();
+        dates.retain(|date| !other_dates.contains(date));
+        if self.against.is_some()
+            && (dates.is_empty()
+                || keys
+                    .iter()
+                    .any(|key| matches!(key, Key::Date | Key::Month | Key::DayKind)))
+        {
+            return Err(Error::usage(
+                "`--against` needs other days to compare, and groups that are not dates, months or kinds of day",
+            ));
         }
-        let groups = summary.rows().map_err(Error::failed)?;
-        if groups.is_empty() {
+        let places = store.places()?;
+        let filter = self
+            .grouping
+            .filter(&store, &[&dates[..], &other_dates].concat(), &places)?;
+        let request = Request {
+            keys: &keys,
+            filter: &filter,
+            places: &places,
+            capacity: self.capacity,
+        };
+        let mut measured = Measured::default();
+        let groups = stored::ridership(&store, &dates, &request, &mut measured)?;
+        let others = stored::ridership(&store, &other_dates, &request, &mut measured)?;
+        if groups.is_empty() && others.is_empty() {
             return Err(Error::usage(format!(
                 "no bus ran in the hours {}",
-                self.hours
+                self.grouping.hours
             )));
         }
-        let name_column = |key: &Key| {
-            [(Key::Route, "route_name"), (Key::Stop, "stop_name")]
-                .into_iter()
-                .find(|named| named.0 == *key)
-                .map(|named| named.1)
-        };
-        let labels: Vec<_> = summary
-            .keys()
-            .iter()
-            .flat_map(|key| [key.column()].into_iter().chain(name_column(key)))
-            .collect();
-        let rows = groups.into_iter().map(|(labels, figures)| {
-            let texts = labels
-                .into_iter()
-                .zip(summary.keys())
-                .flat_map(|(label, key)| {
-                    let name = if *key == Key::Route {
-                        places.route_name(RouteId::new(&label))
-                    } else {
-                        places.name(StopId::new(&label))
-                    };
-                    [label]
-                        .into_iter()
-                        .chain(name_column(key).map(|_| name.unwrap_or_default().to_owned()))
-                });
-            (
-                texts,
-                figures
-                    .into_iter()
-                    .enumerate()
-                    .map(|(i, figure)| format!("{figure:.*}", if i < 2 { 0 } else { 2 })),
-            )
-        });
-        if let Some(path) = &self.csv {
-            let mut sheet = Sheet::for_excel(path, &[&labels[..], &FIGURES].concat())?;
-            { rows }.try_for_each(|(texts, figures)| {
-                sheet.row(texts.map(|text| as_text(&text).into_owned()).chain(figures))
-            })?;
-            return sheet.finish().map(|_| 0);
-        }
-        let mut table = Table::new(
-            labels
+        let mut conclusion = describe_distances(&measured);
+        let rows = if self.against.is_some() {
+            let rows = compare([&groups, &others], [dates.len(), other_dates.len()]);
+            conclusion += &describe_changes(&rows);
+            rows
+        } else {
+            groups
                 .iter()
-                .map(ToString::to_string)
-                .chain(FIGURES.map(|name| format!(">{name}"))),
-        );
-        rows.for_each(|(texts, figures)| table.row(texts.chain(figures)));
-        output::print(table).map(|()| 0)
+                .map(|group| Row {
+                    labels: group.labels.clone(),
+                    figures: group.figures(&request),
+                })
+                .collect()
+        };
+        if keys.contains(&Key::Line)
+            && places
+                .routes
+                .values()
+                .any(|route| route.line_name.is_none())
+        {
+            conclusion += " Some routes stand for their lines, until the next `alight run` reads the lines' names from the feed.";
+        }
+        let overall = [("trips_measured".to_owned(), serde_json::json!(measured))]
+            .into_iter()
+            .collect();
+        self.grouping
+            .print(Answer {
+                keys: &keys,
+                rows,
+                overall,
+                conclusion,
+            })
+            .map(|()| 0)
     }
+}
+
+/// A group that ran in only one period had nothing in the other.
+fn compare(periods: [&[Ridership]; 2], days: [usize; 2]) -> Vec<Row> {
+    let all_labels: BTreeSet<_> = periods
+        .iter()
+        .flat_map(|groups| groups.iter().map(|group| &group.labels))
+        .collect();
+    let mut rows = Vec::new();
+    for labels in all_labels {
+        let [now, before] = [0, 1].map(|period| {
+            let found = periods[period].binary_search_by(|group| group.labels.cmp(labels));
+            InPeriod {
+                group: found.ok().map(|group| &periods[period][group]),
+                days: days[period] as f64,
+            }
+        });
+        rows.push(Row {
+            labels: labels.clone(),
+            figures: summary::compare(&now, &before),
+        });
+    }
+    rows
+}
+
+fn describe_distances(measured: &Measured) -> String {
+    let Measured {
+        along_shapes,
+        in_straight_lines,
+        with_unplaced_stops,
+    } = measured;
+    let mut text = format!(
+        "Distances follow shapes.txt on {along_shapes} trips, and are straight lines between stops, so a little short, on {in_straight_lines}."
+    );
+    if *with_unplaced_stops > 0 {
+        text += &format!(
+            " {with_unplaced_stops} trips have stops with no position, so their groups have no distances."
+        );
+    }
+    text
+}
+
+fn describe_changes(rows: &[Row]) -> String {
+    let value =
+        |row: &Row, name: &str| row.figures.iter().find(|figure| figure.name == name)?.value;
+    let is_beyond = |row: &&Row| {
+        value(row, "boardings_change")
+            .zip(value(row, "boardings_margin"))
+            .is_some_and(|(change, margin)| change.abs() > margin)
+    };
+    if rows
+        .iter()
+        .all(|row| value(row, "boardings_margin").is_none())
+    {
+        return "\nA period of one day shows no scatter, so nothing can be said about chance."
+            .to_owned();
+    }
+    format!(
+        "\nA change within its margin may be day-to-day scatter, or the estimate's error. Boardings changed by more in {} of {} rows; chance alone does that in one of ten.",
+        rows.iter().filter(is_beyond).count(),
+        rows.len()
+    )
 }

@@ -5,6 +5,7 @@ mod gtfs_ride;
 mod mobilys;
 pub mod network;
 mod planned;
+pub mod retimed;
 pub mod sheet;
 mod spreadsheet;
 mod tides;

@@ -15,7 +15,7 @@ pub use counts::locate_count;
 pub use reference::Reference;
 pub use taps::{entry_doors::RearEntry, repeats::drop_cards};
 pub use trips::timing::{Timepoint, place_untimed};
-pub use visits::openings::times_doors;
+pub use visits::{openings::times_doors, path::Path};
 
 use crate::model::{
     day::{Day, Trip},

@@ -66,6 +66,8 @@ table! {
         route_name: String,
         /// Its operator.
         agency_id: Option<String>,
+        /// The line that it is a pattern of: its jp_parent_route_id, or else its short name, long name or id.
+        line_name: Option<String>,
     }
 }
 
@@ -184,6 +186,26 @@ impl Places {
 
     pub fn position(&self, stop: StopId) -> Option<Position> {
         self.stops.get(&stop)?.position()
+    }
+
+    /// A route whose line is not known stands for itself.
+    pub fn line(&self, route: RouteId) -> &str {
+        let known = self
+            .routes
+            .get(&route)
+            .map(|route| route.line_name.as_ref().unwrap_or(&route.route_name));
+        known
+            .filter(|name| !name.is_empty())
+            .map_or(route.as_str(), String::as_str)
+    }
+
+    /// The name of the stop's parent station, or else its own name, or else its id.
+    pub fn station(&self, stop: StopId) -> &str {
+        let parent = self.stops.get(&stop).and_then(|own| own.parent_station);
+        let name = parent
+            .and_then(|parent| self.name(parent))
+            .or(self.name(stop));
+        name.unwrap_or(parent.unwrap_or(stop).as_str())
     }
 
     pub fn route_name(&self, route: RouteId) -> Option<&str> {

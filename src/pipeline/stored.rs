@@ -1,10 +1,25 @@
 //! Hands the stored days to the analyses, which open no file themselves.
 
 use crate::{
-    analysis::log::{self, Line},
-    error::Result,
-    model::{ids::RouteId, results::Alighting, time::ServiceDate},
-    store::Store,
+    analysis::{
+        distance::{Measured, Ruler},
+        groups::{self, DayRows},
+        log::{self, Line},
+        summary::{self, Request, Ridership},
+    },
+    error::{Error, Result},
+    model::{
+        ids::{FileName, Id, RouteId},
+        results::Alighting,
+        time::ServiceDate,
+        timetable::Timetable,
+    },
+    read::{
+        formats::gtfs::{self, Shapes},
+        input::Input,
+        scan::Options,
+    },
+    store::{Store, feeds::Feed},
 };
 use rayon::prelude::*;
 
@@ -23,4 +38,90 @@ pub fn lines(
     };
     let days: Vec<_> = dates.par_iter().map(trips_of_day).collect::<Result<_>>()?;
     Ok(log::lines_of(days.into_iter().flatten()))
+}
+
+/// Hands over the days in order. A few are read at once, one for each thread.
+pub fn each_day(
+    store: &Store,
+    dates: &[ServiceDate],
+    mut take: impl FnMut(DayRows) -> Result<()>,
+) -> Result<()> {
+    let manifest = store.manifest()?;
+    let read = |&date: &ServiceDate| {
+        Ok(DayRows {
+            date,
+            kind: manifest.kind_of(date),
+            start: date.start(store.zone),
+            visits: store.read(date)?,
+            trips: store.read(date)?,
+        })
+    };
+    for some in dates.chunks(rayon::current_num_threads()) {
+        for day in some.par_iter().map(read).collect::<Result<Vec<_>>>()? {
+            take(day)?;
+        }
+    }
+    Ok(())
+}
+
+/// The groups of some days. Each day's distances are along its own feed's shapes.
+pub fn ridership(
+    store: &Store,
+    dates: &[ServiceDate],
+    request: &Request,
+    measured: &mut Measured,
+) -> Result<Vec<Ridership>> {
+    let feeds = store.manifest()?.feeds;
+    let mut feed_in_hand = None;
+    let mut ruler = Ruler::default();
+    let mut all = Vec::new();
+    each_day(store, dates, |day| {
+        let feed = feeds.covering(day.date).or(feeds.nearest(day.date));
+        if let Some(feed) = feed.filter(|&feed| feed_in_hand.replace(feed) != Some(feed)) {
+            let tables = feed_tables(store, feed)?;
+            ruler = Ruler::default();
+            if tables.iter().any(|table| gtfs::is_table(table, "shapes")) {
+                ruler = Ruler::along(read_feed(store, feed, &tables, Shapes::Read)?);
+            }
+        }
+        let distances = ruler.measure_day(&day, request.places, measured);
+        all.extend(
+            summary::of_day(&day, &distances, &store.read(day.date)?, request)
+                .map_err(Error::failed)?,
+        );
+        all = groups::merge(&all).map_err(Error::failed)?;
+        Ok(())
+    })?;
+    Ok(all)
+}
+
+/// The tables of the store's own copy of a feed.
+pub fn feed_tables(store: &Store, feed: &Feed) -> Result<Vec<Input>> {
+    let mut tables = Vec::new();
+    for file in &feed.files {
+        let damaged = |cause| {
+            Error::failed(format!(
+                "the store's copy of {} cannot be read: {cause}",
+                file.name
+            ))
+        };
+        tables.extend(Input::expand(&store.kept_path(file), &file.name).map_err(damaged)?);
+    }
+    Ok(tables)
+}
+
+/// Its notices were given by the run that first read it.
+pub fn read_feed(
+    store: &Store,
+    feed: &Feed,
+    tables: &[Input],
+    shapes: Shapes,
+) -> Result<Timetable> {
+    let read = gtfs::read(
+        FileName::new(&feed.name),
+        tables,
+        &Options::new(store.zone),
+        shapes,
+    );
+    read.map(|(timetable, _)| timetable).map_err(Error::failed)
 }

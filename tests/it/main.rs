@@ -18,6 +18,7 @@ mod mistakes;
 mod nightly;
 mod planning;
 mod positions;
+mod questions;
 mod running;
 mod saving;
 mod sequences;

@@ -3,7 +3,7 @@
 pub mod files;
 mod version_1;
 
-use super::config::Pipeline;
+use super::{config::Pipeline, stored};
 use crate::{
     error::{Error, Result},
     matching::Reference,
@@ -28,6 +28,9 @@ use crate::{
 };
 use files::{Hashed, TimetableFiles, digest_of};
 use std::{collections::BTreeMap, sync::Arc};
+
+/// Raise this when the tables of stops or routes gain a column, so that the next run writes them again.
+const PLACES_VERSION: u32 = 2;
 
 /// Where a day's timetable comes from.
 #[derive(Clone, Copy)]
@@ -113,7 +116,7 @@ impl<'a> Timetables<'a> {
             .iter()
             .map(|feed| &feed.id)
             .collect();
-        let content = digest(&(ids, self.files.stops.id()));
+        let content = digest(&(ids, self.files.stops.id(), PLACES_VERSION));
         if content != manifest.timetable.content {
             self.publish_places(writer, manifest)?;
             manifest.timetable.content = content;
@@ -221,16 +224,10 @@ impl<'a> Timetables<'a> {
         if let Some(reference) = self.loaded.get(id) {
             return Ok(Arc::clone(reference));
         }
-        let mut inputs = Vec::new();
-        for file in feed.iter().flat_map(|feed| &feed.files) {
-            let damaged = |cause| {
-                Error::failed(format!(
-                    "the store's copy of {} cannot be read: {cause}",
-                    file.name
-                ))
-            };
-            inputs.extend(Input::expand(&store.kept_path(file), &file.name).map_err(damaged)?);
-        }
+        let inputs = feed
+            .map(|feed| stored::feed_tables(store, feed))
+            .transpose()?
+            .unwrap_or_default();
         let timetable = self
             .read(feed.map(|feed| (feed.name.as_str(), inputs)))
             .map_err(Error::failed)?;

@@ -181,6 +181,7 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notic
         ROUTE: required "route_id";
         SHORT: optional "route_short_name";
         LONG: optional "route_long_name";
+        PARENT: optional "jp_parent_route_id";
         AGENCY: optional "agency_id";
     }
     scan(
@@ -190,7 +191,12 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notic
         |row, routes: &mut Vec<_>| {
             let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
             let agency_id = Some(row.verbatim(AGENCY).to_owned()).filter(|id| !id.is_empty());
+            let line_names = [PARENT, SHORT, LONG, ROUTE].map(|field| row.verbatim(field).trim());
             routes.push(Route {
+                line_name: line_names
+                    .into_iter()
+                    .find(|name| !name.is_empty())
+                    .map(str::to_owned),
                 route_id: row.need(ROUTE, row.spelled_id(ROUTE))?,
                 route_name: name.trim().to_owned(),
                 agency_id,

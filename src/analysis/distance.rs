@@ -1,0 +1,145 @@
+//! How far a trip goes between its stops: along the feed's shape, or else in straight lines.
+
+use super::groups::{DayRows, TripRows};
+use crate::{
+    matching::Path,
+    model::{
+        ids::{ShapeId, StopId},
+        spelling::folded,
+        timetable::{Places, Position, Timetable},
+    },
+};
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Measure {
+    Shape,
+    StraightLines,
+    /// Some stop has no position, so the distance is too short.
+    Incomplete,
+}
+
+pub struct Distances {
+    /// From each visit to the next; 0 for the last.
+    pub links_km: Vec<f64>,
+    pub measure: Measure,
+}
+
+/// How many trips were measured in each way.
+#[derive(Default, Serialize)]
+pub struct Measured {
+    pub along_shapes: u64,
+    pub in_straight_lines: u64,
+    pub with_unplaced_stops: u64,
+}
+
+/// Measures each pattern of one feed once.
+#[derive(Default)]
+pub struct Ruler {
+    feed: Timetable,
+    known: FxHashMap<(Option<ShapeId>, Vec<StopId>), Arc<Distances>>,
+}
+
+impl Ruler {
+    pub fn along(feed: Timetable) -> Self {
+        Self {
+            feed,
+            known: FxHashMap::default(),
+        }
+    }
+
+    /// For each of the day's trips.
+    pub fn measure_day(
+        &mut self,
+        day: &DayRows,
+        places: &Places,
+        measured: &mut Measured,
+    ) -> Vec<Arc<Distances>> {
+        let mut all = Vec::new();
+        for trip in day.trips() {
+            let distances = self.measure(trip, places);
+            match distances.measure {
+                Measure::Shape => measured.along_shapes += 1,
+                Measure::StraightLines => measured.in_straight_lines += 1,
+                Measure::Incomplete => measured.with_unplaced_stops += 1,
+            }
+            all.push(distances);
+        }
+        all
+    }
+
+    fn measure(&mut self, trip: TripRows, places: &Places) -> Arc<Distances> {
+        let planned = trip
+            .row
+            .trip_id_scheduled
+            .and_then(|id| self.feed.trips.get(&folded(id)));
+        let shape_id = planned.and_then(|planned| planned.shape);
+        let stops = trip.visits.iter().map(|visit| visit.stop_id).collect();
+        let distances = self
+            .known
+            .entry((shape_id, stops))
+            .or_insert_with_key(|(_, stops)| {
+                let positions: Vec<Option<Position>> =
+                    stops.iter().map(|&stop| places.position(stop)).collect();
+                let shape = shape_id.and_then(|id| self.feed.shapes.get(&id));
+                Arc::new(measure_pattern(
+                    &positions,
+                    shape.map_or(&[], Vec::as_slice),
+                ))
+            });
+        Arc::clone(distances)
+    }
+}
+
+fn measure_pattern(stops: &[Option<Position>], shape: &[Position]) -> Distances {
+    let Some(&origin) = stops.iter().flatten().next() else {
+        return Distances {
+            links_km: vec![0.0; stops.len()],
+            measure: Measure::Incomplete,
+        };
+    };
+    let points: Vec<_> = stops
+        .iter()
+        .map(|stop| stop.map(|stop| stop.metres_from(origin)))
+        .collect();
+    let path = Path::new(
+        &points,
+        shape
+            .iter()
+            .map(|point| point.metres_from(origin))
+            .collect(),
+    );
+    let mut links_km: Vec<f64> = path
+        .stops_m
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]).max(0.0) / 1_000.0)
+        .collect();
+    links_km.push(0.0);
+    let measure = if stops.contains(&None) {
+        Measure::Incomplete
+    } else if path.follows_shape {
+        Measure::Shape
+    } else {
+        Measure::StraightLines
+    };
+    Distances { links_km, measure }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shape_around_a_corner_is_longer_than_the_straight_line() {
+        let at = |east_m: f64, north_m: f64| Position {
+            latitude: north_m / 111_195.0,
+            longitude: east_m / 111_195.0,
+        };
+        let stops = [Some(at(0.0, 0.0)), Some(at(300.0, 400.0))];
+        let corner = [at(0.0, 0.0), at(300.0, 0.0), at(300.0, 400.0)];
+        assert!((measure_pattern(&stops, &corner).links_km[0] - 0.7).abs() < 0.002);
+        assert!((measure_pattern(&stops, &[]).links_km[0] - 0.5).abs() < 0.002);
+    }
+}

@@ -1,0 +1,100 @@
+//! Departures against the timetable, by group.
+
+use super::{
+    groups::{DayRows, Filter, Gatherer, Group, Key},
+    summary::Figure,
+};
+use crate::model::{results::Alighting, timetable::Places};
+use polars::prelude::PolarsResult;
+
+#[derive(Clone, Copy)]
+enum Sum {
+    Departures,
+    Early,
+    Late,
+    Delay,
+    AbsoluteDelay,
+    /// Since the trip's last timed departure, and the departures that follow one.
+    AddedDelay,
+    Following,
+}
+
+pub const SUMS: usize = 7;
+pub type Punctuality = Group<SUMS>;
+
+/// A departure is on time from `early_s` before its time to `late_s` after it, both included.
+#[derive(Clone, Copy)]
+pub struct Window {
+    pub early_s: f64,
+    pub late_s: f64,
+}
+
+/// `None` where the log or the timetable has no time.
+pub fn delay_s(visit: &Alighting) -> Option<f64> {
+    Some(
+        visit
+            .actual_departure_time?
+            .seconds_since(visit.schedule_departure_time?),
+    )
+}
+
+pub fn of_day(
+    day: &DayRows,
+    keys: &[Key],
+    filter: &Filter,
+    places: &Places,
+    window: Window,
+) -> PolarsResult<Vec<Punctuality>> {
+    let mut gatherer = Gatherer::new(keys, day, places);
+    for trip in day.trips() {
+        let mut last_delay_s = None;
+        // No bus departs from its last stop.
+        for visit in &trip.visits[..trip.visits.len() - 1] {
+            let Some(delay_s) = delay_s(visit) else {
+                continue;
+            };
+            let mut sums = [0.0; SUMS];
+            sums[Sum::Departures as usize] = 1.0;
+            sums[Sum::Early as usize] = f64::from(delay_s < -window.early_s);
+            sums[Sum::Late as usize] = f64::from(delay_s > window.late_s);
+            sums[Sum::Delay as usize] = delay_s;
+            sums[Sum::AbsoluteDelay as usize] = delay_s.abs();
+            if let Some(last_delay_s) = last_delay_s.replace(delay_s) {
+                sums[Sum::AddedDelay as usize] = delay_s - last_delay_s;
+                sums[Sum::Following as usize] = 1.0;
+            }
+            if filter.admits(visit) {
+                gatherer.add(trip, visit, sums, delay_s);
+            }
+        }
+    }
+    gatherer.finish()
+}
+
+impl Punctuality {
+    pub fn figures(&self) -> Vec<Figure> {
+        let sum = |sum: Sum| self.sums[sum as usize];
+        let departures = sum(Sum::Departures);
+        vec![
+            Figure::new("departures", departures, 0),
+            Figure::new(
+                "on_time_share",
+                1.0 - (sum(Sum::Early) + sum(Sum::Late)) / departures,
+                4,
+            ),
+            Figure::new("early_share", sum(Sum::Early) / departures, 4),
+            Figure::new("late_share", sum(Sum::Late) / departures, 4),
+            Figure::new("mean_delay_s", sum(Sum::Delay) / departures, 0),
+            Figure::new(
+                "mean_absolute_delay_s",
+                sum(Sum::AbsoluteDelay) / departures,
+                0,
+            ),
+            Figure::new(
+                "added_delay_s",
+                sum(Sum::AddedDelay) / sum(Sum::Following),
+                1,
+            ),
+        ]
+    }
+}

@@ -1,0 +1,162 @@
+//! What `summary` and `punctuality` share: choosing visits and groups, and printing the groups.
+
+use super::output::{self, Table};
+use crate::{
+    analysis::{
+        groups::{Filter, Key, Label},
+        log,
+        summary::Figure,
+    },
+    error::{Error, Result, unknown_name},
+    export::sheet::{Sheet, as_text},
+    model::{
+        text::fold,
+        time::{Hours, ServiceDate},
+        timetable::Places,
+    },
+    store::Store,
+};
+use serde_json::{Map, Value};
+use std::{collections::BTreeSet, path::PathBuf};
+
+#[derive(clap::Args)]
+pub struct Grouping {
+    /// Only this line, by its name; may be repeated
+    #[arg(long = "line", value_name = "LINE")]
+    lines: Vec<String>,
+    /// Only this route; may be repeated
+    #[arg(long = "route", value_name = "ROUTE", value_delimiter = ',')]
+    routes: Vec<String>,
+    /// From the first hour up to the second
+    #[arg(long, default_value = "0-48", hide_default_value = true)]
+    pub hours: Hours,
+    /// Sort by this column of figures, highest first
+    #[arg(long, value_name = "COLUMN")]
+    sort: Option<String>,
+    /// Write CSV for Excel, in place of the table
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Print JSON, in place of the table
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+}
+
+pub struct Row {
+    pub labels: Vec<Label>,
+    pub figures: Vec<Figure>,
+}
+
+pub struct Answer<'a> {
+    pub keys: &'a [Key],
+    /// Not empty.
+    pub rows: Vec<Row>,
+    /// What the JSON has beside its rows.
+    pub overall: Map<String, Value>,
+    /// What the table means, printed under it.
+    pub conclusion: String,
+}
+
+pub fn distinct(keys: &[Key]) -> Vec<Key> {
+    let mut distinct = Vec::new();
+    for key in keys {
+        if !distinct.contains(key) {
+            distinct.push(*key);
+        }
+    }
+    distinct
+}
+
+pub fn as_json(figures: &[Figure]) -> Map<String, Value> {
+    let value = |figure: &Figure| as_cell(figure).parse().unwrap_or(Value::Null);
+    figures
+        .iter()
+        .map(|figure| (figure.name.to_owned(), value(figure)))
+        .collect()
+}
+
+fn as_cell(figure: &Figure) -> String {
+    figure
+        .value
+        .map(|value| format!("{value:.*}", figure.digits))
+        .unwrap_or_default()
+}
+
+impl Grouping {
+    pub fn filter(&self, store: &Store, dates: &[ServiceDate], places: &Places) -> Result<Filter> {
+        let mut routes = log::choose_routes(&store.line_keys(dates)?, &self.routes)?;
+        let known: BTreeSet<&str> = routes.iter().map(|&route| places.line(route)).collect();
+        let mut wanted = Vec::new();
+        for name in &self.lines {
+            let Some(&line) = known.iter().find(|line| fold(line) == fold(name)) else {
+                return Err(Error::usage(unknown_name(
+                    "line",
+                    name,
+                    &Vec::from_iter(known),
+                )));
+            };
+            wanted.push(line);
+        }
+        routes.retain(|&route| wanted.is_empty() || wanted.contains(&places.line(route)));
+        Ok(Filter {
+            routes,
+            hours: self.hours,
+        })
+    }
+
+    pub fn print(&self, mut answer: Answer) -> Result<()> {
+        let labels: Vec<&str> = answer
+            .keys
+            .iter()
+            .flat_map(|key| key.columns())
+            .copied()
+            .collect();
+        let figures: Vec<&str> = answer.rows[0]
+            .figures
+            .iter()
+            .map(|figure| figure.name)
+            .collect();
+        if let Some(name) = &self.sort {
+            let column = figures.iter().position(|own| own == name);
+            let column =
+                column.ok_or_else(|| Error::usage(unknown_name("column", name, &figures)))?;
+            let value = |row: &Row| row.figures[column].value.unwrap_or(f64::NEG_INFINITY);
+            answer.rows.sort_by(|a, b| value(b).total_cmp(&value(a)));
+        }
+        if let Some(path) = &self.csv {
+            let mut sheet = Sheet::for_excel(path, &[labels, figures].concat())?;
+            for row in &answer.rows {
+                let texts = row
+                    .labels
+                    .iter()
+                    .map(|label| as_text(&label.to_string()).into_owned());
+                sheet.row(texts.chain(row.figures.iter().map(as_cell)))?;
+            }
+            output::tell(&answer.conclusion);
+            return sheet.finish().map(drop);
+        }
+        if self.json {
+            let mut rows = Vec::new();
+            for row in &answer.rows {
+                let mut object = as_json(&row.figures);
+                for (name, label) in labels.iter().zip(&row.labels) {
+                    object.insert((*name).to_owned(), serde_json::json!(label));
+                }
+                rows.push(Value::Object(object));
+            }
+            answer.overall.insert("rows".to_owned(), rows.into());
+            return output::print_either(true, &answer.overall, String::new);
+        }
+        let figures = figures.iter().map(|name| format!(">{name}"));
+        let mut table = Table::new(labels.iter().map(ToString::to_string).chain(figures));
+        for row in &answer.rows {
+            let figures = row
+                .figures
+                .iter()
+                .map(|figure| output::or_dash(figure.value, figure.digits));
+            table.row(row.labels.iter().map(ToString::to_string).chain(figures));
+        }
+        output::print(table)?;
+        output::tell(&answer.conclusion);
+        Ok(())
+    }
+}

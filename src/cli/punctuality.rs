@@ -1,0 +1,99 @@
+use super::{
+    grouping::{self, Answer, Grouping, Row},
+    options::StoreDays,
+    output,
+};
+use crate::{
+    analysis::{
+        groups::{self, Key},
+        punctuality::{self, Punctuality, Window},
+    },
+    error::{Error, Result},
+    pipeline::stored,
+};
+
+/// Show how many departures were on time, and where delay builds up
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  alight punctuality --store store
+  alight punctuality --store store --by line,direction,stop --sort added_delay_s")]
+pub struct Args {
+    #[command(flatten)]
+    days: StoreDays,
+    /// What to group by
+    #[arg(
+        long,
+        value_name = "KEY",
+        value_delimiter = ',',
+        default_value = "line"
+    )]
+    by: Vec<Key>,
+    /// A departure more than this many seconds before its time is early
+    #[arg(long, default_value_t = 60, value_name = "SECONDS")]
+    early: u32,
+    /// A departure more than this many seconds after its time is late
+    #[arg(long, default_value_t = 180, value_name = "SECONDS")]
+    late: u32,
+    #[command(flatten)]
+    grouping: Grouping,
+}
+
+impl Args {
+    pub fn execute(self) -> Result<u8> {
+        let (store, dates) = self.days.all()?;
+        let keys = grouping::distinct(&self.by);
+        let places = store.places()?;
+        let filter = self.grouping.filter(&store, &dates, &places)?;
+        let window = Window {
+            early_s: self.early.into(),
+            late_s: self.late.into(),
+        };
+        let mut all = Vec::new();
+        stored::each_day(&store, &dates, |day| {
+            all.extend(
+                punctuality::of_day(&day, &keys, &filter, &places, window)
+                    .map_err(Error::failed)?,
+            );
+            all = groups::merge(&all).map_err(Error::failed)?;
+            Ok(())
+        })?;
+        let unlabelled: Vec<_> = all
+            .iter()
+            .map(|group| Punctuality {
+                labels: Vec::new(),
+                ..*group
+            })
+            .collect();
+        let Some(total) = groups::merge(&unlabelled).map_err(Error::failed)?.pop() else {
+            return Err(Error::usage(
+                "no chosen visit has both a logged departure and a planned one; the planned times come from `gtfs`",
+            ));
+        };
+        let overall = grouping::as_json(&total.figures());
+        let percent = |name: &str| output::percent(overall[name].as_f64());
+        let conclusion = format!(
+            "{} of {} departures were on time, {} over {} s early, and {} over {} s late. `added_delay_s` is what a bus lost since its stop before.",
+            percent("on_time_share"),
+            overall["departures"],
+            percent("early_share"),
+            self.early,
+            percent("late_share"),
+            self.late,
+        );
+        let rows = all
+            .iter()
+            .map(|group| Row {
+                labels: group.labels.clone(),
+                figures: group.figures(),
+            })
+            .collect();
+        self.grouping
+            .print(Answer {
+                keys: &keys,
+                rows,
+                overall,
+                conclusion,
+            })
+            .map(|()| 0)
+    }
+}

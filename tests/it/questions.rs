@@ -1,0 +1,118 @@
+//! Planners' questions, on a street small enough to work out by hand. Its stops are 400 m apart.
+
+use crate::{logs::*, support::*, town::*};
+use serde_json::Value;
+
+/// One entry a day: the riders who go from A to E on each trip north, and the seconds that the bus loses on each link.
+fn days(days: &[(u32, u32)]) -> Site {
+    let site = Site::new();
+    write_feed(&site, "gtfs", "20250101,20251231", 0);
+    site.write("pipeline.toml", "timezone = 'Asia/Tokyo'\ngtfs = 'gtfs'\n[[source]]\nformat = 'stop-log'\npath = 'stops.csv'\n");
+    let mut rows = "service_date,vehicle_id,trip_id,stop_id,arrival_time,departure_time,boardings,alightings\n".to_owned();
+    for (&(riders, lost_s), day) in days.iter().zip(14..) {
+        for trip in 0..4 {
+            for (station, number) in STATIONS.into_iter().zip(0..) {
+                let leaves_s = EIGHT + trip * HEADWAY_S + number * (LINK_S + lost_s);
+                let on = if number == 0 { riders } else { 0 };
+                let off = if number == 4 { riders } else { 0 };
+                let times = format!("{},{}", clock(leaves_s - 10), clock(leaves_s));
+                rows += &format!("2025-04-{day},{trip},N{trip},{station}_1,{times},{on},{off}\n");
+            }
+        }
+    }
+    site.write("stops.csv", rows);
+    site.alight("run pipeline.toml --store store").ok();
+    site
+}
+
+fn answer(site: &Site, command: &str) -> Value {
+    site.alight(&format!("{command} --store store --json"))
+        .ok()
+        .json()
+}
+
+#[test]
+fn passenger_km_are_riders_times_the_distance() {
+    let site = days(&[(5, 0), (10, 0)]);
+    let summary = answer(&site, "summary --by line,month");
+    let row = &summary["rows"][0];
+    assert_eq!([&row["line"], &row["month"]], ["Main", "2025-04"]);
+    // 60 riders and 8 buses each go 1.6 km.
+    for (name, expected) in [
+        ("boardings", 60.0),
+        ("passenger_km", 96.0),
+        ("bus_km", 12.8),
+        ("mean_ride_km", 1.6),
+        ("mean_load_by_km", 7.5),
+    ] {
+        assert_eq!(row[name], expected, "{name}");
+    }
+    assert_eq!(summary["trips_measured"]["in_straight_lines"], 8);
+    let stations = answer(&site, "summary --by station --line Main --sort alightings");
+    assert_eq!(stations["rows"][0]["station"], "E町");
+    let trip = &answer(&site, "summary --by trip --capacity 7")["rows"][1];
+    assert_eq!(
+        [&trip["departure"], &trip["destination"], &trip["trip_id"]],
+        ["08:10", "E町", "N1"]
+    );
+    assert_eq!(
+        [&trip["mean_peak_load"], &trip["over_capacity_share"]],
+        [7.5, 0.5]
+    );
+    site.alight("summary --store store --line Mian")
+        .ends(2, &["did you mean `Main`"]);
+}
+
+#[test]
+fn a_change_is_set_against_day_to_day_scatter() {
+    let site = days(&[(4, 0), (6, 0), (9, 0), (11, 0)]);
+    let row = &answer(&site, "summary --by line --against 2025-04-14..2025-04-15")["rows"][0];
+    // Each period's mean has a variance of 16, and t for one degree of freedom is 6.314.
+    assert_eq!(
+        [&row["boardings_change"], &row["boardings_margin"]],
+        [20.0, 35.7]
+    );
+}
+
+#[test]
+fn punctuality_counts_departures_but_not_the_last_stop() {
+    // They leave 0, 70, 140 and 210 s late.
+    let site = days(&[(5, 70)]);
+    let all = answer(&site, "punctuality --by stop");
+    assert_eq!(all["departures"], 16);
+    assert_eq!(
+        [
+            &all["on_time_share"],
+            &all["early_share"],
+            &all["late_share"]
+        ],
+        [0.75, 0.0, 0.25]
+    );
+    assert_eq!(all["rows"][2]["added_delay_s"], 70.0);
+    assert_eq!(answer(&site, "punctuality --late 70")["late_share"], 0.5);
+}
+
+#[test]
+fn retime_gives_a_feed_that_the_same_buses_would_keep() {
+    // Each link takes 180 s, where 100 are planned.
+    let site = days(&[(5, 80); 5]);
+    let outcome = answer(&site, "retime --to new.zip --until 2025-04-16");
+    let check = &outcome["check"];
+    assert_eq!(
+        [&check["old_times"], &check["new_times"]].map(|fit| &fit["mean_absolute_delay_s"]),
+        [120.0, 0.0]
+    );
+    let first = &site.csv("new.changes.csv")[0];
+    assert_eq!(
+        [first.text("old_time"), first.text("new_time")],
+        ["08:01:40", "08:03:00"]
+    );
+
+    site.edit("pipeline.toml", "gtfs = 'gtfs'", "gtfs = 'new.zip'");
+    site.alight("run pipeline.toml --store retimed").ok();
+    let punctuality = site
+        .alight("punctuality --store retimed --early 0 --late 0 --json")
+        .ok()
+        .json();
+    assert_eq!(punctuality["on_time_share"], 1.0);
+}
