@@ -1,10 +1,10 @@
 //! Stored visits, regrouped by route and direction.
 
 use crate::{
-    error::{Error, Result, listing},
+    error::{Error, Result, listing, unknown_name},
     fit::service::Count,
     matching::{Timepoint, place_untimed},
-    model::{ids::*, results::*, time::*},
+    model::{ids::*, results::*, text::fold, time::*, timetable::Places},
 };
 use chrono_tz::Tz;
 use rayon::prelude::*;
@@ -304,6 +304,39 @@ pub fn lines_of(trips: impl IntoIterator<Item = ((RouteId, u8), TripLog)>) -> Ve
         .into_par_iter()
         .map(|(key, trips)| Line::new(key, trips))
         .collect()
+}
+
+/// Of `routes`, those of the named lines; all of them if none is named.
+pub fn of_lines(
+    mut routes: BTreeSet<RouteId>,
+    names: &[String],
+    places: &Places,
+) -> Result<BTreeSet<RouteId>> {
+    let known: BTreeSet<&str> = routes.iter().map(|&route| places.line(route)).collect();
+    let mut wanted = Vec::new();
+    for name in names {
+        let Some(&line) = known.iter().find(|line| fold(line) == fold(name)) else {
+            return Err(Error::usage(unknown_name(
+                "line",
+                name,
+                &Vec::from_iter(known),
+            )));
+        };
+        wanted.push(line);
+    }
+    routes.retain(|&route| wanted.is_empty() || wanted.contains(&places.line(route)));
+    Ok(routes)
+}
+
+/// The patterns of one line as one, under its name. So a stop sees every bus of the line that serves it.
+pub fn joined(name: &str, direction: u8, patterns: Vec<Line>) -> Line {
+    Line::new(
+        (RouteId::new(name), direction),
+        patterns
+            .into_iter()
+            .flat_map(|pattern| pattern.trips)
+            .collect(),
+    )
 }
 
 /// The routes that the user means, or all. If one is unknown, the error lists what there is.

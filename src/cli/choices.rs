@@ -57,6 +57,7 @@ named_choices!(Format {
     Tides = "tides": "TIDES 1.0 stop_visits and trips_performed",
     GtfsRide = "gtfs-ride": "GTFS-ride board_alight",
     Mobilys = "mobilys": "Stop counts and OD for LINKS Mobilys",
+    Geojson = "geojson": "Links with their loads, and stops with their riders, for a GIS",
 });
 
 named_choices!(Stage {

@@ -1,6 +1,6 @@
 use super::{options::StoreDays, output};
 use crate::{
-    error::Result,
+    error::{Error, Result},
     export::{Export, Format},
 };
 use std::path::PathBuf;
@@ -20,16 +20,25 @@ pub struct Args {
     /// For mobilys [default: the timetable's]
     #[arg(long, value_name = "ID")]
     agency_id: Option<String>,
+    /// For csv: write the headers in Japanese
+    #[arg(long)]
+    japanese: bool,
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
+        if self.japanese && !matches!(self.format, Format::Csv) {
+            return Err(Error::usage(
+                "`--japanese` is for `csv`; the other formats have headers that their tools require",
+            ));
+        }
         let (store, dates) = self.days.all()?;
         let written = Export {
             store: &store,
             dates: &dates,
             folder: &self.to,
             agency_id: self.agency_id.as_deref(),
+            japanese_headers: self.japanese,
         }
         .write(self.format)?;
         for warning in &written.warnings {

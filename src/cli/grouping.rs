@@ -10,14 +10,13 @@ use crate::{
     error::{Error, Result, unknown_name},
     export::sheet::{Sheet, as_text},
     model::{
-        text::fold,
         time::{Hours, ServiceDate},
         timetable::Places,
     },
     store::Store,
 };
 use serde_json::{Map, Value};
-use std::{collections::BTreeSet, path::PathBuf};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Grouping {
@@ -83,20 +82,8 @@ fn as_cell(figure: &Figure) -> String {
 
 impl Grouping {
     pub fn filter(&self, store: &Store, dates: &[ServiceDate], places: &Places) -> Result<Filter> {
-        let mut routes = log::choose_routes(&store.line_keys(dates)?, &self.routes)?;
-        let known: BTreeSet<&str> = routes.iter().map(|&route| places.line(route)).collect();
-        let mut wanted = Vec::new();
-        for name in &self.lines {
-            let Some(&line) = known.iter().find(|line| fold(line) == fold(name)) else {
-                return Err(Error::usage(unknown_name(
-                    "line",
-                    name,
-                    &Vec::from_iter(known),
-                )));
-            };
-            wanted.push(line);
-        }
-        routes.retain(|&route| wanted.is_empty() || wanted.contains(&places.line(route)));
+        let routes = log::choose_routes(&store.line_keys(dates)?, &self.routes)?;
+        let routes = log::of_lines(routes, &self.lines, places)?;
         Ok(Filter {
             routes,
             hours: self.hours,

@@ -3,12 +3,22 @@ use super::{
     output::{Table, or_dash, percent},
 };
 use crate::{
-    analysis::headways::{self, Headways},
+    analysis::{
+        headways::{self, Headways},
+        log::{self, Line},
+    },
     calibrate::service::{self, Fitted},
     error::{Error, Result, listing},
-    model::{time::Hours, timetable::Places},
+    model::{
+        ids::{Id, RouteId},
+        time::{Hours, ServiceDate},
+        timetable::Places,
+    },
+    pipeline::stored,
     report,
+    store::Store,
 };
+use std::collections::BTreeSet;
 
 /// Show how regular a route's buses were, and where regularity is lost
 #[derive(clap::Args)]
@@ -18,8 +28,15 @@ use crate::{
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
-    #[command(flatten)]
-    line: LineChoice,
+    /// The line's name. Every bus of it counts, whatever its pattern
+    #[arg(long, required_unless_present = "route", conflicts_with = "route")]
+    line: Option<String>,
+    /// The id of one route, in place of a whole line
+    #[arg(long)]
+    route: Option<String>,
+    /// 0 or 1; needed where it has both
+    #[arg(long)]
+    direction: Option<u8>,
     /// From the first hour up to the second
     #[arg(long, default_value = "7-19")]
     hours: Hours,
@@ -28,9 +45,37 @@ pub struct Args {
 }
 
 impl Args {
+    fn load(&self, store: &Store, dates: &[ServiceDate], places: &Places) -> Result<Line> {
+        let Some(name) = &self.line else {
+            let route = self.route.clone().unwrap_or_default();
+            return LineChoice {
+                route,
+                direction: self.direction,
+            }
+            .load(store, dates);
+        };
+        let mut keys = store.line_keys(dates)?;
+        let routes = log::of_lines(
+            log::choose_routes(&keys, &[])?,
+            std::slice::from_ref(name),
+            places,
+        )?;
+        keys.retain(|(route, _)| routes.contains(route));
+        let directions: BTreeSet<_> = keys
+            .iter()
+            .map(|&(_, direction)| (RouteId::new(name), direction))
+            .collect();
+        let (_, direction) = log::choose(&Vec::from_iter(directions), name, self.direction)?;
+        let patterns = stored::lines(store, dates, |(route, own)| {
+            own == direction && routes.contains(&route)
+        })?;
+        Ok(log::joined(name, direction, patterns))
+    }
+
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let (line, places) = (self.line.load(&store, &dates)?, store.places()?);
+        let places = store.places()?;
+        let line = self.load(&store, &dates, &places)?;
         let boarder_s = service::fit(&line.trips.iter().collect::<Vec<_>>(), &Fitted::table_5())
             .times
             .boarding

@@ -53,10 +53,10 @@ impl StoreDays {
 pub struct LineChoice {
     /// The route's id
     #[arg(long)]
-    route: String,
+    pub route: String,
     /// 0 or 1; needed where the route has both
     #[arg(long)]
-    direction: Option<u8>,
+    pub direction: Option<u8>,
 }
 
 impl LineChoice {

@@ -17,6 +17,9 @@ use std::path::PathBuf;
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
+    /// Only this line, by its name; may be repeated
+    #[arg(long = "line", value_name = "LINE")]
+    lines: Vec<String>,
     /// Only this route; may be repeated
     #[arg(long = "route", value_name = "ROUTE", value_delimiter = ',')]
     routes: Vec<String>,
@@ -38,6 +41,7 @@ impl Args {
             chosen
         };
         let routes = log::choose_routes(&store.line_keys(&dates)?, &self.routes)?;
+        let routes = log::of_lines(routes, &self.lines, &store.places()?)?;
         let lines = stored::lines(&store, &dates, |line| routes.contains(&line.0))?;
         let status = files::read_json(&store.path(SUMMARY))?.unwrap_or_default();
         let page = Nightly::gather(&store, &manifest, &dates, &lines)?.render(

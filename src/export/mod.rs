@@ -2,6 +2,8 @@
 
 pub mod geojson;
 mod gtfs_ride;
+mod japanese;
+mod map;
 mod mobilys;
 pub mod network;
 mod planned;
@@ -29,6 +31,8 @@ pub enum Format {
     GtfsRide,
     /// Stop counts and OD for LINKS Mobilys
     Mobilys,
+    /// Links and stops, for a GIS
+    Geojson,
 }
 
 pub struct Export<'a> {
@@ -37,6 +41,7 @@ pub struct Export<'a> {
     pub folder: &'a Path,
     /// In place of the timetable's.
     pub agency_id: Option<&'a str>,
+    pub japanese_headers: bool,
 }
 
 pub struct Written {
@@ -51,6 +56,7 @@ impl Export<'_> {
             Format::Csv => spreadsheet::write(self)?,
             Format::Tides => tides::write(self)?,
             Format::GtfsRide => gtfs_ride::write(self)?,
+            Format::Geojson => return map::write(self),
             Format::Mobilys => return mobilys::write(self),
         };
         Ok(Written {

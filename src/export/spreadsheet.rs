@@ -1,7 +1,7 @@
 //! Every table as CSV for Excel, with names beside the ids.
 
 use super::{
-    Export,
+    Export, japanese,
     sheet::{Sheet, as_text},
 };
 use crate::{
@@ -54,7 +54,7 @@ fn table<T: Table>(export: &Export, places: &Places) -> Result<Vec<PathBuf>> {
             )
         })
         .collect();
-    let header: Vec<_> = ["service_date"]
+    let mut header: Vec<_> = ["service_date"]
         .into_iter()
         .chain(
             columns
@@ -62,6 +62,9 @@ fn table<T: Table>(export: &Export, places: &Places) -> Result<Vec<PathBuf>> {
                 .flat_map(|&(id, name)| [id].into_iter().chain(name)),
         )
         .collect();
+    if export.japanese_headers {
+        header = header.into_iter().map(japanese::header).collect();
+    }
     let path = |part: usize| {
         export.folder.join(if part == 1 {
             format!("{}.csv", T::NAME)

@@ -116,3 +116,99 @@ fn retime_gives_a_feed_that_the_same_buses_would_keep() {
         .json();
     assert_eq!(punctuality["on_time_share"], 1.0);
 }
+
+#[test]
+fn a_lines_headways_count_the_buses_of_all_its_patterns() {
+    let site = days(&[(5, 0)]);
+    site.write(
+        "gtfs/routes.txt",
+        "route_id,route_short_name,jp_parent_route_id\nR,1,本線\nQ,2,本線\n",
+    );
+    for trip in ["N1", "N3"] {
+        site.edit(
+            "gtfs/trips.txt",
+            &format!("R,daily,{trip}"),
+            &format!("Q,daily,{trip}"),
+        );
+    }
+    site.alight("run pipeline.toml --store store").ok();
+    assert_eq!(
+        answer(&site, "headways --line 本線")["stops"][1]["headway_mean_s"],
+        600.0
+    );
+    assert_eq!(
+        answer(&site, "summary --by line")["rows"]
+            .as_array()
+            .unwrap()
+            .len(),
+        1
+    );
+    assert_eq!(
+        answer(&site, "summary --by route")["rows"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
+}
+
+#[test]
+fn the_map_has_each_links_daily_riders() {
+    let site = days(&[(5, 0), (10, 0)]);
+    site.alight("export geojson --store store --to map").ok();
+    let links = site.json("map/links.geojson");
+    assert_eq!(links["features"].as_array().unwrap().len(), 4);
+    let link = &links["features"][0];
+    assert_eq!(
+        [
+            &link["properties"]["riders_a_day"],
+            &link["properties"]["buses_a_day"]
+        ],
+        [30.0, 4.0]
+    );
+    assert_eq!(
+        link["geometry"]["coordinates"][0],
+        serde_json::json!([137.9999, 36.0])
+    );
+    assert_eq!(
+        site.json("map/stops.geojson")["features"][4]["properties"]["alightings_a_day"],
+        30.0
+    );
+}
+
+#[test]
+fn every_exported_column_has_a_japanese_header_of_its_own() {
+    let site = days(&[(5, 0)]);
+    site.alight("export csv --store store --to sheets --japanese")
+        .ok();
+    for path in files(&site.path("sheets")) {
+        let text = std::fs::read_to_string(&path).unwrap();
+        let header: Vec<_> = text
+            .lines()
+            .next()
+            .unwrap()
+            .trim_start_matches('\u{feff}')
+            .split(',')
+            .collect();
+        assert!(header.iter().all(|name| !name.is_ascii()), "{header:?}");
+        assert_eq!(
+            header
+                .iter()
+                .collect::<std::collections::BTreeSet<_>>()
+                .len(),
+            header.len()
+        );
+    }
+}
+
+#[test]
+fn the_japanese_tutorials_commands_run() {
+    let site = Site::new();
+    let page = std::fs::read_to_string(repository("docs/tutorial.ja.md")).unwrap();
+    for block in page.split("```sh\n").skip(1) {
+        for command in block.lines().take_while(|line| *line != "```") {
+            site.alight(command.strip_prefix("alight ").unwrap()).ok();
+        }
+    }
+    assert!(site.path("4月.html").exists());
+}
