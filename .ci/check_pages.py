@@ -48,6 +48,25 @@ def check_selectors(page: Page, store: Path) -> None:
     assert "No bus ran" in page.inner_text("main")
 
 
+def check_way_from_map_to_trip(page: Page, store: Path) -> None:
+    """The sample's routes are each a line of their own."""
+    page.goto((store / "report.html").as_uri())
+    for language in ["en", "ja"]:
+        page.wait_for_selector(f"body[data-drawn={language}]")
+        before = page.input_value("select[name=line]")
+        page.locator("#network-map path:not(.picked)").first.dispatch_event("click")
+        assert page.input_value("select[name=line]") != before
+        page.select_option("select[name=trip]", index=0)
+        riders = duckdb.execute(
+            f"""select avg(riders) from '{store}/trips/*/*.parquet'
+                where route_id = ? and trip_id_performed like '%-0-01'""",
+            [page.input_value("select[name=route]")],
+        ).fetchall()[0][0]
+        shown = page.locator("select[name=trip]").locator("xpath=../../..").locator("td.number").first.inner_text()
+        assert abs(float(shown) - riders) <= 0.06, f"{shown} shown, {riders} stored"
+        page.click("#language")
+
+
 def write_studies(alight: str, work: Path) -> list[Path]:
     route = duckdb.execute(f"select min(route_id) from '{work}/store/trips/*/*.parquet'").fetchall()[0][0]
     subprocess.run([alight, "network", "--store", "store", "--to", "network"], cwd=work, check=True)
@@ -84,6 +103,7 @@ def main(alight: str, work: Path) -> None:
         try:
             open_page(page, work / "store/report.html")
             check_selectors(page, work / "store")
+            check_way_from_map_to_trip(page, work / "store")
             for path in write_studies(alight, work):
                 open_page(page, path)
         finally:

@@ -29,11 +29,28 @@ pub struct Window {
     pub late_s: f64,
 }
 
-/// `None` where the log or the timetable has no time.
+impl Window {
+    /// One minute early to three late.
+    pub const USUAL: Self = Self {
+        early_s: 60.0,
+        late_s: 180.0,
+    };
+
+    pub fn is_early(self, delay_s: f64) -> bool {
+        delay_s < -self.early_s
+    }
+
+    pub fn is_late(self, delay_s: f64) -> bool {
+        delay_s > self.late_s
+    }
+}
+
+/// Where no departure is logged, the doors' closing stands for it. `None` where the log or the timetable has no time.
 pub fn delay_s(visit: &Alighting) -> Option<f64> {
     Some(
         visit
-            .actual_departure_time?
+            .actual_departure_time
+            .or(visit.door_close)?
             .seconds_since(visit.schedule_departure_time?),
     )
 }
@@ -55,8 +72,8 @@ pub fn of_day(
             };
             let mut sums = [0.0; SUMS];
             sums[Sum::Departures as usize] = 1.0;
-            sums[Sum::Early as usize] = f64::from(delay_s < -window.early_s);
-            sums[Sum::Late as usize] = f64::from(delay_s > window.late_s);
+            sums[Sum::Early as usize] = f64::from(window.is_early(delay_s));
+            sums[Sum::Late as usize] = f64::from(window.is_late(delay_s));
             sums[Sum::Delay as usize] = delay_s;
             sums[Sum::AbsoluteDelay as usize] = delay_s.abs();
             if let Some(last_delay_s) = last_delay_s.replace(delay_s) {

@@ -29,10 +29,10 @@ pub struct Args {
     )]
     by: Vec<Key>,
     /// A departure more than this many seconds before its time is early
-    #[arg(long, default_value_t = 60, value_name = "SECONDS")]
+    #[arg(long, default_value_t = Window::USUAL.early_s as u32, value_name = "SECONDS")]
     early: u32,
     /// A departure more than this many seconds after its time is late
-    #[arg(long, default_value_t = 180, value_name = "SECONDS")]
+    #[arg(long, default_value_t = Window::USUAL.late_s as u32, value_name = "SECONDS")]
     late: u32,
     #[command(flatten)]
     grouping: Grouping,

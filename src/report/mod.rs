@@ -3,6 +3,7 @@
 pub mod fits;
 mod library;
 mod line;
+mod network;
 mod nightly;
 
 pub use line::chart_days;
@@ -36,6 +37,7 @@ fn render(view: &str, title: &str, data: &impl Serialize, status: &Status) -> Re
         include_str!("assets/words.js"),
         include_str!("assets/parts.js"),
         include_str!("assets/route.js"),
+        include_str!("assets/network.js"),
         include_str!("assets/nightly.js"),
         include_str!("assets/studies.js"),
         include_str!("assets/start.js"),

@@ -3,6 +3,7 @@
 use super::{
     fits,
     line::{Detail, Flows},
+    network::{self, NetworkLine},
 };
 use crate::{
     analysis::{
@@ -39,6 +40,7 @@ pub struct Nightly {
     kinds: [usize; 3],
     history: Vec<DayView>,
     stops: BTreeMap<StopId, (String, Option<f64>, Option<f64>)>,
+    network: Vec<NetworkLine>,
     lines: Vec<LineView>,
     fullest: Vec<Section>,
     /// Of every day shown, whichever run computed it.
@@ -142,6 +144,7 @@ impl Nightly {
         };
         let mut lines: Vec<(f64, &Line)> = lines.iter().map(|line| (riders(line), line)).collect();
         lines.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let patterns: Vec<&Line> = lines.iter().map(|line| line.1).collect();
         let mut cells = 0;
         let fits = |(_, line): &&(f64, &Line)| {
             let hours: BTreeSet<_> = line
@@ -211,6 +214,7 @@ impl Nightly {
                 .flat_map(|line| &line.1.stops)
                 .map(stop)
                 .collect(),
+            network: network::lines(&patterns, &places, dates.len()),
             lines: lines.iter().map(view).collect(),
             flags: dates
                 .iter()

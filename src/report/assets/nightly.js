@@ -18,8 +18,8 @@ function drawProblems(parent, data, status) {
   if (problems.length > shown) add(box, "p", t("more_problems", problems.length - shown));
 }
 
-/** @param {Element} parent @param {Nightly} data @param {Status} status */
-function drawOverview(parent, data, status) {
+/** @param {Element} parent @param {Nightly} data @param {Status} status @param {(line: NetworkLine) => void} onLine */
+function drawOverview(parent, data, status, onLine) {
   const [taps, matched] = [sum(data.history.slice(0, data.dates.length).map((day) => day.taps)), sum(data.history.slice(0, data.dates.length).map((day) => day.taps_matched))];
   const byRoute = /** @type {Map<string, number>} */ (new Map());
   data.lines.forEach((line) => byRoute.set(line.route, (byRoute.get(line.route) ?? 0) + line.riders_a_day));
@@ -27,10 +27,13 @@ function drawOverview(parent, data, status) {
   tiles(parent, [
     ["last_day_riders", figure(data.history[0]?.riders ?? null)],
     ["mean_riders", figure(sum([...byRoute.values()]))],
-    ["routes", figure(byRoute.size)],
+    ["lines", figure(data.network.length)],
     ["matched_share", taps ? `${figure((100 * matched) / taps, 1)}%` : "–"],
   ]);
   drawProblems(parent, data, status);
+  drawNetwork(parent, data, onLine);
+  drawLineTable(parent, data.network);
+  drawExtremeTrips(parent, data);
   const pair = add(parent, "div", "", "pair");
   const busiest = [...byRoute].sort((a, b) => b[1] - a[1]).slice(0, 12);
   const [left, right] = [block(pair, t("by_day")), block(pair, t("by_route", busiest.length))];
@@ -110,9 +113,15 @@ function drawDiagnostics(parent, checks, date) {
 function nightlyView(main, data, status) {
   const nav = add(document.querySelector("header") ?? main, "nav");
   for (const name of /** @type {Word[]} */ (["overview", "along_route", "flows", "regularity", "fits", "quality"])) add(nav, "a", t(name)).href = `#${name}`;
-  drawOverview(section(main, "overview"), data, status);
-  const [{ route, direction }] = data.lines;
-  chooseRoute(main, data, (remembered.choice ??= { route, direction, kind: data.kinds[0] ? 0 : -1, from: 0, to: 30 }));
+  const overview = section(main, "overview");
+  const alongRoute = add(main, "div");
+  const [{ route, direction }] = data.network;
+  const choice = (remembered.choice ??= { route, direction, kind: data.kinds[0] ? 0 : -1, from: 0, to: 30 });
+  drawOverview(overview, data, status, (line) => {
+    clear(alongRoute);
+    chooseRoute(alongRoute, data, Object.assign(choice, { route: line.route, direction: line.direction }));
+  });
+  chooseRoute(alongRoute, data, choice);
   drawFits(section(main, "fits"), data);
   drawQuality(section(main, "quality"), data);
 }

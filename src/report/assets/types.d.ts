@@ -30,7 +30,17 @@ interface Diagnostics {
   door_times: { too_short_share: number; too_long_share: number; held_share: number; bands: { openings: number; predicted_s: number; observed_s: number }[] } | null;
   doors_and_cards: { doors_predict_cards: Agreement; cards_predict_doors: Agreement } | null;
 }
+interface TripView {
+  departure_s: number | null; destination: string; is_weekday: boolean; days: number;
+  riders: number; peak_load: number; stops: string[]; loads: number[];
+}
+interface NetworkLine {
+  name: string; riders_a_day: number; route: string; direction: number; trips: TripView[];
+  departures: { all: number; early: number; late: number };
+  links: { from: string; to: string; riders_a_day: number }[];
+}
 interface Nightly {
+  network: NetworkLine[];
   diagnostics: Diagnostics | null;
   dates: string[]; kinds: number[]; lines: Line[]; evidence: string[]; fits: FitView[];
   stops: Record<string, [name: string, latitude: number | null, longitude: number | null]>;
