@@ -22,7 +22,7 @@ const ABSORBED_SHARE: f64 = 0.9;
 /// A trip is timed from the runs that start within this many seconds of it, or else from the nearest so many.
 const SAME_TIME_OF_DAY_S: f64 = 1.5 * HOUR_S;
 const ENOUGH_RUNS: usize = 30;
-/// With fewer runs than this at a stop, its time stays.
+/// With fewer runs than this at a stop, it keeps its planned run from the stop before.
 const FEWEST_RUNS: usize = 10;
 /// A bus that came early and left within this many seconds of its time was waiting for it.
 const LEFT_ON_TIME_S: f64 = 15.0;
@@ -237,10 +237,9 @@ fn retime_trip(trip: &PlannedTrip, runs: &[&Run]) -> Vec<i32> {
     };
     let start_s = f64::from(trip.start_s().unwrap_or(0));
     let mut shifts_s = vec![0; trip.stops.len()];
-    // Going backward, no stop is put after the next. So a clash never makes a bus early.
-    let mut next_s = f64::INFINITY;
-    for stop in (first + 1..trip.stops.len()).rev() {
-        let Some(old_s) = trip.stops[stop].departure_s.map(f64::from) else {
+    let mut shift_s = 0.0;
+    for (stop, planned) in trip.stops.iter().enumerate().skip(first + 1) {
+        let Some(old_s) = planned.departure_s.map(f64::from) else {
             continue;
         };
         let is_usual = |delay: &Delay| delay.recorded_s.abs() <= MOST_DELAY_S;
@@ -249,17 +248,25 @@ fn retime_trip(trip: &PlannedTrip, runs: &[&Run]) -> Vec<i32> {
             .filter_map(|run| run.delays[stop])
             .filter(is_usual)
             .collect();
-        let wanted_s = new_time_s(old_s, &delays, stop + 1 == trip.stops.len());
-        next_s = wanted_s.min(next_s).max(start_s);
-        shifts_s[stop] = (next_s - old_s) as i32;
+        if delays.len() >= FEWEST_RUNS {
+            shift_s = new_time_s(old_s, &delays, stop + 1 == trip.stops.len()) - old_s;
+        } else if shift_s != 0.0 {
+            shift_s = ((old_s + shift_s) / MINUTE_S).floor() * MINUTE_S - old_s;
+        }
+        shifts_s[stop] = shift_s as i32;
+    }
+    // Where two stops clash, the earlier one gives way, which never makes a bus early.
+    let mut next_s = f64::INFINITY;
+    for (planned, shift_s) in trip.stops.iter().zip(&mut shifts_s).skip(first + 1).rev() {
+        if let Some(old_s) = planned.departure_s.map(f64::from) {
+            next_s = (old_s + f64::from(*shift_s)).min(next_s).max(start_s);
+            *shift_s = (next_s - old_s) as i32;
+        }
     }
     shifts_s
 }
 
 fn new_time_s(old_s: f64, delays: &[Delay], is_last: bool) -> f64 {
-    if delays.len() < FEWEST_RUNS {
-        return old_s;
-    }
     let mut recorded_s: Vec<f64> = delays.iter().map(|delay| delay.recorded_s).collect();
     let mut free_running_s: Vec<f64> = delays.iter().map(|delay| delay.free_running_s).collect();
     let usual_s = quantile(&mut free_running_s, 0.5);

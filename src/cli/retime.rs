@@ -133,6 +133,12 @@ impl Outcome {
             grouped(self.stop_times_changed as u64),
             grouped(self.trips_changed as u64)
         );
+        if self.layover_minutes.is_empty() {
+            text = format!(
+                "No route has the ten recorded runs that a layover needs. {} stop times change.\n",
+                self.stop_times_changed
+            );
+        }
         text += &match &self.check {
             Some(Check {
                 service_dates,

@@ -14,7 +14,7 @@ use super::{
     parameters::{Given, Round},
     prior::destinations::Destinations,
     results::{baseline, outcome::Outcome, tables::DayTables},
-    settings::FEWEST_TO_JUDGE,
+    settings::{FEWEST_TO_JUDGE, MOSTLY_COUNTED},
     sums::Additive,
     trip::{BoardingSource, ThroughTrip},
 };
@@ -121,7 +121,7 @@ impl Settled<'_> {
             let doors_check_share = fleet.share_is_given
                 && 2 * with_entry_door > trips.len()
                 && riders_under_tilt >= FEWEST_TO_JUDGE;
-            let diagnostics = Diagnostics {
+            let mut diagnostics = Diagnostics {
                 untapped_factor: doors_check_share.then(|| tidy(estimator.tilts[number].exp())),
                 convergence: self.convergence,
                 parameters_at_bound: parameters_at_bound(
@@ -133,6 +133,12 @@ impl Settled<'_> {
                 door_times: checks.door_times(),
                 doors_and_cards: checks.doors_and_cards(),
             };
+            if is_mostly_counted(trips) {
+                diagnostics = Diagnostics {
+                    convergence: self.convergence,
+                    ..Diagnostics::default()
+                };
+            }
             finish(
                 number,
                 DayEstimate {
@@ -157,6 +163,13 @@ impl Settled<'_> {
         }
         all
     }
+}
+
+/// Such a day's figures do not rest on its doors or cards, so a misfit of those casts no doubt on them.
+fn is_mostly_counted(trips: &[ThroughTrip]) -> bool {
+    let calls = || trips.iter().flat_map(|trip| &trip.calls);
+    let counted = calls().filter(|call| call.counted_off.is_some()).count();
+    counted as f64 > MOSTLY_COUNTED * calls().count() as f64
 }
 
 impl Pass<'_> {

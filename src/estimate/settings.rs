@@ -2,7 +2,7 @@
 //!
 //! Sources are named in brackets:
 //! - [Suzuki] and [Takagishi]: a table of those papers; see the README.
-//! - [held out]: chosen on the real data sets, each left out in turn; see `docs/accuracy.md`.
+//! - [real sets]: chosen on the real data sets. `docs/accuracy.md` has the scores with each one left out.
 //! - [judged]: our own judgement, not fitted to anything.
 //! - [start]: a judged value that only starts the learning, and that a day's logs outweigh.
 //!
@@ -30,16 +30,16 @@ pub const UNTIMED_LINK_S: f32 = 75.0;
 pub const LINK_LIMITS_S: Range<f32> = 5.0..1_800.0;
 /// A factor on the attraction where the timetable lets nobody off, since drivers still do. [judged]
 pub const NO_DROP_OFF_ATTRACTION: f32 = 0.02;
-/// Variances of a log-attraction's effects: the stop's, the route stop's and the period's. [held out]
+/// Variances of a log-attraction's effects: the stop's, the route stop's and the period's. [real sets]
 pub const STOP_VARIANCE: f64 = 0.4;
 pub const ROUTE_STOP_VARIANCE: f64 = 0.3;
 pub const PERIOD_VARIANCE: f64 = 0.07;
-/// The route stop's variance at a last stop, which may be a main station or an empty yard. [held out]
+/// The route stop's variance at a last stop, which may be a main station or an empty yard. [real sets]
 pub const LAST_STOP_VARIANCE: f64 = 0.6;
 /// Degrees of freedom, wherever Student's t allows for a few cases that are far out. The usual choice. [judged]
 pub const TAIL_DEGREES: f64 = 4.0;
 /// Priors of β, in the order of `Covariate`. A last stop draws little more than another, unless
-/// many board there. [held out]
+/// many board there. [real sets]
 pub const COVARIATE_PRIORS: [Guess; COVARIATES] = [
     Guess { mean: 0.3, sd: 0.3 },
     Guess { mean: 0.5, sd: 0.3 },
@@ -47,7 +47,7 @@ pub const COVARIATE_PRIORS: [Guess; COVARIATES] = [
 ];
 /// The sd of a route's common level. It cancels in eq. 1, so it only has to be wide. [judged]
 pub const ROUTE_LEVEL_SD: f64 = 1.0;
-/// The sd of a route's trend, in log-attraction for each stop: how much routes' rides differ in length. [held out]
+/// The sd of a route's trend, in log-attraction for each stop: how much routes' rides differ in length. [real sets]
 pub const ROUTE_TREND_SD: f64 = 0.02;
 /// A log-attraction beyond this changes nothing, and would overflow single precision. [judged]
 pub const LARGEST_LOG_ATTRACTION: f64 = 12.0;
@@ -55,10 +55,10 @@ pub const LARGEST_LOG_ATTRACTION: f64 = 12.0;
 pub const STATION_M: f32 = 300.0;
 /// Seconds. A ride's class is the square root of its length over this, so 32 classes reach 100 minutes. [judged]
 pub const LENGTH_CLASS_SCALE_S: f32 = 6.0;
-/// The usual weight of a ride of m minutes is m to this power, times exp(−m over these minutes). [held out]
+/// The usual weight of a ride of m minutes is m to this power, times exp(−m over these minutes). [real sets]
 pub const USUAL_RIDE_POWER: f64 = 0.6;
 pub const USUAL_RIDE_MINUTES: f64 = 12.0;
-/// The variance of the learned curve's step from one class to the next, on the log scale. [held out]
+/// The variance of the learned curve's step from one class to the next, on the log scale. [real sets]
 pub const LENGTH_STEP_VARIANCE: f64 = 0.02;
 /// The variance of each class's own departure. It is wide, and only fixes the curve's level. [judged]
 pub const LENGTH_VARIANCE: f64 = 20.0;
@@ -279,13 +279,13 @@ pub const SUREST_CHANCE: f64 = 0.99;
 pub const INFERRED_COUNT_WORTH: f64 = 0.3;
 /// The variance of what eq. 12 gets wrong about one stop's log-attraction. [simulated days only]
 pub const CARD_MISFIT_VARIANCE: f64 = 0.5;
-/// The same, for what the doors say about a last stop. [held out]
+/// The same, for what the doors say about a last stop. [real sets]
 pub const LAST_STOP_MISFIT_VARIANCE: f64 = 0.015;
-/// Metres within which a stop of the way back is across the street. [held out]
+/// Metres within which a stop of the way back is across the street. [real sets]
 pub const ACROSS_THE_STREET_M: f32 = 400.0;
-/// Metres. Of two such stops, one that is this much nearer gets e times the share. [held out]
+/// Metres. Of two such stops, one that is this much nearer gets e times the share. [real sets]
 pub const NEARER_STOP_M: f32 = 50.0;
-/// The variance of the boardings on the way back, over a Poisson count's. [held out]
+/// The variance of the boardings on the way back, over a Poisson count's. [real sets]
 pub const RETURN_COUNT_NOISE: f64 = 3.0;
 /// The variance of the log of a stop's alightings over those boardings, and the stops that this is worth. [start]
 pub const USUAL_ASYMMETRY: f64 = 0.005;
@@ -300,7 +300,7 @@ pub const USUAL_EFFECT_VARIANCE: f64 = 1.0;
 pub const MOST_CREW_VARIANCE: f64 = 25.0;
 pub const MOST_STOP_VARIANCE: f64 = 4.0;
 /// Holds, and idle openings, that the fleet's rate is worth at one stop. An idle opening looks like
-/// one alighter, so a stop needs many to be believed. [held out]
+/// one alighter, so a stop needs many to be believed. [real sets]
 pub const FLEET_HOLDS: f64 = 1.0;
 pub const FLEET_IDLE_OPENINGS: f64 = 30.0;
 /// The log of the largest factor on an untapped rider. More means that the share is wrong. [judged]
@@ -333,12 +333,12 @@ pub const LENGTH_DAMPING: f64 = 0.15;
 /// In eq. 28 no count gets more than this many times the variance that propagation or independent
 /// riders give it. Widening factors feed each other where the model does not fit. [judged]
 pub const MOST_WIDENING: f64 = 4.0;
-/// What the model's misfit adds to a count's variance, as a share of it, for each expected rider. [held out]
+/// What the model's misfit adds to a count's variance, as a share of it, for each expected rider. [real sets]
 pub const CROWD_MISFIT: f64 = 0.017;
-/// The same at a last stop, which collects the errors of the whole trip, and the limit of that share. [held out]
+/// The same at a last stop, which collects the errors of the whole trip, and the limit of that share. [real sets]
 pub const LAST_STOP_MISFIT: f64 = 0.6;
 pub const MOST_LAST_STOP_MISFIT: f64 = 3.0;
-/// The variance of a log-attraction that no amount of data removes. [held out]
+/// The variance of a log-attraction that no amount of data removes. [real sets]
 pub const LASTING_VARIANCE: f64 = 0.08;
 /// The relative error of the untapped riders. One who boards last looks like a slow driver. [simulated days only]
 pub const UNTAPPED_ERROR: f64 = 0.2;
@@ -346,6 +346,8 @@ pub const UNTAPPED_ERROR: f64 = 0.2;
 pub const FEWEST_OPENINGS: f64 = 30.0;
 /// Openings, or riders, from which a parameter at its limit is reported. [judged]
 pub const FEWEST_TO_JUDGE: f64 = 200.0;
+/// The share of counted visits from which a day's doors and cards are not checked. [judged]
+pub const MOSTLY_COUNTED: f64 = 0.9;
 
 // ---- Flows and the baselines (eq. 35, 36) ----
 

@@ -89,12 +89,15 @@ fn retimed_stop_times(
                 .iter()
                 .filter(|&&column| !cell(column).is_empty())
             {
-                // An arrival keeps its lead on the departure, as far as the stop before allows.
-                let lead_s = clock_seconds(cell(column))
-                    .and_then(|old_s| times.old_s.checked_sub(old_s))
-                    .unwrap_or(0);
-                let lead_s = if lead_s < LONGEST_DWELL_S { lead_s } else { 0 };
-                cells[column] = clock(times.new_s.saturating_sub(lead_s).max(times.stop_before_s));
+                let lead_s =
+                    clock_seconds(cell(column)).and_then(|old_s| times.old_s.checked_sub(old_s));
+                cells[column] = clock(
+                    times.moved(
+                        lead_s
+                            .filter(|&lead_s| lead_s < LONGEST_DWELL_S)
+                            .unwrap_or(0),
+                    ),
+                );
             }
         }
         writer.write_record(&cells)?;
@@ -109,7 +112,21 @@ const LONGEST_DWELL_S: u32 = 3 * 3_600;
 struct Times {
     old_s: u32,
     new_s: u32,
+    /// From the stop before: the new one, and the old seconds between the two.
     stop_before_s: u32,
+    old_gap_s: u32,
+}
+
+impl Times {
+    /// The new value of a time that was `lead_s` before the departure.
+    /// Where time is cut, it comes out of the planned wait before it comes out of the run.
+    fn moved(&self, lead_s: u32) -> u32 {
+        let by_old_run_s = self.stop_before_s + self.old_gap_s.saturating_sub(lead_s);
+        self.new_s
+            .saturating_sub(lead_s)
+            .max(by_old_run_s)
+            .min(self.new_s)
+    }
 }
 
 fn new_times(trip: TripId, sequence: &str, feed: &Timetable, proposal: &Proposal) -> Option<Times> {
@@ -118,10 +135,17 @@ fn new_times(trip: TripId, sequence: &str, feed: &Timetable, proposal: &Proposal
     let sequence: u32 = sequence.parse().ok()?;
     let stop = stops.iter().position(|stop| stop.sequence == sequence)?;
     let new_s = |stop: usize| stops[stop].departure_s?.checked_add_signed(shifts_s[stop]);
+    let old_s = stops[stop].departure_s?;
+    let before = (0..stop)
+        .rev()
+        .find(|&before| stops[before].departure_s.is_some());
     Some(Times {
-        old_s: stops[stop].departure_s?,
+        old_s,
         new_s: new_s(stop)?,
-        stop_before_s: (0..stop).rev().find_map(new_s).unwrap_or(0),
+        stop_before_s: before.and_then(new_s).unwrap_or(0),
+        old_gap_s: before
+            .and_then(|before| old_s.checked_sub(stops[before].departure_s?))
+            .unwrap_or(0),
     })
 }
 
@@ -181,4 +205,21 @@ pub fn write_changes(path: &Path, feed: &Timetable, proposal: &Proposal) -> Resu
         }
     }
     sheet.finish().map(|_| changes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The plan was three minutes of running and five of waiting, and is now four minutes in all.
+    #[test]
+    fn a_cut_shortens_the_wait_and_not_the_run() {
+        let times = Times {
+            old_s: 660,
+            new_s: 540,
+            stop_before_s: 300,
+            old_gap_s: 480,
+        };
+        assert_eq!([times.moved(300), times.moved(0)], [480, 540]);
+    }
 }

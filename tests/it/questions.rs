@@ -212,3 +212,13 @@ fn the_japanese_tutorials_commands_run() {
     }
     assert!(site.path("4月.html").exists());
 }
+
+#[test]
+fn riders_on_a_row_with_no_time_are_not_lost_in_silence() {
+    let site = days(&[(5, 0)]);
+    let rows = "service_date,trip_id,stop_sequence,stop_id,departure_time,boardings\n\
+                2025-04-15,N0,1,A_1,08:00:00,2\n2025-04-15,N0,2,B_1,,7\n2025-04-15,N0,3,C_1,08:03:20,0\n";
+    site.write("stops.csv", rows);
+    site.alight("run pipeline.toml --store other --strict")
+        .ends(1, &["were left out"]);
+}

@@ -145,7 +145,15 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             .chain([SCHEDULED])
             .find(|&field| has_time(row, field))
         else {
-            return Err(RowError::ignored("it has no time"));
+            let has_riders = visit.boardings > Some(0) || visit.alightings > Some(0);
+            // A row of totals has riders too, and no place in a trip.
+            return Err(if has_riders && visit.stop_sequence.is_some() {
+                RowError::bad(
+                    "it has counted riders and no time, so they are lost; give such rows as a `counts` source",
+                )
+            } else {
+                RowError::ignored("it has no time")
+            });
         };
         row.follow(visit.vehicle_id);
         let working = Working {

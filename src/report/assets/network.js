@@ -2,8 +2,9 @@
 
 const SVG = "http://www.w3.org/2000/svg";
 const MAP = { width: 1080, height: 560, margin: 16, widestLink: 12 };
-/** The stops furthest out, on each side, that the map may cut off. One wrong position would otherwise shrink it to a dot. */
+/** This share of the stops on each side is cut off if it lies far beyond the rest. One wrong position would otherwise shrink the map to a dot. */
 const STRAY_SHARE = 0.003;
+const STRAY_REACH = 0.25;
 const TRIPS_LISTED = 5;
 
 /** It outlives a change of language. */
@@ -21,7 +22,10 @@ function projectStops(data) {
   const span = (/** @type {number[]} */ values) => {
     const strays = Math.floor(STRAY_SHARE * values.length);
     values.sort((a, b) => a - b);
-    return { middle: (values[strays] + values[values.length - 1 - strays]) / 2, size: values[values.length - 1 - strays] - values[strays] || 1e-6 };
+    const reach = STRAY_REACH * (values[values.length - 1 - strays] - values[strays]);
+    const low = Math.max(values[0], values[strays] - reach);
+    const high = Math.min(values[values.length - 1], values[values.length - 1 - strays] + reach);
+    return { middle: (low + high) / 2, size: high - low || 1e-6 };
   };
   const north = span(placed.map((stop) => stop.latitude));
   const east = span(placed.map((stop) => stop.longitude));
@@ -66,7 +70,11 @@ function drawNetworkMap(parent, data, onPick) {
     stroke.addEventListener("click", () => onPick(link.line));
     return stroke;
   });
-  return (/** @type {number} */ line) => links.forEach((link, i) => strokes[i].classList.toggle("picked", link.lines.has(line)));
+  return (/** @type {number} */ line) => {
+    links.forEach((link, i) => strokes[i].classList.toggle("picked", link.lines.has(line)));
+    // What is appended last is drawn on top.
+    map.append(...map.querySelectorAll(".picked"));
+  };
 }
 
 /** @param {Nightly} data @param {TripView} trip @returns {Cell[]} */
