@@ -35,6 +35,8 @@ fn the_schemas_are_those_of_the_code() {
         Alighting::describe,
         RideEstimate::describe,
         Flow::describe,
+        Journey::describe,
+        Transfer::describe,
         TripEstimate::describe,
         StopTotal::describe,
         RouteTotal::describe,

@@ -4,6 +4,7 @@
 pub mod distance;
 pub mod groups;
 pub mod headways;
+pub mod journeys;
 pub mod log;
 pub mod punctuality;
 pub mod ride_checks;

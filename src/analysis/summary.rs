@@ -2,7 +2,7 @@
 
 use super::{
     distance::{Distances, Measure},
-    groups::{DayRows, Filter, Gatherer, Group, Key},
+    groups::{DayRows, Filter, Gatherer, Group, Key, Label},
 };
 use crate::model::{
     results::{RouteTotal, TripEstimate},
@@ -10,8 +10,9 @@ use crate::model::{
 };
 use polars::prelude::PolarsResult;
 use rustc_hash::FxHashMap;
+use serde_json::{Map, Value};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 /// 90% of a normal distribution lies within this many standard deviations.
 const Z_90: f64 = 1.645;
@@ -120,6 +121,12 @@ pub struct Figure {
 }
 
 impl Figure {
+    pub fn as_cell(&self) -> String {
+        self.value
+            .map(|value| format!("{value:.*}", self.digits))
+            .unwrap_or_default()
+    }
+
     /// A value that is no number, as after a division by zero, is left out.
     pub fn new(name: &'static str, value: f64, digits: usize) -> Self {
         Self {
@@ -128,6 +135,38 @@ impl Figure {
             digits,
         }
     }
+}
+
+/// One group of a table.
+pub struct Row {
+    pub labels: Vec<Label>,
+    pub figures: Vec<Figure>,
+}
+
+impl Row {
+    pub fn value(&self, name: &str) -> Option<f64> {
+        self.figures
+            .iter()
+            .find(|figure| figure.name == name)?
+            .value
+    }
+
+    /// `columns` names its labels.
+    pub fn to_json(&self, columns: &[&str]) -> Value {
+        let mut object = as_json(&self.figures);
+        for (name, label) in columns.iter().zip(&self.labels) {
+            object.insert((*name).to_owned(), serde_json::json!(label));
+        }
+        Value::Object(object)
+    }
+}
+
+pub fn as_json(figures: &[Figure]) -> Map<String, Value> {
+    let value = |figure: &Figure| figure.as_cell().parse().unwrap_or(Value::Null);
+    figures
+        .iter()
+        .map(|figure| (figure.name.to_owned(), value(figure)))
+        .collect()
 }
 
 impl Ridership {
@@ -200,9 +239,9 @@ impl Ridership {
 }
 
 /// A group in one of two periods. `days` counts those on which it did not run too.
-pub struct InPeriod<'a> {
-    pub group: Option<&'a Ridership>,
-    pub days: f64,
+struct InPeriod<'a> {
+    group: Option<&'a Ridership>,
+    days: f64,
 }
 
 /// The mean of a daily total, and what is unsure about it.
@@ -240,8 +279,31 @@ impl InPeriod<'_> {
     }
 }
 
+/// A group that ran in only one period had nothing in the other.
+pub fn compare(periods: [&[Ridership]; 2], days: [usize; 2]) -> Vec<Row> {
+    let all_labels: BTreeSet<_> = periods
+        .iter()
+        .flat_map(|groups| groups.iter().map(|group| &group.labels))
+        .collect();
+    let mut rows = Vec::new();
+    for labels in all_labels {
+        let [now, before] = [0, 1].map(|period| {
+            let found = periods[period].binary_search_by(|group| group.labels.cmp(labels));
+            InPeriod {
+                group: found.ok().map(|group| &periods[period][group]),
+                days: days[period] as f64,
+            }
+        });
+        rows.push(Row {
+            labels: labels.clone(),
+            figures: compare_group(&now, &before),
+        });
+    }
+    rows
+}
+
 /// Each change comes with its margin: the largest that scatter and the estimate's error would make nine times in ten.
-pub fn compare(now: &InPeriod, before: &InPeriod) -> Vec<Figure> {
+fn compare_group(now: &InPeriod, before: &InPeriod) -> Vec<Figure> {
     // The shorter period's degrees of freedom are the cautious choice for Welch's test.
     let degrees = now.days.min(before.days) - 1.0;
     let t_90 = StudentsT::new(0.0, 1.0, degrees).map_or(f64::NAN, |t| t.inverse_cdf(0.95));

@@ -32,9 +32,10 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let line = self.line.load(&store, &dates)?;
+        let chosen = self.line.routes(&store, &dates)?;
+        let line = chosen.load(&store, &dates, self.line.direction)?;
         let flows = store.read_days(&dates, |flow: &Flow| {
-            (flow.route_id, flow.direction_id) == (line.route, line.direction)
+            chosen.routes.contains(&flow.route_id) && flow.direction_id == line.direction
         })?;
         let Calibrated { scenario, notes } =
             calibrate(&line, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;

@@ -27,3 +27,15 @@ impl From<DateArgs> for DateChoice {
         }
     }
 }
+
+pub fn period(text: &str) -> Result<DateChoice, &'static str> {
+    let dates = text
+        .split_once("..")
+        .and_then(|(first, last)| first.parse::<ServiceDate>().ok().zip(last.parse().ok()));
+    let (first, last) = dates.ok_or("give two dates, as in 2025-04-01..2025-04-30")?;
+    Ok(DateChoice {
+        dates: Vec::new(),
+        since: Some(first),
+        until: Some(last),
+    })
+}

@@ -209,13 +209,16 @@ impl Args {
     }
 }
 
+/// The usual level of a test, and the one that the papers use.
+const SIGNIFICANCE: f64 = 0.05;
+
 /// A ranked table.
 pub fn describe(group: &GroupFits) -> String {
     let mut table = Table::new([
         "family",
         "parameters ± standard error",
-        ">AIC",
-        ">K-S D",
+        ">misfit (AIC)",
+        ">largest gap (K-S)",
         ">p",
         ">textbook p",
         "",
@@ -244,7 +247,7 @@ pub fn describe(group: &GroupFits) -> String {
         } = fit;
         let verdict = if !fit.converged {
             "did not converge"
-        } else if *ks_p <= 0.05 {
+        } else if *ks_p <= SIGNIFICANCE {
             "rejected at 5%"
         } else {
             ""
@@ -266,9 +269,20 @@ pub fn describe(group: &GroupFits) -> String {
             verdict.to_owned(),
         ]);
     }
+    let conclusion = match group.fits.first() {
+        Some(best) if best.ks_p > SIGNIFICANCE => format!(
+            "{} fits best, and the values do not contradict it.",
+            best.family
+        ),
+        Some(best) => format!(
+            "{} fits best, but the values differ from it by more than chance.",
+            best.family
+        ),
+        None => "Nothing could be fitted.".to_owned(),
+    };
+    let values = group.fits.first().map_or(0, |fit| fit.samples);
     format!(
-        "{} ({} values; p is by bootstrap)\n{table}",
-        group.group,
-        group.fits.first().map_or(0, |fit| fit.samples)
+        "{} ({values} values; p is by bootstrap)\n{table}{conclusion}\n",
+        group.group
     )
 }

@@ -3,9 +3,9 @@
 use super::output::{self, Table};
 use crate::{
     analysis::{
-        groups::{Filter, Key, Label},
+        groups::{Filter, Key},
         log,
-        summary::Figure,
+        summary::{Figure, Row},
     },
     error::{Error, Result, unknown_name},
     export::sheet::{Sheet, as_text},
@@ -40,19 +40,18 @@ pub struct Grouping {
     json: bool,
 }
 
-pub struct Row {
-    pub labels: Vec<Label>,
-    pub figures: Vec<Figure>,
-}
-
-pub struct Answer<'a> {
-    pub keys: &'a [Key],
-    /// Not empty.
+pub struct Answer {
+    /// The names of the rows' labels.
+    pub columns: Vec<&'static str>,
     pub rows: Vec<Row>,
     /// What the JSON has beside its rows.
     pub overall: Map<String, Value>,
     /// What the table means, printed under it.
     pub conclusion: String,
+}
+
+pub fn columns(keys: &[Key]) -> Vec<&'static str> {
+    keys.iter().flat_map(|key| key.columns()).copied().collect()
 }
 
 pub fn distinct(keys: &[Key]) -> Vec<Key> {
@@ -65,22 +64,11 @@ pub fn distinct(keys: &[Key]) -> Vec<Key> {
     distinct
 }
 
-pub fn as_json(figures: &[Figure]) -> Map<String, Value> {
-    let value = |figure: &Figure| as_cell(figure).parse().unwrap_or(Value::Null);
-    figures
-        .iter()
-        .map(|figure| (figure.name.to_owned(), value(figure)))
-        .collect()
-}
-
-fn as_cell(figure: &Figure) -> String {
-    figure
-        .value
-        .map(|value| format!("{value:.*}", figure.digits))
-        .unwrap_or_default()
-}
-
 impl Grouping {
+    pub fn picks_routes(&self) -> bool {
+        !(self.lines.is_empty() && self.routes.is_empty())
+    }
+
     pub fn filter(&self, store: &Store, dates: &[ServiceDate], places: &Places) -> Result<Filter> {
         let routes = log::choose_routes(&store.line_keys(dates)?, &self.routes)?;
         let routes = log::of_lines(routes, &self.lines, places)?;
@@ -91,18 +79,10 @@ impl Grouping {
     }
 
     pub fn print(&self, mut answer: Answer) -> Result<()> {
-        let labels: Vec<&str> = answer
-            .keys
-            .iter()
-            .flat_map(|key| key.columns())
-            .copied()
-            .collect();
-        let figures: Vec<&str> = answer.rows[0]
-            .figures
-            .iter()
-            .map(|figure| figure.name)
-            .collect();
-        if let Some(name) = &self.sort {
+        let labels = answer.columns;
+        let first_figures = answer.rows.iter().take(1).flat_map(|row| &row.figures);
+        let figures: Vec<&str> = first_figures.map(|figure| figure.name).collect();
+        if let Some(name) = self.sort.as_ref().filter(|_| !answer.rows.is_empty()) {
             let column = figures.iter().position(|own| own == name);
             let column =
                 column.ok_or_else(|| Error::usage(unknown_name("column", name, &figures)))?;
@@ -116,20 +96,13 @@ impl Grouping {
                     .labels
                     .iter()
                     .map(|label| as_text(&label.to_string()).into_owned());
-                sheet.row(texts.chain(row.figures.iter().map(as_cell)))?;
+                sheet.row(texts.chain(row.figures.iter().map(Figure::as_cell)))?;
             }
             output::tell(&answer.conclusion);
             return sheet.finish().map(drop);
         }
         if self.json {
-            let mut rows = Vec::new();
-            for row in &answer.rows {
-                let mut object = as_json(&row.figures);
-                for (name, label) in labels.iter().zip(&row.labels) {
-                    object.insert((*name).to_owned(), serde_json::json!(label));
-                }
-                rows.push(Value::Object(object));
-            }
+            let rows: Vec<Value> = answer.rows.iter().map(|row| row.to_json(&labels)).collect();
             answer.overall.insert("rows".to_owned(), rows.into());
             return output::print_either(true, &answer.overall, String::new);
         }

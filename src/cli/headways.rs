@@ -3,22 +3,12 @@ use super::{
     output::{Table, or_dash, percent},
 };
 use crate::{
-    analysis::{
-        headways::{self, Headways},
-        log::{self, Line},
-    },
+    analysis::headways::{self, Headways},
     calibrate::service::{self, Fitted},
     error::{Error, Result, listing},
-    model::{
-        ids::{Id, RouteId},
-        time::{Hours, ServiceDate},
-        timetable::Places,
-    },
-    pipeline::stored,
+    model::{time::Hours, timetable::Places},
     report,
-    store::Store,
 };
-use std::collections::BTreeSet;
 
 /// Show how regular a route's buses were, and where regularity is lost
 #[derive(clap::Args)]
@@ -28,15 +18,8 @@ use std::collections::BTreeSet;
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
-    /// The line's name. Every bus of it counts, whatever its pattern
-    #[arg(long, required_unless_present = "route", conflicts_with = "route")]
-    line: Option<String>,
-    /// The id of one route, in place of a whole line
-    #[arg(long)]
-    route: Option<String>,
-    /// 0 or 1; needed where it has both
-    #[arg(long)]
-    direction: Option<u8>,
+    #[command(flatten)]
+    line: LineChoice,
     /// From the first hour up to the second
     #[arg(long, default_value = "7-19")]
     hours: Hours,
@@ -45,37 +28,13 @@ pub struct Args {
 }
 
 impl Args {
-    fn load(&self, store: &Store, dates: &[ServiceDate], places: &Places) -> Result<Line> {
-        let Some(name) = &self.line else {
-            let route = self.route.clone().unwrap_or_default();
-            return LineChoice {
-                route,
-                direction: self.direction,
-            }
-            .load(store, dates);
-        };
-        let mut keys = store.line_keys(dates)?;
-        let routes = log::of_lines(
-            log::choose_routes(&keys, &[])?,
-            std::slice::from_ref(name),
-            places,
-        )?;
-        keys.retain(|(route, _)| routes.contains(route));
-        let directions: BTreeSet<_> = keys
-            .iter()
-            .map(|&(_, direction)| (RouteId::new(name), direction))
-            .collect();
-        let (_, direction) = log::choose(&Vec::from_iter(directions), name, self.direction)?;
-        let patterns = stored::lines(store, dates, |(route, own)| {
-            own == direction && routes.contains(&route)
-        })?;
-        Ok(log::joined(name, direction, patterns))
-    }
-
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
         let places = store.places()?;
-        let line = self.load(&store, &dates, &places)?;
+        let line = self
+            .line
+            .routes(&store, &dates)?
+            .load(&store, &dates, self.line.direction)?;
         let boarder_s = service::fit(&line.trips.iter().collect::<Vec<_>>(), &Fitted::table_5())
             .times
             .boarding
@@ -116,15 +75,15 @@ impl Args {
 fn describe(found: &Headways, places: &Places) -> String {
     let mut table = Table::new([
         "stop",
-        ">n",
-        ">mean s",
-        ">sd s",
-        ">cv",
+        ">gaps",
+        ">mean gap s",
+        ">spread s",
+        ">spread/mean",
         ">bunched",
         ">overtakings",
-        ">excess wait s",
-        ">1/(1-aλ)",
-        ">product",
+        ">added wait s",
+        ">delay grows by",
+        ">since the start",
         "",
     ]);
     for stop in &found.stops {
@@ -154,7 +113,9 @@ fn describe(found: &Headways, places: &Places) -> String {
             .map(|&stop| places.label(stop)),
     );
     format!(
-        "{table}\na is {:.2} s a boarder. Most regularity is lost on the way to (<): {worst}",
+        "{table}\nSpread is the standard deviation of the gaps, and added wait is what it costs an average rider.\n\
+         A late bus finds more boarders, at {:.2} s each, so each stop multiplies its delay.\n\
+         Most regularity is lost on the way to (<): {worst}",
         found.boarder_s
     )
 }

@@ -4,7 +4,11 @@ use super::output;
 use crate::{
     analysis::log::{self, Line},
     error::{AtPath, Error, Result, unknown_name, what_is_near},
-    model::{notice::Notice, time::ServiceDate},
+    model::{
+        ids::{Id, RouteId},
+        notice::Notice,
+        time::ServiceDate,
+    },
     pipeline::stored,
     read::{
         config::read_toml,
@@ -18,6 +22,7 @@ use crate::{
 };
 use serde::Serialize;
 use std::{
+    collections::BTreeSet,
     fs::File,
     io::Read,
     path::{Path, PathBuf},
@@ -51,20 +56,60 @@ impl StoreDays {
 
 #[derive(clap::Args)]
 pub struct LineChoice {
-    /// The route's id
+    /// The line's name. Every bus of it counts, whatever its pattern
+    #[arg(long, required_unless_present = "route", conflicts_with = "route")]
+    line: Option<String>,
+    /// The id of one route, in place of a whole line
     #[arg(long)]
-    pub route: String,
-    /// 0 or 1; needed where the route has both
+    route: Option<String>,
+    /// 0 or 1; needed where it has both
     #[arg(long)]
     pub direction: Option<u8>,
 }
 
+/// The routes that the user means, under one name.
+pub struct ChosenRoutes {
+    pub name: RouteId,
+    pub routes: BTreeSet<RouteId>,
+    /// Each direction that ran, with that name.
+    pub directions: Vec<(RouteId, u8)>,
+}
+
 impl LineChoice {
-    pub fn load(&self, store: &Store, dates: &[ServiceDate]) -> Result<Line> {
-        let key = log::choose(&store.line_keys(dates)?, &self.route, self.direction)?;
-        stored::lines(store, dates, |other| other == key)?
-            .pop()
-            .ok_or_else(|| Error::failed("the store changed while it was read"))
+    pub fn routes(&self, store: &Store, dates: &[ServiceDate]) -> Result<ChosenRoutes> {
+        let known = store.line_keys(dates)?;
+        let routes = log::choose_routes(&known, self.route.as_slice())?;
+        let places = store.places()?;
+        let routes = log::of_lines(routes, self.line.as_slice(), &places)?;
+        let mut name = routes.first().copied().unwrap_or_default();
+        if self.line.is_some() {
+            name = RouteId::new(places.line(name));
+        }
+        let own = known.iter().filter(|(route, _)| routes.contains(route));
+        let directions: BTreeSet<_> = own.map(|&(_, direction)| (name, direction)).collect();
+        Ok(ChosenRoutes {
+            name,
+            routes,
+            directions: Vec::from_iter(directions),
+        })
+    }
+}
+
+impl ChosenRoutes {
+    pub fn load(
+        &self,
+        store: &Store,
+        dates: &[ServiceDate],
+        direction: Option<u8>,
+    ) -> Result<Line> {
+        let (_, direction) = log::choose(&self.directions, self.name.as_str(), direction)?;
+        let patterns = stored::lines(store, dates, |(route, own)| {
+            own == direction && self.routes.contains(&route)
+        })?;
+        if patterns.is_empty() {
+            return Err(Error::failed("the store changed while it was read"));
+        }
+        Ok(log::joined(self.name.as_str(), direction, patterns))
     }
 }
 

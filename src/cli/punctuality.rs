@@ -1,8 +1,9 @@
 use super::{
-    grouping::{self, Answer, Grouping, Row},
+    grouping::{self, Answer, Grouping},
     options::StoreDays,
     output,
 };
+use crate::analysis::summary::{Row, as_json};
 use crate::{
     analysis::{
         groups::{self, Key},
@@ -69,7 +70,7 @@ impl Args {
                 "no chosen visit has both a logged departure and a planned one; the planned times come from `gtfs`",
             ));
         };
-        let overall = grouping::as_json(&total.figures());
+        let overall = as_json(&total.figures());
         let percent = |name: &str| output::percent(overall[name].as_f64());
         let conclusion = format!(
             "{} of {} departures were on time, {} over {} s early, and {} over {} s late. `added_delay_s` is what a bus lost since its stop before.",
@@ -89,7 +90,7 @@ impl Args {
             .collect();
         self.grouping
             .print(Answer {
-                keys: &keys,
+                columns: grouping::columns(&keys),
                 rows,
                 overall,
                 conclusion,

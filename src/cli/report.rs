@@ -1,11 +1,11 @@
 use super::{options::StoreDays, output};
 use crate::{
     analysis::log,
-    error::Result,
+    error::{Error, Result},
     pipeline::config::WINDOW_DAYS,
     pipeline::stored,
     report::{self, Nightly},
-    store::{SUMMARY, files},
+    store::{DateChoice, SUMMARY, files},
 };
 use std::path::PathBuf;
 
@@ -23,6 +23,9 @@ pub struct Args {
     /// Only this route; may be repeated
     #[arg(long = "route", value_name = "ROUTE", value_delimiter = ',')]
     routes: Vec<String>,
+    /// Compare each line with these days
+    #[arg(long, value_name = "FIRST..LAST", value_parser = super::dates::period)]
+    against: Option<DateChoice>,
     /// Name the drivers
     #[arg(long)]
     driver_ids: bool,
@@ -35,16 +38,31 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, chosen) = self.days.all()?;
         let manifest = store.manifest()?;
-        let dates = if self.days.dates.is_all() {
+        let mut dates = if self.days.dates.is_all() {
             store.latest_dates(&manifest, WINDOW_DAYS)?
         } else {
             chosen
         };
-        let routes = log::choose_routes(&store.line_keys(&dates)?, &self.routes)?;
+        let against = match &self.against {
+            Some(period) => store.choose_dates(period)?,
+            None => Vec::new(),
+        };
+        dates.retain(|date| !against.contains(date));
+        if dates.is_empty() {
+            return Err(Error::usage("`--against` needs other days to compare"));
+        }
+        let known = store.line_keys(&[&dates[..], &against].concat())?;
+        let routes = log::choose_routes(&known, &self.routes)?;
         let routes = log::of_lines(routes, &self.lines, &store.places()?)?;
         let lines = stored::lines(&store, &dates, |line| routes.contains(&line.0))?;
+        if lines.is_empty() {
+            return Err(Error::usage(
+                "those routes ran only on the days of `--against`",
+            ));
+        }
+        let tables = stored::report_tables(&store, &dates, &against, routes)?;
         let status = files::read_json(&store.path(SUMMARY))?.unwrap_or_default();
-        let page = Nightly::gather(&store, &manifest, &dates, &lines)?.render(
+        let page = Nightly::gather(&store, &manifest, &dates, &lines, tables)?.render(
             store.parameters()?.as_ref(),
             self.driver_ids,
             &status,

@@ -3,6 +3,7 @@ use super::{
     output::{self, Table, grouped},
 };
 use crate::{
+    analysis::log,
     calibrate::retime::{self, Fit, Proposal, Run},
     error::{Error, Result},
     export::retimed,
@@ -12,7 +13,10 @@ use crate::{
     store::Store,
 };
 use serde::Serialize;
-use std::{collections::BTreeMap, path::PathBuf};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
+};
 
 /// Propose stop times that buses can keep without running early, as a GTFS feed
 #[derive(clap::Args)]
@@ -20,6 +24,9 @@ use std::{collections::BTreeMap, path::PathBuf};
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
+    /// Change only this line, by its name; may be repeated
+    #[arg(long = "line", value_name = "LINE")]
+    lines: Vec<String>,
     /// The new feed. The table of changes is written beside it, with the ending .changes.csv
     #[arg(long, value_name = "FEED.zip")]
     to: PathBuf,
@@ -63,7 +70,14 @@ impl Args {
 
         let tables = stored::feed_tables(&store, kept)?;
         let feed = stored::read_feed(&store, kept, &tables, Shapes::Skip)?;
-        let runs = read_runs(&store, &dates, &feed)?;
+        let routes = log::choose_routes(&store.line_keys(&dates)?, &[])?;
+        let routes = log::of_lines(routes, &self.lines, &store.places()?)?;
+        let recorded = Recorded {
+            store: &store,
+            feed: &feed,
+            routes,
+        };
+        let runs = recorded.runs(&dates)?;
         if Proposal::default().fit(&runs).departures == 0 {
             return Err(Error::usage(
                 "no chosen day has a logged departure of one of the feed's trips",
@@ -71,12 +85,12 @@ impl Args {
         }
         let proposal = Proposal::from_runs(&runs, &feed);
         let check = if !other_dates.is_empty() {
-            Some(Check::of(&proposal, &store, &other_dates, &feed)?)
+            Some(recorded.check(&proposal, &other_dates)?)
         } else if dates.len() > 1 {
             // With no day to spare, the same method is tried without the last third of them.
             let (earlier, later) = dates.split_at(dates.len() - dates.len().div_ceil(3));
-            let trial = Proposal::from_runs(&read_runs(&store, earlier, &feed)?, &feed);
-            Some(Check::of(&trial, &store, later, &feed)?)
+            let trial = Proposal::from_runs(&recorded.runs(earlier)?, &feed);
+            Some(recorded.check(&trial, later)?)
         } else {
             None
         };
@@ -97,24 +111,30 @@ impl Args {
     }
 }
 
-fn read_runs(store: &Store, dates: &[ServiceDate], feed: &Timetable) -> Result<Vec<Run>> {
-    let mut runs = Vec::new();
-    stored::each_day(store, dates, |day| {
-        runs.extend(retime::runs_of(&day, feed));
-        Ok(())
-    })?;
-    Ok(runs)
+/// The stored runs of some of a feed's routes.
+struct Recorded<'a> {
+    store: &'a Store,
+    feed: &'a Timetable,
+    routes: BTreeSet<RouteId>,
 }
 
-impl Check {
-    fn of(
-        proposal: &Proposal,
-        store: &Store,
-        dates: &[ServiceDate],
-        feed: &Timetable,
-    ) -> Result<Self> {
-        let runs = read_runs(store, dates, feed)?;
-        Ok(Self {
+impl Recorded<'_> {
+    fn runs(&self, dates: &[ServiceDate]) -> Result<Vec<Run>> {
+        let mut runs = Vec::new();
+        stored::each_day(self.store, dates, |mut day| {
+            day.trips
+                .retain(|trip| self.routes.contains(&trip.route_id));
+            day.visits
+                .retain(|visit| self.routes.contains(&visit.route_id));
+            runs.extend(retime::runs_of(&day, self.feed));
+            Ok(())
+        })?;
+        Ok(runs)
+    }
+
+    fn check(&self, proposal: &Proposal, dates: &[ServiceDate]) -> Result<Check> {
+        let runs = self.runs(dates)?;
+        Ok(Check {
             service_dates: dates.to_vec(),
             old_times: Proposal::default().fit(&runs),
             new_times: proposal.fit(&runs),

@@ -2,7 +2,10 @@ use super::{
     options::StoreDays,
     output::{self, Table},
 };
-use crate::{analysis::ride_checks, error::Result};
+use crate::{
+    analysis::{log, ride_checks},
+    error::Result,
+};
 
 /// List the routes and stops where a ride check would help most
 #[derive(clap::Args)]
@@ -10,6 +13,9 @@ use crate::{analysis::ride_checks, error::Result};
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
+    /// Only this line, by its name; may be repeated
+    #[arg(long = "line", value_name = "LINE")]
+    lines: Vec<String>,
     /// How many to list
     #[arg(long, default_value_t = 10)]
     top: usize,
@@ -21,10 +27,11 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let (mut checks, places) = (
-            ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len()),
-            store.places()?,
-        );
+        let places = store.places()?;
+        let routes = log::choose_routes(&store.line_keys(&dates)?, &[])?;
+        let routes = log::of_lines(routes, &self.lines, &places)?;
+        let mut checks = ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len());
+        checks.retain(|check| routes.contains(&check.route_id));
         checks.truncate(self.top);
         let mut table = Table::new([
             "route",
@@ -49,7 +56,9 @@ impl Args {
             if checks.is_empty() {
                 "No route's alightings are in doubt.\n".to_owned()
             } else {
-                table.to_string()
+                format!(
+                    "{table}\nCounting riders on the first of these routes would remove the most doubt; more days of logs will not."
+                )
             }
         };
         output::print_either(self.json, &checks, text).map(|()| 0)

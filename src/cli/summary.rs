@@ -1,19 +1,19 @@
 use super::{
-    grouping::{self, Answer, Grouping, Row},
+    grouping::{self, Answer, Grouping},
     options::StoreDays,
 };
 use crate::{
     analysis::{
         distance::Measured,
         groups::Key,
-        summary::{self, InPeriod, Request, Ridership},
+        journeys,
+        summary::{self, Request, Row},
     },
     error::{Error, Result},
     model::time::ServiceDate,
     pipeline::stored,
-    store::DateChoice,
+    store::{DateChoice, Store},
 };
-use std::collections::BTreeSet;
 
 /// Sum riders, loads and passenger-km by line, station, trip, hour or month
 #[derive(clap::Args)]
@@ -21,7 +21,8 @@ use std::collections::BTreeSet;
   alight summary --store store --by line,month --sort passenger_km
   alight summary --store store --by route,hour --since 2025-04-07 --until 2025-04-11 --csv by-hour.csv
   alight summary --store store --by trip --capacity 60 --sort mean_peak_load
-  alight summary --store store --by line --since 2025-04-10 --against 2025-04-07..2025-04-09")]
+  alight summary --store store --by line --since 2025-04-10 --against 2025-04-07..2025-04-09
+  alight summary --store store --transfers --sort transfers")]
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
@@ -39,25 +40,85 @@ pub struct Args {
     #[arg(long, value_name = "RIDERS")]
     capacity: Option<u32>,
     /// Compare the chosen days with these, by their daily means
-    #[arg(long, value_name = "FIRST..LAST", value_parser = period, conflicts_with = "capacity")]
+    #[arg(long, value_name = "FIRST..LAST", value_parser = super::dates::period, conflicts_with = "capacity")]
     against: Option<DateChoice>,
-}
-
-fn period(text: &str) -> Result<DateChoice, &'static str> {
-    let dates = text
-        .split_once("..")
-        .and_then(|(first, last)| first.parse::<ServiceDate>().ok().zip(last.parse().ok()));
-    let (first, last) = dates.ok_or("give two dates, as in 2025-04-01..2025-04-30")?;
-    Ok(DateChoice {
-        dates: Vec::new(),
-        since: Some(first),
-        until: Some(last),
-    })
+    /// List transfers, by station and pair of lines
+    #[arg(long, conflicts_with_all = ["by", "capacity", "against"])]
+    transfers: bool,
+    /// List journeys from first boarding to last alighting, by pair of stations
+    #[arg(long, conflicts_with_all = ["by", "capacity", "against", "transfers"])]
+    journeys: bool,
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let (store, mut dates) = self.days.all()?;
+        let (store, dates) = self.days.all()?;
+        let answer = if self.transfers {
+            self.list_transfers(&store, &dates)?
+        } else if self.journeys {
+            self.list_journeys(&store, &dates)?
+        } else {
+            self.sum_riders(&store, dates)?
+        };
+        self.grouping.print(answer).map(|()| 0)
+    }
+
+    fn list_transfers(&self, store: &Store, dates: &[ServiceDate]) -> Result<Answer> {
+        stored::require_journeys(store, dates)?;
+        let places = store.places()?;
+        let filter = self.grouping.filter(store, dates, &places)?;
+        let rows = stored::transfers(store, dates, &filter, &places)?;
+        let transfers: f64 = rows.iter().filter_map(|row| row.value("transfers")).sum();
+        let conclusion = if rows.is_empty() {
+            "No card shows a transfer. Taps without card numbers cannot show one.".to_owned()
+        } else {
+            format!(
+                "Riders changed buses about {:.0} times a day, if those without a card change as often as those with one.",
+                transfers / dates.len() as f64
+            )
+        };
+        Ok(Answer {
+            columns: journeys::TRANSFER_LABELS.to_vec(),
+            rows,
+            overall: Default::default(),
+            conclusion,
+        })
+    }
+
+    fn list_journeys(&self, store: &Store, dates: &[ServiceDate]) -> Result<Answer> {
+        if self.grouping.picks_routes() {
+            return Err(Error::usage(
+                "a journey may use several lines, so `--journeys` takes no `--line` or `--route`",
+            ));
+        }
+        stored::require_journeys(store, dates)?;
+        let groups = stored::journeys(store, dates, self.grouping.hours)?;
+        let mut rows = Vec::new();
+        let mut riders = 0.0;
+        let mut changing = 0.0;
+        for group in groups {
+            let [own_riders, own_changing] = group.sums;
+            riders += own_riders;
+            changing += own_changing;
+            rows.push(Row {
+                figures: journeys::journey_figures(&group, dates.len()),
+                labels: group.labels,
+            });
+        }
+        let conclusion = format!(
+            "There were about {:.0} journeys a day, and cards show a transfer on {:.1}% of them.",
+            riders / dates.len() as f64,
+            100.0 * changing / f64::max(riders, 1.0)
+        );
+        Ok(Answer {
+            columns: journeys::JOURNEY_LABELS.to_vec(),
+            rows,
+            overall: Default::default(),
+            conclusion,
+        })
+    }
+
+    fn sum_riders(&self, store: &Store, mut dates: Vec<ServiceDate>) -> Result<Answer> {
         let keys = grouping::distinct(&self.by);
         let other_dates = self
             .against
@@ -79,7 +140,7 @@ impl Args {
         let places = store.places()?;
         let filter = self
             .grouping
-            .filter(&store, &[&dates[..], &other_dates].concat(), &places)?;
+            .filter(store, &[&dates[..], &other_dates].concat(), &places)?;
         let request = Request {
             keys: &keys,
             filter: &filter,
@@ -87,8 +148,8 @@ impl Args {
             capacity: self.capacity,
         };
         let mut measured = Measured::default();
-        let groups = stored::ridership(&store, &dates, &request, &mut measured)?;
-        let others = stored::ridership(&store, &other_dates, &request, &mut measured)?;
+        let groups = stored::ridership(store, &dates, &request, &mut measured)?;
+        let others = stored::ridership(store, &other_dates, &request, &mut measured)?;
         if groups.is_empty() && others.is_empty() {
             return Err(Error::usage(format!(
                 "no bus ran in the hours {}",
@@ -97,7 +158,7 @@ impl Args {
         }
         let mut conclusion = describe_distances(&measured);
         let rows = if self.against.is_some() {
-            let rows = compare([&groups, &others], [dates.len(), other_dates.len()]);
+            let rows = summary::compare([&groups, &others], [dates.len(), other_dates.len()]);
             conclusion += &describe_changes(&rows);
             rows
         } else {
@@ -120,38 +181,13 @@ impl Args {
         let overall = [("trips_measured".to_owned(), serde_json::json!(measured))]
             .into_iter()
             .collect();
-        self.grouping
-            .print(Answer {
-                keys: &keys,
-                rows,
-                overall,
-                conclusion,
-            })
-            .map(|()| 0)
+        Ok(Answer {
+            columns: grouping::columns(&keys),
+            rows,
+            overall,
+            conclusion,
+        })
     }
-}
-
-/// A group that ran in only one period had nothing in the other.
-fn compare(periods: [&[Ridership]; 2], days: [usize; 2]) -> Vec<Row> {
-    let all_labels: BTreeSet<_> = periods
-        .iter()
-        .flat_map(|groups| groups.iter().map(|group| &group.labels))
-        .collect();
-    let mut rows = Vec::new();
-    for labels in all_labels {
-        let [now, before] = [0, 1].map(|period| {
-            let found = periods[period].binary_search_by(|group| group.labels.cmp(labels));
-            InPeriod {
-                group: found.ok().map(|group| &periods[period][group]),
-                days: days[period] as f64,
-            }
-        });
-        rows.push(Row {
-            labels: labels.clone(),
-            figures: summary::compare(&now, &before),
-        });
-    }
-    rows
 }
 
 fn describe_distances(measured: &Measured) -> String {
@@ -172,16 +208,14 @@ fn describe_distances(measured: &Measured) -> String {
 }
 
 fn describe_changes(rows: &[Row]) -> String {
-    let value =
-        |row: &Row, name: &str| row.figures.iter().find(|figure| figure.name == name)?.value;
     let is_beyond = |row: &&Row| {
-        value(row, "boardings_change")
-            .zip(value(row, "boardings_margin"))
+        row.value("boardings_change")
+            .zip(row.value("boardings_margin"))
             .is_some_and(|(change, margin)| change.abs() > margin)
     };
     if rows
         .iter()
-        .all(|row| value(row, "boardings_margin").is_none())
+        .all(|row| row.value("boardings_margin").is_none())
     {
         return "\nA period of one day shows no scatter, so nothing can be said about chance."
             .to_owned();

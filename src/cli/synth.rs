@@ -21,6 +21,9 @@ pub struct Args {
     /// The share of people who have a card; with fewer, the same riders make fewer taps than --taps
     #[arg(long, default_value_t = synth::USUAL_CARDHOLDERS, value_name = "SHARE", value_parser = share)]
     cardholders: f64,
+    /// The share of those bound for the station who change buses there; their second rides add to --taps
+    #[arg(long, default_value_t = synth::USUAL_TRANSFER_SHARE, value_name = "SHARE", value_parser = share_or_none)]
+    transfer_share: f64,
     /// The first service date
     #[arg(long, default_value = "2025-04-07", value_name = "YYYY-MM-DD")]
     start: ServiceDate,
@@ -40,6 +43,14 @@ fn share(text: &str) -> Result<f64, &'static str> {
     share.ok_or("give a share from 0.01 to 1")
 }
 
+fn share_or_none(text: &str) -> Result<f64, &'static str> {
+    let share = text
+        .parse()
+        .ok()
+        .filter(|share| (0.0..=1.0).contains(share));
+    share.ok_or("give a share from 0 to 1")
+}
+
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let truth = synth::generate(
@@ -48,6 +59,7 @@ impl Args {
                 days: self.days,
                 taps_a_day: self.taps,
                 cardholders: self.cardholders,
+                transfer_share: self.transfer_share,
                 start: self.start,
                 seed: self.seed,
                 shape: self.shape,

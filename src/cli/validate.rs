@@ -84,11 +84,11 @@ fn describe(validation: &Validation) -> String {
         ">counted",
         ">estimated",
         ">bias",
-        ">rmse by visit",
+        ">error by visit",
         ">error by stop",
         ">load error",
         ">load bias",
-        ">90% coverage",
+        ">within interval",
     ]);
     for score in validation.routes.iter().chain([&validation.all]) {
         table.row([
@@ -106,5 +106,12 @@ fn describe(validation: &Validation) -> String {
             percent(score.coverage),
         ]);
     }
-    table.to_string()
+    let all = &validation.all;
+    format!(
+        "{table}\nA visit's alightings are typically off by {:.1} riders (root mean square) and a stop's total by {}; \
+         {} of the counts lie within their 90% interval.",
+        all.rmse,
+        percent(all.stop_wape),
+        percent(all.coverage)
+    )
 }

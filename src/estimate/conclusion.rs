@@ -198,7 +198,7 @@ impl Pass<'_> {
             done = block;
         }
         add_block(done, &outcomes);
-        (tables.finish(), checks)
+        (tables.finish(self.map), checks)
     }
 
     fn conclude_trip(

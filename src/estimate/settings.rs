@@ -357,3 +357,16 @@ pub const SMALLEST_FLOW: f64 = 0.03;
 pub const CHAINING_WALK_M: f32 = 400.0;
 /// Seconds. Inversion takes a door that is open for longer as held. [judged]
 pub const LONGEST_FREE_DOOR_S: f32 = 45.0;
+
+// ---- Journeys (eq. 37) ----
+
+/// Metres between two stops that a rider walks to change buses: about five minutes. [judged]
+pub const TRANSFER_WALK_M: f32 = 400.0;
+/// Seconds between two buses that leave little time for an errand. [judged]
+pub const SHORT_TRANSFER_S: f64 = 1_200.0;
+/// Seconds that a rider waits for a rare bus, having let none of its route go by. [judged]
+pub const LONGEST_TRANSFER_S: f64 = 3_600.0;
+/// Seconds to find the next pole, in which a bus may leave without the rider having chosen to miss it. [judged]
+pub const TIME_TO_CHANGE_S: f64 = 300.0;
+/// The rides' straight lengths over the journey's. Beyond it the rider is on the way back, and not on the way. [judged]
+pub const MOST_CIRCUITY: f32 = 3.0;

@@ -14,9 +14,11 @@ use std::path::PathBuf;
 
 /// Excel shows no more, header included.
 const ROWS_IN_SHEET: usize = 1_048_575;
-const NAMES: [(&str, &str); 4] = [
+const NAMES: [(&str, &str); 6] = [
     ("route_id", "route_name"),
     ("stop_id", "stop_name"),
+    ("from_stop_id", "from_stop_name"),
+    ("to_stop_id", "to_stop_name"),
     ("origin_stop_id", "origin_stop_name"),
     ("destination_stop_id", "destination_stop_name"),
 ];
@@ -29,6 +31,8 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
         table::<StopTotal>,
         table::<RouteTotal>,
         table::<Flow>,
+        table::<Journey>,
+        table::<Transfer>,
         table::<RideEstimate>,
         table::<VehicleDay>,
         table::<Notice>,

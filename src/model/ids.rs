@@ -51,7 +51,7 @@ ids! {
 }
 
 /// The keyed hash of a card number. Never sorted on: results must not depend on the key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct CardHash(pub u64);
 
 /// The secret that card numbers are hashed with.

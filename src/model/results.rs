@@ -170,6 +170,44 @@ table! {
 }
 
 table! {
+    /// Expected riders from their first boarding to their last alighting, in one hour.
+    Journey in "journeys" {
+        /// Hour of the service day at the first boarding.
+        hour: i32,
+        /// The first boarding stop.
+        origin_stop_id: StopId,
+        /// The last alighting stop.
+        destination_stop_id: StopId,
+        /// How often they changed buses.
+        transfers: u8,
+        /// Expected riders, untapped ones included.
+        riders: f64,
+    }
+}
+
+table! {
+    /// Riders who changed from one route to another at one place, in one hour.
+    Transfer in "transfers" {
+        /// Hour of the service day at which the second bus left.
+        hour: i32,
+        /// The route that they left.
+        from_route_id: RouteId,
+        /// Where they left it.
+        from_stop_id: StopId,
+        /// The route that they boarded.
+        to_route_id: RouteId,
+        /// Where they boarded it.
+        to_stop_id: StopId,
+        /// Expected riders, if those without a card change as often as those with one.
+        riders: f64,
+        /// The riders whose cards show the change.
+        tapped: u32,
+        /// Their mean seconds from the first bus's arrival to the second's departure.
+        mean_wait_s: f64,
+    }
+}
+
+table! {
     /// One trip.
     TripEstimate in "trips" {
         /// The log's trip id, or else the timetable's.
@@ -293,6 +331,8 @@ pub struct DayResults {
     pub alightings: Vec<Alighting>,
     pub rides: Vec<RideEstimate>,
     pub flows: Vec<Flow>,
+    pub journeys: Vec<Journey>,
+    pub transfers: Vec<Transfer>,
     pub trips: Vec<TripEstimate>,
     pub stop_totals: Vec<StopTotal>,
     pub route_totals: Vec<RouteTotal>,

@@ -76,6 +76,16 @@ impl Spellings {
             stops.restore(&mut row.origin_stop_id);
             stops.restore(&mut row.destination_stop_id);
         }
+        for row in &mut results.journeys {
+            stops.restore(&mut row.origin_stop_id);
+            stops.restore(&mut row.destination_stop_id);
+        }
+        for row in &mut results.transfers {
+            routes.restore(&mut row.from_route_id);
+            routes.restore(&mut row.to_route_id);
+            stops.restore(&mut row.from_stop_id);
+            stops.restore(&mut row.to_stop_id);
+        }
         for row in &mut results.trips {
             trips.restore(&mut row.trip_id_performed);
             trips.restore_some(&mut row.trip_id_scheduled);

@@ -151,6 +151,9 @@ pub struct Hours {
 }
 
 impl Hours {
+    /// A service day may run on through the next night.
+    pub const WHOLE_DAY: Self = Self { from: 0, to: 48 };
+
     pub fn start_s(self) -> f64 {
         f64::from(self.from) * HOUR_S
     }

@@ -5,8 +5,10 @@ use super::{
     ids::*,
     spelling::Spellings,
     table::table,
+    text::fold,
 };
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Position {
@@ -171,6 +173,8 @@ impl Timetable {
 pub struct Places {
     pub stops: FxHashMap<StopId, Stop>,
     pub routes: FxHashMap<RouteId, Route>,
+    /// The lines that the pipeline file gives to routes, by their folded ids.
+    pub given_lines: BTreeMap<String, String>,
 }
 
 impl Places {
@@ -190,6 +194,9 @@ impl Places {
 
     /// A route whose line is not known stands for itself.
     pub fn line(&self, route: RouteId) -> &str {
+        if let Some(line) = self.given_lines.get(&*fold(route.as_str())) {
+            return line;
+        }
         let known = self
             .routes
             .get(&route)

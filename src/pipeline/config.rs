@@ -39,6 +39,8 @@ struct File {
     #[serde(default)]
     holidays: Vec<toml::Value>,
     rear_entry_routes: Option<Texts>,
+    #[serde(default)]
+    lines: BTreeMap<String, Texts>,
     tapped_share: Option<f64>,
     #[serde(default)]
     method: Method,
@@ -82,6 +84,8 @@ pub struct Pipeline {
     /// Beside those of the timetable.
     pub holidays: Vec<ServiceDate>,
     pub rear_entry: RearEntry,
+    /// The line of each route that the file assigns, by its folded id.
+    pub lines: BTreeMap<String, String>,
     pub tapped_share: Option<f64>,
     pub method: Method,
     pub card_retention_days: Option<u16>,
@@ -151,6 +155,16 @@ impl Pipeline {
             Some(routes) => RearEntry::Routes(routes.flatten().iter().map(route).collect()),
             None => RearEntry::FromTaps,
         };
+        let mut lines = BTreeMap::new();
+        for (line, routes) in file.lines {
+            for route in routes.flatten() {
+                if let Some(other) = lines.insert(text::fold(&route).to_string(), line.clone()) {
+                    return Err(format!(
+                        "`lines`: route `{route}` is in both `{other}` and `{line}`"
+                    ));
+                }
+            }
+        }
         let date = |value: &toml::Value| {
             value
                 .as_str()
@@ -189,6 +203,7 @@ impl Pipeline {
             stops,
             holidays,
             rear_entry,
+            lines,
             tapped_share,
             method,
             card_retention_days,

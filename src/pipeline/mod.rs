@@ -277,6 +277,8 @@ impl Night<'_> {
             !self.manifest.pipeline.is_empty() && self.manifest.pipeline != settings;
         let (manifest, ingested) = self.writer.update(|manifest| {
             manifest.pipeline = settings;
+            manifest.report_due |= manifest.lines != self.pipeline.lines;
+            manifest.lines = self.pipeline.lines.clone();
             ingest::ingest(
                 self.pipeline,
                 sources,

@@ -65,7 +65,11 @@ impl Night<'_> {
             Ok(Some(parameters))
         };
         let (parameters, page) = rayon::join(fit, || {
-            reports.then(|| report::Nightly::gather(store, &self.manifest, &dates, &lines))
+            reports.then(|| {
+                let routes = lines.iter().map(|line| line.route).collect();
+                let tables = stored::report_tables(store, &dates, &[], routes)?;
+                report::Nightly::gather(store, &self.manifest, &dates, &lines, tables)
+            })
         });
         let parameters = parameters?;
         self.lap(Stage::Fit);

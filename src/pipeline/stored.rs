@@ -3,25 +3,28 @@
 use crate::{
     analysis::{
         distance::{Measured, Ruler},
-        groups::{self, DayRows},
+        groups::{self, DayRows, Filter, Key},
+        journeys::{self, Journeys},
         log::{self, Line},
-        summary::{self, Request, Ridership},
+        summary::{self, Request, Ridership, Row},
     },
-    error::{Error, Result},
+    error::{Error, Result, listing},
     model::{
         ids::{FileName, Id, RouteId},
-        results::Alighting,
-        time::ServiceDate,
-        timetable::Timetable,
+        results::{Alighting, Journey, Transfer},
+        time::{Hours, ServiceDate},
+        timetable::{Places, Timetable},
     },
     read::{
         formats::gtfs::{self, Shapes},
         input::Input,
         scan::Options,
     },
+    report::Tables,
     store::{Store, feeds::Feed},
 };
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 
 /// The visits of some days, for each wanted route and direction.
 pub fn lines(
@@ -93,6 +96,88 @@ pub fn ridership(
         Ok(())
     })?;
     Ok(all)
+}
+
+/// Days from a store of format version 1 have no journeys.
+pub fn require_journeys(store: &Store, dates: &[ServiceDate]) -> Result<()> {
+    let lacking: Vec<_> = dates
+        .iter()
+        .filter(|&&date| !store.has::<Journey>(date))
+        .collect();
+    if lacking.is_empty() {
+        return Ok(());
+    }
+    Err(Error::usage(format!(
+        "these days were stored before alight linked rides into journeys: {}. `alight run --force` fills them in",
+        listing(lacking)
+    )))
+}
+
+pub fn transfers(
+    store: &Store,
+    dates: &[ServiceDate],
+    filter: &Filter,
+    places: &Places,
+) -> Result<Vec<Row>> {
+    let rows = store.read_days::<Transfer>(dates, |_| true)?;
+    let groups = journeys::transfers(&rows, filter, places).map_err(Error::failed)?;
+    let row = |group: journeys::Transfers| Row {
+        figures: journeys::transfer_figures(&group, dates.len()),
+        labels: group.labels,
+    };
+    Ok(groups.into_iter().map(row).collect())
+}
+
+pub fn journeys(store: &Store, dates: &[ServiceDate], hours: Hours) -> Result<Vec<Journeys>> {
+    let places = store.places()?;
+    let mut all = Vec::new();
+    for &date in dates {
+        all.extend(journeys::journeys(&store.read(date)?, hours, &places).map_err(Error::failed)?);
+        all = groups::merge(&all).map_err(Error::failed)?;
+    }
+    Ok(all)
+}
+
+/// What the report shows of `summary`'s answers. `against` may be empty.
+pub fn report_tables(
+    store: &Store,
+    dates: &[ServiceDate],
+    against: &[ServiceDate],
+    routes: BTreeSet<RouteId>,
+) -> Result<Tables> {
+    let places = store.places()?;
+    let filter = Filter {
+        routes,
+        hours: Hours::WHOLE_DAY,
+    };
+    let request = Request {
+        keys: &[Key::Line],
+        filter: &filter,
+        places: &places,
+        capacity: None,
+    };
+    let mut tables = Tables::default();
+    let lines = ridership(store, dates, &request, &mut tables.measured)?;
+    for line in &lines {
+        let row = Row {
+            labels: line.labels.clone(),
+            figures: line.figures(&request),
+        };
+        tables.distances.push(row.to_json(Key::Line.columns()));
+    }
+    if !against.is_empty() {
+        let before = ridership(store, against, &request, &mut Measured::default())?;
+        for row in summary::compare([&lines, &before], [dates.len(), against.len()]) {
+            tables.changes.push(row.to_json(Key::Line.columns()));
+        }
+        tables.against = against.to_vec();
+    }
+    if require_journeys(store, dates).is_ok() {
+        let rows = transfers(store, dates, &filter, &places)?;
+        let as_json = |row: &Row| row.to_json(&journeys::TRANSFER_LABELS);
+        tables.transfers = Some(rows.iter().map(as_json).collect());
+    }
+    Ok(tables)
 }
 
 /// The tables of the store's own copy of a feed.

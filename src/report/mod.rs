@@ -7,6 +7,7 @@ mod network;
 mod nightly;
 
 pub use line::chart_days;
+pub use network::Tables;
 pub use nightly::Nightly;
 
 use crate::{

@@ -2,16 +2,34 @@
 
 use crate::{
     analysis::{
+        distance::Measured,
         log::{self, TripLog},
         punctuality::Window,
     },
-    model::{ids::*, time::DayKind, timetable::Places},
+    model::{
+        ids::*,
+        time::{DayKind, ServiceDate},
+        timetable::Places,
+    },
 };
 use serde::Serialize;
+use serde_json::Value;
 use std::collections::BTreeMap;
 
 /// The busiest lines get their trips' loads, up to about this many in all, which adds 1 MB to the page.
 const MOST_LOADS: usize = 80_000;
+
+/// Rows as `summary --json` prints them.
+#[derive(Default, Serialize)]
+pub struct Tables {
+    pub distances: Vec<Value>,
+    pub measured: Measured,
+    /// `None` if some day has no journeys.
+    pub transfers: Option<Vec<Value>>,
+    pub changes: Vec<Value>,
+    /// The days that the changes are from.
+    pub against: Vec<ServiceDate>,
+}
 
 /// All patterns of one line. Riders are daily means.
 #[derive(Default, Serialize)]

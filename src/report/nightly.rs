@@ -3,7 +3,7 @@
 use super::{
     fits,
     line::{Detail, Flows},
-    network::{self, NetworkLine},
+    network::{self, NetworkLine, Tables},
 };
 use crate::{
     analysis::{
@@ -41,6 +41,7 @@ pub struct Nightly {
     history: Vec<DayView>,
     stops: BTreeMap<StopId, (String, Option<f64>, Option<f64>)>,
     network: Vec<NetworkLine>,
+    tables: Tables,
     lines: Vec<LineView>,
     fullest: Vec<Section>,
     /// Of every day shown, whichever run computed it.
@@ -117,6 +118,7 @@ impl Nightly {
         manifest: &Manifest,
         dates: &[ServiceDate],
         lines: &[Line],
+        tables: Tables,
     ) -> Result<Self> {
         let kinds = [DayKind::Weekday, DayKind::Saturday, DayKind::Sunday].map(|kind| {
             dates
@@ -201,6 +203,7 @@ impl Nightly {
             .take(HISTORY_DAYS);
         Ok(Self {
             dates: dates.to_vec(),
+            tables,
             history: history
                 .map(|(&date, day)| DayView {
                     date,

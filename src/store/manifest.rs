@@ -32,6 +32,9 @@ pub struct Manifest {
     pub timetable: TimetableEntry,
     #[serde(default)]
     pub feeds: Feeds,
+    /// The lines that the pipeline file gives to routes, by their folded ids.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub lines: BTreeMap<String, String>,
     /// The day under which the notices about whole files are stored.
     pub input_notices: Option<ServiceDate>,
     /// Some of them are errors, which go when their cause does.

@@ -129,7 +129,7 @@ impl Store {
             // A store may be passed on without its `_state`.
             None => self.dates_of_folders(),
         };
-        dates.retain(|&date| self.day_files(Alighting::NAME, date).next().is_some());
+        dates.retain(|&date| self.has::<Alighting>(date));
         Ok(dates)
     }
 
@@ -186,6 +186,10 @@ impl Store {
         self.day_files(T::NAME, date)
             .try_for_each(|path| files::read_parquet(&path, &mut rows))?;
         Ok(rows)
+    }
+
+    pub fn has<T: Table>(&self, date: ServiceDate) -> bool {
+        self.day_files(T::NAME, date).next().is_some()
     }
 
     /// As `read`, a few thousand rows at a time.

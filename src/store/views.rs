@@ -82,6 +82,7 @@ impl Store {
 
     pub fn places(&self) -> Result<Places> {
         Ok(Places {
+            given_lines: self.manifest()?.lines,
             stops: self
                 .read_undated::<Stop>()?
                 .into_iter()

@@ -353,6 +353,8 @@ impl Writer {
         );
         let jobs = [
             job(self, file(Flow::NAME), &results.flows, ran),
+            job(self, file(Journey::NAME), &results.journeys, ran),
+            job(self, file(Transfer::NAME), &results.transfers, ran),
             job(self, file(RideEstimate::NAME), &results.rides, ran),
             job(self, file(TripEstimate::NAME), &results.trips, ran),
             job(self, file(StopTotal::NAME), &results.stop_totals, ran),

@@ -5,14 +5,18 @@
 
 use super::{
     habits::{self, Journey},
-    town::{BUSES, Route, TRIPS_EACH_WAY, normal},
+    town::{BUSES, Route, STATION, TRIPS_EACH_WAY, normal},
 };
-use crate::model::{random::Stream, time::DayKind};
+use crate::model::{
+    random::{Stream, stream},
+    time::DayKind,
+};
 use rand::RngExt;
 use std::collections::VecDeque;
 
 const CAPACITY: usize = 70;
 const SEATS: usize = 27;
+const WALK_BETWEEN_POLES_S: f64 = 60.0;
 
 pub struct Trip {
     pub direction: usize,
@@ -53,26 +57,91 @@ fn exponential(rng: &mut Stream, mean: f64) -> f64 {
     -mean * (1.0 - rng.random::<f64>()).ln()
 }
 
-pub fn operate(rng: &mut Stream, route: &Route, kind: DayKind, day: usize) -> Vec<Trip> {
-    let mut queues = vec![[VecDeque::new(), VecDeque::new()]; route.places.len()];
-    for journey in habits::journeys(rng, route, kind) {
-        queues[journey.from][usize::from(journey.to < journey.from)].push_back(journey);
+/// One route's day, as far as it has run.
+pub struct RouteDay<'a> {
+    pub route: &'a Route,
+    pub rng: Stream,
+    pub trips: Vec<Trip>,
+    day: usize,
+    /// By place and direction, in order of arrival.
+    queues: Vec<[VecDeque<Journey>; 2]>,
+    /// When each bus ended its last trip.
+    free_s: [f64; BUSES],
+}
+
+/// Runs the routes of one station in step, since riders change between them.
+pub fn operate(routes: &[Route], seed: u64, kind: DayKind, day: u16) -> Vec<RouteDay<'_>> {
+    let mut days = Vec::new();
+    let mut journeys = Vec::new();
+    for route in routes {
+        let mut rng = stream(seed, &[2, route.number.into(), day.into()]);
+        journeys.extend(habits::journeys(&mut rng, route, kind));
+        days.push(RouteDay {
+            route,
+            rng,
+            trips: Vec::new(),
+            day: day.into(),
+            queues: vec![Default::default(); route.places.len()],
+            free_s: [0.0; BUSES],
+        });
     }
-    let (mut trips, mut free_s) = (Vec::new(), [0.0f64; BUSES]);
-    for (number, direction) in (0..TRIPS_EACH_WAY).flat_map(|number| [(number, 0), (number, 1)]) {
+    let first_route = routes[0].number;
+    for number in 0..TRIPS_EACH_WAY {
+        for journey in journeys.drain(..) {
+            days[(journey.route - first_route) as usize].join_queue(journey);
+        }
+        // These trips reach the station after the next ones have left it, so nobody misses a bus by this order.
+        for own in &mut days {
+            for direction in [0, 1] {
+                let trip = own.run_trip(number, direction);
+                journeys.extend(onward_rides(&trip));
+                own.trips.push(trip);
+            }
+        }
+    }
+    days
+}
+
+fn onward_rides(trip: &Trip) -> impl Iterator<Item = Journey> {
+    let doors = trip.calls.iter().flat_map(|call| &call.exit);
+    doors
+        .flat_map(|door| &door.riders)
+        .filter_map(|&(journey, left_s)| {
+            let end = journey.onward?;
+            Some(Journey {
+                route: end.route,
+                from: STATION,
+                to: end.place,
+                at_stop_s: left_s + WALK_BETWEEN_POLES_S,
+                onward: None,
+                has_changed: true,
+                ..journey
+            })
+        })
+}
+
+impl RouteDay<'_> {
+    fn join_queue(&mut self, journey: Journey) {
+        let queue = &mut self.queues[journey.from][usize::from(journey.to < journey.from)];
+        let place = queue.partition_point(|other| other.at_stop_s <= journey.at_stop_s);
+        queue.insert(place, journey);
+    }
+
+    fn run_trip(&mut self, number: usize, direction: usize) -> Trip {
+        let route = self.route;
+        let rng = &mut self.rng;
         let bus = number % BUSES;
-        let driver = (bus + day) % BUSES + BUSES * usize::from(number >= TRIPS_EACH_WAY / 2);
-        let (schedule_s, order) = (route.schedule_s(direction, number), route.order(direction));
-        let mut now_s = (schedule_s[0] - rng.random_range(45.0..150.0)).max(free_s[bus] + 20.0);
-        let pace = normal(rng, 0.0, 0.06).exp()
-            * if (7.3..9.0).contains(&(now_s / 3_600.0)) {
-                1.12
-            } else {
-                1.0
-            };
-        let (mut aboard, mut calls) = (Vec::new(), Vec::new());
+        let driver = (bus + self.day) % BUSES + BUSES * usize::from(number >= TRIPS_EACH_WAY / 2);
+        let schedule_s = route.schedule_s(direction, number);
+        let order = route.order(direction);
+        let mut now_s =
+            (schedule_s[0] - rng.random_range(45.0..150.0)).max(self.free_s[bus] + 20.0);
+        let is_rush_hour = (7.3..9.0).contains(&(now_s / 3_600.0));
+        let pace = normal(rng, 0.0, 0.06).exp() * if is_rush_hour { 1.12 } else { 1.0 };
+        let mut aboard = Vec::new();
+        let mut calls = Vec::new();
         for (index, &place) in order.iter().enumerate() {
-            let stop = Halt {
+            let halt = Halt {
                 place,
                 arrival_s: now_s,
                 due_s: schedule_s[index],
@@ -80,15 +149,17 @@ pub fn operate(rng: &mut Stream, route: &Route, kind: DayKind, day: usize) -> Ve
                 is_last: index + 1 == order.len(),
                 driver_extra_s: route.driver_extras_s[driver],
             };
-            let call = stop.serve(
+            let has_signal = route.places[place].signal;
+            let call = halt.serve(
                 rng,
                 &mut aboard,
-                &mut queues[place][direction],
-                route.places[place].signal,
+                &mut self.queues[place][direction],
+                has_signal,
             );
             now_s = call.departure_s.unwrap_or(now_s);
             if let Some(&next) = order.get(index + 1) {
-                let red_s = if route.places[place].signal && rng.random_bool(0.45) {
+                let is_red = has_signal && rng.random_bool(0.45);
+                let red_s = if is_red {
                     normal(rng, 38.0, 7.0).max(5.0)
                 } else {
                     0.0
@@ -98,16 +169,15 @@ pub fn operate(rng: &mut Stream, route: &Route, kind: DayKind, day: usize) -> Ve
             }
             calls.push(call);
         }
-        free_s[bus] = now_s;
-        trips.push(Trip {
+        self.free_s[bus] = now_s;
+        Trip {
             direction,
             number,
             bus,
             driver,
             calls,
-        });
+        }
     }
-    trips
 }
 
 struct Halt {

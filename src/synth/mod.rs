@@ -11,19 +11,19 @@ mod truth;
 
 use crate::{
     error::{AtPath, Error, Result},
-    model::{random::stream, time::ServiceDate},
+    model::time::ServiceDate,
 };
 use encoding_rs::SHIFT_JIS;
 use flate2::{Compression, write::GzEncoder};
-pub use habits::USUAL_CARDHOLDERS;
+pub use habits::{USUAL_CARDHOLDERS, USUAL_TRANSFER_SHARE};
 use rayon::prelude::*;
 pub use shapes::Shape;
 use std::{fs, io::Write, path::Path};
-use town::Route;
+use town::{ROUTES_A_STATION, Route};
 use truth::Truth;
 
 const TAPS_A_ROUTE: u32 = 2_000;
-/// Routes in memory at once.
+/// Routes in memory at once: those of eight stations.
 const ROUTES_A_BLOCK: usize = 32;
 
 pub struct Request {
@@ -32,6 +32,8 @@ pub struct Request {
     pub start: ServiceDate,
     /// The share of people who have a card.
     pub cardholders: f64,
+    /// The share of those bound for the station who change buses there.
+    pub transfer_share: f64,
     pub seed: u64,
     pub shape: Shape,
 }
@@ -92,19 +94,24 @@ pub fn generate(folder: &Path, request: &Request) -> Result<Truth> {
     let taps_a_route = f64::from(request.taps_a_day) / numbers.len() as f64;
     let mut truth = Truth::new(numbers.len() as u32);
     for block in numbers.chunks(ROUTES_A_BLOCK) {
-        let routes: Vec<_> = block
+        let mut routes: Vec<_> = block
             .par_iter()
             .map(|&number| Route::new(request.seed, number, taps_a_route, request.cardholders))
             .collect();
+        for of_station in routes.chunks_mut(ROUTES_A_STATION as usize) {
+            habits::send_some_onward(request.seed, of_station, request.transfer_share);
+        }
         for rows in routes.par_iter().map(feed::rows).collect::<Vec<_>>() {
             for ((table, _), rows) in feed::ROUTE_TABLES.iter().zip(rows) {
                 Piece::plain(format!("gtfs/{table}.txt"), rows).append(folder)?;
             }
         }
         for day in 0..request.days {
+            let kind = request.start.plus_days(day.into()).kind(false);
             let days: Vec<_> = routes
-                .par_iter()
-                .map(|route| simulate(route, day, request))
+                .par_chunks(ROUTES_A_STATION as usize)
+                .flat_map(|of_station| buses::operate(of_station, request.seed, kind, day))
+                .map(|route_day| write_down(route_day, day, request))
                 .collect::<Result<_>>()?;
             for (route, (trips, pieces)) in routes.iter().zip(days) {
                 truth.add(route, &trips);
@@ -142,11 +149,16 @@ fn headers(request: &Request) -> Result<Vec<Piece>> {
 }
 
 /// One route's day: what happened, and what it adds to the files.
-fn simulate(route: &Route, day: u16, request: &Request) -> Result<(Vec<buses::Trip>, Vec<Piece>)> {
+fn write_down(
+    mut route_day: buses::RouteDay,
+    day: u16,
+    request: &Request,
+) -> Result<(Vec<buses::Trip>, Vec<Piece>)> {
     let shape = request.shape;
     let date = request.start.plus_days(day.into());
-    let rng = &mut stream(request.seed, &[2, route.number.into(), day.into()]);
-    let trips = buses::operate(rng, route, date.kind(false), day.into());
+    let route = route_day.route;
+    let rng = &mut route_day.rng;
+    let trips = route_day.trips;
     let calls = dumps::record(rng, &trips);
     let mut pieces = vec![
         Piece::packed(day_file("taps", date), &shape.tap_rows(route, date, &calls))?,

@@ -7,7 +7,9 @@ use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
 
 /// Routes that fan out from one station.
-const ROUTES_A_STATION: u32 = 4;
+pub const ROUTES_A_STATION: u32 = 4;
+/// The station is the first place of each of its routes.
+pub const STATION: usize = 0;
 pub const BUSES: usize = 4;
 pub const HEADWAY_S: f64 = 1_200.0;
 pub const TRIPS_EACH_WAY: usize = 48;

@@ -9,6 +9,7 @@ pub struct Truth {
     pub routes: u32,
     pub riders: u64,
     pub taps: u64,
+    transfers: u64,
     /// Count and sum of seconds: first alighters, later ones, closing margins.
     means: [(f64, f64); 3],
     drivers: BTreeMap<String, (f64, f64)>,
@@ -22,6 +23,7 @@ impl Truth {
             routes,
             riders: 0,
             taps: 0,
+            transfers: 0,
             means: Default::default(),
             drivers: BTreeMap::new(),
             lines: [(); 2].map(|()| NormalEquations::new(2)),
@@ -38,6 +40,7 @@ impl Truth {
             for call in &trip.calls {
                 for (journey, _) in call.entry.iter().flat_map(|door| &door.riders) {
                     self.riders += 1;
+                    self.transfers += u64::from(journey.has_changed);
                     self.taps += u64::from(journey.card.is_some());
                 }
                 for (side, door) in [&call.entry, &call.exit].into_iter().enumerate() {
@@ -78,6 +81,7 @@ impl Truth {
         };
         json!({
             "tapped_share": round(self.taps as f64 / self.riders.max(1) as f64),
+            "transfers": self.transfers,
             "first_alighter_s": mean(&self.means[0]),
             "later_alighter_s": mean(&self.means[1]),
             "closing_margin_s": mean(&self.means[2]),

@@ -222,3 +222,92 @@ fn riders_on_a_row_with_no_time_are_not_lost_in_silence() {
     site.alight("run pipeline.toml --store other --strict")
         .ends(1, &["were left out"]);
 }
+
+/// Route R goes north from A to C, and Q on from C to E. Every rider taps, and the counts fix where they leave.
+fn two_lines() -> Site {
+    let site = town(&["stop-log", "tap-log"]);
+    let mut visits = "service_date,vehicle_id,route_id,trip_id,stop_id,arrival_time,departure_time,boardings,alightings\n".to_owned();
+    for (bus, route, start_s, stations, riders) in [
+        (1, "R", 0, "ABC", 3),
+        (2, "Q", 500, "CDE", 1),
+        (3, "P", 600, "CBA", 1),
+        (4, "Q", 2_000, "CDE", 1),
+    ] {
+        for (station, number) in stations.chars().zip(0..) {
+            let leaves_s = EIGHT + 7_200 + start_s + number * LINK_S;
+            let times = format!("{},{}", clock(leaves_s - 20), clock(leaves_s));
+            let on = if number == 0 { riders } else { 0 };
+            let off = if number == 2 { riders } else { 0 };
+            visits += &format!("2025-04-07,{bus},{route},T{bus},{station}_1,{times},{on},{off}\n");
+        }
+    }
+    site.write("stop-log/1.csv", visits);
+    let mut taps = "card_id,vehicle_id,tap_time\n".to_owned();
+    // The first card changes buses. The second turns back, and the third lets a bus go by.
+    for (card, bus, start_s) in [
+        (1, 1, 0),
+        (2, 1, 0),
+        (3, 1, 0),
+        (1, 2, 500),
+        (2, 3, 600),
+        (3, 4, 2_000),
+    ] {
+        let time = clock(EIGHT + 7_200 + start_s - 18 + 3 * card);
+        taps += &format!("card{card},{bus},2025-04-07 {time}\n");
+    }
+    site.write("tap-log/1.csv", taps);
+    site.edit(
+        "pipeline.toml",
+        "tapped_share",
+        "lines = { North = ['Q'] }\ntapped_share",
+    );
+    site.run().ok();
+    site
+}
+
+#[test]
+fn a_change_of_bus_is_a_transfer_and_a_way_back_or_an_errand_is_not() {
+    let site = two_lines();
+    let expected = serde_json::json!([{
+        "station": "C町", "from_line": "Main", "to_line": "North",
+        "transfers": 1.0, "transfers_a_day": 1.0, "seen_on_cards": 1, "mean_wait_minutes": 5.3,
+    }]);
+    assert_eq!(answer(&site, "summary --transfers")["rows"], expected);
+    let journeys = answer(&site, "summary --journeys");
+    let describe = |row: &Value| {
+        format!(
+            "{}{} {}",
+            row["origin"], row["destination"], row["journeys"]
+        )
+        .replace(['"', '町'], "")
+    };
+    let journeys: Vec<_> = journeys["rows"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(describe)
+        .collect();
+    assert_eq!(journeys, ["AC 2.0", "AE 1.0", "CA 1.0", "CE 1.0"]);
+    assert!(
+        !site.table("store/journeys")[0]
+            .0
+            .keys()
+            .any(|column| column.contains("card"))
+    );
+}
+
+#[test]
+fn simulated_transfers_are_found_and_no_rider_is_lost() {
+    let site = Site::week();
+    let truth = site.json("dumps/truth/parameters.json")["transfers"]
+        .as_f64()
+        .unwrap();
+    let found = total(&site.table("store/transfers"), "riders");
+    assert!(
+        truth > 500.0 && (found / truth - 1.0).abs() < 0.1,
+        "{found} against {truth}"
+    );
+    let rides = total(&site.table("store/od"), "riders");
+    let journeys = total(&site.table("store/journeys"), "riders");
+    assert!(((journeys + found) / rides - 1.0).abs() < 0.002);
+}

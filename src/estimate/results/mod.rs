@@ -2,6 +2,8 @@
 
 pub mod baseline;
 pub mod flows;
+mod journeys;
+mod linking;
 pub mod outcome;
 pub mod tables;
 pub mod totals;

@@ -1,6 +1,8 @@
 //! A day's outcomes become the rows of the store's tables.
 
 use super::{
+    journeys::Linked,
+    linking::{self, Leg, LegEnd},
     outcome::{CallOutcome, Outcome},
     totals::{Totals, TripPart},
 };
@@ -9,6 +11,7 @@ use crate::{
         Method,
         evidence::exit_door::{Channel, Exit},
         intervals::Interval,
+        network::StopMap,
         parameters::Parameters,
         settings::LEAST_KEPT_PROBABILITY,
         trip::{Call, ThroughTrip},
@@ -25,6 +28,7 @@ pub struct DayTables<'a> {
     results: DayResults,
     totals: Totals,
     flow_rows: FxHashMap<FlowKey, usize>,
+    legs: Vec<Leg>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -45,6 +49,7 @@ impl<'a> DayTables<'a> {
             results: DayResults::default(),
             totals: Totals::default(),
             flow_rows: FxHashMap::default(),
+            legs: Vec::new(),
         }
     }
 
@@ -73,10 +78,21 @@ impl<'a> DayTables<'a> {
             first_call = calls.end;
         }
         self.add_rides(through, first_row, outcome);
+        self.add_legs(through, first_row, outcome);
         self.add_flows(through, first_row, outcome);
     }
 
-    pub fn finish(mut self) -> DayResults {
+    pub fn finish(mut self, map: &StopMap) -> DayResults {
+        let visits = &self.results.alightings;
+        let riders: f64 = visits.iter().map(|visit| visit.boardings).sum();
+        let with_cards: f64 = self.legs.iter().map(|leg| f64::from(leg.riders)).sum();
+        let linked = Linked {
+            journeys: linking::link(self.legs, visits, map),
+            expansion: riders / with_cards.max(1.0),
+            visits,
+        };
+        self.results.transfers = linked.transfer_rows();
+        self.results.journeys = linked.journey_rows(&self.results.flows);
         self.results.stop_totals = self.totals.stop_rows();
         self.results.route_totals = self.totals.route_rows();
         self.results
@@ -172,6 +188,28 @@ impl<'a> DayTables<'a> {
                     });
                 }
             }
+        }
+    }
+
+    fn add_legs(&mut self, through: &ThroughTrip, first_row: usize, outcome: &Outcome) {
+        let visits: Vec<&Visit> = through.visits(self.day).map(|(_, visit)| visit).collect();
+        let end = |call: usize, time| LegEnd {
+            visit: (first_row + call) as u32,
+            stop: through.calls[call].stop as u32,
+            time,
+        };
+        for (number, ride) in through.rides(self.day).enumerate() {
+            let tap = &through.taps[number];
+            let card = ride.card.filter(|_| tap.card.is_some());
+            let (Some(card), Some(destination)) = (card, outcome.destinations[number]) else {
+                continue;
+            };
+            self.legs.push(Leg {
+                card,
+                riders: ride.riders,
+                origin: end(tap.origin, visits[tap.origin].leaves()),
+                destination: end(destination.call, visits[destination.call].time),
+            });
         }
     }
 

@@ -6,6 +6,7 @@ const MAP = { width: 1080, height: 560, margin: 16, widestLink: 12 };
 const STRAY_SHARE = 0.003;
 const STRAY_REACH = 0.25;
 const TRIPS_LISTED = 5;
+const TRANSFERS_LISTED = 10;
 
 /** It outlives a change of language. */
 const picked = { line: 0, trip: -1 };
@@ -125,6 +126,41 @@ function drawLineTable(parent, lines) {
   const all = sum(lines.map((line) => line.departures.all));
   const missed = sum(lines.map((line) => line.departures.early + line.departures.late));
   add(node, "p", all ? t("on_time_conclusion", figure(100 * (1 - missed / all), 1)) : t("no_punctuality"), "note");
+}
+
+/** @param {Element} parent @param {Tables} tables */
+function drawDistances(parent, { distances, measured }) {
+  const node = block(parent, t("distances"), t("distances_note", figure(measured.along_shapes), figure(measured.in_straight_lines)));
+  const lines = [...distances].sort((a, b) => (b.passenger_km ?? 0) - (a.passenger_km ?? 0));
+  table(node, ["line", "passenger_km", "interval", "bus_km", "mean_ride_km", "mean_load_by_km"], lines.map((line) => [
+    shortened(line.line, 60), [line.passenger_km, 0], line.passenger_km_low === null ? "–" : `${figure(line.passenger_km_low)} – ${figure(line.passenger_km_high)}`,
+    [line.bus_km, 0], [line.mean_ride_km, 1], [line.mean_load_by_km, 1]]));
+  const busKm = sum(lines.map((line) => line.bus_km ?? 0));
+  const passengerKm = sum(lines.map((line) => line.passenger_km ?? 0));
+  add(node, "p", busKm ? t("distances_conclusion", figure(passengerKm / busKm, 1)) : t("no_distances"), "note");
+}
+
+/** @param {Element} parent @param {Tables} tables */
+function drawTransfers(parent, { transfers }) {
+  const node = block(parent, t("transfers"));
+  if (transfers === null) return void add(node, "p", t("no_journeys"), "note");
+  if (transfers.length === 0) return void add(node, "p", t("no_transfers"), "note");
+  const busiest = [...transfers].sort((a, b) => b.transfers_a_day - a.transfers_a_day).slice(0, TRANSFERS_LISTED);
+  table(node, ["station", "from_line", "to_line", "riders_a_day", "wait_minutes"], busiest.map((row) => (
+    [row.station, shortened(row.from_line, 36), shortened(row.to_line, 36), [row.transfers_a_day, 1], [row.mean_wait_minutes, 1]])));
+  add(node, "p", t("transfers_conclusion", figure(sum(transfers.map((row) => row.transfers_a_day)))), "note");
+}
+
+/** @param {Element} parent @param {Tables} tables */
+function drawChanges(parent, { changes, against }) {
+  if (changes.length === 0) return;
+  const node = block(parent, t("changes", against[0], against[against.length - 1]));
+  table(node, ["line", "riders_a_day", "riders_before", "riders_change", "chance_margin", "km_change", "chance_margin"], changes.map((row) => [
+    shortened(row.line, 48), [row.boardings_a_day, 0], [row.boardings_against, 0], [row.boardings_change, 0], [row.boardings_margin, 0],
+    [row.passenger_km_change, 0], [row.passenger_km_margin, 0]]));
+  const judged = changes.filter((row) => row.boardings_margin !== null);
+  const beyond = judged.filter((row) => Math.abs(row.boardings_change) > (row.boardings_margin ?? 0));
+  add(node, "p", judged.length ? t("changes_conclusion", beyond.length, changes.length) : t("no_scatter"), "note");
 }
 
 /** `onLine` is told when the reader picks a line. @param {Element} parent @param {Nightly} data @param {(line: NetworkLine) => void} onLine */

@@ -33,6 +33,9 @@ function drawOverview(parent, data, status, onLine) {
   drawProblems(parent, data, status);
   drawNetwork(parent, data, onLine);
   drawLineTable(parent, data.network);
+  drawChanges(parent, data.tables);
+  drawDistances(parent, data.tables);
+  drawTransfers(parent, data.tables);
   drawExtremeTrips(parent, data);
   const pair = add(parent, "div", "", "pair");
   const busiest = [...byRoute].sort((a, b) => b[1] - a[1]).slice(0, 12);

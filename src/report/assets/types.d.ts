@@ -39,7 +39,15 @@ interface NetworkLine {
   departures: { all: number; early: number; late: number };
   links: { from: string; to: string; riders_a_day: number }[];
 }
+interface Tables {
+  distances: { line: string; passenger_km: number | null; passenger_km_low: number | null; passenger_km_high: number | null; bus_km: number | null; mean_ride_km: number | null; mean_load_by_km: number | null }[];
+  measured: { along_shapes: number; in_straight_lines: number };
+  transfers: { station: string; from_line: string; to_line: string; transfers_a_day: number; mean_wait_minutes: number }[] | null;
+  changes: { line: string; boardings_a_day: number; boardings_against: number; boardings_change: number; boardings_margin: number | null; passenger_km_change: number | null; passenger_km_margin: number | null }[];
+  against: string[];
+}
 interface Nightly {
+  tables: Tables;
   network: NetworkLine[];
   diagnostics: Diagnostics | null;
   dates: string[]; kinds: number[]; lines: Line[]; evidence: string[]; fits: FitView[];
