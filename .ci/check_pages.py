@@ -77,8 +77,9 @@ def write_studies(alight: str, work: Path) -> list[Path]:
         "simulate scenarios/kyoto.toml --runs 5 --control all",
         "express scenarios/kyoto.toml --runs 5",
         "design network",
+        "design network --objective service --iterations 5",
     ]
-    pages = [work / f"{command.split()[0]}.html" for command in commands]
+    pages = [work / f"study-{number}.html" for number in range(len(commands))]
     for command, path in zip(commands, pages, strict=True):
         subprocess.run([alight, *command.split(), "--report", path], cwd=work, check=True, stdout=subprocess.DEVNULL)
     return pages

@@ -54,7 +54,9 @@ pub fn amplification(boarder_s: f64, arrivals_per_s: f64) -> Option<f64> {
 }
 
 pub fn measure(line: &Line, hours: Hours, boarder_s: f64) -> Headways {
-    let (mut stops, mut product) = (Vec::new(), Some(1.0));
+    let mut stops = Vec::new();
+    // By stop, since a branch goes on from its own stop before.
+    let mut products = vec![Some(1.0); line.stops.len()];
     // When each trip was last seen, and at which stop.
     let mut before: FxHashMap<(ServiceDate, TripId), (u32, f32)> = FxHashMap::default();
     let by_stop = line.passages();
@@ -94,9 +96,17 @@ pub fn measure(line: &Line, hours: Hours, boarder_s: f64) -> Headways {
                 .sum::<f64>()
                 / (gaps.mean * gaps.count);
             let factor = amplification(boarder_s, rate);
-            product = product
-                .zip(factor)
-                .map(|(product, factor)| product * factor);
+            let mut origins: Vec<u32> = passages
+                .iter()
+                .filter_map(|passage| Some(earlier(passage)?.0))
+                .collect();
+            origins.sort_unstable();
+            let usual = origins
+                .chunk_by(|a, b| a == b)
+                .max_by_key(|same| same.len());
+            let so_far = usual.map_or(Some(1.0), |same| products[same[0] as usize]);
+            let product = so_far.zip(factor).map(|(so_far, factor)| so_far * factor);
+            products[passages[0].call.slot as usize] = product;
             stops.push(StopHeadways {
                 stop_id,
                 headways: gaps.count as u64,

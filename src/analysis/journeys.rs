@@ -5,11 +5,14 @@ use super::{
     summary::Figure,
 };
 use crate::model::{
-    results::{Journey, Transfer},
+    results::{Journey, RouteTotal, Transfer},
     time::{HOUR_S, Hours},
     timetable::Places,
 };
 use polars::prelude::PolarsResult;
+
+/// With fewer known cards, a route's transfers are mostly missed.
+const LEAST_CARD_SHARE: f64 = 0.02;
 
 pub const TRANSFER_LABELS: [&str; 3] = ["station", "from_line", "to_line"];
 pub const JOURNEY_LABELS: [&str; 2] = ["origin", "destination"];
@@ -82,4 +85,21 @@ pub fn journey_figures(group: &Journeys, days: usize) -> Vec<Figure> {
         Figure::new("journeys_a_day", riders / days as f64, 2),
         Figure::new("transfer_share", changing / riders, 3),
     ]
+}
+
+/// The share of rides on routes and days where too few cards are known to show transfers.
+pub fn unseen_share(routes: &[RouteTotal]) -> f64 {
+    let is_unseen =
+        |route: &&RouteTotal| f64::from(route.riders_with_card) < LEAST_CARD_SHARE * route.riders;
+    let unseen: f64 = routes
+        .iter()
+        .filter(is_unseen)
+        .map(|route| route.riders)
+        .sum();
+    unseen.abs()
+        / routes
+            .iter()
+            .map(|route| route.riders)
+            .sum::<f64>()
+            .max(1.0)
 }

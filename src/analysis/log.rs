@@ -40,6 +40,8 @@ pub struct Call {
     pub slot: u32,
     pub hour: u8,
     pub evidence: Evidence,
+    /// The timetable has this call.
+    pub is_planned: bool,
     pub arrival_s: Option<f32>,
     pub departure_s: Option<f32>,
     pub scheduled_s: Option<f32>,
@@ -68,6 +70,8 @@ impl Call {
             slot: 0,
             hour: row.hour.clamp(0, 47) as u8,
             evidence: row.evidence,
+            is_planned: row.scheduled_stop_sequence.is_some()
+                && row.schedule_departure_time.is_some(),
             arrival_s: of_day(
                 row.actual_arrival_time
                     .or(row.door_open)
@@ -129,7 +133,7 @@ impl TripLog {
     }
 
     /// As `time_s`, but a call that the log did not time has the time that matching gave it.
-    fn passing_s(&self, call: usize) -> Option<f32> {
+    pub fn passing_s(&self, call: usize) -> Option<f32> {
         self.time_s(call).or(self.calls[call].placed_s)
     }
 
@@ -375,7 +379,7 @@ pub fn choose(
         (None, &[only]) => Ok((route, only)),
         (Some(direction), _) if directions.contains(&direction) => Ok((route, direction)),
         _ => Err(Error::usage(format!(
-            "`--direction` must be one that route {route} has: {}",
+            "give `--direction`, as one that {route} has: {}",
             listing(directions)
         ))),
     }

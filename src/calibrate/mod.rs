@@ -1,6 +1,7 @@
 //! Stored days become parameters, scenarios and networks. Takes rows and returns values.
 
 mod arrivals;
+mod demand;
 mod dispatch;
 mod links;
 pub mod network;
@@ -9,3 +10,5 @@ pub mod retime;
 mod run_times;
 pub mod scenario;
 pub mod service;
+mod streets;
+mod tuning;

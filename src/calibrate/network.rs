@@ -1,149 +1,214 @@
-//! A street network from the stored days: nodes, measured links, estimated demand, and today's routes.
+//! A street network from the stored days: nodes, measured links, estimated demand, and today's lines as they ran.
 
+use super::streets::{Pair, Streets};
 use crate::{
     analysis::log::Line,
+    design::graph::main_part,
     fit::moments::median,
-    model::{ids::StopId, network::*, parameters::tidy, results::Flow, time::*, timetable::*},
+    model::{ids::StopId, network::*, parameters::tidy, results::Journey, time::*, timetable::*},
 };
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Poles this close are one node: whatever their names, and where they share one.
 const SAME_PLACE_M: f64 = 40.0;
 const SAME_NAME_M: f64 = 300.0;
 /// Riders an hour. Smaller flows are a model's dust, and would each demand a route.
 const SMALLEST_FLOW: f64 = 0.02;
-/// A pattern with a smaller share of its line's trips is a depot run or a gap in the log, and no route of its own.
-const USUAL_SHARE: f64 = 0.15;
+/// Buses can turn where trips end on at least this share of the days. Rarer ends are faults of the log, or breakdowns.
+const TERMINAL_SHARE: f64 = 0.5;
 const SHORTEST_LINK_MINUTES: f64 = 0.1;
+/// For a link that was never timed: a town bus's 15 km/h, or else its usual link.
+const UNTIMED_MINUTES_A_KM: f64 = 4.0;
+const UNTIMED_LINK_MINUTES: f64 = 1.25;
 
-/// `flows` cover `days` days. Also returns what was left out.
-pub fn build(
-    lines: &[Line],
-    flows: &[Flow],
-    days: usize,
-    places: &Places,
-    hours: Hours,
-) -> (Network, Vec<String>) {
-    let (mut nodes, numbers) = merge_stops(lines, places);
-    let mut times: BTreeMap<(usize, usize), [Vec<f64>; 2]> = BTreeMap::new();
-    let mut routes: Vec<(String, Vec<usize>)> = Vec::new();
-    for line in lines {
-        let mut patterns: BTreeMap<Vec<usize>, usize> = BTreeMap::new();
-        for trip in &line.trips {
-            let calls: Vec<_> = (0..trip.calls.len())
-                .map(|i| (numbers[&trip.calls[i].stop], trip.time_s(i)))
-                .collect();
-            for pair in calls.windows(2).filter(|pair| pair[0].0 != pair[1].0) {
-                let runs = times.entry((pair[0].0, pair[1].0)).or_default();
-                pair[0].1.zip(pair[1].1).inspect(|(from_s, to_s)| {
-                    runs[usize::from(!hours.contains(f64::from(*from_s)))]
-                        .push(f64::from(to_s - from_s) / 60.0)
-                });
+/// What the chosen days hold.
+pub struct Days<'a> {
+    pub lines: &'a [Line],
+    pub journeys: &'a [Journey],
+    pub count: usize,
+    pub hours: Hours,
+}
+
+/// Also returns what was left out.
+pub fn build(days: &Days, places: &Places) -> (Network, Vec<String>) {
+    let (nodes, numbers) = merge_stops(days.lines, places);
+    let streets = Streets::new(days.lines, &numbers);
+    let mut notes = Vec::new();
+    let mut network = Network {
+        nodes,
+        ..Network::default()
+    };
+    let untimed = add_links(&mut network, days, &streets, &numbers);
+    add_routes(&mut network, days, &streets, places);
+    let all_riders = add_demand(&mut network, days, &numbers);
+    let percent = |network: &Network| {
+        let riders: f64 = network.demand.iter().map(|&(_, _, riders)| riders).sum();
+        100.0 * riders / all_riders.max(1e-9)
+    };
+    if streets.left_out() > 0 {
+        notes.push(format!("{} links were left out, since they jump over stops that went unlogged, or were seen only once", streets.left_out()));
+    }
+    if untimed > 0 {
+        notes.push(format!("{untimed} links were never timed, and are taken at 15 km/h, or {UNTIMED_LINK_MINUTES} minutes without positions"));
+    }
+    let kept_percent = percent(&network);
+    if kept_percent < 99.9 {
+        notes.push(format!("{:.1}% of the riders were left out, in flows under {SMALLEST_FLOW} an hour or within one node", 100.0 - kept_percent));
+    }
+    let all_nodes = network.nodes.len();
+    let network = largest_part(network);
+    if network.nodes.len() < all_nodes {
+        notes.push(format!(
+            "{} nodes that no link joins to the main network were left out, with {:.1}% of the riders",
+            all_nodes - network.nodes.len(),
+            kept_percent - percent(&network)
+        ));
+    }
+    if let Some(node) = network.nodes.iter().find(|node| node.position.is_none()) {
+        notes.push(format!(
+            "node {} has no position, so running is measured in minutes only",
+            node.id
+        ));
+    }
+    (network, notes)
+}
+
+/// Minutes from arrival to arrival.
+#[derive(Default)]
+struct LinkTimes {
+    in_hours: Vec<f64>,
+    at_other_times: Vec<f64>,
+}
+
+/// Returns how many were never timed.
+fn add_links(
+    network: &mut Network,
+    days: &Days,
+    streets: &Streets,
+    numbers: &FxHashMap<StopId, usize>,
+) -> usize {
+    let mut times: BTreeMap<Pair, LinkTimes> = BTreeMap::new();
+    for trip in days.lines.iter().flat_map(|line| &line.trips) {
+        for call in 1..trip.calls.len() {
+            let pair = (
+                numbers[&trip.calls[call - 1].stop],
+                numbers[&trip.calls[call].stop],
+            );
+            if !streets.is_real(pair) {
+                continue;
             }
-            let mut pattern: Vec<usize> = calls.iter().map(|call| call.0).collect();
-            pattern.dedup();
-            *patterns.entry(pattern).or_default() += 1;
-        }
-        for (pattern, _) in patterns.into_iter().filter(|(pattern, trips)| {
-            pattern.len() > 1 && *trips as f64 >= USUAL_SHARE * line.trips.len() as f64
-        }) {
-            [pattern[0], pattern[pattern.len() - 1]]
-                .into_iter()
-                .for_each(|end| nodes[end].terminal = true);
-            // Routes run both ways, so the way back is the same route.
-            if !routes
-                .iter()
-                .any(|(_, known)| *known == pattern || known.iter().rev().eq(&pattern))
-            {
-                routes.push((format!("{} #{}", line.route, routes.len() + 1), pattern));
+            let own = times.entry(pair).or_default();
+            if let Some((from_s, to_s)) = trip.passing_s(call - 1).zip(trip.passing_s(call)) {
+                let runs = if days.hours.contains(from_s.into()) {
+                    &mut own.in_hours
+                } else {
+                    &mut own.at_other_times
+                };
+                runs.push(f64::from(to_s - from_s) / 60.0);
             }
         }
     }
-    let link = |((from, to), [mut inside, mut outside]): ((usize, usize), [Vec<f64>; 2])| {
-        let length_km = nodes[from]
-            .position
-            .zip(nodes[to].position)
-            .map(|(a, b)| tidy(a.distance_m(b) / 1e3));
-        // An untimed link is taken at 15 km/h.
-        let minutes = median(&mut inside)
-            .or(median(&mut outside))
-            .unwrap_or(length_km.map_or(1.25, |km| 4.0 * km));
-        Link {
+    let mut untimed = 0;
+    let mut neighbours = vec![BTreeSet::new(); network.nodes.len()];
+    for ((from, to), mut own) in times {
+        let ends = network.nodes[from].position.zip(network.nodes[to].position);
+        let length_km = ends.map(|(start, end)| tidy(start.distance_m(end) / 1e3));
+        let measured = median(&mut own.in_hours).or(median(&mut own.at_other_times));
+        untimed += usize::from(measured.is_none());
+        let minutes = measured
+            .unwrap_or(length_km.map_or(UNTIMED_LINK_MINUTES, |km| UNTIMED_MINUTES_A_KM * km));
+        network.links.push(Link {
             from,
             to,
             minutes: (minutes.max(SHORTEST_LINK_MINUTES) * 100.0).round() / 100.0,
             length_km,
-        }
-    };
-    let untimed = times
-        .values()
-        .filter(|runs| runs.iter().all(Vec::is_empty))
-        .count();
-    let links = times.into_iter().map(link).collect();
-    let mut demand: BTreeMap<(usize, usize), f64> = BTreeMap::new();
-    for flow in flows
-        .iter()
-        .filter(|flow| hours.contains(f64::from(flow.hour) * HOUR_S))
-    {
-        if let Some((&from, &to)) = numbers
-            .get(&flow.origin_stop_id)
-            .zip(numbers.get(&flow.destination_stop_id))
-        {
-            *demand.entry((from, to)).or_default() += flow.riders / (days * hours.count()) as f64;
+            one_way: !streets.is_real((to, from)),
+        });
+        neighbours[from].insert(to);
+        neighbours[to].insert(from);
+    }
+    // A bus that reaches a dead end must turn there.
+    for (node, neighbours) in network.nodes.iter_mut().zip(neighbours) {
+        node.terminal = neighbours.len() == 1;
+    }
+    untimed
+}
+
+/// One sequence of nodes, and the trips that ran it.
+#[derive(Default)]
+struct Pattern<'a> {
+    line: &'a str,
+    dates: BTreeSet<ServiceDate>,
+    trips_in_hours: usize,
+}
+
+fn add_routes(network: &mut Network, days: &Days, streets: &Streets, places: &Places) {
+    let mut patterns: BTreeMap<Vec<usize>, Pattern> = BTreeMap::new();
+    for line in days.lines {
+        for trip in &line.trips {
+            let start_s = trip
+                .passing_s(0)
+                .map_or(f64::from(trip.calls[0].hour) * HOUR_S, f64::from);
+            for nodes in streets.pieces_of(trip) {
+                let pattern = patterns.entry(nodes).or_default();
+                pattern.line = places.line(line.route);
+                pattern.dates.insert(trip.date);
+                pattern.trips_in_hours += usize::from(days.hours.contains(start_s));
+            }
         }
     }
-    let all_riders: f64 = demand.values().sum();
-    let demand = demand
-        .into_iter()
-        .filter(|&((from, to), riders)| from != to && riders >= SMALLEST_FLOW)
-        .map(|((from, to), riders)| (from, to, tidy(riders)));
-    let all_nodes = nodes.len();
-    let whole = Network {
-        nodes,
-        links,
-        demand: demand.collect(),
-        routes,
-    };
-    let share = |network: &Network| {
-        network.demand.iter().map(|flow| flow.2).sum::<f64>() / all_riders.max(1e-9)
-    };
-    let (lost, kept) = (1.0 - share(&whole), share(&whole));
-    let network = largest_part(whole);
-    let notes = [
-        (network.nodes.len() < all_nodes).then(|| {
-            let (nodes, riders) = (all_nodes - network.nodes.len(), 100.0 * (kept - share(&network)));
-            format!(
-                "{nodes} nodes that no link joins to the main network were left out, with {riders:.1}% of the riders"
-            )
-        }),
-        (untimed > 0).then(|| {
-            format!("{untimed} links were never timed, and are taken at 15 km/h, or 1.25 minutes without positions")
-        }),
-        (lost >= 0.001).then(|| {
-            format!(
-                "{:.1}% of the riders were left out, in flows under {SMALLEST_FLOW} an hour or within one node",
-                100.0 * lost
-            )
-        }),
-        network
-            .nodes
-            .iter()
-            .find(|node| node.position.is_none())
-            .map(|node| format!("node {} has no position, so running is measured in minutes only", node.id)),
-    ];
-    (network, notes.into_iter().flatten().collect())
+    let mut patterns: Vec<_> = patterns.into_iter().collect();
+    patterns.sort_by_key(|(_, pattern)| (pattern.line, std::cmp::Reverse(pattern.trips_in_hours)));
+    for (nodes, pattern) in patterns {
+        if pattern.dates.len() as f64 >= TERMINAL_SHARE * days.count as f64 {
+            network.nodes[nodes[0]].terminal = true;
+            network.nodes[nodes[nodes.len() - 1]].terminal = true;
+        }
+        if pattern.trips_in_hours > 0 {
+            let buses_per_hour =
+                pattern.trips_in_hours as f64 / (days.count * days.hours.count()) as f64;
+            network.routes.push(TodaysRoute {
+                name: format!("{} #{}", pattern.line, network.routes.len() + 1),
+                nodes,
+                one_way: true,
+                buses_per_hour: Some((buses_per_hour * 1e3).round().max(1.0) / 1e3),
+            });
+        }
+    }
+}
+
+/// Returns all riders an hour, with those who were left out.
+fn add_demand(network: &mut Network, days: &Days, numbers: &FxHashMap<StopId, usize>) -> f64 {
+    let mut demand: BTreeMap<Pair, f64> = BTreeMap::new();
+    for journey in days.journeys {
+        if let Some((&from, &to)) = numbers
+            .get(&journey.origin_stop_id)
+            .zip(numbers.get(&journey.destination_stop_id))
+        {
+            *demand.entry((from, to)).or_default() +=
+                journey.riders / (days.count * days.hours.count()) as f64;
+        }
+    }
+    for (&(from, to), &riders) in &demand {
+        if from != to && riders >= SMALLEST_FLOW {
+            network.demand.push((from, to, tidy(riders)));
+        }
+    }
+    demand.values().sum()
 }
 
 fn merge_stops(lines: &[Line], places: &Places) -> (Vec<Node>, FxHashMap<StopId, usize>) {
-    let (mut nodes, mut numbers) = (Vec::<Node>::new(), FxHashMap::default());
+    let mut nodes: Vec<Node> = Vec::new();
+    let mut numbers = FxHashMap::default();
     for stop in lines
         .iter()
         .flat_map(|line| &line.stops)
         .copied()
-        .collect::<std::collections::BTreeSet<_>>()
+        .collect::<BTreeSet<_>>()
     {
-        let (name, position) = (places.name(stop).unwrap_or_default(), places.position(stop));
+        let name = places.name(stop).unwrap_or_default();
+        let position = places.position(stop);
         let is_same = |node: &Node| {
             let reach_m = if !name.is_empty() && node.name == name {
                 SAME_NAME_M
@@ -168,55 +233,29 @@ fn merge_stops(lines: &[Line], places: &Places) -> (Vec<Node>, FxHashMap<StopId,
     (nodes, numbers)
 }
 
-fn largest_part(network: Network) -> Network {
-    let parts = crate::design::graph::parts(&network);
-    let size = |part: usize| parts.iter().filter(|&&other| other == part).count();
-    let main = (0..parts.len())
-        .filter(|&node| parts[node] == node)
-        .max_by_key(|&part| size(part));
-    let mut kept = 0..;
-    let numbers: Vec<Option<usize>> = parts
-        .iter()
-        .map(|&part| {
-            if Some(part) == main {
-                kept.next()
-            } else {
-                None
-            }
-        })
-        .collect();
-    let route = |(name, stops): (String, Vec<usize>)| {
-        Some((
-            name,
-            stops
-                .iter()
-                .map(|&stop| numbers[stop])
-                .collect::<Option<_>>()?,
-        ))
-    };
-    Network {
-        nodes: network
-            .nodes
-            .into_iter()
-            .zip(&numbers)
-            .filter_map(|(node, number)| number.and(Some(node)))
-            .collect(),
-        links: network
-            .links
-            .iter()
-            .filter_map(|link| {
-                Some(Link {
-                    from: numbers[link.from]?,
-                    to: numbers[link.to]?,
-                    ..*link
-                })
-            })
-            .collect(),
-        demand: network
-            .demand
-            .iter()
-            .filter_map(|&(from, to, riders)| Some((numbers[from]?, numbers[to]?, riders)))
-            .collect(),
-        routes: network.routes.into_iter().filter_map(route).collect(),
+fn largest_part(whole: Network) -> Network {
+    let mut part = Network::default();
+    let mut numbers = Vec::new();
+    for (node, is_kept) in whole.nodes.iter().zip(main_part(&whole)) {
+        numbers.push(is_kept.then_some(part.nodes.len()));
+        if is_kept {
+            part.nodes.push(node.clone());
+        }
     }
+    for link in whole.links {
+        if let Some((from, to)) = numbers[link.from].zip(numbers[link.to]) {
+            part.links.push(Link { from, to, ..link });
+        }
+    }
+    for (from, to, riders) in whole.demand {
+        if let Some((from, to)) = numbers[from].zip(numbers[to]) {
+            part.demand.push((from, to, riders));
+        }
+    }
+    for route in whole.routes {
+        if let Some(nodes) = route.nodes.iter().map(|&node| numbers[node]).collect() {
+            part.routes.push(TodaysRoute { nodes, ..route });
+        }
+    }
+    part
 }

@@ -14,13 +14,16 @@ use std::path::PathBuf;
 /// Write a scenario for the simulator from a route's stored days
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  alight calibrate --store store --route R01 --direction 0 --hours 7-19 --scenario route.toml"
+    after_help = "Examples:\n  alight calibrate --store store --route R01 --direction 0 --hours 7-19 --scenario route.toml\n  alight calibrate --store store --route R01 --round-trip --scenario round-trip.toml"
 )]
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
     #[command(flatten)]
     line: LineChoice,
+    /// Both directions, so that a late bus starts its next trip late
+    #[arg(long, conflicts_with = "direction")]
+    round_trip: bool,
     /// From the first hour up to the second
     #[arg(long, default_value = "7-19")]
     hours: Hours,
@@ -33,12 +36,24 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
         let chosen = self.line.routes(&store, &dates)?;
-        let line = chosen.load(&store, &dates, self.line.direction)?;
-        let flows = store.read_days(&dates, |flow: &Flow| {
-            chosen.routes.contains(&flow.route_id) && flow.direction_id == line.direction
-        })?;
+        let mut lines = Vec::new();
+        if self.round_trip {
+            if chosen.directions.len() < 2 {
+                return Err(Error::usage(format!(
+                    "`--round-trip` needs both directions, and {} ran in one only; if the way back is another route, give `--line`",
+                    chosen.name
+                )));
+            }
+            for direction in [0, 1] {
+                lines.push(chosen.load(&store, &dates, Some(direction))?);
+            }
+        } else {
+            lines.push(chosen.load(&store, &dates, self.line.direction)?);
+        }
+        let flows =
+            store.read_days(&dates, |flow: &Flow| chosen.routes.contains(&flow.route_id))?;
         let Calibrated { scenario, notes } =
-            calibrate(&line, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
+            calibrate(&lines, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
         let mut text = String::new();
         scenario_text::write(&mut text, &scenario, &notes).map_err(Error::failed)?;
         keep_copy(&self.scenario)?;

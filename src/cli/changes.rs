@@ -9,7 +9,7 @@ struct ChangeArgs {
     /// Control only at these stops
     #[arg(long = "at", value_name = "STOP", value_delimiter = ',')]
     control_stops: Vec<String>,
-    /// Seconds between buses, or `standard` for the standard headway
+    /// Mean seconds between buses, or `standard` for the standard headway
     #[arg(long, value_name = "SECONDS", value_parser = headway)]
     headway: Option<Headway>,
     /// Seconds for each boarder
@@ -21,6 +21,12 @@ struct ChangeArgs {
     /// Riders that a bus holds
     #[arg(long, value_name = "RIDERS")]
     capacity: Option<f64>,
+    /// Buses that run the round trips; more of them lengthen the layovers
+    #[arg(long, value_name = "N")]
+    buses: Option<u32>,
+    /// The shortest planned time between a bus's trips
+    #[arg(long, value_name = "SECONDS", conflicts_with = "buses")]
+    layover_s: Option<f64>,
     /// Multiply the arrival rates by this
     #[arg(long, value_name = "FACTOR")]
     demand: Option<f64>,
@@ -45,6 +51,8 @@ impl From<ChangeArgs> for Changes {
             boarder_s: args.boarder_s,
             alighter_s: args.alighter_s,
             capacity: args.capacity,
+            buses: args.buses,
+            layover_s: args.layover_s,
             demand: args.demand,
             bus_lanes: args.bus_lanes,
             lane_mean: args.lane_mean,

@@ -125,4 +125,4 @@ macro_rules! parsed_through {
     };
 }
 
-pub(super) use parsed_through;
+pub(crate) use parsed_through;

@@ -2,7 +2,10 @@ use super::{
     options::ScenarioChoice,
     output::{self, Table, or_dash, percent},
 };
-use crate::{error::Result, simulate::experiment};
+use crate::{
+    error::Result,
+    simulate::experiment::{self, Experiment},
+};
 
 /// Find how much of the waiting comes from traffic, from chance riders, and from bunching
 #[derive(clap::Args)]
@@ -22,6 +25,9 @@ const LEVELS: &str = "A1: run times scatter; A2: they are constant.\n\
     B1: riders are Poisson; B2: they are an even flow.\n\
     C1: riders gather with the actual headway; C2: with the planned one.\n";
 
+/// The factors by their sums of squares in table 13.
+const PAPERS_ORDER: [&str; 3] = ["B", "C", "A"];
+
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let found = experiment::run(
@@ -32,7 +38,7 @@ impl Args {
         .map_err(|cause| self.scenario.blame(cause))?;
         let mut cells = Table::new([
             "cell",
-            ">wait by eq. 21, s",
+            ">mean wait s",
             ">sd over runs",
             ">headway variance, s²",
         ]);
@@ -63,7 +69,39 @@ impl Args {
                 percent(Some(row.contribution)),
             ]);
         }
-        output::print_either(self.json, &found, || format!("{LEVELS}\n{cells}\n{anova}"))
-            .map(|()| 0)
+        let conclusion = conclude(&found);
+        output::print_either(self.json, &found, || {
+            format!("{LEVELS}\n{cells}\n{anova}\n{conclusion}")
+        })
+        .map(|()| 0)
     }
+}
+
+fn conclude(found: &Experiment) -> String {
+    let cause = |source: &str| match source {
+        "A" => Some("uneven traffic"),
+        "B" => Some("chance in the number of riders"),
+        "C" => Some("late buses finding more riders"),
+        _ => None,
+    };
+    let mut factors: Vec<_> = found
+        .anova
+        .iter()
+        .filter_map(|row| Some((row, cause(row.source)?)))
+        .collect();
+    factors.sort_by(|a, b| b.0.sum_of_squares.total_cmp(&a.0.sum_of_squares));
+    let added_s = found.cells[0].formula_wait_s - found.cells[found.cells.len() - 1].formula_wait_s;
+    let order: Vec<&str> = factors.iter().map(|(row, _)| row.source).collect();
+    let causes: Vec<&str> = factors.iter().map(|&(_, cause)| cause).collect();
+    let against_paper = if order == PAPERS_ORDER {
+        "Takagishi and Tomatsu found the same order."
+    } else {
+        "Takagishi and Tomatsu's table 13 has the order B, C, A. The order depends on a route's riders and run times, \
+         and they did not publish their run times."
+    };
+    format!(
+        "Uneven running adds {added_s:.0} s to a rider's wait. Its causes, the largest first, are {} ({}).\n{against_paper}",
+        causes.join(", then "),
+        order.join(", ")
+    )
 }

@@ -1,4 +1,5 @@
 use super::{options::StoreDays, output};
+use crate::pipeline::stored;
 use crate::{
     error::{Error, Result},
     export::{Export, Format},
@@ -43,6 +44,11 @@ impl Args {
         .write(self.format)?;
         for warning in &written.warnings {
             output::tell(format!("warning: {warning}"));
+        }
+        if matches!(self.format, Format::Csv)
+            && let Err(lacking) = stored::require_journeys(&store, &dates)
+        {
+            output::tell(format!("warning: some tables lack rows, since {lacking}"));
         }
         let files: String = written
             .files

@@ -56,16 +56,20 @@ fn describe(study: &Study) -> String {
     }
     let verdict = match (&study.candidate, study.best.express_stops.is_empty()) {
         (None, _) => {
-            "All-stop service is best: no express pattern shortens the mean journey.".to_owned()
+            "Keep every bus stopping everywhere: no express pattern shortens the mean journey."
+                .to_owned()
         }
         (Some(candidate), true) => format!(
-            "{}\nAll-stop service is best: the simulator does not confirm the model's gain.",
+            "{}\nKeep every bus stopping everywhere: once buses run unevenly, as in the simulator, express buses bring no clear gain.",
             describe_candidate(candidate, study)
         ),
         (Some(candidate), false) => {
             format!(
-                "{}\nThe simulator confirms the gain.",
-                describe_candidate(candidate, study)
+                "{}\nRunning {:.0}% of the buses express would save the average rider {:.0} s, though {:.0}% of riders would take longer.",
+                describe_candidate(candidate, study),
+                100.0 * candidate.service.express_share,
+                -candidate.simulated.journey_s,
+                100.0 * candidate.losers.share_of_riders
             )
         }
     };

@@ -4,7 +4,6 @@ mod calibrate;
 mod changes;
 mod choices;
 mod completions;
-mod coverage;
 mod dates;
 mod design;
 mod desk;

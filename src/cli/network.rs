@@ -6,7 +6,7 @@ use crate::{
     calibrate::network,
     error::{Error, Result},
     export,
-    model::{results::Flow, time::*},
+    model::time::*,
     pipeline::stored,
 };
 use std::path::PathBuf;
@@ -28,36 +28,47 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let flows = store.read_days(&dates, |flow: &Flow| {
-            self.hours.contains(f64::from(flow.hour) * HOUR_S)
-        })?;
-        let (network, notes) = network::build(
-            &stored::lines(&store, &dates, |_| true)?,
-            &flows,
-            dates.len(),
-            &store.places()?,
-            self.hours,
-        );
+        let mut journeys = Vec::new();
+        for &date in &dates {
+            journeys.extend(
+                stored::journeys_or_rides(&store, date)?
+                    .into_iter()
+                    .filter(|journey| self.hours.contains(f64::from(journey.hour) * HOUR_S)),
+            );
+        }
+        let days = network::Days {
+            lines: &stored::lines(&store, &dates, |_| true)?,
+            journeys: &journeys,
+            count: dates.len(),
+            hours: self.hours,
+        };
+        let (network, mut notes) = network::build(&days, &store.places()?);
+        if stored::require_journeys(&store, &dates).is_err() {
+            notes.push("some days were stored without journeys, so a rider who changed buses counts twice; `alight run --force` mends that".to_owned());
+        }
         if network.demand.is_empty() {
             return Err(Error::usage(format!(
                 "the store has no riders in the hours {}",
                 self.hours
             )));
         }
-        ["nodes.csv", "links.csv", "demand.csv", "routes.csv"]
-            .iter()
-            .try_for_each(|name| keep_copy(&self.to.join(name)))?;
+        for name in ["nodes.csv", "links.csv", "demand.csv", "routes.csv"] {
+            keep_copy(&self.to.join(name))?;
+        }
         export::network::write(&network, &self.to)?;
-        notes
-            .iter()
-            .for_each(|note| output::tell(format!("note: {note}")));
+        for note in notes {
+            output::tell(format!("note: {note}"));
+        }
+        let riders: f64 = network.demand.iter().map(|&(_, _, riders)| riders).sum();
         output::print(format!(
-            "{} nodes, {} links, {} routes, {:.0} riders an hour.\nNext: alight design {} --detour 0.5 --max-unserved 0.02",
+            "{} nodes, {} links, {} one-way lines, {riders:.0} riders an hour.\n\
+             Next: alight design {} --objective service --gtfs plan.zip --hours {} --timezone {}",
             network.nodes.len(),
             network.links.len(),
             network.routes.len(),
-            network.demand.iter().map(|flow| flow.2).sum::<f64>(),
-            self.to.display()
+            self.to.display(),
+            self.hours,
+            store.zone,
         ))
         .map(|()| 0)
     }

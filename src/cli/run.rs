@@ -1,8 +1,8 @@
 use super::output::{self, grouped};
 use crate::{
-    error::Result,
+    error::{Result, listing},
     estimate::Method,
-    pipeline::{self, Request, Stage, Watcher, config::Pipeline, summary::Summary},
+    pipeline::{self, Request, Stage, Watcher, config::Pipeline, stored, summary::Summary},
     store::DateChoice,
 };
 use indicatif::{ProgressBar, ProgressStyle};
@@ -92,16 +92,20 @@ impl Args {
         let summary = pipeline::run(&pipeline, &request, &bar);
         bar.0.finish_and_clear();
         let summary = summary?;
-        summary
-            .status
-            .errors
-            .iter()
-            .for_each(|error| output::tell(format!("error: {error}")));
-        summary
-            .status
-            .flags
-            .iter()
-            .for_each(|flag| output::tell(format!("warning: {}", flag.message)));
+        for error in &summary.status.errors {
+            output::tell(format!("error: {error}"));
+        }
+        for flag in &summary.status.flags {
+            output::tell(format!("warning: {}", flag.message));
+        }
+        // The run has said so if the store cannot be read.
+        let unknown = stored::unknown_routes(&request.store, &pipeline.lines).unwrap_or_default();
+        if !unknown.is_empty() {
+            output::tell(format!(
+                "warning: `lines` names route ids that are neither in the feed nor in the latest days: {}",
+                listing(unknown)
+            ));
+        }
         if summary.pipeline_changed {
             output::tell("note: the pipeline file has changed since the last run");
         }
@@ -115,15 +119,15 @@ impl Args {
         }
         if self.timings {
             let total: f64 = summary.stage_seconds.values().sum();
-            summary.stage_seconds.iter().for_each(|(stage, seconds)| {
+            for (stage, seconds) in &summary.stage_seconds {
                 output::tell(format!(
                     "{stage:10}{seconds:7.2} s {:4.0}%",
                     100.0 * seconds / total
-                ))
-            });
-            summary
-                .peak_memory_mb
-                .inspect(|megabytes| output::tell(format!("peak memory {megabytes} MB")));
+                ));
+            }
+            if let Some(megabytes) = summary.peak_memory_mb {
+                output::tell(format!("peak memory {megabytes} MB"));
+            }
         }
         output::print_either(self.json, &summary, || describe(&summary, &request.store))?;
         Ok(summary.exit_status)

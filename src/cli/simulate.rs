@@ -8,13 +8,16 @@ use crate::{
     simulate::{
         control::Policy,
         engine::Engine,
-        outcome::{Difference, Summary},
         plan::{Plan, standard_headway_s},
         replicate,
+        runs::{Difference, StopSummary, Summary},
     },
 };
 use clap::builder::PossibleValuesParser;
 use serde::Serialize;
+
+/// A smaller share of riders left behind is chance, and no shortage of buses.
+const NOTABLE_SHARE: f64 = 0.01;
 
 /// Simulate a route's buses and riders, and compare controls or changes
 #[derive(clap::Args)]
@@ -49,6 +52,7 @@ struct Results<'a> {
     #[serde(flatten)]
     last: &'a Alternative,
     standard_headway_s: f64,
+    conclusion: String,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     alternatives: &'a [Alternative],
 }
@@ -93,6 +97,7 @@ impl Args {
         let alternatives: Vec<_> = alternatives.collect();
         let results = Results {
             last: &alternatives[alternatives.len() - 1],
+            conclusion: conclude(&alternatives),
             standard_headway_s: standard_headway_s(&plan.scenario)
                 .map_err(|cause| self.scenario.blame(cause))?
                 .round(),
@@ -134,6 +139,7 @@ fn describe(plan: &Plan, results: &Results, alternatives: &[Alternative]) -> Str
         ">wait s",
         ">load",
         ">left behind",
+        ">unserved",
     ]);
     for stop in &last.stops {
         stops.row([
@@ -149,58 +155,172 @@ fn describe(plan: &Plan, results: &Results, alternatives: &[Alternative]) -> Str
             },
             format!("{:.1} ± {:.1}", stop.mean_load, stop.mean_load_ci),
             format!("{:.1}", stop.left_behind),
-        ]);
-    }
-    let mut totals = Table::new([
-        "control",
-        ">wait s",
-        ">by eq. 21",
-        ">ride s",
-        ">wait + ride s",
-        ">wait change",
-        ">wait + ride change",
-        ">holds",
-        ">cut-offs",
-        ">detours",
-        ">unserved",
-    ]);
-    for Alternative {
-        label,
-        summary: own,
-        change,
-    } in alternatives
-    {
-        let [holds, cut_offs, detours, unserved] =
-            [own.holds, own.cut_offs, own.detours, own.unserved].map(|count| format!("{count:.1}"));
-        totals.row([
-            label.clone(),
-            format!("{:.1} ± {:.1}", own.mean_wait_s, own.mean_wait_ci_s),
-            format!("{:.1}", own.formula_wait_s),
-            format!("{:.1} ± {:.1}", own.mean_ride_s, own.mean_ride_ci_s),
-            format!("{:.1}", own.mean_journey_s),
-            percent(change.map(|change| change.wait_share)),
-            change.map_or("-".to_owned(), |change| {
-                format!(
-                    "{:+.1} ± {:.1} s ({:+.1}%)",
-                    change.journey_s,
-                    change.journey_ci_s,
-                    100.0 * change.journey_share
-                )
-            }),
-            holds,
-            cut_offs,
-            detours,
-            unserved,
+            format!("{:.1}", stop.unserved),
         ]);
     }
     format!(
-        "{}, {} to {}: {} runs of {:.0} riders; ± is the 95% confidence interval. The standard headway is {} s.\n\nWith control {}:\n{stops}\n{totals}",
+        "{}, {} to {}: {} runs of {:.0} riders; ± is the 95% confidence interval. A bus every {} s would just carry the busiest hour's riders.\n\n\
+         With control {}:\n{stops}\n{}\n{}\n{}",
         scenario.name,
         scenario.start,
         scenario.end,
         last.runs,
         last.riders,
         results.standard_headway_s,
-        results.last.label
+        results.last.label,
+        for_riders(alternatives),
+        for_the_operator(alternatives),
+        results.conclusion,
     )
+}
+
+fn for_riders(alternatives: &[Alternative]) -> Table {
+    let mut table = Table::new([
+        "control",
+        ">wait s",
+        ">ride s",
+        ">wait + ride s",
+        ">wait change",
+        ">wait + ride change",
+        ">left behind",
+        ">unserved",
+    ]);
+    for Alternative {
+        label,
+        summary,
+        change,
+    } in alternatives
+    {
+        let journey_change = |change: Difference| {
+            format!(
+                "{:+.1} ± {:.1} s ({:+.1}%)",
+                change.journey_s,
+                change.journey_ci_s,
+                100.0 * change.journey_share
+            )
+        };
+        table.row([
+            label.clone(),
+            format!("{:.1} ± {:.1}", summary.mean_wait_s, summary.mean_wait_ci_s),
+            format!("{:.1} ± {:.1}", summary.mean_ride_s, summary.mean_ride_ci_s),
+            format!("{:.1}", summary.mean_journey_s),
+            percent(change.map(|change| change.wait_share)),
+            change.map_or("-".to_owned(), journey_change),
+            format!("{:.1}", summary.left_behind),
+            format!("{:.1}", summary.unserved),
+        ]);
+    }
+    table
+}
+
+fn for_the_operator(alternatives: &[Alternative]) -> Table {
+    let mut table = Table::new([
+        "control",
+        ">trip min (sd)",
+        ">way back",
+        ">buses needed",
+        ">buses run",
+        ">late starts",
+        ">bus-hours",
+        ">holds",
+        ">cut-offs",
+        ">detours",
+    ]);
+    let minutes = |(mean_s, sd_s): (f64, f64)| format!("{:.1} ({:.1})", mean_s / 60.0, sd_s / 60.0);
+    for Alternative { label, summary, .. } in alternatives {
+        let way_back = summary
+            .return_trip_time_mean_s
+            .zip(summary.return_trip_time_sd_s);
+        table.row([
+            label.clone(),
+            minutes((summary.trip_time_mean_s, summary.trip_time_sd_s)),
+            way_back.map_or("-".to_owned(), minutes),
+            summary.buses_needed.to_string(),
+            summary
+                .fleet
+                .map_or("-".to_owned(), |buses| buses.to_string()),
+            percent(summary.late_start_share),
+            format!("{:.1}", summary.bus_hours),
+            format!("{:.1}", summary.holds),
+            format!("{:.1}", summary.cut_offs),
+            format!("{:.1}", summary.detours),
+        ]);
+    }
+    table
+}
+
+fn conclude(alternatives: &[Alternative]) -> String {
+    let first = &alternatives[0].summary;
+    let changed = alternatives
+        .iter()
+        .filter_map(|own| Some((own, own.change?)));
+    let mut text = match changed.min_by(|a, b| a.1.journey_s.total_cmp(&b.1.journey_s)) {
+        None => format!(
+            "A rider waits {:.1} minutes and rides {:.1}. The service takes {:.0} bus-hours and {} buses{}.",
+            first.mean_wait_s / 60.0,
+            first.mean_ride_s / 60.0,
+            first.bus_hours,
+            first.buses_needed,
+            if first.fleet.is_some() {
+                ""
+            } else {
+                " in this direction"
+            },
+        ),
+        Some((best, change)) => {
+            let effect = match change.journey_s {
+                seconds if seconds.abs() <= change.journey_ci_s => {
+                    "makes no clear difference to riders".to_owned()
+                }
+                seconds if seconds < 0.0 => format!(
+                    "saves a rider {:.0} s ({:.1}%)",
+                    -seconds,
+                    -100.0 * change.journey_share
+                ),
+                seconds => format!(
+                    "costs a rider {seconds:.0} s ({:.1}%)",
+                    100.0 * change.journey_share
+                ),
+            };
+            let name = match &best.label {
+                label
+                    if best.summary.control == first.control && *label != alternatives[0].label =>
+                {
+                    "The change".to_owned()
+                }
+                label if alternatives.len() > 2 => format!("The best alternative, `{label}`,"),
+                label => format!("`{label}`"),
+            };
+            format!(
+                "{name} {effect}. It takes {:+.1} bus-hours, and needs {} buses against {}.",
+                best.summary.bus_hours - first.bus_hours,
+                best.summary.buses_needed,
+                first.buses_needed
+            )
+        }
+    };
+    for own in alternatives {
+        text += &warn_of_riders_left(own).unwrap_or_default();
+    }
+    text
+}
+
+/// The means leave out riders who never board, so they must not be read without this.
+fn warn_of_riders_left(alternative: &Alternative) -> Option<String> {
+    let own = &alternative.summary;
+    if own.left_behind.max(own.unserved) <= NOTABLE_SHARE * own.riders {
+        return None;
+    }
+    let left = |stop: &StopSummary| stop.left_behind.max(stop.unserved);
+    let worst = own
+        .stops
+        .iter()
+        .max_by(|a, b| left(a).total_cmp(&left(b)))?;
+    Some(format!(
+        "\nWith `{}`, buses leave {} of the riders behind, and {} never get a bus and are in no mean. It is worst at {}.",
+        alternative.label,
+        percent(Some(own.left_behind / own.riders)),
+        percent(Some(own.unserved / own.riders)),
+        format!("{} {}", worst.stop_id, worst.stop_name).trim(),
+    ))
 }

@@ -10,10 +10,14 @@ use crate::{
         summary::{self, Request, Row},
     },
     error::{Error, Result},
-    model::time::ServiceDate,
+    model::{parameters::tidy, time::ServiceDate},
     pipeline::stored,
     store::{DateChoice, Store},
 };
+
+/// Shares of the rides that have no card numbers: worth a warning, and as good as all.
+const NOTABLE_UNSEEN: f64 = 0.01;
+const ALL_UNSEEN: f64 = 0.99;
 
 /// Sum riders, loads and passenger-km by line, station, trip, hour or month
 #[derive(clap::Args)]
@@ -69,8 +73,9 @@ impl Args {
         let filter = self.grouping.filter(store, dates, &places)?;
         let rows = stored::transfers(store, dates, &filter, &places)?;
         let transfers: f64 = rows.iter().filter_map(|row| row.value("transfers")).sum();
+        let unseen = journeys::unseen_share(&store.read_days(dates, |_| true)?);
         let conclusion = if rows.is_empty() {
-            "No card shows a transfer. Taps without card numbers cannot show one.".to_owned()
+            "No card shows a transfer.".to_owned()
         } else {
             format!(
                 "Riders changed buses about {:.0} times a day, if those without a card change as often as those with one.",
@@ -80,8 +85,10 @@ impl Args {
         Ok(Answer {
             columns: journeys::TRANSFER_LABELS.to_vec(),
             rows,
-            overall: Default::default(),
-            conclusion,
+            overall: [("rides_without_cards_share".to_owned(), tidy(unseen).into())]
+                .into_iter()
+                .collect(),
+            conclusion: conclusion + &describe_unseen(unseen),
         })
     }
 
@@ -93,6 +100,7 @@ impl Args {
         }
         stored::require_journeys(store, dates)?;
         let groups = stored::journeys(store, dates, self.grouping.hours)?;
+        let unseen = journeys::unseen_share(&store.read_days(dates, |_| true)?);
         let mut rows = Vec::new();
         let mut riders = 0.0;
         let mut changing = 0.0;
@@ -100,8 +108,12 @@ impl Args {
             let [own_riders, own_changing] = group.sums;
             riders += own_riders;
             changing += own_changing;
+            let mut figures = journeys::journey_figures(&group, dates.len());
+            if unseen > ALL_UNSEEN {
+                figures.retain(|figure| figure.name != "transfer_share");
+            }
             rows.push(Row {
-                figures: journeys::journey_figures(&group, dates.len()),
+                figures,
                 labels: group.labels,
             });
         }
@@ -113,8 +125,10 @@ impl Args {
         Ok(Answer {
             columns: journeys::JOURNEY_LABELS.to_vec(),
             rows,
-            overall: Default::default(),
-            conclusion,
+            overall: [("rides_without_cards_share".to_owned(), tidy(unseen).into())]
+                .into_iter()
+                .collect(),
+            conclusion: conclusion + &describe_unseen(unseen),
         })
     }
 
@@ -190,15 +204,33 @@ impl Args {
     }
 }
 
+fn describe_unseen(share: f64) -> String {
+    if share > ALL_UNSEEN {
+        "\nwarning: these logs have no card numbers, so no transfer can be seen, and each ride counts as a journey.".to_owned()
+    } else if share > NOTABLE_UNSEEN {
+        format!(
+            "\nwarning: {:.0}% of the rides were on routes or days with no card numbers. Their transfers are missing, so the true figure may be higher by up to twice that share.",
+            100.0 * share
+        )
+    } else {
+        String::new()
+    }
+}
+
 fn describe_distances(measured: &Measured) -> String {
     let Measured {
         along_shapes,
         in_straight_lines,
         with_unplaced_stops,
     } = measured;
-    let mut text = format!(
-        "Distances follow shapes.txt on {along_shapes} trips, and are straight lines between stops, so a little short, on {in_straight_lines}."
-    );
+    let mut text = match (along_shapes, in_straight_lines) {
+        (0, 0) => "No distance is known.".to_owned(),
+        (_, 0) => "Distances follow shapes.txt.".to_owned(),
+        (0, _) => "Distances are straight lines between stops, so a little short.".to_owned(),
+        _ => format!(
+            "Distances follow shapes.txt on {along_shapes} trips. On {in_straight_lines} they are straight lines between stops, so a little short."
+        ),
+    };
     if *with_unplaced_stops > 0 {
         text += &format!(
             " {with_unplaced_stops} trips have stops with no position, so their groups have no distances."

@@ -2,8 +2,9 @@
 
 use super::{
     Options,
-    graph::{Graph, Square},
-    route::Route,
+    graph::Graph,
+    route::{Route, Ways},
+    square::Square,
 };
 use rayon::prelude::*;
 use std::{cmp::Reverse, collections::BinaryHeap};
@@ -116,7 +117,7 @@ impl Walker<'_> {
         let nearest = |node: usize| {
             let mut near = terminals.to_vec();
             near.sort_by(|&a, &b| {
-                graph.shortest_minutes[(a, node)].total_cmp(&graph.shortest_minutes[(b, node)])
+                graph.shortest.minutes[(a, node)].total_cmp(&graph.shortest.minutes[(b, node)])
             });
             near
         };
@@ -208,7 +209,7 @@ fn potential(graph: &Graph, route: &Route, demand: &Square<f64>, detour: f64) ->
     let mut riders = 0.0;
     if route.is_circular() {
         riders = route
-            .rides(graph, detour)
+            .rides(graph, detour, Ways::Both)
             .iter()
             .map(|ride| demand[ride.pair])
             .sum();

@@ -1,8 +1,9 @@
 //! The third submodel: frequencies, with riders who choose among routes and move their transfers (section 5).
 
 use super::{
-    graph::{Graph, Square},
-    route::{Ride, Route},
+    graph::Graph,
+    route::{Ride, Route, Ways},
+    square::Square,
 };
 use crate::model::parameters::tidy;
 
@@ -11,7 +12,8 @@ const MOST_ROUNDS: usize = 200;
 /// For one hour.
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct Service {
-    pub buses_per_hour: Vec<u32>,
+    #[serde(serialize_with = "whole_where_possible")]
+    pub buses_per_hour: Vec<f64>,
     /// Eq. 23, over both directions.
     pub bus_minutes: f64,
     pub bus_km: Option<f64>,
@@ -28,9 +30,21 @@ pub struct Service {
     pub cycled: bool,
 }
 
+/// Scripts read a designed route's buses as whole numbers.
+fn whole_where_possible<S: serde::Serializer>(
+    values: &[f64],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(values.iter().map(|&value| match value.fract() {
+        0.0 => serde_json::json!(value as u64),
+        _ => serde_json::json!(value),
+    }))
+}
+
 struct Choices<'a> {
     graph: &'a Graph,
     routes: &'a [Route],
+    ways: Ways,
     /// For each pair, the routes that serve it directly.
     direct: Square<Vec<(usize, Ride)>>,
     transfers: Vec<Transfer>,
@@ -52,23 +66,21 @@ struct Loads {
 }
 
 impl<'a> Choices<'a> {
-    fn new(graph: &'a Graph, routes: &'a [Route], detour: f64) -> Self {
-        let (mut direct, mut from_node) = (
-            Square::filled(graph.size(), Vec::new()),
-            vec![Vec::new(); graph.size()],
-        );
+    fn new(graph: &'a Graph, routes: &'a [Route], ways: Ways, detour: f64) -> Self {
+        let mut direct: Square<Vec<(usize, Ride)>> = Square::filled(graph.size(), Vec::new());
+        let mut from_node = vec![Vec::new(); graph.size()];
         for (k, route) in routes.iter().enumerate() {
-            for ride in route.rides(graph, detour) {
+            for ride in route.rides(graph, detour, ways) {
                 direct[ride.pair].push((k, ride));
                 from_node[ride.pair.0].push((k, ride));
             }
         }
         let transfer = |&(from, to): &(usize, usize)| {
-            let minutes =
-                |at: usize| graph.shortest_minutes[(from, at)] + graph.shortest_minutes[(at, to)];
-            let useful = |(_, ride): &&(usize, Ride)| {
-                !direct[(ride.pair.1, to)].is_empty()
-                    && graph.is_short((from, to), minutes(ride.pair.1), detour)
+            let useful = |(_, first): &&(usize, Ride)| {
+                let mut seconds = direct[(first.pair.1, to)].iter();
+                seconds.any(|(_, second)| {
+                    graph.is_short((from, to), first.minutes + second.minutes, detour)
+                })
             };
             let useful: Vec<_> = from_node[from].iter().filter(useful).collect();
             let firsts = useful
@@ -90,13 +102,14 @@ impl<'a> Choices<'a> {
         Self {
             graph,
             routes,
+            ways,
             direct,
             transfers,
         }
     }
 
-    fn load(&self, frequencies: &[u32]) -> Loads {
-        let buses = |k: usize| f64::from(frequencies[k]);
+    fn load(&self, frequencies: &[f64]) -> Loads {
+        let buses = |k: usize| frequencies[k];
         let combined = |pair: (usize, usize)| {
             self.direct[pair]
                 .iter()
@@ -128,7 +141,7 @@ impl<'a> Choices<'a> {
                 let appeal = |ride: &&Ride| {
                     (
                         combined((ride.pair.1, pair.1)),
-                        -(ride.minutes + self.graph.shortest_minutes[(ride.pair.1, pair.1)]),
+                        -(ride.minutes + self.graph.shortest.minutes[(ride.pair.1, pair.1)]),
                         ride.minutes,
                     )
                 };
@@ -185,21 +198,49 @@ pub fn settle(routes: usize, next: impl Fn(&[u32]) -> Vec<u32>) -> (Vec<u32>, bo
     )
 }
 
-pub fn set(graph: &Graph, routes: &[Route], detour: f64, capacity: f64) -> Service {
-    let choices = Choices::new(graph, routes, detour);
+pub fn set(graph: &Graph, routes: &[Route], ways: Ways, detour: f64, capacity: f64) -> Service {
+    let choices = Choices::new(graph, routes, ways, detour);
     // Eq. 22.
     let needed = |links: &Vec<f64>| {
         ((links.iter().copied().fold(0.0, f64::max) / capacity + 1e-9) as u32).saturating_add(1)
     };
-    let (buses_per_hour, cycled) = settle(routes.len(), |frequencies| {
-        choices.load(frequencies).links.iter().map(needed).collect()
+    let as_floats = |buses: &[u32]| buses.iter().copied().map(f64::from).collect::<Vec<_>>();
+    let (buses_per_hour, cycled) = settle(routes.len(), |buses| {
+        choices
+            .load(&as_floats(buses))
+            .links
+            .iter()
+            .map(needed)
+            .collect()
     });
+    Service {
+        cycled,
+        ..measure(&choices, as_floats(&buses_per_hour), capacity)
+    }
+}
+
+/// For one-way lines whose frequencies are known.
+pub fn as_run(
+    graph: &Graph,
+    lines: &[Route],
+    buses_per_hour: Vec<f64>,
+    detour: f64,
+    capacity: f64,
+) -> Service {
+    measure(
+        &Choices::new(graph, lines, Ways::One, detour),
+        buses_per_hour,
+        capacity,
+    )
+}
+
+fn measure(choices: &Choices, buses_per_hour: Vec<f64>, capacity: f64) -> Service {
+    let graph = choices.graph;
     let loads = choices.load(&buses_per_hour);
     let run = |of_link| {
+        let routes = choices.routes.iter().zip(&buses_per_hour);
         routes
-            .iter()
-            .zip(&buses_per_hour)
-            .map(|(route, &buses)| f64::from(buses) * route.sum(of_link))
+            .map(|(route, buses)| buses * route.sum_over(of_link, choices.ways))
             .sum::<f64>()
     };
     let transferring: f64 = choices
@@ -223,6 +264,6 @@ pub fn set(graph: &Graph, routes: &[Route], detour: f64, capacity: f64) -> Servi
         unserved_share: tidy(((1.0 - served / graph.riders) * 1e9).round() / 1e9),
         load_factor: tidy(loads.rider_minutes / (capacity * run(&graph.link_minutes))),
         buses_per_hour,
-        cycled,
+        cycled: false,
     }
 }

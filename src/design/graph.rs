@@ -1,5 +1,6 @@
 //! A checked network, with its shortest paths.
 
+use super::{paths::Paths, square::Square};
 use crate::{
     error::listing,
     model::{
@@ -7,98 +8,84 @@ use crate::{
         network::{Network, Node},
     },
 };
-use rayon::prelude::*;
-use std::{cmp::Reverse, collections::BinaryHeap};
 
-/// A value for each ordered pair of nodes.
-#[derive(Clone)]
-pub struct Square<T> {
-    pub size: usize,
-    pub cells: Vec<T>,
-}
-
-impl<T: Clone> Square<T> {
-    pub fn filled(size: usize, value: T) -> Self {
-        Self {
-            size,
-            cells: vec![value; size * size],
-        }
-    }
-}
-
-impl<T> std::ops::Index<(usize, usize)> for Square<T> {
-    type Output = T;
-    #[inline]
-    fn index(&self, (from, to): (usize, usize)) -> &T {
-        &self.cells[from * self.size + to]
-    }
-}
-
-impl<T> std::ops::IndexMut<(usize, usize)> for Square<T> {
-    #[inline]
-    fn index_mut(&mut self, (from, to): (usize, usize)) -> &mut T {
-        &mut self.cells[from * self.size + to]
-    }
-}
-
+/// Two-way routes are designed as if every link ran both ways. `lines` then leads them round the one-way links.
 pub struct Graph {
     pub nodes: Vec<Node>,
     pub neighbours: Vec<Vec<usize>>,
-    /// Infinite where there is no link.
+    /// Infinite where there is no link in either direction.
     pub link_minutes: Square<f64>,
     /// Where every link has a length.
     pub link_km: Option<Square<f64>>,
-    pub shortest_minutes: Square<f64>,
-    /// The node before the last on each shortest path.
-    before: Square<u32>,
+    /// False where there is no link, and against a one-way link.
+    pub can_drive: Square<bool>,
+    pub shortest: Paths,
+    /// The shortest paths that keep to one-way links.
+    pub drivable: Paths,
     pub demand: Square<f64>,
     /// The pairs with demand.
     pub pairs: Vec<(usize, usize)>,
     pub riders: f64,
 }
 
-/// For each node, the lowest node that links join it to.
-pub fn parts(network: &Network) -> Vec<usize> {
-    let mut parts: Vec<usize> = (0..network.nodes.len()).collect();
-    let root = |parts: &[usize], node: usize| {
-        std::iter::successors(Some(node), |&node| {
-            Some(parts[node]).filter(|&up| up != node)
-        })
-        .last()
-        .unwrap_or(node)
+/// For each node, whether it is in the largest part that links join.
+pub fn main_part(network: &Network) -> Vec<bool> {
+    let mut parents: Vec<usize> = (0..network.nodes.len()).collect();
+    let root = |parents: &[usize], mut node: usize| {
+        while parents[node] != node {
+            node = parents[node];
+        }
+        node
     };
     for link in &network.links {
-        let (a, b) = (root(&parts, link.from), root(&parts, link.to));
-        parts[a.max(b)] = a.min(b);
+        let from = root(&parents, link.from);
+        let to = root(&parents, link.to);
+        parents[from.max(to)] = from.min(to);
     }
-    (0..parts.len()).map(|node| root(&parts, node)).collect()
+    let mut sizes = vec![0; parents.len()];
+    for node in 0..parents.len() {
+        sizes[root(&parents, node)] += 1;
+    }
+    let main = (0..sizes.len()).rev().max_by_key(|&part| sizes[part]);
+    (0..parents.len())
+        .map(|node| Some(root(&parents, node)) == main)
+        .collect()
+}
+
+fn check_nodes(network: &Network) -> Result<(), String> {
+    let size = network.nodes.len();
+    if !(2..=limits::NETWORK_NODES).contains(&size) {
+        return Err(format!(
+            "the network has {size} nodes, and must have from 2 to {}",
+            limits::NETWORK_NODES
+        ));
+    }
+    let is_joined = main_part(network);
+    let ids = |joined: bool| {
+        let nodes = network.nodes.iter().zip(&is_joined);
+        nodes
+            .filter(move |&(_, &own)| own == joined)
+            .map(|(node, _)| &node.id)
+    };
+    if let Some(main) = ids(true).next().filter(|_| is_joined.contains(&false)) {
+        return Err(format!(
+            "the network is disconnected: no links lead from node {main} to {}",
+            listing(ids(false))
+        ));
+    }
+    if network.nodes.iter().all(|node| !node.terminal) {
+        return Err("no node has `terminal` 1, so no route can start".to_owned());
+    }
+    Ok(())
 }
 
 impl Graph {
     pub fn new(network: &Network) -> Result<Self, String> {
-        let (size, id) = (network.nodes.len(), |node: usize| &network.nodes[node].id);
-        if !(2..=limits::NETWORK_NODES).contains(&size) {
-            return Err(format!(
-                "the network has {size} nodes, and must have from 2 to {}",
-                limits::NETWORK_NODES
-            ));
-        }
-        let parts = parts(network);
-        let main = (0..size)
-            .rev()
-            .max_by_key(|&part| parts.iter().filter(|&&other| other == part).count())
-            .unwrap_or(0);
-        if parts.iter().any(|&part| part != main) {
-            let apart = listing((0..size).filter(|&node| parts[node] != main).map(id));
-            return Err(format!(
-                "the network is disconnected: no links lead from node {} to {apart}",
-                id(main)
-            ));
-        }
-        let (mut link_minutes, mut link_km) = (
-            Square::filled(size, f64::INFINITY),
-            Square::filled(size, 0.0),
-        );
+        check_nodes(network)?;
+        let size = network.nodes.len();
+        let mut link_minutes = Square::filled(size, f64::INFINITY);
+        let mut link_km = Square::filled(size, 0.0);
+        let mut can_drive = Square::filled(size, false);
         // A direction that is listed overwrites the guess from the other.
         for reversed in [true, false] {
             for link in network.links.iter().filter(|link| link.from != link.to) {
@@ -107,76 +94,72 @@ impl Graph {
                 } else {
                     (link.from, link.to)
                 };
-                (link_minutes[pair], link_km[pair]) = (link.minutes, link.length_km.unwrap_or(0.0));
-            }
-        }
-        for (name, stops) in &network.routes {
-            if let Some(pair) = stops
-                .windows(2)
-                .find(|pair| link_minutes[(pair[0], pair[1])].is_infinite())
-            {
-                return Err(format!(
-                    "route {name} goes from node {} to {}, and no link does",
-                    id(pair[0]),
-                    id(pair[1])
-                ));
+                link_minutes[pair] = link.minutes;
+                link_km[pair] = link.length_km.unwrap_or(0.0);
+                can_drive[pair] = !(reversed && link.one_way);
             }
         }
         let mut demand = Square::filled(size, 0.0);
-        network
-            .demand
-            .iter()
-            .filter(|flow| flow.0 != flow.1)
-            .for_each(|&(from, to, riders)| demand[(from, to)] += riders);
-        let pairs: Vec<_> = (0..size * size)
-            .filter(|&cell| demand.cells[cell] > 0.0)
-            .map(|cell| (cell / size, cell % size))
-            .collect();
+        for &(from, to, riders) in &network.demand {
+            if from != to {
+                demand[(from, to)] += riders;
+            }
+        }
+        let all_pairs = (0..size).flat_map(|from| (0..size).map(move |to| (from, to)));
+        let pairs: Vec<_> = all_pairs.filter(|&pair| demand[pair] > 0.0).collect();
         if pairs.is_empty() {
             return Err("there is no demand between two different nodes".to_owned());
         }
-        if network.nodes.iter().all(|node| !node.terminal) {
-            return Err("no node has `terminal` 1, so no route can start".to_owned());
-        }
-        let neighbours: Vec<Vec<usize>> = (0..size)
-            .map(|from| {
-                (0..size)
-                    .filter(|&to| link_minutes[(from, to)].is_finite())
-                    .collect()
-            })
-            .collect();
-        let edges = |from: usize| {
-            neighbours[from]
-                .iter()
-                .map(|&to| (to, link_minutes[(from, to)]))
-                .collect::<Vec<_>>()
+        let neighbours_of = |from| {
+            (0..size)
+                .filter(|&to| link_minutes[(from, to)].is_finite())
+                .collect()
         };
-        let edges: Vec<_> = (0..size).map(edges).collect();
-        let (minutes, before): (Vec<_>, Vec<_>) = (0..size)
-            .into_par_iter()
-            .map(|source| dijkstra(&edges, source))
-            .unzip();
-        Ok(Self {
+        let neighbours: Vec<Vec<usize>> = (0..size).map(neighbours_of).collect();
+        let paths = |allows: &dyn Fn((usize, usize)) -> bool| {
+            let edges_of = |from: usize| {
+                let next = neighbours[from].iter().filter(|&&to| allows((from, to)));
+                next.map(|&to| (to, link_minutes[(from, to)])).collect()
+            };
+            Paths::new(&(0..size).map(edges_of).collect::<Vec<_>>())
+        };
+        let has_lengths = network.links.iter().all(|link| link.length_km.is_some());
+        let graph = Self {
             nodes: network.nodes.clone(),
-            link_km: network
-                .links
-                .iter()
-                .all(|link| link.length_km.is_some())
-                .then_some(link_km),
-            shortest_minutes: Square {
-                size,
-                cells: minutes.concat(),
-            },
-            before: Square {
-                size,
-                cells: before.concat(),
-            },
+            link_km: has_lengths.then_some(link_km),
+            shortest: paths(&|_| true),
+            drivable: paths(&|pair| can_drive[pair]),
             riders: demand.cells.iter().sum(),
             neighbours,
             link_minutes,
+            can_drive,
             demand,
             pairs,
-        })
+        };
+        graph.check_routes(network)?;
+        Ok(graph)
+    }
+
+    fn check_routes(&self, network: &Network) -> Result<(), String> {
+        for route in &network.routes {
+            for pair in route.nodes.windows(2) {
+                if !self.has_link(pair[0], pair[1])
+                    || (route.one_way && !self.can_drive[(pair[0], pair[1])])
+                {
+                    return Err(format!(
+                        "route {} goes from node {} to {}, and no link does",
+                        route.name, self.nodes[pair[0]].id, self.nodes[pair[1]].id
+                    ));
+                }
+            }
+            if route.buses_per_hour.is_some() != network.routes[0].buses_per_hour.is_some() {
+                return Err(format!(
+                    "of routes {} and {}, only one has `buses_per_hour`; give it for all or for none",
+                    network.routes[0].name, route.name
+                ));
+            }
+        }
+        Ok(())
     }
 
     pub fn size(&self) -> usize {
@@ -187,40 +170,31 @@ impl Graph {
         self.link_minutes[(from, to)].is_finite()
     }
 
-    /// Appends the shortest path from the route's last node.
-    pub fn extend_to(&self, route: &mut Vec<usize>, target: usize) {
-        let (start, mut node) = (route.len(), target);
-        while node != route[start - 1] {
-            route.push(node);
-            node = self.before[(route[start - 1], node)] as usize;
+    /// A node's name, or else its id.
+    pub fn name(&self, node: usize) -> &str {
+        let node = &self.nodes[node];
+        if node.name.is_empty() {
+            &node.id
+        } else {
+            &node.name
         }
-        route[start..].reverse();
+    }
+
+    pub fn minutes_along(&self, nodes: &[usize]) -> f64 {
+        nodes
+            .windows(2)
+            .map(|pair| self.link_minutes[(pair[0], pair[1])])
+            .sum()
+    }
+
+    /// Appends the shortest path from the route's last node. The network is connected, so there is one.
+    pub fn extend_to(&self, route: &mut Vec<usize>, target: usize) {
+        self.shortest.extend_to(route, target);
     }
 
     /// Whether a way of this length is short enough for a rider (eqs. 1 and 13).
     #[inline]
     pub fn is_short(&self, pair: (usize, usize), minutes: f64, detour: f64) -> bool {
-        minutes <= self.shortest_minutes[pair] * (1.0 + detour) + 1e-9
+        minutes <= self.shortest.minutes[pair] * (1.0 + detour) + 1e-9
     }
-}
-
-/// The least cost to each vertex, and the vertex before it.
-pub fn dijkstra(edges: &[Vec<(usize, f64)>], source: usize) -> (Vec<f64>, Vec<u32>) {
-    let (mut costs, mut before) = (
-        vec![f64::INFINITY; edges.len()],
-        vec![source as u32; edges.len()],
-    );
-    costs[source] = 0.0;
-    // The bits of a positive float sort as it does.
-    let mut heap = BinaryHeap::from([Reverse((0u64, source))]);
-    while let Some(Reverse((bits, vertex))) = heap.pop() {
-        for &(next, cost) in &edges[vertex] {
-            let total = f64::from_bits(bits) + cost;
-            if total < costs[next] - 1e-12 {
-                (costs[next], before[next]) = (total, vertex as u32);
-                heap.push(Reverse((total.to_bits(), next)));
-            }
-        }
-    }
-    (costs, before)
 }

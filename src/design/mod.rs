@@ -1,20 +1,27 @@
-//! Route networks: the three submodels of Amano, Zenitani and Konto, and a search for the least travel time.
+//! Route networks: the three submodels of Amano, Zenitani and Konto, a search for the least travel time,
+//! and improvements to today's service.
 
 mod candidates;
+pub mod effects;
 pub mod frequencies;
 pub mod graph;
+pub mod lines;
+pub mod paths;
 mod pruning;
 pub mod route;
 pub mod search;
+pub mod service;
+mod square;
+pub mod strategies;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 pub mod travel_time;
 
 pub use candidates::Limits;
 use frequencies::Service;
 use graph::Graph;
 use rayon::prelude::*;
-use route::Route;
+use route::{Route, Ways};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Options {
@@ -92,7 +99,7 @@ pub fn design(graph: &Graph, options: &Options, routes: Option<usize>) -> Result
             .map(|&k| candidates[k].clone())
             .collect();
         Step {
-            service: frequencies::set(graph, &routes, options.detour, options.capacity),
+            service: frequencies::set(graph, &routes, Ways::Both, options.detour, options.capacity),
             routes,
         }
     };

@@ -2,8 +2,9 @@
 
 use super::{
     Options,
-    graph::{Graph, Square},
-    route::{Ride, Route},
+    graph::Graph,
+    route::{Ride, Route, Ways},
+    square::Square,
 };
 use std::{cmp::Reverse, collections::BinaryHeap};
 
@@ -16,54 +17,77 @@ pub struct Pruned {
 struct State<'a> {
     graph: &'a Graph,
     detour: f64,
-    /// Eq. 3.
-    direct: Square<u32>,
+    /// For each pair, the minutes of each route's direct ride, quickest first. Their number is eq. 3.
+    direct: Square<Vec<f64>>,
     /// For each pair with demand, a node at which one transfer last served it.
     transfer_nodes: Vec<usize>,
 }
 
+/// Shares of all riders.
+#[derive(Clone, Copy, Default)]
+struct Transfers {
+    once: f64,
+    more: f64,
+    /// The largest flow with more than one.
+    worst: Option<(usize, usize)>,
+}
+
 impl State<'_> {
-    fn count(&mut self, rides: &[Ride], change: i32) {
-        rides.iter().for_each(|ride| {
-            self.direct[ride.pair] = self.direct[ride.pair].wrapping_add_signed(change)
-        });
+    fn add(&mut self, rides: &[Ride]) {
+        for ride in rides {
+            let minutes = &mut self.direct[ride.pair];
+            minutes.insert(
+                minutes.partition_point(|&other| other <= ride.minutes),
+                ride.minutes,
+            );
+        }
     }
 
-    /// The shares of riders with one transfer and with more (eqs. 6 and 7), and the largest flow with more.
-    fn transfers(&mut self) -> (f64, f64, Option<(usize, usize)>) {
-        let (graph, mut once, mut more, mut worst) = (self.graph, 0.0, 0.0, None);
-        for (&(from, to), node) in graph
-            .pairs
-            .iter()
-            .zip(&mut self.transfer_nodes)
-            .filter(|(pair, _)| self.direct[**pair] == 0)
-        {
+    fn remove(&mut self, rides: &[Ride]) {
+        for ride in rides {
+            let minutes = &mut self.direct[ride.pair];
+            minutes.remove(minutes.partition_point(|&other| other <= ride.minutes) - 1);
+        }
+    }
+
+    /// Eqs. 6 and 7.
+    fn transfers(&mut self) -> Transfers {
+        let graph = self.graph;
+        let mut transfers = Transfers::default();
+        for (&pair, node) in graph.pairs.iter().zip(&mut self.transfer_nodes) {
+            if !self.direct[pair].is_empty() {
+                continue;
+            }
             let works = |&at: &usize| {
-                let minutes =
-                    || graph.shortest_minutes[(from, at)] + graph.shortest_minutes[(at, to)];
-                self.direct[(from, at)] > 0
-                    && self.direct[(at, to)] > 0
-                    && graph.is_short((from, to), minutes(), self.detour)
+                let Some(first) = self.direct[(pair.0, at)].first() else {
+                    return false;
+                };
+                let second = self.direct[(at, pair.1)].first();
+                second.is_some_and(|second| graph.is_short(pair, first + second, self.detour))
             };
-            match [*node].into_iter().chain(0..graph.size()).find(works) {
-                Some(at) => (*node, once) = (at, once + graph.demand[(from, to)]),
-                None => {
-                    more += graph.demand[(from, to)];
-                    worst = worst
-                        .filter(|&worst| graph.demand[worst] >= graph.demand[(from, to)])
-                        .or(Some((from, to)));
-                }
+            let share = graph.demand[pair] / graph.riders;
+            if let Some(at) = [*node].into_iter().chain(0..graph.size()).find(works) {
+                *node = at;
+                transfers.once += share;
+                continue;
+            }
+            transfers.more += share;
+            if transfers
+                .worst
+                .is_none_or(|worst| graph.demand[worst] < graph.demand[pair])
+            {
+                transfers.worst = Some(pair);
             }
         }
-        (once / graph.riders, more / graph.riders, worst)
+        transfers
     }
 
     /// Eq. 10: rider-minutes, shared equally among the direct routes, for each minute of the route.
     fn index(&self, route: &Route, rides: &[Ride]) -> f64 {
         let graph = self.graph;
         let carried = rides.iter().map(|ride| {
-            graph.shortest_minutes[ride.pair] * graph.demand[ride.pair]
-                / f64::from(self.direct[ride.pair])
+            graph.shortest.minutes[ride.pair] * graph.demand[ride.pair]
+                / self.direct[ride.pair].len() as f64
         });
         carried.sum::<f64>().abs() / (route.sum(&graph.link_minutes) / 2.0)
     }
@@ -72,20 +96,24 @@ impl State<'_> {
 pub fn prune(graph: &Graph, routes: &[Route], options: &Options) -> Result<Pruned, String> {
     let rides: Vec<Vec<Ride>> = routes
         .iter()
-        .map(|route| route.rides(graph, options.detour))
+        .map(|route| route.rides(graph, options.detour, Ways::Both))
         .collect();
     let mut state = State {
         graph,
         detour: options.detour,
-        direct: Square::filled(graph.size(), 0),
+        direct: Square::filled(graph.size(), Vec::new()),
         transfer_nodes: vec![0; graph.pairs.len()],
     };
-    rides.iter().for_each(|rides| state.count(rides, 1));
-    let is_allowed = |(once, more, _): (f64, f64, _)| {
-        once <= options.max_transfers + 1e-12 && more <= options.max_unserved + 1e-12
+    for own in &rides {
+        state.add(own);
+    }
+    let is_allowed = |transfers: Transfers| {
+        transfers.once <= options.max_transfers + 1e-12
+            && transfers.more <= options.max_unserved + 1e-12
     };
-    let (once, more, worst) = state.transfers();
-    if !is_allowed((once, more, worst)) {
+    let with_all = state.transfers();
+    if !is_allowed(with_all) {
+        let Transfers { once, more, worst } = with_all;
         let example = worst.map_or(String::new(), |(from, to)| {
             format!(
                 ", as from node {} to {}",
@@ -110,11 +138,11 @@ pub fn prune(graph: &Graph, routes: &[Route], options: &Options) -> Result<Prune
             heap.push(Reverse((fresh, Reverse(k))));
             continue;
         }
-        state.count(&rides[k], -1);
+        state.remove(&rides[k]);
         if removed.len() + 1 < routes.len() && is_allowed(state.transfers()) {
             removed.push(k);
         } else {
-            state.count(&rides[k], 1);
+            state.add(&rides[k]);
             order.push(k);
         }
     }

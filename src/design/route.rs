@@ -2,9 +2,16 @@
 
 use super::graph::Graph;
 
-/// Buses run both ways. A circular route ends with its first node.
+/// A circular route ends with its first node.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Route(pub Vec<usize>);
+
+/// A designed route runs both ways. Today's lines may each run one way.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ways {
+    One,
+    Both,
+}
 
 /// Along a route's directed links, which are numbered forward and then backward.
 #[derive(Clone, Copy)]
@@ -26,11 +33,23 @@ impl Route {
     }
 
     /// Over both directions.
-    pub fn sum(&self, of_link: &super::graph::Square<f64>) -> f64 {
+    pub fn sum(&self, of_link: &super::square::Square<f64>) -> f64 {
         self.0
             .windows(2)
             .map(|pair| of_link[(pair[0], pair[1])] + of_link[(pair[1], pair[0])])
             .sum()
+    }
+
+    /// Over the directions that it runs.
+    pub fn sum_over(&self, of_link: &super::square::Square<f64>, ways: Ways) -> f64 {
+        match ways {
+            Ways::One => self
+                .0
+                .windows(2)
+                .map(|pair| of_link[(pair[0], pair[1])])
+                .sum(),
+            Ways::Both => self.sum(of_link),
+        }
     }
 
     /// The same for a route and its reverse, wherever a circle starts.
@@ -88,9 +107,10 @@ impl Route {
     }
 
     /// The quickest ride for each pair that it serves.
-    pub fn rides(&self, graph: &Graph, detour: f64) -> Vec<Ride> {
+    pub fn rides(&self, graph: &Graph, detour: f64, ways: Ways) -> Vec<Ride> {
         let mut rides = Vec::new();
         self.each_ride(graph, detour, |ride| rides.push(ride));
+        rides.retain(|ride| ways == Ways::Both || !ride.backward);
         rides.sort_by(|a, b| a.pair.cmp(&b.pair).then(a.minutes.total_cmp(&b.minutes)));
         rides.dedup_by_key(|ride| ride.pair);
         rides

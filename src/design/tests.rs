@@ -2,7 +2,7 @@ use super::*;
 use crate::model::{network::*, timetable::Position};
 
 /// Nodes are numbered from 0, and links take one minute.
-fn network(
+pub fn network(
     nodes: usize,
     terminals: &[usize],
     links: &[(usize, usize)],
@@ -23,6 +23,7 @@ fn network(
                 to,
                 minutes: 1.0,
                 length_km: Some(0.5),
+                one_way: false,
             })
             .collect(),
         demand: demand.to_vec(),
@@ -110,14 +111,14 @@ fn the_three_submodels_match_a_star_worked_out_by_hand() {
             two.transfer_share,
             two.cycled
         ),
-        (&[3, 2][..], Some(10.0), 0.09091, false)
+        (&[3.0, 2.0][..], Some(10.0), 0.09091, false)
     );
     // 230 legs wait 10 minutes, and 130 wait 15; 660 rider-minutes fill 20 bus-minutes of 80 places.
     assert_eq!((two.wait_minutes, two.load_factor), (12.88, 0.4125));
     let three = &found.steps[1].service;
     assert_eq!(
         (&three.buses_per_hour[..], three.bus_km, found.chosen),
-        (&[3, 2, 1][..], Some(12.0), 0)
+        (&[3.0, 2.0, 1.0][..], Some(12.0), 0)
     );
     assert_eq!(
         design(&star(), &options(2, 0.05), None).unwrap().steps[0]
@@ -140,10 +141,11 @@ fn riders_transfer_where_the_most_buses_go_on_and_share_them() {
     let service = frequencies::set(
         &graph,
         &[vec![0, 1, 2], vec![1, 2, 3, 4], vec![2, 3, 4]].map(Route),
+        Ways::Both,
         0.0,
         80.0,
     );
-    assert_eq!(service.buses_per_hour, [2, 1, 1]);
+    assert_eq!(service.buses_per_hour, [2.0, 1.0, 1.0]);
     assert_eq!(
         (service.wait_minutes, service.combined_wait_minutes),
         (45.0, 30.0)
@@ -169,7 +171,10 @@ fn a_ring_gets_a_circular_route_that_riders_take_the_short_way_round() {
     let graph = Graph::new(&network(8, &[0], &links, &demand)).unwrap();
     let step = &design(&graph, &options(4, 0.0), None).unwrap().steps[0];
     assert_eq!(paths(&step.routes), [[0, 1, 2, 3, 4, 5, 6, 7, 0]]);
-    assert_eq!(travel_time::measure(&graph, &step.routes).mean_minutes, 3.0);
+    assert_eq!(
+        travel_time::measure(&graph, &step.routes, Ways::Both).mean_minutes,
+        3.0
+    );
 }
 
 #[test]
@@ -200,7 +205,7 @@ fn on_a_grid_every_step_keeps_the_limits() {
 
 #[test]
 fn travel_time_charges_five_minutes_a_transfer() {
-    let time = travel_time::measure(&star(), &[vec![0, 1, 2], vec![1, 3]].map(Route));
+    let time = travel_time::measure(&star(), &[vec![0, 1, 2], vec![1, 3]].map(Route), Ways::Both);
     assert_eq!(
         time.mean_minutes,
         ((200.0 * 2.0 + 130.0 * 7.0) / 330.0 * 1e4f64).round() / 1e4
@@ -234,4 +239,23 @@ fn impossible_networks_are_refused_by_cause() {
             .unwrap_err()
             .contains("can join 3 nodes")
     );
+}
+
+#[test]
+fn a_ride_with_a_transfer_is_judged_by_its_own_length() {
+    // From 0 to 2 is 10 minutes, and 14 by node 1. Today's two routes take 10 each to and from node 1.
+    let links = [(0, 2), (0, 1), (1, 2), (0, 3), (3, 1), (1, 4), (4, 2)];
+    let mut streets = network(5, &[0], &links, &[(0, 2, 100.0)]);
+    for (link, minutes) in streets
+        .links
+        .iter_mut()
+        .zip([10.0, 7.0, 7.0, 5.0, 5.0, 5.0, 5.0])
+    {
+        link.minutes = minutes;
+    }
+    let graph = Graph::new(&streets).unwrap();
+    let today = [vec![0, 3, 1], vec![1, 4, 2]].map(Route);
+    let unserved =
+        |detour| frequencies::set(&graph, &today, Ways::Both, detour, 80.0).unserved_share;
+    assert_eq!([unserved(0.5), unserved(1.0)], [1.0, 0.0]);
 }

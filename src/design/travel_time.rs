@@ -1,8 +1,9 @@
 //! The benchmark's measure of a route set: quickest paths, a penalty for each transfer, no waiting.
 
 use super::{
-    graph::{Graph, dijkstra},
-    route::Route,
+    graph::Graph,
+    paths::dijkstra,
+    route::{Route, Ways},
 };
 use crate::model::parameters::tidy;
 use rayon::prelude::*;
@@ -20,7 +21,7 @@ pub struct TravelTime {
     pub route_minutes: f64,
 }
 
-pub fn measure(graph: &Graph, routes: &[Route]) -> TravelTime {
+pub fn measure(graph: &Graph, routes: &[Route], ways: Ways) -> TravelTime {
     // After the nodes comes a vertex for each stop of each route.
     let mut edges = vec![Vec::new(); graph.size()];
     for route in routes {
@@ -28,7 +29,8 @@ pub fn measure(graph: &Graph, routes: &[Route]) -> TravelTime {
         edges.extend(route.0.iter().map(|&node| vec![(node, 0.0)]));
         for (i, &node) in route.0.iter().enumerate() {
             edges[node].push((first + i, TRANSFER_MINUTES));
-            let along = [i.wrapping_sub(1), i + 1].into_iter().filter_map(|j| {
+            let back = i.checked_sub(1).filter(|_| ways == Ways::Both);
+            let along = back.into_iter().chain([i + 1]).filter_map(|j| {
                 route
                     .0
                     .get(j)

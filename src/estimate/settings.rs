@@ -370,3 +370,5 @@ pub const LONGEST_TRANSFER_S: f64 = 3_600.0;
 pub const TIME_TO_CHANGE_S: f64 = 300.0;
 /// The rides' straight lengths over the journey's. Beyond it the rider is on the way back, and not on the way. [judged]
 pub const MOST_CIRCUITY: f32 = 3.0;
+/// Riders. A route's share of known cards is drawn towards the fleet's as if by this many more. [judged]
+pub const CARD_SHARE_RIDERS: f64 = 200.0;

@@ -14,6 +14,7 @@ pub fn header(column: &'static str) -> &'static str {
         "stop_id" => "停留所ID",
         "stop_name" => "停留所名",
         "vehicle_id" => "車両ID",
+        "riders_with_card" => "カードの分かる利用者数",
         "transfers" => "乗り継ぎ回数",
         "from_route_id" => "乗り継ぎ前の系統ID",
         "from_stop_id" => "降車した停留所ID",

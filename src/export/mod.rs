@@ -6,6 +6,7 @@ mod japanese;
 mod map;
 mod mobilys;
 pub mod network;
+pub mod plan_feed;
 mod planned;
 pub mod retimed;
 pub mod sheet;

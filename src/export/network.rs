@@ -5,55 +5,55 @@ use crate::{error::Result, model::network::Network};
 use std::path::Path;
 
 pub fn write(network: &Network, folder: &Path) -> Result<()> {
-    let write =
-        |name: &str, header: &[&'static str], rows: &mut dyn Iterator<Item = Vec<String>>| {
-            let mut sheet = Sheet::for_programs(&folder.join(name), header)?;
-            for row in rows {
-                sheet.row(row)?;
-            }
-            sheet.finish().map(drop)
-        };
     let id = |node: usize| as_text(&network.nodes[node].id).into_owned();
-    let mut nodes = network.nodes.iter().enumerate().map(|(number, node)| {
-        let (latitude, longitude) = node.position.map(|at| (at.latitude, at.longitude)).unzip();
-        vec![
-            id(number),
-            or_empty(latitude),
-            or_empty(longitude),
-            u8::from(node.terminal).to_string(),
-            as_text(&node.name).into_owned(),
-        ]
-    });
-    write(
-        "nodes.csv",
+    let flag = |is_set: bool| u8::from(is_set).to_string();
+
+    let mut nodes = Sheet::for_programs(
+        &folder.join("nodes.csv"),
         &["id", "lat", "lon", "terminal", "name"],
-        &mut nodes,
     )?;
-    let mut links = network.links.iter().map(|link| {
-        vec![
+    for (number, node) in network.nodes.iter().enumerate() {
+        nodes.row([
+            id(number),
+            or_empty(node.position.map(|at| at.latitude)),
+            or_empty(node.position.map(|at| at.longitude)),
+            flag(node.terminal),
+            as_text(&node.name).into_owned(),
+        ])?;
+    }
+    let mut links = Sheet::for_programs(
+        &folder.join("links.csv"),
+        &["from", "to", "travel_time", "length_km", "one_way"],
+    )?;
+    for link in &network.links {
+        links.row([
             id(link.from),
             id(link.to),
             link.minutes.to_string(),
             or_empty(link.length_km),
-        ]
-    });
-    write(
-        "links.csv",
-        &["from", "to", "travel_time", "length_km"],
-        &mut links,
+            flag(link.one_way),
+        ])?;
+    }
+    let mut demand = Sheet::for_programs(&folder.join("demand.csv"), &["from", "to", "demand"])?;
+    for &(from, to, riders) in &network.demand {
+        demand.row([id(from), id(to), riders.to_string()])?;
+    }
+    let mut routes = Sheet::for_programs(
+        &folder.join("routes.csv"),
+        &["route_id", "node", "one_way", "buses_per_hour"],
     )?;
-    write(
-        "demand.csv",
-        &["from", "to", "demand"],
-        &mut network
-            .demand
-            .iter()
-            .map(|&(from, to, riders)| vec![id(from), id(to), riders.to_string()]),
-    )?;
-    let mut stops = network.routes.iter().flat_map(|(name, nodes)| {
-        nodes
-            .iter()
-            .map(|&node| vec![as_text(name).into_owned(), id(node)])
-    });
-    write("routes.csv", &["route_id", "node"], &mut stops)
+    for route in &network.routes {
+        for &node in &route.nodes {
+            routes.row([
+                as_text(&route.name).into_owned(),
+                id(node),
+                flag(route.one_way),
+                or_empty(route.buses_per_hour),
+            ])?;
+        }
+    }
+    for sheet in [nodes, links, demand, routes] {
+        sheet.finish()?;
+    }
+    Ok(())
 }

@@ -8,8 +8,16 @@ pub struct Network {
     pub links: Vec<Link>,
     /// Origin, destination, riders an hour.
     pub demand: Vec<(usize, usize, f64)>,
-    /// Today's routes, by name.
-    pub routes: Vec<(String, Vec<usize>)>,
+    pub routes: Vec<TodaysRoute>,
+}
+
+#[derive(Clone, Debug)]
+pub struct TodaysRoute {
+    pub name: String,
+    pub nodes: Vec<usize>,
+    pub one_way: bool,
+    /// In each direction that it runs.
+    pub buses_per_hour: Option<f64>,
 }
 
 #[derive(Clone, Debug)]
@@ -20,11 +28,12 @@ pub struct Node {
     pub terminal: bool,
 }
 
-/// One direction. Where the other is not listed, it is the same.
+/// One direction. Where the other is not listed, it is the same, unless this one is `one_way`.
 #[derive(Clone, Copy, Debug)]
 pub struct Link {
     pub from: usize,
     pub to: usize,
     pub minutes: f64,
     pub length_km: Option<f64>,
+    pub one_way: bool,
 }

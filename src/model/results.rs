@@ -274,6 +274,8 @@ table! {
         trips: u32,
         /// Expected riders who boarded.
         riders: f64,
+        /// Those of them whose card is known, so that their transfers can be seen.
+        riders_with_card: u32,
         /// Expected loads on leaving, summed over all visits: riders times the stops that they rode.
         summed_load: f64,
         /// Lower end of its 90% interval.

@@ -157,6 +157,9 @@ impl Pipeline {
         };
         let mut lines = BTreeMap::new();
         for (line, routes) in file.lines {
+            if line.trim().is_empty() {
+                return Err("`lines`: a line needs a name".to_owned());
+            }
             for route in routes.flatten() {
                 if let Some(other) = lines.insert(text::fold(&route).to_string(), line.clone()) {
                     return Err(format!(

@@ -1,5 +1,6 @@
 //! Hands the stored days to the analyses, which open no file themselves.
 
+use super::config::WINDOW_DAYS;
 use crate::{
     analysis::{
         distance::{Measured, Ruler},
@@ -11,7 +12,8 @@ use crate::{
     error::{Error, Result, listing},
     model::{
         ids::{FileName, Id, RouteId},
-        results::{Alighting, Journey, Transfer},
+        results::{Alighting, Flow, Journey, Transfer},
+        text::fold,
         time::{Hours, ServiceDate},
         timetable::{Places, Timetable},
     },
@@ -24,7 +26,10 @@ use crate::{
     store::{Store, feeds::Feed},
 };
 use rayon::prelude::*;
-use std::collections::BTreeSet;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+};
 
 /// The visits of some days, for each wanted route and direction.
 pub fn lines(
@@ -98,6 +103,28 @@ pub fn ridership(
     Ok(all)
 }
 
+/// Of the routes that the pipeline file gives to lines, those that the store has not heard of.
+pub fn unknown_routes(root: &Path, lines: &BTreeMap<String, String>) -> Result<Vec<String>> {
+    if lines.is_empty() {
+        return Ok(Vec::new());
+    }
+    let store = Store::glance(root)?;
+    let ran = store.line_keys(&store.latest_dates(&store.manifest()?, WINDOW_DAYS)?)?;
+    let routes = store
+        .places()?
+        .routes
+        .into_keys()
+        .chain(ran.into_iter().map(|(route, _)| route));
+    let known: BTreeSet<String> = routes
+        .map(|route| fold(route.as_str()).into_owned())
+        .collect();
+    Ok(lines
+        .keys()
+        .filter(|route| !known.contains(*route))
+        .cloned()
+        .collect())
+}
+
 /// Days from a store of format version 1 have no journeys.
 pub fn require_journeys(store: &Store, dates: &[ServiceDate]) -> Result<()> {
     let lacking: Vec<_> = dates
@@ -111,6 +138,21 @@ pub fn require_journeys(store: &Store, dates: &[ServiceDate]) -> Result<()> {
         "these days were stored before alight linked rides into journeys: {}. `alight run --force` fills them in",
         listing(lacking)
     )))
+}
+
+/// For a day that has no journeys, each ride stands for one.
+pub fn journeys_or_rides(store: &Store, date: ServiceDate) -> Result<Vec<Journey>> {
+    if store.has::<Journey>(date) {
+        return store.read(date);
+    }
+    let journey = |flow: Flow| Journey {
+        hour: flow.hour,
+        origin_stop_id: flow.origin_stop_id,
+        destination_stop_id: flow.destination_stop_id,
+        transfers: 0,
+        riders: flow.riders,
+    };
+    Ok(store.read(date)?.into_iter().map(journey).collect())
 }
 
 pub fn transfers(
@@ -175,6 +217,8 @@ pub fn report_tables(
     if require_journeys(store, dates).is_ok() {
         let rows = transfers(store, dates, &filter, &places)?;
         let as_json = |row: &Row| row.to_json(&journeys::TRANSFER_LABELS);
+        tables.rides_without_cards_share =
+            journeys::unseen_share(&store.read_days(dates, |_| true)?);
         tables.transfers = Some(rows.iter().map(as_json).collect());
     }
     Ok(tables)

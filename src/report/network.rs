@@ -26,6 +26,8 @@ pub struct Tables {
     pub measured: Measured,
     /// `None` if some day has no journeys.
     pub transfers: Option<Vec<Value>>,
+    /// The share of rides whose transfers cannot be seen.
+    pub rides_without_cards_share: f64,
     pub changes: Vec<Value>,
     /// The days that the changes are from.
     pub against: Vec<ServiceDate>,
@@ -183,7 +185,7 @@ fn trip_view(key: RunKey, runs: &[&TripLog]) -> TripView {
     }
 }
 
-fn riders(trip: &TripLog) -> f64 {
+pub fn riders(trip: &TripLog) -> f64 {
     trip.calls.iter().map(|call| f64::from(call.on.mean)).sum()
 }
 

@@ -42,6 +42,8 @@ pub struct Nightly {
     stops: BTreeMap<StopId, (String, Option<f64>, Option<f64>)>,
     network: Vec<NetworkLine>,
     tables: Tables,
+    /// On the lines shown.
+    last_day_riders: f64,
     lines: Vec<LineView>,
     fullest: Vec<Section>,
     /// Of every day shown, whichever run computed it.
@@ -204,6 +206,14 @@ impl Nightly {
         Ok(Self {
             dates: dates.to_vec(),
             tables,
+            last_day_riders: {
+                let trips = patterns.iter().flat_map(|line| &line.trips);
+                trips
+                    .filter(|trip| Some(&trip.date) == dates.last())
+                    .map(network::riders)
+                    .sum::<f64>()
+                    .round()
+            },
             history: history
                 .map(|(&date, day)| DayView {
                     date,

@@ -58,12 +58,26 @@ impl Board {
         }
     }
 
+    /// When a trip's bus will be free of its trip before, if that is under way or over.
+    fn free_s(&self, plan: &Plan, trip: usize) -> f64 {
+        let Some(turn) = plan.blocks.before[trip] else {
+            return f64::MIN;
+        };
+        let before = &self.buses[turn.trip];
+        let end_s = match before.visits.last() {
+            None => return f64::MIN,
+            Some(last) if before.finished => last.departure_s.unwrap_or(self.now_s),
+            Some(_) => plan.trips[turn.trip].end_s() + self.lateness_s(plan, turn.trip),
+        };
+        end_s + turn.least_s
+    }
+
     /// Against the plan. A bus that is overdue somewhere is at least that late.
     #[inline]
     pub fn lateness_s(&self, plan: &Plan, bus: usize) -> f64 {
         let calls = &plan.trips[bus].calls;
         match self.buses[bus].visits.last() {
-            None => (self.now_s - calls[0].arrival_s).max(0.0),
+            None => (self.now_s.max(self.free_s(plan, bus)) - calls[0].arrival_s).max(0.0),
             Some(&Visit {
                 position,
                 departure_s: Some(left_s),

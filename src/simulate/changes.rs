@@ -2,6 +2,10 @@
 
 use super::scenario::Scenario;
 
+/// What a bus lane is assumed to multiply run times and their scatter by, until the user knows better.
+const LANE_MEAN: f64 = 0.9;
+const LANE_SPREAD: f64 = 0.5;
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Changes {
     /// Control only at these stops.
@@ -14,6 +18,10 @@ pub struct Changes {
     pub alighter_s: Option<f64>,
     /// Riders that a bus holds.
     pub capacity: Option<f64>,
+    /// Buses that run the round trips.
+    pub buses: Option<u32>,
+    /// The shortest planned layover.
+    pub layover_s: Option<f64>,
     /// Multiply the arrival rates by this.
     pub demand: Option<f64>,
     /// A bus lane between two stops, or `all`.
@@ -48,9 +56,17 @@ impl Changes {
         scenario.dwell.boarder_s = self.boarder_s.unwrap_or(scenario.dwell.boarder_s);
         scenario.dwell.alighter_s = self.alighter_s.unwrap_or(scenario.dwell.alighter_s);
         scenario.bus.capacity = self.capacity.unwrap_or(scenario.bus.capacity);
-        scenario.stops.iter_mut().for_each(|stop| {
-            stop.arrivals_per_hour = stop.arrivals_per_hour.scaled(self.demand.unwrap_or(1.0))
-        });
+        if let Some(layover_s) = self.layover_s {
+            if !scenario.has_round_trips() {
+                return Err("a layover needs patterns of both directions; `alight calibrate --round-trip` writes them".to_owned());
+            }
+            scenario.fleet.layover_s = layover_s;
+            scenario.fleet.buses = None;
+        }
+        scenario.fleet.buses = self.buses.or(scenario.fleet.buses);
+        for stop in &mut scenario.stops {
+            stop.arrivals_per_hour = stop.arrivals_per_hour.scaled(self.demand.unwrap_or(1.0));
+        }
         let mut in_lane = vec![false; scenario.links.len()];
         for lane in &self.bus_lanes {
             let index = |id| original.stop_index(id, "`--bus-lane`");
@@ -67,22 +83,24 @@ impl Changes {
                 *inside |= stops.contains(&index(&link.from)?) && stops.contains(&index(&link.to)?);
             }
         }
-        let (mean, spread) = (
-            self.lane_mean.unwrap_or(0.9),
-            self.lane_spread.unwrap_or(0.5),
-        );
+        let mean = self.lane_mean.unwrap_or(LANE_MEAN);
+        let spread = self.lane_spread.unwrap_or(LANE_SPREAD);
         for (link, _) in scenario.links.iter_mut().zip(in_lane).filter(|link| link.1) {
-            (link.mean_s, link.sd_s) = (link.mean_s.scaled(mean), link.sd_s * spread);
+            link.mean_s = link.mean_s.scaled(mean);
+            link.sd_s *= spread;
             link.timetable_s = link
                 .timetable_s
                 .as_ref()
                 .map(|seconds| seconds.scaled(mean));
-            link.second_peak
-                .iter_mut()
-                .for_each(|peak| peak.later_s *= spread);
+            if let Some(peak) = &mut link.second_peak {
+                peak.later_s *= spread;
+            }
         }
         scenario.dispatch.headway_s = match self.headway {
-            Some(Headway::Seconds(seconds)) => Some(seconds),
+            // The headway that is asked for is the one that riders get, so missed trips are planned for.
+            Some(Headway::Seconds(seconds)) => {
+                Some(seconds * (1.0 - scenario.dispatch.missed_share))
+            }
             Some(Headway::Standard) => Some(super::plan::standard_headway_s(&scenario)?),
             None => scenario.dispatch.headway_s,
         };

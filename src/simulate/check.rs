@@ -73,6 +73,23 @@ pub fn numbers(scenario: &Scenario) -> Result<(), String> {
     keys!("[dwell]", dwell; boarding_fixed_s in 0.0..=600.0, alighting_fixed_s in 0.0..=600.0, fixed_s in 0.0..=600.0);
     keys!("[traffic]", traffic; along_trip in CORRELATION, between_buses in CORRELATION, recovery in SHARE);
     keys!("[traffic]", traffic; spread in 0.0..=10.0, halt_loss_s in 0.0..=120.0);
+    keys!("[traffic]", traffic; congestion_sd in 0.0..=0.5);
+    keys!("[fleet]", scenario.fleet; layover_s in SECONDS, turn_s in SECONDS);
+    keys!("[riders]", scenario.riders; timed_share in SHARE);
+    if let Some(buses) = scenario.fleet.buses {
+        within("[fleet]", "buses", buses.into(), 1.0..=10_000.0)?;
+        if !scenario.has_round_trips() {
+            return Err("a number of buses needs patterns of both directions; `alight calibrate --round-trip` writes them".to_owned());
+        }
+    }
+    for pattern in &scenario.patterns {
+        within(
+            "a pattern",
+            "direction",
+            pattern.direction.into(),
+            0.0..=1.0,
+        )?;
+    }
     keys!("[control]", control; max_hold_s in 0.0..=HOUR_S, headway_share in 0.0..=2.0);
     for (index, stop) in stops.iter().enumerate() {
         let place = &format!("stop `{}`", stop.id);

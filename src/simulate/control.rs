@@ -57,8 +57,12 @@ impl Policy {
             .last()
             .filter(|_| self != Self::None)?
             .position;
-        Some((position, plan.path(bus).stops[position]))
-            .filter(|&(_, stop)| plan.controlled[stop] && position < plan.path(bus).links.len())
+        let stop = plan.path(bus).stops[position];
+        // A bus lies over at its terminal anyway, and has nobody on board there.
+        let is_layover = self == Self::Auto && position == 0 && plan.scenario.has_round_trips();
+        let may_act =
+            (plan.controlled[stop] || is_layover) && position < plan.path(bus).links.len();
+        may_act.then_some((position, stop))
     }
 
     /// For a bus that is ready to leave.

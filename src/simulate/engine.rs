@@ -41,10 +41,9 @@ struct Bus {
     load: f64,
     /// Those who have boarded at this stop.
     boarded: Vec<Party>,
-    /// What control has added to its time; its driver does not make that up.
-    held_s: f64,
+    /// What control and congestion have put it behind its plan; its driver does not make that up.
+    excused_s: f64,
     cut_off: bool,
-    ready_s: f64,
     /// Each with the first position at which it applies.
     orders: Vec<(usize, Measure)>,
 }
@@ -108,9 +107,8 @@ impl<'a> Engine<'a> {
             bound,
             load: 0.0,
             boarded: Vec::new(),
-            held_s: 0.0,
+            excused_s: 0.0,
             cut_off: false,
-            ready_s: 0.0,
             orders: Vec::new(),
         };
         let mut engine = Self {
@@ -132,16 +130,25 @@ impl<'a> Engine<'a> {
             plan,
             policy,
         };
-        for (b, trip) in plan.trips.iter().enumerate() {
-            if !engine.draws[b].missed {
-                engine.schedule(
-                    b,
-                    Step::Arrive,
-                    trip.calls[0].arrival_s + engine.draws[b].late_s,
-                );
+        for trip in 0..plan.trips.len() {
+            // After a missed trip, a spare bus takes over.
+            if plan.blocks.before[trip].is_none_or(|turn| engine.draws[turn.trip].missed) {
+                engine.dispatch(trip, f64::MIN);
             }
         }
         engine
+    }
+
+    /// Sends a trip to its first stop, once its bus is free.
+    fn dispatch(&mut self, trip: usize, free_s: f64) {
+        if self.draws[trip].missed {
+            return;
+        }
+        let due_s = self.plan.trips[trip].calls[0].arrival_s + self.draws[trip].late_s;
+        if free_s > due_s && self.plan.measures(self.plan.trips[trip].start_s()) {
+            self.outcome.late_starts += 1.0;
+        }
+        self.schedule(trip, Step::Arrive, due_s.max(free_s));
     }
 
     /// The position of the stop that the bus reaches next.
@@ -160,17 +167,17 @@ impl<'a> Engine<'a> {
     }
 
     pub fn run_until(&mut self, end_s: f64) {
-        while let Some(&Reverse((_, b, step))) = self
+        while let Some(&Reverse((_, trip, step))) = self
             .events
             .peek()
             .filter(|event| self.buses[event.0.1 as usize].next_s <= end_s)
         {
             self.events.pop();
-            self.board.now_s = self.buses[b as usize].next_s;
+            self.board.now_s = self.buses[trip as usize].next_s;
             match step {
-                Step::Arrive => self.arrive(b as usize),
-                Step::Ready => self.get_ready(b as usize),
-                Step::Leave => self.leave(b as usize),
+                Step::Arrive => self.arrive(trip as usize),
+                Step::Ready => self.get_ready(trip as usize),
+                Step::Leave => self.leave(trip as usize),
             }
         }
         self.board.now_s = end_s;
@@ -178,60 +185,59 @@ impl<'a> Engine<'a> {
 
     pub fn finish(mut self) -> Outcome {
         self.run_until(f64::MAX);
-        for queue in &mut self.queues {
+        for (queue, own) in self.queues.iter_mut().zip(&mut self.outcome.stops) {
             queue.fill(self.plan, self.plan.scenario.end.0);
             self.outcome.arrived += queue.arrived;
-            self.outcome.unserved += queue
-                .waiting
-                .iter()
-                .filter(|party| party.measured)
-                .map(|party| party.riders)
-                .sum::<f64>();
+            for party in queue.waiting.iter().filter(|party| party.measured) {
+                self.outcome.unserved += party.riders;
+                own.unserved += party.riders;
+                own.left_behind += party.riders * f64::from(party.left_behind);
+            }
         }
+        self.outcome.add_trip_times(&self.board);
         self.outcome.add_headways(self.plan, &self.board);
         self.outcome
     }
 
-    fn schedule(&mut self, b: usize, step: Step, time_s: f64) {
-        self.buses[b].next_s = time_s;
+    fn schedule(&mut self, trip: usize, step: Step, time_s: f64) {
+        self.buses[trip].next_s = time_s;
         self.events
-            .push(Reverse(((time_s * 1e6) as i64, b as u32, step)));
+            .push(Reverse(((time_s * 1e6) as i64, trip as u32, step)));
     }
 
-    fn take_order<T>(&mut self, b: usize, wanted: impl Fn(Measure) -> Option<T>) -> Option<T> {
-        let at = self.buses[b]
-            .orders
-            .iter()
-            .position(|&(from, order)| from <= self.buses[b].position && wanted(order).is_some())?;
-        wanted(self.buses[b].orders.remove(at).1)
+    fn take_order<T>(&mut self, trip: usize, wanted: impl Fn(Measure) -> Option<T>) -> Option<T> {
+        let at = self.buses[trip].orders.iter().position(|&(from, order)| {
+            from <= self.buses[trip].position && wanted(order).is_some()
+        })?;
+        wanted(self.buses[trip].orders.remove(at).1)
     }
 
-    fn arrive(&mut self, b: usize) {
-        let (plan, now_s, position) = (self.plan, self.board.now_s, self.buses[b].position);
-        let stop = plan.path(b).stops[position];
-        self.board.buses[b].visits.push(Visit {
+    fn arrive(&mut self, trip: usize) {
+        let (plan, now_s, position) = (self.plan, self.board.now_s, self.buses[trip].position);
+        let stop = plan.path(trip).stops[position];
+        self.board.buses[trip].visits.push(Visit {
             position,
             arrival_s: now_s,
             departure_s: None,
         });
-        if !plan.path(b).serves[stop] {
-            return self.drive_on(b, None);
+        if !plan.path(trip).serves[stop] {
+            return self.drive_on(trip, None);
         }
         let cut_off = self
-            .take_order(b, |order| (order == Measure::CutOff).then_some(()))
+            .take_order(trip, |order| (order == Measure::CutOff).then_some(()))
             .is_some()
-            || self.policy.cuts_off(plan, &self.board, b);
+            || self.policy.cuts_off(plan, &self.board, trip);
         self.outcome.cut_offs += f64::from(cut_off && plan.measures(now_s));
-        let bus = &mut self.buses[b];
+        let bus = &mut self.buses[trip];
         let off = std::mem::take(&mut bus.bound[stop]);
         (bus.load, bus.cut_off) = ((bus.load - off.riders).max(0.0), cut_off);
         self.outcome.delivered += off.measured;
         self.outcome.ride_s += off.measured * now_s;
-        self.queues[stop].meet(plan, now_s, plan.trips[b].calls[position].headway_s);
+        self.queues[stop].meet(plan, now_s, plan.trips[trip].calls[position].headway_s);
         // Riders who come while others board keep the doors open.
         let (mut ready_s, mut on, mut boarding_s) = (now_s, 0.0, 0.0);
         loop {
-            let (riders, seconds) = self.let_on(b, stop, ready_s);
+            let (riders, seconds) = self.let_on(trip, stop, ready_s);
             (on, boarding_s) = (on + riders, boarding_s + seconds);
             let present = [on, off.riders].map(|riders| {
                 if self.riders_vary {
@@ -253,15 +259,15 @@ impl<'a> Engine<'a> {
             ready_s = ready_s.max(self.stop_ends_s[stop]);
             self.stop_ends_s[stop] = ready_s;
         }
-        self.schedule(b, Step::Ready, ready_s);
+        self.schedule(trip, Step::Ready, ready_s);
     }
 
     /// Boards those who have come by `until_s` and can use the bus. Returns how many, and their seconds.
-    fn let_on(&mut self, b: usize, stop: usize, until_s: f64) -> (f64, f64) {
+    fn let_on(&mut self, trip: usize, stop: usize, until_s: f64) -> (f64, f64) {
         let (queue, bus, serves) = (
             &mut self.queues[stop],
-            &mut self.buses[b],
-            &self.plan.path(b).serves,
+            &mut self.buses[trip],
+            &self.plan.path(trip).serves,
         );
         queue.fill(self.plan, until_s);
         let (capacity, mut sums) = (
@@ -300,10 +306,10 @@ impl<'a> Engine<'a> {
         sums
     }
 
-    /// A wait ends when the doors would close. A hold after that is part of the ride.
-    fn start_rides(&mut self, b: usize, stop: usize, ready_s: f64) {
+    /// A wait lasts until the bus leaves, so boarding a held bus gains a rider nothing.
+    fn start_rides(&mut self, trip: usize, stop: usize) {
         let midway_s = (self.queues[stop].last_departure_s + self.board.now_s) / 2.0;
-        for party in self.buses[b]
+        for party in self.buses[trip]
             .boarded
             .drain(..)
             .filter(|party| party.measured)
@@ -311,21 +317,20 @@ impl<'a> Engine<'a> {
             self.outcome.add_boarding(
                 stop,
                 &party,
-                ready_s.max(party.arrival_s),
+                self.board.now_s,
                 self.board.now_s - party.assumed_arrival_s.unwrap_or(midway_s),
             );
         }
     }
 
-    fn get_ready(&mut self, b: usize) {
-        let (plan, now_s, position) = (self.plan, self.board.now_s, self.buses[b].position);
-        let stop = plan.path(b).stops[position];
-        self.board.buses[b].load = self.buses[b].load;
-        self.buses[b].ready_s = now_s;
-        if position == plan.path(b).links.len() {
-            return self.leave(b);
+    fn get_ready(&mut self, trip: usize) {
+        let (plan, now_s, position) = (self.plan, self.board.now_s, self.buses[trip].position);
+        let stop = plan.path(trip).stops[position];
+        self.board.buses[trip].load = self.buses[trip].load;
+        if position == plan.path(trip).links.len() {
+            return self.leave(trip);
         }
-        let ordered_s = self.take_order(b, |order| {
+        let ordered_s = self.take_order(trip, |order| {
             if let Measure::Hold { seconds } = order {
                 Some(seconds)
             } else {
@@ -333,44 +338,44 @@ impl<'a> Engine<'a> {
             }
         });
         let hold_s = ordered_s.unwrap_or_else(|| {
-            if self.buses[b].cut_off {
+            if self.buses[trip].cut_off {
                 0.0
             } else {
-                self.policy.hold_s(plan, &self.board, b)
+                self.policy.hold_s(plan, &self.board, trip)
             }
         });
         let due_s = if plan.scenario.stops[stop].waits_for_timetable {
-            plan.trips[b].calls[position].timetable_s.max(now_s)
+            plan.trips[trip].calls[position].timetable_s.max(now_s)
         } else {
             now_s
         };
         let leave_s = due_s.max(now_s + hold_s);
-        self.buses[b].held_s += leave_s - due_s;
+        // The part of a hold that only uses up earliness leaves the bus on time, and needs no excuse.
+        let on_time_s = plan.trips[trip].calls[position].departure_s + self.buses[trip].excused_s;
+        self.buses[trip].excused_s += (leave_s - due_s.max(on_time_s)).max(0.0);
         if leave_s > due_s && plan.measures(now_s) {
-            (self.outcome.holds, self.outcome.held_s) = (
-                self.outcome.holds + 1.0,
-                self.outcome.held_s + leave_s - due_s,
-            );
+            self.outcome.holds += 1.0;
+            self.outcome.held_s += leave_s - due_s;
         }
         if leave_s > now_s {
             self.stop_ends_s[stop] = self.stop_ends_s[stop].max(leave_s);
-            self.schedule(b, Step::Leave, leave_s);
+            self.schedule(trip, Step::Leave, leave_s);
         } else {
-            self.leave(b);
+            self.leave(trip);
         }
     }
 
-    fn leave(&mut self, b: usize) {
-        let (plan, now_s, path) = (self.plan, self.board.now_s, self.plan.path(b));
-        let stop = path.stops[self.buses[b].position];
-        self.let_on(b, stop, now_s);
-        self.start_rides(b, stop, self.buses[b].ready_s);
+    fn leave(&mut self, trip: usize) {
+        let (plan, now_s, path) = (self.plan, self.board.now_s, self.plan.path(trip));
+        let stop = path.stops[self.buses[trip].position];
+        self.let_on(trip, stop, now_s);
+        self.start_rides(trip, stop);
         let is_open = |detour: usize| {
             plan.detours
                 .get(detour)
                 .is_some_and(|&(from, to, _)| from == stop && path.serves[to])
         };
-        let ordered = self.take_order(b, |order| {
+        let ordered = self.take_order(trip, |order| {
             if let Measure::Detour { number } = order {
                 number.checked_sub(1).filter(|&d| is_open(d))
             } else {
@@ -379,7 +384,7 @@ impl<'a> Engine<'a> {
         });
         let detour = ordered.or_else(|| {
             (0..plan.detours.len())
-                .find(|&d| is_open(d) && self.policy.makes_detour(plan, &self.board, b, d))
+                .find(|&d| is_open(d) && self.policy.makes_detour(plan, &self.board, trip, d))
         });
         let queue = &mut self.queues[stop];
         let midway_s = (std::mem::replace(&mut queue.last_departure_s, now_s) + now_s) / 2.0;
@@ -390,60 +395,63 @@ impl<'a> Engine<'a> {
             .for_each(|party| _ = party.assumed_arrival_s.get_or_insert(midway_s));
         self.board.last_departures_s[stop] = now_s;
         if plan.measures(now_s) {
-            self.outcome.stops[stop].loads.add(self.buses[b].load);
+            self.outcome.stops[stop].loads.add(self.buses[trip].load);
         }
-        self.drive_on(b, detour);
+        self.drive_on(trip, detour);
     }
 
-    fn drive_on(&mut self, b: usize, detour: Option<usize>) {
-        let (plan, now_s, position, path) = (
-            self.plan,
-            self.board.now_s,
-            self.buses[b].position,
-            self.plan.path(b),
-        );
-        let (seen, calls) = (&mut self.board.buses[b], &plan.trips[b].calls);
-        seen.visits
-            .iter_mut()
-            .next_back()
-            .into_iter()
-            .for_each(|visit| visit.departure_s = Some(now_s));
-        (seen.load, seen.finished) = (self.buses[b].load, position == path.links.len());
+    fn drive_on(&mut self, trip: usize, detour: Option<usize>) {
+        let plan = self.plan;
+        let now_s = self.board.now_s;
+        let position = self.buses[trip].position;
+        let path = plan.path(trip);
+        let calls = &plan.trips[trip].calls;
+        let seen = &mut self.board.buses[trip];
+        if let Some(visit) = seen.visits.last_mut() {
+            visit.departure_s = Some(now_s);
+        }
+        seen.load = self.buses[trip].load;
+        seen.finished = position == path.links.len();
         let Some(&link) = path.links.get(position) else {
+            if let Some(next) = plan.blocks.after[trip] {
+                let least_s = plan.blocks.before[next].map_or(0.0, |turn| turn.least_s);
+                self.dispatch(next, now_s + least_s);
+            }
             return;
         };
         if let Some((from, to, run_s)) = detour.map(|detour| plan.detours[detour]) {
-            self.put_off(b, from, to);
-            let (bus, rejoins) = (
-                &mut self.buses[b],
-                path.positions[to].unwrap_or(position + 1),
-            );
-            bus.held_s += run_s - (calls[rejoins].arrival_s - calls[position].departure_s);
-            bus.position = rejoins;
+            self.put_off(trip, from, to);
+            let rejoins = path.positions[to].unwrap_or(position + 1);
+            let usual_s = calls[rejoins].arrival_s - calls[position].departure_s;
+            self.buses[trip].excused_s += (run_s - usual_s).max(0.0);
+            self.buses[trip].position = rejoins;
             self.outcome.detours += f64::from(plan.measures(now_s));
-            return self.schedule(b, Step::Arrive, now_s + run_s);
+            return self.schedule(trip, Step::Arrive, now_s + run_s);
         }
         let mean_s = plan.scenario.links[link]
             .mean_s
             .smooth(since_first_hour_s(&plan.scenario, now_s));
-        let late_s = now_s - self.buses[b].held_s - calls[position].departure_s;
+        let late_s = now_s - self.buses[trip].excused_s - calls[position].departure_s;
         let recovered_s = (plan.scenario.traffic.recovery * late_s)
             .clamp(-MOST_RECOVERED * mean_s, MOST_RECOVERED * mean_s);
-        let run_s =
-            mean_s + self.draws[b].links_s[position] - recovered_s - calls[position].saved_s;
+        let congestion_s = self.draws[trip].congestion * mean_s;
+        self.buses[trip].excused_s += congestion_s;
+        let run_s = mean_s + congestion_s + self.draws[trip].links_s[position]
+            - recovered_s
+            - calls[position].saved_s;
         let mut arrival_s = now_s + run_s.max(QUICKEST * mean_s);
         if !plan.scenario.bus.overtaking {
             arrival_s = arrival_s.max(self.link_ends_s[link] + 1.0);
             self.link_ends_s[link] = arrival_s;
         }
-        self.buses[b].position += 1;
-        self.schedule(b, Step::Arrive, arrival_s);
+        self.buses[trip].position += 1;
+        self.schedule(trip, Step::Arrive, arrival_s);
     }
 
     /// Riders for the stops that a detour leaves out get off, and wait for the next bus.
-    fn put_off(&mut self, b: usize, from: usize, to: usize) {
+    fn put_off(&mut self, trip: usize, from: usize, to: usize) {
         let (bus, now_s, dwell) = (
-            &mut self.buses[b],
+            &mut self.buses[trip],
             self.board.now_s,
             &self.plan.scenario.dwell,
         );

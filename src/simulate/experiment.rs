@@ -24,10 +24,12 @@ pub struct Cell {
     pub headway_variance_s2: f64,
 }
 
-/// As in the paper, every bus leaves on time.
+/// As in the paper, every bus leaves on time, and no rider knows the timetable.
 pub fn run(scenario: &Scenario, runs: u32, seed: u64) -> Result<Experiment, String> {
     let mut punctual = scenario.clone();
-    (punctual.dispatch.sd_s, punctual.dispatch.missed_share) = (0.0, 0.0);
+    punctual.dispatch.sd_s = 0.0;
+    punctual.dispatch.missed_share = 0.0;
+    punctual.riders.timed_share = 0.0;
     let (plan, mut cells) = (Plan::new(&punctual)?, Vec::new());
     let waits: [Moments; 8] = std::array::from_fn(|cell| {
         let [a, b, c] = [4, 2, 1].map(|bit| usize::from(cell & bit > 0) + 1);
@@ -45,7 +47,7 @@ pub fn run(scenario: &Scenario, runs: u32, seed: u64) -> Result<Experiment, Stri
             seed.wrapping_mul(8).wrapping_add(cell as u64),
         );
         let (wait, variances) = (
-            results.over_runs(3),
+            results.over_runs(|means| means.formula_wait_s),
             results
                 .headway_sds_s()
                 .iter()

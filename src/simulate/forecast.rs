@@ -181,7 +181,10 @@ impl<'a> Forecast<'a> {
         } else {
             0..0
         };
-        for stop in self.stop..plan.stops() {
+        let direction = plan.path(self.buses[0].0).direction;
+        let own_paths = plan.paths.iter().filter(|path| path.direction == direction);
+        let last_stop = own_paths.map(|path| path.stops[path.stops.len() - 1]).max();
+        for stop in self.stop..=last_stop.unwrap_or(self.stop) {
             let rate = plan.demand.rate(scenario, stop, self.board.now_s);
             growth /= if stop > self.stop {
                 1.0 - dwell.boarder_s * rate

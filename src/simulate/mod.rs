@@ -14,17 +14,20 @@ pub mod forecast;
 pub mod outcome;
 pub mod plan;
 mod riders;
+pub mod runs;
 pub mod scenario;
 pub mod scenario_text;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_planning;
 
 use control::Policy;
 use draws::Factors;
 use engine::Engine;
-use outcome::Runs;
 use plan::Plan;
 use rayon::prelude::*;
+use runs::Runs;
 
 /// Runs in memory at once. Fixed, so that sums are taken in one order at any thread count.
 const RUNS_A_BLOCK: usize = 128;
@@ -40,10 +43,9 @@ fn replicate_with(plan: &Plan, factors: Factors, policy: Policy, runs: u32, seed
         let outcomes = block
             .par_iter()
             .map(|&run| Engine::with_factors(plan, factors, policy, seed, run).finish());
-        outcomes
-            .collect::<Vec<_>>()
-            .iter()
-            .for_each(|outcome| all.add(outcome));
+        for outcome in outcomes.collect::<Vec<_>>() {
+            all.add(&outcome);
+        }
     }
     all
 }

@@ -1,11 +1,7 @@
-//! What one run measures, and what many runs say together.
+//! What one run measures.
 
-use super::{board::Board, control::Policy, plan::Plan, riders::Party};
-use crate::{
-    fit::moments::Moments,
-    model::parameters::{BUNCHED_WITHIN, tidy},
-};
-use serde::Serialize;
+use super::{board::Board, plan::Plan, riders::Party};
+use crate::{fit::moments::Moments, model::parameters::BUNCHED_WITHIN};
 
 /// Sums over the riders who came within the scenario's hours.
 #[derive(Clone, Default)]
@@ -21,6 +17,10 @@ pub struct Outcome {
     pub held_s: f64,
     pub cut_offs: f64,
     pub detours: f64,
+    /// Trips that had to wait for their bus.
+    pub late_starts: f64,
+    /// For each trip, from its first stop to its last; `None` if it was missed.
+    pub trip_times_s: Vec<Option<f64>>,
     pub stops: Vec<StopOutcome>,
 }
 
@@ -29,6 +29,7 @@ pub struct StopOutcome {
     pub boarded: f64,
     pub wait_s: f64,
     pub left_behind: f64,
+    pub unserved: f64,
     pub bunched: f64,
     pub headways: Moments,
     pub loads: Moments,
@@ -88,209 +89,43 @@ impl Outcome {
         }
     }
 
-    /// For each rider: the wait, the ride, their sum, and the wait by eq. 21 of Takagishi and Tomatsu.
-    pub fn means_s(&self) -> [f64; 4] {
-        let wait_s: f64 = self.stops.iter().map(|stop| stop.wait_s).sum();
-        [
-            wait_s,
-            self.ride_s,
-            wait_s + self.ride_s,
-            self.formula_wait_s,
-        ]
-        .map(|seconds| {
+    pub(super) fn add_trip_times(&mut self, board: &Board) {
+        for seen in &board.buses {
+            let left_s = seen.visits.first().and_then(|visit| visit.departure_s);
+            let arrived_s = seen.visits.last().map(|visit| visit.arrival_s);
+            self.trip_times_s.push(
+                left_s
+                    .zip(arrived_s)
+                    .map(|(left_s, arrived_s)| arrived_s - left_s),
+            );
+        }
+    }
+
+    pub fn means(&self) -> RiderMeans {
+        let for_each = |seconds: f64| {
             if self.delivered > 0.0 {
                 seconds / self.delivered
             } else {
                 0.0
             }
-        })
-    }
-}
-
-pub struct Runs {
-    pub means_s: Vec<[f64; 4]>,
-    total: Outcome,
-    /// For each stop, over runs: the mean wait, the mean load, and the headways' standard deviation.
-    spreads: Vec<[Moments; 3]>,
-}
-
-/// A `_ci` is half the width of the 95% confidence interval over runs.
-#[derive(Serialize)]
-pub struct Summary {
-    pub control: Policy,
-    pub runs: usize,
-    pub mean_wait_s: f64,
-    pub mean_wait_ci_s: f64,
-    /// Holding included.
-    pub mean_ride_s: f64,
-    pub mean_ride_ci_s: f64,
-    pub mean_journey_s: f64,
-    pub mean_journey_ci_s: f64,
-    pub formula_wait_s: f64,
-    /// From here on, for each run.
-    pub riders: f64,
-    pub left_behind: f64,
-    pub unserved: f64,
-    pub holds: f64,
-    pub held_s: f64,
-    pub cut_offs: f64,
-    pub detours: f64,
-    pub stops: Vec<StopSummary>,
-}
-
-#[derive(Serialize)]
-pub struct StopSummary {
-    pub stop_id: String,
-    pub stop_name: String,
-    pub headway_mean_s: f64,
-    pub headway_sd_s: f64,
-    pub headway_sd_ci_s: f64,
-    pub bunched_share: f64,
-    pub boardings: f64,
-    pub left_behind: f64,
-    pub mean_wait_s: f64,
-    pub mean_wait_ci_s: f64,
-    pub mean_load: f64,
-    pub mean_load_ci: f64,
-    pub load_sd: f64,
-}
-
-/// Against a baseline with the same random numbers.
-#[derive(Clone, Copy, Serialize)]
-pub struct Difference {
-    pub wait_s: f64,
-    pub wait_ci_s: f64,
-    pub wait_share: f64,
-    pub journey_s: f64,
-    pub journey_ci_s: f64,
-    pub journey_share: f64,
-}
-
-impl Runs {
-    pub fn new(plan: &Plan) -> Self {
-        Self {
-            means_s: Vec::new(),
-            total: Outcome::new(plan),
-            spreads: vec![Default::default(); plan.stops()],
-        }
-    }
-
-    pub fn add(&mut self, run: &Outcome) {
-        macro_rules! sum {
-            ($total:expr, $run:expr; $($field:ident),*) => { $($total.$field += $run.$field;)* };
-        }
-        self.means_s.push(run.means_s());
-        sum!(self.total, run; arrived, delivered, unserved, ride_s, formula_wait_s, holds, held_s, cut_offs, detours);
-        for ((total, own), spreads) in self
-            .total
-            .stops
-            .iter_mut()
-            .zip(&run.stops)
-            .zip(&mut self.spreads)
-        {
-            sum!(total, own; boarded, wait_s, left_behind, bunched);
-            total.headways.merge(&own.headways);
-            total.loads.merge(&own.loads);
-            spreads[0].add_weighted(
-                own.wait_s / own.boarded.max(1e-9),
-                f64::from(own.boarded > 0.0),
-            );
-            spreads[1].add(own.loads.mean);
-            spreads[2].add(own.headways.sd());
-        }
-    }
-
-    pub fn over_runs(&self, measure: usize) -> Moments {
-        self.means_s
-            .iter()
-            .map(|means_s| means_s[measure])
-            .collect()
-    }
-
-    pub fn headway_sds_s(&self) -> Vec<f64> {
-        self.total
-            .stops
-            .iter()
-            .map(|stop| stop.headways.sd())
-            .collect()
-    }
-
-    pub fn against(&self, baseline: &Self) -> Difference {
-        let [
-            [wait_s, wait_ci_s, wait_share],
-            [journey_s, journey_ci_s, journey_share],
-        ] = [0, 2].map(|measure| {
-            let changes: Moments = self
-                .means_s
-                .iter()
-                .zip(&baseline.means_s)
-                .map(|(own, base)| own[measure] - base[measure])
-                .collect();
-            [
-                changes.mean,
-                changes.margin_95(),
-                changes.mean / baseline.over_runs(measure).mean,
-            ]
-            .map(tidy)
-        });
-        Difference {
+        };
+        let wait_s = for_each(self.stops.iter().map(|stop| stop.wait_s).sum());
+        let ride_s = for_each(self.ride_s);
+        RiderMeans {
             wait_s,
-            wait_ci_s,
-            wait_share,
-            journey_s,
-            journey_ci_s,
-            journey_share,
+            ride_s,
+            journey_s: wait_s + ride_s,
+            formula_wait_s: for_each(self.formula_wait_s),
         }
     }
+}
 
-    pub fn summary(&self, plan: &Plan, control: Policy) -> Summary {
-        let ([wait, ride, journey, formula], total) = (
-            [0, 1, 2, 3].map(|measure| self.over_runs(measure)),
-            &self.total,
-        );
-        let (each_run, seconds) = (
-            |sum: f64| tidy(sum / wait.count),
-            |value: f64| (value * 100.0).round() / 100.0,
-        );
-        let stops = plan
-            .scenario
-            .stops
-            .iter()
-            .zip(&total.stops)
-            .zip(&self.spreads)
-            .map(|((stop, own), spreads)| StopSummary {
-                stop_id: stop.id.clone(),
-                stop_name: stop.name.clone(),
-                headway_mean_s: seconds(own.headways.mean),
-                headway_sd_s: seconds(own.headways.sd()),
-                headway_sd_ci_s: seconds(spreads[2].margin_95()),
-                bunched_share: tidy(own.bunched / own.headways.count),
-                boardings: each_run(own.boarded),
-                left_behind: each_run(own.left_behind),
-                mean_wait_s: tidy(own.wait_s / own.boarded),
-                mean_wait_ci_s: seconds(spreads[0].margin_95()),
-                mean_load: tidy(own.loads.mean),
-                mean_load_ci: tidy(spreads[1].margin_95()),
-                load_sd: tidy(own.loads.sd()),
-            });
-        Summary {
-            control,
-            runs: self.means_s.len(),
-            mean_wait_s: seconds(wait.mean),
-            mean_wait_ci_s: seconds(wait.margin_95()),
-            mean_ride_s: seconds(ride.mean),
-            mean_ride_ci_s: seconds(ride.margin_95()),
-            mean_journey_s: seconds(journey.mean),
-            mean_journey_ci_s: seconds(journey.margin_95()),
-            formula_wait_s: seconds(formula.mean),
-            riders: each_run(total.arrived),
-            left_behind: each_run(total.stops.iter().map(|stop| stop.left_behind).sum()),
-            unserved: each_run(total.unserved),
-            holds: each_run(total.holds),
-            held_s: each_run(total.held_s),
-            cut_offs: each_run(total.cut_offs),
-            detours: each_run(total.detours),
-            stops: stops.collect(),
-        }
-    }
+/// Over the riders who reached their stop.
+#[derive(Clone, Copy)]
+pub struct RiderMeans {
+    pub wait_s: f64,
+    pub ride_s: f64,
+    pub journey_s: f64,
+    /// The wait by eq. 21 of Takagishi and Tomatsu.
+    pub formula_wait_s: f64,
 }

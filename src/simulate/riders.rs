@@ -10,6 +10,13 @@ use crate::model::{
 };
 use rand::RngExt;
 use rand_distr::{Exp1, Gamma};
+use std::ops::Range;
+
+/// Up to the first headway nobody looks at the timetable, and from the second on `timed_share` do.
+/// Surveys put the change from random to timed arrivals at ten minutes, and find it nearly complete by forty.
+const TIMED_HEADWAYS_S: Range<f64> = 600.0..2_400.0;
+/// How long before the bus can come a rider who knows its time gets to the stop.
+const TIMED_MARGIN_S: Range<f64> = 30.0..180.0;
 
 /// One rider, or a fraction of the flow where riders do not vary.
 #[derive(Clone, Copy)]
@@ -104,6 +111,30 @@ impl Queue {
         }
     }
 
+    /// The next rider could come now. One who knows the timetable comes just before the next planned bus instead.
+    fn arrival_s(&mut self, plan: &Plan, destination: usize) -> f64 {
+        // Both are always drawn, so that every alternative has the same riders.
+        let chance: f64 = self.rng.random();
+        let margin_s = self.rng.random_range(TIMED_MARGIN_S);
+        let serving = &plan.serving[self.stop];
+        let gone = serving
+            .partition_point(|&trip| plan.call_at(trip, self.stop).departure_s < self.next_s);
+        let Some(&trip) = serving[gone..]
+            .iter()
+            .find(|&&trip| plan.path(trip).serves[destination])
+        else {
+            return self.next_s;
+        };
+        let call = plan.call_at(trip, self.stop);
+        let rarity = (call.headway_s - TIMED_HEADWAYS_S.start)
+            / (TIMED_HEADWAYS_S.end - TIMED_HEADWAYS_S.start);
+        if chance < plan.scenario.riders.timed_share * rarity.min(1.0) {
+            self.next_s.max(call.earliest_s - margin_s)
+        } else {
+            self.next_s
+        }
+    }
+
     fn draw_until(&mut self, plan: &Plan, until_s: f64) {
         let (destinations, dwell) = (&plan.demand.destinations[self.stop], &plan.scenario.dwell);
         let from_s = std::mem::replace(&mut self.clock_s, until_s);
@@ -140,8 +171,9 @@ impl Queue {
             let times_s = usual
                 .times_s
                 .map(|mean_s| mean_s * self.rider_time.map_or(1.0, |gamma| self.rng.sample(gamma)));
+            let arrival_s = self.arrival_s(plan, destination);
             self.waiting.push(Party {
-                arrival_s: self.next_s,
+                arrival_s,
                 measured: plan.measures(self.next_s),
                 destination,
                 times_s,

@@ -17,6 +17,10 @@ pub struct Scenario {
     #[serde(default)]
     pub dispatch: Dispatch,
     #[serde(default)]
+    pub fleet: Fleet,
+    #[serde(default)]
+    pub riders: Riders,
+    #[serde(default)]
     pub dwell: Dwell,
     #[serde(default)]
     pub traffic: Traffic,
@@ -60,6 +64,18 @@ sections! {
         /// The θ of the standard headway.
         load_factor: f64 = 0.9,
     }
+    Fleet {
+        /// Without it, there are as many as the layover needs.
+        buses: Option<u32> = None,
+        /// The shortest time that the timetable plans between a bus's trips.
+        layover_s: f64 = 300.0,
+        /// What even a late bus needs to turn round.
+        turn_s: f64 = 60.0,
+    }
+    Riders {
+        /// The share who come for the timetable where buses are rarest.
+        timed_share: f64 = 0.9,
+    }
     Dwell {
         rule: Rule = Rule::Longer,
         boarder_s: f64 = 2.118,
@@ -79,6 +95,8 @@ sections! {
         recovery: f64 = 0.0,
         /// Multiplies every link's scatter.
         spread: f64 = 1.0,
+        /// The standard deviation of a factor on all run times, which drifts from hour to hour.
+        congestion_sd: f64 = 0.0,
         /// The braking and starting that link times include: 10 m/s at 0.5 and 2.0 m/s².
         halt_loss_s: f64 = 12.5,
     }
@@ -137,6 +155,9 @@ pub struct SecondPeak {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Pattern {
+    /// 1 for the way back. A scenario with both directions has round trips.
+    #[serde(default)]
+    pub direction: u8,
     /// None means all.
     #[serde(default)]
     pub stops: Vec<String>,
@@ -249,6 +270,15 @@ impl From<Clock> for String {
 }
 
 impl Scenario {
+    pub fn has_round_trips(&self) -> bool {
+        let has = |direction| {
+            self.patterns
+                .iter()
+                .any(|pattern| pattern.direction == direction)
+        };
+        has(0) && has(1)
+    }
+
     pub fn stop_index(&self, id: &str, key: &str) -> Result<usize, String> {
         self.stops
             .iter()

@@ -73,6 +73,20 @@ pub fn write(text: &mut String, scenario: &Scenario, notes: &[String]) -> Result
         "Scatter around the planned departures. `headway_s = 300` here would replace them.",
         dispatch,
     )?;
+    if scenario.has_round_trips() {
+        section(
+            text,
+            "fleet",
+            "The planned layover, and the least time to turn round. `buses = 12` here would fix the fleet.",
+            &scenario.fleet,
+        )?;
+    }
+    section(
+        text,
+        "riders",
+        "The share who come for the timetable where buses are rarest.",
+        &scenario.riders,
+    )?;
     section(
         text,
         "dwell",
@@ -103,6 +117,9 @@ pub fn write(text: &mut String, scenario: &Scenario, notes: &[String]) -> Result
             "\n[[pattern]]\nstops = {}\ndepartures = {departures}",
             list(pattern.stops.iter().map(|id| quoted(id)))
         )?;
+        if scenario.has_round_trips() {
+            writeln!(text, "direction = {}", pattern.direction)?;
+        }
     }
     for stop in &scenario.stops {
         writeln!(text, "\n[[stop]]\nid = {}", quoted(&stop.id))?;

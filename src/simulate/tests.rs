@@ -43,7 +43,8 @@ fn with_no_randomness_the_wait_is_half_the_headway() {
     scenario.dispatch.sd_s = 0.0;
     let plan = Plan::new(&scenario).unwrap();
     let outcome = Engine::with_factors(&plan, EVEN, Policy::None, 1, 0).finish();
-    let [wait_s, _, _, formula_s] = outcome.means_s();
+    let wait_s = outcome.means().wait_s;
+    let formula_s = outcome.means().formula_wait_s;
     assert!(
         (wait_s - 156.8).abs() < 1e-3 && (formula_s - 156.8).abs() < 1e-3,
         "{wait_s}, {formula_s}"
@@ -180,7 +181,7 @@ fn riders_who_are_held_or_left_are_charged_their_time() {
         let mut engine = Engine::with_factors(&plan, EVEN, Policy::None, 1, 0);
         order.into_iter().for_each(|order| engine.order(10, order));
         let outcome: Outcome = engine.finish();
-        outcome.means_s()[2] * outcome.delivered
+        outcome.means().journey_s * outcome.delivered
     };
     // Ten riders wait one more headway. Or they are held 60 s, and two more catch the bus, each 240 s sooner.
     assert!((total_s(Some(Measure::CutOff)) - total_s(None) - 3_000.0).abs() < 1e-3);
@@ -252,7 +253,7 @@ fn an_impossible_scenario_is_refused_by_name() {
         refusal(|s| s.stops[1].arrivals_per_hour = Hourly::Constant(1_800.0))
             .contains("at stop `1` riders come faster")
     );
-    assert!(refusal(|s| s.bus.capacity = 7.0).contains("above capacity after stop `1`"));
+    assert!(refusal(|s| s.fleet.buses = Some(7)).contains("both directions"));
     assert!(
         refusal(|s| s.links[2].mean_s = Hourly::Constant(-5.0))
             .contains("`mean_s` of the link from `2` to `3` is -5")

@@ -165,3 +165,143 @@ fn a_store_becomes_a_network_and_a_design() {
     site.alight("design network")
         .ends(2, &["demand.csv:2", "`nowhere`", "not a node"]);
 }
+
+/// Thirty trips from A to D on each of two days, about 600 s apart and with no timetable. One trip's log skips B and C.
+fn irregular_days() -> Site {
+    let mut rows =
+        "service_date,vehicle_id,route_id,trip_id,stop_id,arrival_time,boardings,alightings\n"
+            .to_owned();
+    for day in [7, 8] {
+        for trip in 0..30 {
+            let start_s = EIGHT + trip * 600 + trip * 7 % 5 * 60;
+            let link_s = 200 + 20 * (trip / 4 % 3) + 15 * (day - 7);
+            for (stop, number) in "ABCD".chars().zip(0..) {
+                let time = clock(start_s + number * link_s);
+                let counts = ["4,0", "0,0", "0,0", "0,4"][number as usize];
+                if (day, trip) != (7, 9) || "AD".contains(stop) {
+                    rows += &format!("2025-04-0{day},{trip},R,T{trip},{stop},{time},{counts}\n");
+                }
+            }
+        }
+    }
+    let site = Site::new();
+    site.write("stops.csv", rows);
+    site.write(
+        "pipeline.toml",
+        "timezone = 'Asia/Tokyo'\n[[source]]\nformat = 'stop-log'\npath = 'stops.csv'\n",
+    );
+    site.run().ok();
+    site
+}
+
+#[test]
+fn calibration_plans_even_departures_and_matches_trip_times() {
+    let site = irregular_days();
+    site.alight("calibrate --store store --route R --hours 8-13 --scenario route.toml")
+        .ok();
+    let scenario: toml::Table = site.read("route.toml").parse().unwrap();
+    let seconds = |clock: &toml::Value| {
+        let parts = clock.as_str().unwrap().split(':').zip([3_600.0, 60.0, 1.0]);
+        parts
+            .map(|(part, unit)| part.parse::<f64>().unwrap() * unit)
+            .sum::<f64>()
+    };
+    let departures_s: Vec<f64> = scenario["pattern"][0]["departures"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(seconds)
+        .collect();
+    // The logged gaps are 420 and 720 s.
+    for pair in departures_s[3..27].windows(2) {
+        assert!((pair[1] - pair[0] - 600.0).abs() < 40.0, "{departures_s:?}");
+    }
+    // Trips take 600, 660 or 720 s, and 45 s more on the second day.
+    let simulated = site.alight("simulate route.toml --json").ok().json();
+    assert!((simulated["trip_time_mean_s"].as_f64().unwrap() / 674.5 - 1.0).abs() < 0.03);
+    assert!((simulated["trip_time_sd_s"].as_f64().unwrap() / 53.4 - 1.0).abs() < 0.15);
+}
+
+#[test]
+fn a_network_has_the_links_and_the_buses_that_ran() {
+    let site = irregular_days();
+    site.alight("network --store store --hours 8-13 --to network")
+        .ok();
+    let links = crate::town::cells(&site.csv("network/links.csv"), &["from", "to", "one_way"]);
+    assert_eq!(links, "A B 1, B C 1, C D 1");
+    for objective in [
+        "service --iterations 3",
+        "coverage --min-links 1",
+        "travel-time --routes 1 --iterations 3",
+    ] {
+        let found = site
+            .alight(&format!("design network --json --objective {objective}"))
+            .ok()
+            .json();
+        let today = &found["today"];
+        assert_eq!(
+            today["lines"],
+            serde_json::json!([{"nodes": ["A", "B", "C", "D"], "buses_per_hour": 6.0}])
+        );
+        // Six trips an hour of about 674 s.
+        assert!((today["measures"]["bus_minutes"].as_f64().unwrap() - 67.4).abs() < 2.0);
+        assert!(
+            today["service"].is_null()
+                || (today["service"]["bus_minutes"].as_f64().unwrap() - 67.4).abs() < 2.0
+        );
+        assert_eq!(
+            found["lines"].as_array().unwrap().len(),
+            1,
+            "nothing runs against the one-way links"
+        );
+        assert_eq!(found["effects"]["riders_losing_service"], 0.0);
+    }
+}
+
+#[test]
+fn a_plan_is_written_as_a_feed_with_its_frequencies() {
+    let site = Site::week();
+    site.alight("network --store store --to network").ok();
+    let plan = site
+        .alight("design network --objective service --iterations 10 --gtfs plan.zip --json")
+        .ok()
+        .json();
+    let mut feed =
+        zip::ZipArchive::new(std::fs::File::open(site.path("plan.zip")).unwrap()).unwrap();
+    feed.extract(site.path("plan")).unwrap();
+    let lines = plan["lines"].as_array().unwrap();
+    let frequencies = site.csv("plan/frequencies.txt");
+    assert_eq!(frequencies.len(), lines.len());
+    for (row, line) in frequencies.iter().zip(lines) {
+        assert!(
+            (row.number("headway_secs") - 3_600.0 / line["buses_per_hour"].as_f64().unwrap()).abs()
+                <= 0.5
+        );
+    }
+    let calls: usize = lines
+        .iter()
+        .map(|line| line["nodes"].as_array().unwrap().len())
+        .sum();
+    assert_eq!(site.csv("plan/stop_times.txt").len(), calls);
+}
+
+#[test]
+fn a_round_trip_needs_the_buses_that_ran_it() {
+    let site = Site::week();
+    site.alight("calibrate --store store --route R01 --round-trip --scenario both.toml")
+        .ok();
+    let simulated = site
+        .alight("simulate both.toml --runs 20 --json")
+        .ok()
+        .json();
+    // The simulated operator runs each route with four buses.
+    assert!((3..=4).contains(&simulated["buses_needed"].as_u64().unwrap()));
+    let fewer = site
+        .alight("simulate both.toml --runs 20 --buses 2 --json")
+        .ok()
+        .json();
+    assert!(
+        fewer["late_start_share"].as_f64() > Some(0.5)
+            && fewer["change"]["wait_share"].as_f64() > Some(0.2)
+    );
+}

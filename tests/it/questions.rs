@@ -229,7 +229,7 @@ fn two_lines() -> Site {
     let mut visits = "service_date,vehicle_id,route_id,trip_id,stop_id,arrival_time,departure_time,boardings,alightings\n".to_owned();
     for (bus, route, start_s, stations, riders) in [
         (1, "R", 0, "ABC", 3),
-        (2, "Q", 500, "CDE", 1),
+        (2, "Q", 540, "CDE", 1),
         (3, "P", 600, "CBA", 1),
         (4, "Q", 2_000, "CDE", 1),
     ] {
@@ -248,7 +248,7 @@ fn two_lines() -> Site {
         (1, 1, 0),
         (2, 1, 0),
         (3, 1, 0),
-        (1, 2, 500),
+        (1, 2, 540),
         (2, 3, 600),
         (3, 4, 2_000),
     ] {
@@ -258,8 +258,8 @@ fn two_lines() -> Site {
     site.write("tap-log/1.csv", taps);
     site.edit(
         "pipeline.toml",
-        "tapped_share",
-        "lines = { North = ['Q'] }\ntapped_share",
+        "gtfs = 'gtfs'",
+        "stops = 'gtfs/stops.txt'\nlines = { North = ['Q'] }",
     );
     site.run().ok();
     site
@@ -269,8 +269,8 @@ fn two_lines() -> Site {
 fn a_change_of_bus_is_a_transfer_and_a_way_back_or_an_errand_is_not() {
     let site = two_lines();
     let expected = serde_json::json!([{
-        "station": "C町", "from_line": "Main", "to_line": "North",
-        "transfers": 1.0, "transfers_a_day": 1.0, "seen_on_cards": 1, "mean_wait_minutes": 5.3,
+        "station": "C町", "from_line": "R", "to_line": "North",
+        "transfers": 1.0, "transfers_a_day": 1.0, "seen_on_cards": 1, "mean_wait_minutes": 6.0,
     }]);
     assert_eq!(answer(&site, "summary --transfers")["rows"], expected);
     let journeys = answer(&site, "summary --journeys");
@@ -310,4 +310,20 @@ fn simulated_transfers_are_found_and_no_rider_is_lost() {
     let rides = total(&site.table("store/od"), "riders");
     let journeys = total(&site.table("store/journeys"), "riders");
     assert!(((journeys + found) / rides - 1.0).abs() < 0.002);
+}
+
+#[test]
+fn rides_without_card_numbers_are_not_taken_for_rides_without_transfers() {
+    days(&[(5, 0)])
+        .alight("summary --store store --journeys")
+        .ends(0, &["no card numbers"]);
+    let site = two_lines();
+    site.write(
+        "tap-log/1.csv",
+        site.read("tap-log/1.csv").replace("card2,3", ",3"),
+    );
+    site.edit("pipeline.toml", "['Q']", "['Q', 'Z']");
+    site.run().ends(0, &["`lines`", "Z"]);
+    site.alight("summary --store store --transfers")
+        .ends(0, &["17% of the rides"]);
 }

@@ -85,7 +85,9 @@ fn results(desk: &Desk) -> String {
         ">measures",
     ]);
     for (name, outcome) in ["you", "none", "auto"].into_iter().zip(desk.outcomes()) {
-        let [wait, ride, journey, _] = outcome.means_s().map(|seconds| format!("{seconds:.1}"));
+        let means = outcome.means();
+        let [wait, ride, journey] =
+            [means.wait_s, means.ride_s, means.journey_s].map(|seconds| format!("{seconds:.1}"));
         table.row([
             name.to_owned(),
             wait,

@@ -76,5 +76,5 @@ fn doing_nothing_to_the_end_equals_no_control_at_any_size_of_terminal() {
     }
     assert!(shown(&screen, 80, 24).contains("The day's result"));
     let [yours, none, _] = screen.desk.outcomes();
-    assert_eq!(yours.means_s(), none.means_s());
+    assert_eq!(yours.means().journey_s, none.means().journey_s);
 }

@@ -140,7 +140,7 @@ pub fn search(graph: &Graph, request: &Request, budget: &Budget) -> Result<Vec<R
     let trip_minutes = graph
         .pairs
         .iter()
-        .map(|&pair| graph.demand[pair] * graph.shortest_minutes[pair])
+        .map(|&pair| graph.demand[pair] * graph.shortest.minutes[pair])
         .sum::<f64>()
         / graph.riders;
     let unit = problem.minute * (trip_minutes + super::travel_time::TRANSFER_MINUTES)
@@ -171,6 +171,7 @@ pub fn search(graph: &Graph, request: &Request, budget: &Budget) -> Result<Vec<R
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::design::route::Ways;
     use crate::design::{tests::grid, travel_time::measure};
 
     #[test]
@@ -193,14 +194,17 @@ mod tests {
         let (rng, space) = (&mut stream(1, &[]), &mut problem.workspace());
         let times = problem.times(found.iter().map(|route| &route.0), space);
         assert!(
-            (problem.cost(&times) / problem.minute - 5.0 - measure(&graph, &found).mean_minutes)
+            (problem.cost(&times) / problem.minute
+                - 5.0
+                - measure(&graph, &found, Ways::Both).mean_minutes)
                 .abs()
                 < 0.01
         );
         for extra in (0..50).filter_map(|_| mover.start(rng)) {
             let quick =
                 (problem.cost(&times) - problem.gain(&times, &extra, space)) / problem.minute - 5.0;
-            let exact = measure(&graph, &[&found[..], &[Route(extra)]].concat()).mean_minutes;
+            let exact =
+                measure(&graph, &[&found[..], &[Route(extra)]].concat(), Ways::Both).mean_minutes;
             assert!((quick - exact).abs() < 0.02, "{quick} against {exact}");
         }
     }
@@ -235,7 +239,7 @@ mod tests {
                 .map(move |b| [a.clone(), b.clone()])
         });
         let least = pairs
-            .map(|pair| measure(&graph, &pair))
+            .map(|pair| measure(&graph, &pair, Ways::Both))
             .filter(|time| time.unreachable_share == 0.0)
             .map(|time| time.mean_minutes)
             .fold(f64::MAX, f64::min);
@@ -250,6 +254,6 @@ mod tests {
             &Budget::Steps(1_000),
         )
         .unwrap();
-        assert_eq!(measure(&graph, &found).mean_minutes, least);
+        assert_eq!(measure(&graph, &found, Ways::Both).mean_minutes, least);
     }
 }

@@ -58,7 +58,8 @@ impl<'a> Problem<'a> {
     pub fn new(graph: &'a Graph) -> Self {
         let (size, blocks) = (graph.size(), graph.size().div_ceil(LANES));
         let longest = graph
-            .shortest_minutes
+            .shortest
+            .minutes
             .cells
             .iter()
             .copied()

@@ -1,20 +1,28 @@
 //! The day's journeys and transfers: its flows of rides, with linked rides joined (eq. 38).
 
 use super::linking::Leg;
+use crate::estimate::settings::CARD_SHARE_RIDERS;
 use crate::model::{
     ids::{RouteId, StopId},
-    results::{Alighting, Flow, Journey, Transfer},
+    results::{Alighting, Flow, Journey, RouteTotal, Transfer},
 };
 use rustc_hash::FxHashMap;
 
 /// Riders. What subtraction leaves of a flow below this is rounding.
 const DUST: f64 = 1e-6;
 
-/// Cards' journeys with a transfer. Each of their riders stands for `expansion` riders.
+/// Cards' journeys with a transfer.
 pub struct Linked<'a> {
-    pub journeys: Vec<Vec<Leg>>,
-    pub expansion: f64,
-    pub visits: &'a [Alighting],
+    journeys: Vec<Vec<Leg>>,
+    visits: &'a [Alighting],
+    /// The share of each route's riders whose card is known.
+    card_shares: FxHashMap<RouteId, f64>,
+}
+
+#[derive(Default)]
+struct CardCounts {
+    riders: f64,
+    with_card: f64,
 }
 
 /// Where riders boarded a route.
@@ -25,7 +33,40 @@ fn card_riders(legs: &[Leg]) -> u32 {
     legs.iter().map(|leg| leg.riders).min().unwrap_or(0)
 }
 
-impl Linked<'_> {
+impl<'a> Linked<'a> {
+    pub fn new(journeys: Vec<Vec<Leg>>, visits: &'a [Alighting], routes: &[RouteTotal]) -> Self {
+        let mut all = CardCounts::default();
+        let mut by_route: FxHashMap<RouteId, CardCounts> = FxHashMap::default();
+        for route in routes.iter().filter(|route| route.riders_with_card > 0) {
+            for own in [&mut all, by_route.entry(route.route_id).or_default()] {
+                own.riders += route.riders;
+                own.with_card += f64::from(route.riders_with_card);
+            }
+        }
+        let share = |own: CardCounts| {
+            let assumed = CARD_SHARE_RIDERS * all.with_card / all.riders;
+            (own.with_card + assumed) / (own.riders + CARD_SHARE_RIDERS)
+        };
+        let card_shares = by_route
+            .into_iter()
+            .map(|(route, own)| (route, share(own)))
+            .collect();
+        Self {
+            journeys,
+            visits,
+            card_shares,
+        }
+    }
+
+    /// The riders that a card's journey stands for. It is seen only as often as its leg with the fewest cards.
+    fn riders(&self, legs: &[Leg]) -> f64 {
+        let share = |leg: &Leg| {
+            self.card_shares
+                .get(&self.visits[leg.origin.visit as usize].route_id)
+        };
+        f64::from(card_riders(legs)) / legs.iter().filter_map(share).copied().fold(1.0, f64::min)
+    }
+
     pub fn transfer_rows(&self) -> Vec<Transfer> {
         let mut rows: Vec<Transfer> = Vec::new();
         let mut numbers = FxHashMap::default();
@@ -57,7 +98,7 @@ impl Linked<'_> {
                 let row = &mut rows[number];
                 let wait_s = pair[1].origin.time.seconds_since(pair[0].destination.time);
                 row.tapped += tapped;
-                row.riders = self.expansion * f64::from(row.tapped);
+                row.riders += self.riders(legs);
                 let weight = f64::from(tapped) / f64::from(row.tapped.max(1));
                 row.mean_wait_s += weight * (wait_s - row.mean_wait_s);
             }
@@ -100,7 +141,7 @@ impl Linked<'_> {
                 origin_stop_id: first.stop_id,
                 destination_stop_id: last.stop_id,
                 transfers: u8::try_from(legs.len() - 1).unwrap_or(u8::MAX),
-                riders: self.expansion * f64::from(card_riders(legs)),
+                riders: self.riders(legs),
             });
         }
         rows
@@ -111,7 +152,7 @@ impl Linked<'_> {
         let mut linked: FxHashMap<(Boarding, i32, StopId), f64> = FxHashMap::default();
         let mut still_to_take: FxHashMap<Boarding, f64> = FxHashMap::default();
         for legs in &self.journeys {
-            let riders = self.expansion * f64::from(card_riders(legs));
+            let riders = self.riders(legs);
             for leg in legs {
                 let from = &self.visits[leg.origin.visit as usize];
                 let to = &self.visits[leg.destination.visit as usize];

@@ -84,17 +84,27 @@ impl<'a> DayTables<'a> {
 
     pub fn finish(mut self, map: &StopMap) -> DayResults {
         let visits = &self.results.alightings;
-        let riders: f64 = visits.iter().map(|visit| visit.boardings).sum();
-        let with_cards: f64 = self.legs.iter().map(|leg| f64::from(leg.riders)).sum();
-        let linked = Linked {
-            journeys: linking::link(self.legs, visits, map),
-            expansion: riders / with_cards.max(1.0),
-            visits,
-        };
-        self.results.transfers = linked.transfer_rows();
-        self.results.journeys = linked.journey_rows(&self.results.flows);
         self.results.stop_totals = self.totals.stop_rows();
         self.results.route_totals = self.totals.route_rows();
+        let mut with_card: FxHashMap<(RouteId, u8), u32> = FxHashMap::default();
+        for leg in &self.legs {
+            let visit = &visits[leg.origin.visit as usize];
+            *with_card
+                .entry((visit.route_id, visit.direction_id))
+                .or_default() += leg.riders;
+        }
+        for route in &mut self.results.route_totals {
+            route.riders_with_card = with_card
+                .remove(&(route.route_id, route.direction_id))
+                .unwrap_or(0);
+        }
+        let linked = Linked::new(
+            linking::link(self.legs, visits, map),
+            visits,
+            &self.results.route_totals,
+        );
+        self.results.transfers = linked.transfer_rows();
+        self.results.journeys = linked.journey_rows(&self.results.flows);
         self.results
     }
 

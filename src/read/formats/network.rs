@@ -3,7 +3,7 @@
 use crate::{
     model::{
         ids::{Id, Joiner, StopId},
-        network::{Link, Network, Node},
+        network::{Link, Network, Node, TodaysRoute},
         notice::Notice,
         timetable::Position,
     },
@@ -16,6 +16,10 @@ use crate::{
     },
 };
 use rustc_hash::FxHashMap;
+
+/// Buses an hour. A plan counts them in thousandths.
+const FEWEST_BUSES: f64 = 0.001;
+const MOST_BUSES: f64 = 1_000.0;
 
 mod nodes {
     crate::read::layout::fields! {
@@ -33,6 +37,7 @@ mod links {
         TO: required "to";
         MINUTES: required "travel_time" ["minutes"];
         LENGTH: optional "length_km";
+        ONE_WAY: optional "one_way";
     }
 }
 
@@ -48,6 +53,8 @@ mod routes {
     crate::read::layout::fields! {
         ROUTE: required "route_id" ["route"];
         NODE: required "node" ["node_id"];
+        ONE_WAY: optional "one_way";
+        BUSES: optional "buses_per_hour";
     }
 }
 
@@ -79,12 +86,16 @@ fn amount(row: &Row, field: Field, least: f64) -> Result<Option<f64>, RowError> 
     }
 }
 
+fn is_set(row: &Row, field: Field) -> Result<bool, RowError> {
+    match text::key(row.text(field)).as_str() {
+        "1" | "1.0" | "true" | "yes" => Ok(true),
+        "0" | "0.0" | "false" | "no" | "" => Ok(false),
+        _ => Err(row.is_not(field, "0 or 1")),
+    }
+}
+
 fn node(row: &mut Row) -> Result<Node, RowError> {
-    let terminal = match text::key(row.text(nodes::TERMINAL)).as_str() {
-        "1" | "1.0" | "true" | "yes" => true,
-        "0" | "0.0" | "false" | "no" | "" => !row.has(nodes::TERMINAL),
-        _ => return Err(row.is_not(nodes::TERMINAL, "0 or 1")),
-    };
+    let terminal = is_set(row, nodes::TERMINAL)? || !row.has(nodes::TERMINAL);
     let position = row
         .number(nodes::LATITUDE)?
         .zip(row.number(nodes::LONGITUDE)?)
@@ -136,6 +147,7 @@ pub fn read(
                 to,
                 minutes,
                 length_km,
+                one_way: is_set(row, links::ONE_WAY)?,
             }),
         }
     })?;
@@ -146,26 +158,37 @@ pub fn read(
             row.need(demand::RIDERS, amount(row, demand::RIDERS, 0.0)?)?,
         ))
     })?;
-    let stop = |row: &mut Row| {
-        Ok((
-            row.text(routes::ROUTE).to_owned(),
-            number(row, routes::NODE)?,
-        ))
+    let mut routes: Vec<TodaysRoute> = Vec::new();
+    let add_stop = |row: &mut Row| {
+        let name = row.text(routes::ROUTE);
+        let node = number(row, routes::NODE)?;
+        let buses_per_hour = amount(row, routes::BUSES, FEWEST_BUSES)?;
+        if buses_per_hour > Some(MOST_BUSES) {
+            return Err(row.is_not(routes::BUSES, &format!("{MOST_BUSES} or less")));
+        }
+        let one_way = is_set(row, routes::ONE_WAY)?;
+        let Some(route) = routes.last_mut().filter(|route| route.name == name) else {
+            routes.push(TodaysRoute {
+                name: name.to_owned(),
+                nodes: vec![node],
+                one_way,
+                buses_per_hour,
+            });
+            return Ok(());
+        };
+        if buses_per_hour.is_some() && buses_per_hour != route.buses_per_hour {
+            return Err(row.is_not(routes::BUSES, "the same as on the route's first row"));
+        }
+        route.nodes.push(node);
+        Ok(())
     };
-    let stops = routes_file
-        .map(|file| rows(file, routes::FIELDS, stop))
-        .transpose()?
-        .unwrap_or_default();
-    let routes = stops.chunk_by(|a, b| a.0 == b.0).map(|stops| {
-        (
-            stops[0].0.clone(),
-            stops.iter().map(|stop| stop.1).collect(),
-        )
-    });
+    if let Some(file) = routes_file {
+        rows(file, routes::FIELDS, add_stop)?;
+    }
     Ok(Network {
         nodes,
         links,
         demand,
-        routes: routes.collect(),
+        routes,
     })
 }

@@ -135,15 +135,17 @@ function drawDistances(parent, { distances, measured }) {
   table(node, ["line", "passenger_km", "interval", "bus_km", "mean_ride_km", "mean_load_by_km"], lines.map((line) => [
     shortened(line.line, 60), [line.passenger_km, 0], line.passenger_km_low === null ? "–" : `${figure(line.passenger_km_low)} – ${figure(line.passenger_km_high)}`,
     [line.bus_km, 0], [line.mean_ride_km, 1], [line.mean_load_by_km, 1]]));
+  if (measured.with_unplaced_stops > 0) add(node, "p", t("unplaced_stops"), "note");
   const busKm = sum(lines.map((line) => line.bus_km ?? 0));
   const passengerKm = sum(lines.map((line) => line.passenger_km ?? 0));
   add(node, "p", busKm ? t("distances_conclusion", figure(passengerKm / busKm, 1)) : t("no_distances"), "note");
 }
 
 /** @param {Element} parent @param {Tables} tables */
-function drawTransfers(parent, { transfers }) {
+function drawTransfers(parent, { transfers, rides_without_cards_share: unseen }) {
   const node = block(parent, t("transfers"));
   if (transfers === null) return void add(node, "p", t("no_journeys"), "note");
+  if (unseen > 0.01) add(node, "p", t("rides_without_cards", figure(100 * unseen)), "note");
   if (transfers.length === 0) return void add(node, "p", t("no_transfers"), "note");
   const busiest = [...transfers].sort((a, b) => b.transfers_a_day - a.transfers_a_day).slice(0, TRANSFERS_LISTED);
   table(node, ["station", "from_line", "to_line", "riders_a_day", "wait_minutes"], busiest.map((row) => (

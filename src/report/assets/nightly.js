@@ -25,7 +25,7 @@ function drawOverview(parent, data, status, onLine) {
   data.lines.forEach((line) => byRoute.set(line.route, (byRoute.get(line.route) ?? 0) + line.riders_a_day));
   add(parent, "p", t("period", data.dates[0], data.dates[data.dates.length - 1], data.dates.length), "note");
   tiles(parent, [
-    ["last_day_riders", figure(data.history[0]?.riders ?? null)],
+    ["last_day_riders", figure(data.last_day_riders)],
     ["mean_riders", figure(sum([...byRoute.values()]))],
     ["lines", figure(data.network.length)],
     ["matched_share", taps ? `${figure((100 * matched) / taps, 1)}%` : "–"],

@@ -37,6 +37,8 @@ function simulateView(main, { alternatives, trips, hours }) {
   const label = (/** @type {Simulated} */ own) => own.label.split(", ").map((part) => known(`control_${part}`)).join(", ");
   table(block(main, t("alternatives"), t("alternatives_note")), ["control", "wait_s", "ci", "ride_s", "journey_s", "change_s", "ci", "left_behind", "held_s"], alternatives.map((own) => (
     [label(own), [own.mean_wait_s, 1], [own.mean_wait_ci_s, 1], [own.mean_ride_s, 1], [own.mean_journey_s, 1], [own.change?.journey_s ?? null, 1], [own.change?.journey_ci_s ?? null, 1], [own.left_behind, 1], [own.held_s, 0]])));
+  table(block(main, t("for_operator")), ["control", "trip_minutes", "trip_sd_minutes", "buses_needed", "bus_hours", "never_served"], alternatives.map((own) => (
+    [label(own), [own.trip_time_mean_s / 60, 1], [own.trip_time_sd_s / 60, 1], [own.buses_needed, 0], [own.bus_hours, 1], [own.unserved, 1]])));
   const series = (/** @type {"headway_sd_s" | "mean_load"} */ key) => alternatives.map((own) => byStop(names, label(own), own.stops.map((stop) => stop[key]), { showlegend: true }));
   chart(block(main, t("simulated_spread")), series("headway_sd_s"), { x: "stop", y: "sd_s", stops: names });
   chart(block(main, t("simulated_load")), series("mean_load"), { x: "stop", y: "riders_a_bus", stops: names });
@@ -59,6 +61,7 @@ function expressView(main, { baseline, best, candidate, curves, stops }) {
 
 /** @param {Element} main @param {Design} data */
 function designView(main, data) {
+  drawEffects(main, data);
   const name = (/** @type {string} */ id) => data.nodes[id][0] || id;
   const latitudes = Object.values(data.nodes).flatMap(([, latitude]) => latitude ?? []);
   if (latitudes.length > 1) {
@@ -86,4 +89,31 @@ function designView(main, data) {
   table(block(main, t("networks")), ["what", "routes", "bus_minutes", "wait_minutes", "combined_wait", "transfer_share", "unserved", "load_factor", "travel_minutes"],
     [...(data.today ? [row(t("today"), data.today)] : []), row(t("proposed"), data), ...data.steps.map((step) => row("", step))]);
   table(block(main, t("proposed")), ["route", "buses_per_hour", "stops"], data.routes.map((ids, i) => [String(i + 1), [data.service.buses_per_hour[i], 0], ids.map(name).join(" – ")]));
+}
+
+/** The plan against today, and who loses by it. @param {Element} main @param {Plan} data */
+function drawEffects(main, { measures, today, effects, nodes }) {
+  const lost = effects.stops_losing_service.map((id) => nodes[id][0] || id);
+  const losesService = lost.length > 0 || effects.riders_losing_service > 0;
+  add(main, "p", losesService ? t("loses_service", lost.length, figure(effects.riders_losing_service, 1), lost.join(", ")) : t("keeps_service"), losesService ? "alert" : "fine");
+  /** @param {Word} label @param {Measures} own @returns {Cell[]} */
+  const row = (label, own) => [t(label), [own.bus_minutes, 0], [own.journey_minutes, 1], [own.wait_minutes, 1], [own.transfers_a_journey, 2], percent(own.unserved_share), [own.stops_served, 0]];
+  table(block(main, t("for_riders"), t("for_riders_note")), ["what", "bus_minutes", "journey_minutes", "wait_minutes", "transfers_a_journey", "no_way", "stops"],
+    [...(today ? [row("today", today.measures)] : []), row("proposed", measures)]);
+  table(block(main, t("losers")), ["origin", "riders_without_service", "riders_slower", "minutes"],
+    effects.losers.slice(0, 15).map((own) => [own.name, [own.riders_losing_service, 1], [own.riders_slower, 1], [own.minutes_lost, 1]]));
+}
+
+/** @param {Element} main @param {ServicePlan} data */
+function serviceView(main, data) {
+  const name = (/** @type {string} */ id) => data.nodes[id][0] || id;
+  drawEffects(main, data);
+  let saved = 0;
+  chart(block(main, t("gain_so_far")), [{ x: data.changes.map((_, i) => i + 1), y: data.changes.map((change) => (saved += change.rider_minutes_saved)), mode: "lines+markers" }],
+    { x: "changes_made", y: "minutes_saved", height: 300 });
+  const node = block(main, t("plan_changes"), t("plan_changes_note"));
+  const describe = (/** @type {PlanLine} */ line) => `${line.buses_per_hour > 0 ? "+" : ""}${line.buses_per_hour} ${name(line.nodes[0])} → ${name(line.nodes[line.nodes.length >> 1])} → ${name(line.nodes[line.nodes.length - 1])}`;
+  table(node, ["changes_made", "minutes_saved", "bus_minutes", "what"], data.changes.map((change, i) => (
+    [String(i + 1), [change.rider_minutes_saved, 0], [change.bus_minutes, 1], reader.language ? change.lines.map(describe).join("、") : change.moves.join(" ")])));
+  table(block(main, t("proposed")), ["route", "buses_per_hour", "stops"], data.lines.map((line, i) => [String(i + 1), [line.buses_per_hour, 2], line.nodes.map(name).join(" → ")]));
 }

@@ -41,13 +41,13 @@ interface NetworkLine {
 }
 interface Tables {
   distances: { line: string; passenger_km: number | null; passenger_km_low: number | null; passenger_km_high: number | null; bus_km: number | null; mean_ride_km: number | null; mean_load_by_km: number | null }[];
-  measured: { along_shapes: number; in_straight_lines: number };
+  measured: { along_shapes: number; in_straight_lines: number; with_unplaced_stops: number };
   transfers: { station: string; from_line: string; to_line: string; transfers_a_day: number; mean_wait_minutes: number }[] | null;
   changes: { line: string; boardings_a_day: number; boardings_against: number; boardings_change: number; boardings_margin: number | null; passenger_km_change: number | null; passenger_km_margin: number | null }[];
-  against: string[];
+  against: string[]; rides_without_cards_share: number;
 }
 interface Nightly {
-  tables: Tables;
+  tables: Tables; last_day_riders: number;
   network: NetworkLine[];
   diagnostics: Diagnostics | null;
   dates: string[]; kinds: number[]; lines: Line[]; evidence: string[]; fits: FitView[];
@@ -78,6 +78,7 @@ interface Headways {
 }
 interface Simulated {
   label: string; mean_wait_s: number; mean_wait_ci_s: number; mean_ride_s: number; mean_journey_s: number; left_behind: number; held_s: number;
+  trip_time_mean_s: number; trip_time_sd_s: number; buses_needed: number; bus_hours: number; unserved: number;
   change: { journey_s: number; journey_ci_s: number } | null;
   stops: { stop_id: string; stop_name: string; headway_sd_s: number; mean_load: number }[];
 }
@@ -92,7 +93,15 @@ interface Scored {
   route_count: number; travel_time: { mean_minutes: number };
   service: { buses_per_hour: number[]; bus_minutes: number; wait_minutes: number; combined_wait_minutes: number; transfer_share: number; unserved_share: number; load_factor: number };
 }
-interface Design extends Scored {
-  routes: string[][]; steps: Scored[]; today: Scored | null; links: string[][];
+interface Measures { journey_minutes: number; wait_minutes: number; transfers_a_journey: number; unserved_share: number; bus_minutes: number; stops_served: number }
+interface PlanLine { nodes: string[]; buses_per_hour: number }
+interface Plan {
+  lines: PlanLine[]; measures: Measures; today: { measures: Measures } | null; links: string[][];
   nodes: Record<string, [name: string, latitude: number | null, longitude: number | null]>;
+  effects: {
+    stops_losing_service: string[]; riders_losing_service: number;
+    losers: { name: string; riders_losing_service: number; riders_slower: number; minutes_lost: number }[];
+  };
 }
+interface ServicePlan extends Plan { changes: { moves: string[]; rider_minutes_saved: number; bus_minutes: number; lines: PlanLine[] }[] }
+interface Design extends Scored, Plan { routes: string[][]; steps: Scored[]; today: (Scored & { measures: Measures }) | null }

@@ -7,9 +7,9 @@ mod tests;
 
 use super::{
     control::Policy,
-    outcome::Difference,
     plan::Plan,
     replicate,
+    runs::Difference,
     scenario::{Clock, Hourly, Pattern, Scenario},
 };
 use crate::model::{parameters::tidy, time::HOUR_S};
@@ -206,6 +206,7 @@ pub fn study(
 /// The corridor under its mean demand, with buses at an even headway of which `share` are express.
 fn as_scenario(original: &Scenario, corridor: &Corridor, service: &Service) -> Scenario {
     let mut scenario = original.clone();
+    scenario.fleet.buses = None;
     let id = |position: usize| original.stops[corridor.stops[position]].id.clone();
     scenario.stops = corridor
         .stops

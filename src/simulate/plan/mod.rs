@@ -1,14 +1,19 @@
 //! A checked scenario, as dense tables.
 
+mod blocks;
 mod demand;
+mod departures;
 mod links;
+mod path;
 mod trips;
 
 use super::{check, scenario::Scenario};
 use crate::model::time::HOUR_S;
+pub use blocks::{Blocks, Scheduler};
 pub use demand::Demand;
 pub use links::RunTime;
-pub use trips::{Path, Trip};
+pub use path::Path;
+pub use trips::Trip;
 
 pub struct Plan {
     pub scenario: Scenario,
@@ -16,8 +21,11 @@ pub struct Plan {
     /// In the order of the scenario's links.
     pub run_times: Vec<RunTime>,
     pub paths: Vec<Path>,
-    /// In the order in which they should pass the shared part of the route.
+    /// By direction, and then in the order in which they should pass the shared part of the route.
     pub trips: Vec<Trip>,
+    pub blocks: Blocks,
+    /// For each stop, the trips that serve it, in order of their planned departure from it.
+    pub serving: Vec<Vec<usize>>,
     pub controlled: Vec<bool>,
     /// The first stop, the last, and the seconds between them.
     pub detours: Vec<(usize, usize, f64)>,
@@ -65,54 +73,33 @@ impl Plan {
                 .collect(),
             detours: detours.collect::<Result<_, _>>()?,
             open_s: trips::service_spans(&trips, &paths, scenario.stops.len()),
+            blocks: Scheduler::new(scenario, &paths, &trips).blocks(),
+            serving: trips::serving(&trips, &paths, scenario.stops.len()),
             controlled,
             demand,
             paths,
             trips,
         };
-        plan.check_capacity()?;
+        let mut calls = plan.trips.iter().flat_map(|trip| &trip.calls);
+        if !calls.any(|call| plan.measures(call.departure_s)) {
+            return Err("no bus runs between `start` and `end`".to_owned());
+        }
         Ok(plan)
     }
 
-    /// A peak above capacity only leaves riders behind. Over the whole period, it has no end.
-    fn check_capacity(&self) -> Result<(), String> {
-        let Scenario {
-            start,
-            end,
-            bus,
-            dispatch,
-            stops,
-            ..
-        } = &self.scenario;
-        let mut loads = vec![(0.0, 0.0); stops.len()];
-        for trip in &self.trips {
-            let calls = self.paths[trip.path].stops.iter().zip(&trip.calls);
-            for (&stop, call) in
-                calls.filter(|(_, call)| (start.0..end.0).contains(&call.departure_s))
-            {
-                loads[stop] = (
-                    loads[stop].0 + call.load,
-                    loads[stop].1 + 1.0 - dispatch.missed_share,
-                );
-            }
-        }
-        match loads
-            .iter()
-            .zip(stops)
-            .find(|((riders, buses), _)| *riders > bus.capacity * buses)
-        {
-            Some(((riders, buses), stop)) => Err(format!(
-                "demand is above capacity after stop `{}`: {:.0} riders for each bus, and `capacity` is {}; \
-                 raise that, or run more buses",
-                stop.id,
-                riders / buses,
-                bus.capacity
-            )),
-            None if loads.iter().all(|load| load.1 == 0.0) => {
-                Err("no bus runs between `start` and `end`".to_owned())
-            }
-            None => Ok(()),
-        }
+    /// The path with most trips; of equals, the first.
+    pub fn commonest_path(&self, direction: u8) -> Option<usize> {
+        let trips = |&path: &usize| {
+            let is_measured = |trip: &&Trip| trip.path == path && self.measures(trip.start_s());
+            self.trips.iter().filter(is_measured).count()
+        };
+        let own = (0..self.paths.len()).filter(|&path| self.paths[path].direction == direction);
+        own.rev().max_by_key(trips)
+    }
+
+    /// A trip's call at a stop that it passes.
+    pub fn call_at(&self, trip: usize, stop: usize) -> &trips::Call {
+        &self.trips[trip].calls[self.path(trip).positions[stop].unwrap_or(0)]
     }
 
     pub fn stops(&self) -> usize {

@@ -1,7 +1,9 @@
 //! The options of `design --objective coverage`.
 
-use super::choices::parsed_through;
-use crate::design::{Limits, Options};
+use crate::{
+    cli::choices::parsed_through,
+    design::{Limits, Options},
+};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of --objective coverage")]
@@ -23,7 +25,7 @@ struct CoverageArgs {
     /// How much longer than the shortest path a rider's way may be, as a share
     #[arg(long, default_value_t = 0.0, value_name = "SHARE")]
     detour: f64,
-    /// Riders that a bus holds
+    /// Riders that a bus holds, with any objective
     #[arg(long, default_value_t = 80.0, value_name = "RIDERS")]
     capacity: f64,
     /// How many of the last pruning steps get frequencies

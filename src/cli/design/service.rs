@@ -1,0 +1,144 @@
+//! What `design --objective service` prints.
+
+use super::comparison::{Comparison, NamedLine, Running, ids};
+use crate::{
+    design::{
+        effects::Effects,
+        graph::Graph,
+        service::{
+            Change,
+            plan::{Action, Move, edits, per_hour},
+        },
+    },
+    model::parameters::tidy,
+};
+use serde::Serialize;
+
+const CHANGES_LISTED: usize = 10;
+
+#[derive(Serialize)]
+pub struct Results<'a> {
+    #[serde(flatten)]
+    plan: &'a Running<'a>,
+    today: &'a Option<Running<'a>>,
+    changes: Vec<NamedChange<'a>>,
+    effects: &'a Effects<'a>,
+    conclusion: String,
+}
+
+#[derive(Serialize)]
+struct NamedChange<'a> {
+    moves: Vec<String>,
+    /// Once the changes before it are made.
+    rider_minutes_saved: f64,
+    bus_minutes: f64,
+    /// The buses that each line gains or loses.
+    lines: Vec<NamedLine<'a>>,
+}
+
+impl<'a> Results<'a> {
+    pub fn new(graph: &'a Graph, changes: &[Change], comparison: &'a Comparison<'a>) -> Self {
+        let named = |change: &Change| NamedChange {
+            moves: change
+                .moves
+                .iter()
+                .map(|own| describe_move(graph, own))
+                .collect(),
+            rider_minutes_saved: tidy(change.gain_minutes),
+            bus_minutes: (change.bus_minutes * 100.0).round() / 100.0 + 0.0,
+            lines: edits(&change.moves)
+                .iter()
+                .map(|edit| NamedLine {
+                    nodes: ids(graph, &edit.nodes),
+                    buses_per_hour: per_hour(edit.buses),
+                })
+                .collect(),
+        };
+        Self {
+            plan: &comparison.plan,
+            today: &comparison.today,
+            changes: changes.iter().map(named).collect(),
+            effects: &comparison.effects,
+            conclusion: comparison.conclusion(graph),
+        }
+    }
+
+    pub fn describe_changes(&self) -> String {
+        if self.changes.is_empty() {
+            return "No change to today's service is worth making.\n\n".to_owned();
+        }
+        let mut text =
+            "The changes, in order of their gain. You may stop after any of them.\n".to_owned();
+        for (change, number) in self.changes.iter().take(CHANGES_LISTED).zip(1..) {
+            text += &format!(
+                "{number:>3}. Saves riders {:.0} minutes an hour, for {:+.0} bus-minutes:\n",
+                change.rider_minutes_saved, change.bus_minutes
+            );
+            for own in &change.moves {
+                text += &format!("       {own}\n");
+            }
+        }
+        if self.changes.len() > CHANGES_LISTED {
+            let saved = |changes: &[NamedChange]| {
+                changes
+                    .iter()
+                    .map(|change| change.rider_minutes_saved)
+                    .sum::<f64>()
+            };
+            text += &format!(
+                "The other {} changes save {:.0} minutes an hour together. `--json` and `--report` list them, and every line's stops.\n",
+                self.changes.len() - CHANGES_LISTED,
+                saved(&self.changes[CHANGES_LISTED..])
+            );
+        }
+        text + "\n"
+    }
+}
+
+/// Lines by their ends and a stop between. A line and its way back are named once.
+fn name_lines(graph: &Graph, lines: &[Vec<usize>]) -> String {
+    let ends = |nodes: &Vec<usize>| [nodes[0], nodes[nodes.len() - 1]];
+    let mut names = Vec::new();
+    let mut left: Vec<&Vec<usize>> = lines.iter().rev().collect();
+    while let Some(nodes) = left.pop() {
+        let [first, last] = ends(nodes);
+        let back = left.iter().position(|other| ends(other) == [last, first]);
+        let arrow = back.map(|back| left.remove(back)).map_or(">", |_| "<>");
+        let mut name = format!("{} {arrow} {}", graph.name(first), graph.name(last));
+        if nodes.len() > 2 {
+            name += &format!(" (via {})", graph.name(nodes[nodes.len() / 2]));
+        }
+        names.push(name);
+    }
+    names.join(" and ")
+}
+
+fn describe_move(graph: &Graph, own: &Move) -> String {
+    let buses = format!("{} buses an hour", per_hour(own.buses));
+    let from = name_lines(graph, &own.from);
+    let to = name_lines(graph, &own.to);
+    match own.action {
+        Action::AddBuses => format!("Add {buses} to {to}."),
+        Action::TakeBuses => format!("Take {buses} from {from}."),
+        Action::NewLine => format!("Run {buses} on {to}."),
+        Action::CutBackTo(node) => format!("Turn {buses} of {from} back at {}.", graph.name(node)),
+        Action::ExtendTo(node) => format!("Extend {buses} of {from} to {}.", graph.name(node)),
+        Action::JoinAt(node) => format!("Join {buses} of {from} at {}.", graph.name(node)),
+        Action::SwapEndsAt(node) => format!(
+            "Split {buses} of {from} at {}, and join them as {to}.",
+            graph.name(node)
+        ),
+        Action::RerouteVia(node) => {
+            let is_new = |node: &&usize| !own.from[0].contains(node);
+            let via = own.to[0]
+                .iter()
+                .find(is_new)
+                .filter(|_| !is_new(&&node))
+                .unwrap_or(&node);
+            format!(
+                "Reroute {buses} of {from} the quickest way by {}.",
+                graph.name(*via)
+            )
+        }
+    }
+}
