@@ -346,11 +346,7 @@ impl<'a> Direction<'a> {
     fn patterns(&self) -> Vec<(&Vec<u32>, &Vec<f64>)> {
         let mut patterns: Vec<_> = self.timetable.patterns.iter().collect();
         patterns.sort_by_key(|(stops, departures_s)| {
-            let planned = departures_s
-                .iter()
-                .filter(|&&time_s| self.hours.contains(time_s))
-                .count();
-            std::cmp::Reverse((planned, self.trip_times_s(stops).count as usize))
+            std::cmp::Reverse((self.trip_times_s(stops).count as usize, departures_s.len()))
         });
         patterns
     }

@@ -10,12 +10,14 @@ const RUNS: u32 = 32;
 /// With fewer stops or trips, a standard deviation is too rough to match.
 const FEWEST_STOPS: f64 = 3.0;
 const FEWEST_TRIPS: f64 = 15.0;
+/// Trip times give one standard deviation, which a single breakdown can move, and headways give one for each stop.
+const TRIP_TIME_WEIGHT: f64 = 0.2;
 /// A step must cut the misfit to this share, or the scenario would drift from what was measured.
 const WORTHWHILE: f64 = 0.98;
 /// A larger standard deviation would make some hours' run times negative.
 const MOST_CONGESTION: f64 = 0.3;
 /// The steps are halved this often before the search ends.
-const HALVINGS: usize = 5;
+const HALVINGS: usize = 4;
 
 #[derive(Default)]
 pub struct Observed {
@@ -25,31 +27,46 @@ pub struct Observed {
     pub trip_times_s: Vec<Moments>,
 }
 
+/// One step of the search. A size of 1 is about a quarter of the range that real routes need.
 #[derive(Clone, Copy)]
-enum Knob {
-    DispatchScatter,
+struct Step {
+    dispatch_scatter: f64,
     /// From much recovery, through none, to run times that scatter more than measured.
-    Disorder,
+    disorder: f64,
 }
 
-impl Knob {
-    const ALL: [Self; 2] = [Self::DispatchScatter, Self::Disorder];
+impl Step {
+    /// More scatter and more recovery nearly cancel, so the search must be able to move along both at once.
+    const DIRECTIONS: [Self; 3] = [
+        Self {
+            dispatch_scatter: 1.0,
+            disorder: 0.0,
+        },
+        Self {
+            dispatch_scatter: 0.0,
+            disorder: 1.0,
+        },
+        Self {
+            dispatch_scatter: 1.0,
+            disorder: -1.0,
+        },
+    ];
+    const SCATTER_S: f64 = 24.0;
+    const MOST_SCATTER_S: f64 = 600.0;
+    const DISORDER: f64 = 0.04;
+    const MOST_DISORDER: f64 = 0.3;
+    /// This much more spread does about as much as one of recovery undoes.
+    const SPREAD_A_RECOVERY: f64 = 3.0;
 
-    /// `size` 1 is about a quarter of the range that real routes need.
-    fn turn(self, scenario: &mut Scenario, size: f64) {
+    fn take(self, size: f64, scenario: &mut Scenario) {
+        let sd_s = scenario.dispatch.sd_s + size * self.dispatch_scatter * Self::SCATTER_S;
+        scenario.dispatch.sd_s = sd_s.clamp(0.0, Self::MOST_SCATTER_S);
         let traffic = &mut scenario.traffic;
-        match self {
-            Self::DispatchScatter => {
-                scenario.dispatch.sd_s = (scenario.dispatch.sd_s + 24.0 * size).clamp(0.0, 600.0)
-            }
-            Self::Disorder => {
-                // A third of the spread weighs about as much as the same recovery.
-                let disorder = (traffic.spread - 1.0) / 3.0 - traffic.recovery;
-                let disorder = (disorder + 0.08 * size).clamp(-0.3, 0.3);
-                traffic.recovery = tidy((-disorder).max(0.0));
-                traffic.spread = tidy(1.0 + 3.0 * disorder.max(0.0));
-            }
-        }
+        let before = (traffic.spread - 1.0) / Self::SPREAD_A_RECOVERY - traffic.recovery;
+        let disorder = (before + size * self.disorder * Self::DISORDER)
+            .clamp(-Self::MOST_DISORDER, Self::MOST_DISORDER);
+        traffic.recovery = ((-disorder).max(0.0) * 1e4).round() / 1e4;
+        traffic.spread = tidy(1.0 + Self::SPREAD_A_RECOVERY * disorder.max(0.0));
     }
 }
 
@@ -100,15 +117,19 @@ impl Misfit {
                 );
             }
         }
-        let variance = scenario.traffic.congestion_sd.powi(2) + lacking.mean;
+        let congestion_before = scenario.traffic.congestion_sd;
+        let variance = congestion_before.powi(2) + lacking.mean;
         scenario.traffic.congestion_sd =
             (variance.max(0.0).sqrt().min(MOST_CONGESTION) * 1e3).round() / 1e3;
+        if scenario.traffic.congestion_sd == congestion_before {
+            return Ok(before);
+        }
         Self::of(scenario, observed)
     }
 
     fn score(&self) -> f64 {
         let mean_square = |errors: &Moments| errors.mean.powi(2) + errors.population_variance();
-        mean_square(&self.headway_sds) + mean_square(&self.trip_time_sds)
+        mean_square(&self.headway_sds) + TRIP_TIME_WEIGHT * mean_square(&self.trip_time_sds)
     }
 }
 
@@ -126,10 +147,10 @@ pub fn tune(scenario: &mut Scenario, observed: &Observed) -> Result<Vec<String>,
     for _ in 0..HALVINGS {
         let mut has_moved = true;
         while std::mem::take(&mut has_moved) {
-            for knob in Knob::ALL {
-                for step in [size, -size] {
+            for step in Step::DIRECTIONS {
+                for size in [size, -size] {
                     let mut trial = scenario.clone();
-                    knob.turn(&mut trial, step);
+                    step.take(size, &mut trial);
                     let misfit = Misfit::with_congestion(&mut trial, observed)?;
                     if misfit.score() < WORTHWHILE * best.score() - 1e-5 {
                         *scenario = trial;

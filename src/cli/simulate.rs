@@ -292,7 +292,7 @@ fn conclude(alternatives: &[Alternative]) -> String {
                 label => format!("`{label}`"),
             };
             format!(
-                "{name} {effect}. It takes {:+.1} bus-hours, and needs {} buses against {}.",
+                "{name} {effect}. Bus-hours change by {:+.1}, and it needs {} buses where the first needs {}.",
                 best.summary.bus_hours - first.bus_hours,
                 best.summary.buses_needed,
                 first.buses_needed

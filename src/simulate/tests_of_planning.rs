@@ -150,6 +150,7 @@ fn auto_holds_at_the_terminal_of_a_round_trip() {
 #[test]
 fn riders_come_for_the_timetable_where_buses_are_rare() {
     let mut scenario = clockwork(2, 3_600.0, 100.0);
+    scenario.bus.capacity = 500.0;
     // One in ten waits half an hour, and the others their margin of 105 s.
     let expected_s = 0.1 * 1_800.0 + 0.9 * 105.0;
     assert!((simulate(&scenario, Policy::None).mean_wait_s - expected_s).abs() < 15.0);

@@ -71,8 +71,14 @@ impl<'a> Results<'a> {
             "The changes, in order of their gain. You may stop after any of them.\n".to_owned();
         for (change, number) in self.changes.iter().take(CHANGES_LISTED).zip(1..) {
             text += &format!(
-                "{number:>3}. Saves riders {:.0} minutes an hour, for {:+.0} bus-minutes:\n",
-                change.rider_minutes_saved, change.bus_minutes
+                "{number:>3}. Riders {} {:.0} minutes an hour in all, for {:+.0} bus-minutes:\n",
+                if change.rider_minutes_saved < 0.0 {
+                    "lose"
+                } else {
+                    "save"
+                },
+                change.rider_minutes_saved.abs(),
+                change.bus_minutes.round() + 0.0
             );
             for own in &change.moves {
                 text += &format!("       {own}\n");

@@ -15,6 +15,8 @@ pub use links::RunTime;
 pub use path::Path;
 pub use trips::Trip;
 
+const ABOUT_AS_MANY: f64 = 0.9;
+
 pub struct Plan {
     pub scenario: Scenario,
     pub demand: Demand,
@@ -87,14 +89,16 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The path with most trips; of equals, the first.
+    /// The first path that has about as many trips as any. So of two branches that take turns, it is always the same.
     pub fn commonest_path(&self, direction: u8) -> Option<usize> {
         let trips = |&path: &usize| {
             let is_measured = |trip: &&Trip| trip.path == path && self.measures(trip.start_s());
             self.trips.iter().filter(is_measured).count()
         };
         let own = (0..self.paths.len()).filter(|&path| self.paths[path].direction == direction);
-        own.rev().max_by_key(trips)
+        let most = own.clone().map(|path| trips(&path)).max()?;
+        own.into_iter()
+            .find(|path| trips(path) as f64 >= ABOUT_AS_MANY * most as f64)
     }
 
     /// A trip's call at a stop that it passes.
