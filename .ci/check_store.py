@@ -10,10 +10,11 @@ import duckdb
 import jsonschema
 
 REPOSITORY = Path(__file__).parent.parent
+TABLES = "alightings rides od journeys transfers trips stop_totals route_totals vehicles notices".split()
 
 
 def check_tables(store: Path) -> None:
-    for name in ["alightings", "rides", "od", "trips", "stop_totals", "route_totals", "vehicles", "notices"]:
+    for name in TABLES:
         table = duckdb.read_parquet(f"{store}/{name}/*/*.parquet", hive_partitioning=True)
         fields = json.loads((REPOSITORY / f"schemas/{name}.schema.json").read_text())["fields"]
         assert table.columns == [field["name"] for field in fields] + ["service_date"], name

@@ -4,17 +4,31 @@ use std::{fmt::Display, path::Path};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug)]
 pub enum Error {
     /// The command line, the pipeline file or a scenario is wrong. Exit code 2.
-    #[error("{0}")]
     Usage(String),
     /// A file or a day could not be processed. Exit code 1.
-    #[error("{0}")]
     Failed(String),
 }
 
+impl Display for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let (Self::Usage(message) | Self::Failed(message)) = self;
+        f.write_str(message)
+    }
+}
+
+impl std::error::Error for Error {}
+
 impl Error {
+    pub fn exit_status(&self) -> u8 {
+        match self {
+            Self::Usage(_) => 2,
+            Self::Failed(_) => 1,
+        }
+    }
+
     pub fn usage(message: impl Display) -> Self {
         Self::Usage(message.to_string())
     }

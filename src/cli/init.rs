@@ -41,10 +41,8 @@ impl Args {
             .filter(|folder| !folder.as_os_str().is_empty())
             .unwrap_or(Path::new("."));
         fs::create_dir_all(home).at(home)?;
-        let (dumps, home) = (
-            self.dir.canonicalize().at(&self.dir)?,
-            home.canonicalize().at(home)?,
-        );
+        let dumps = full_path(&self.dir)?;
+        let home = full_path(home)?;
         let shared = dumps
             .components()
             .zip(home.components())
@@ -68,6 +66,15 @@ impl Args {
         output::print(describe(&draft, &path))?;
         Ok(0)
     }
+}
+
+/// On Windows the canonical form starts with `\\?\`, under which neither `/` nor a pattern works.
+fn full_path(path: &Path) -> Result<PathBuf> {
+    let canonical = path.canonicalize().at(path)?;
+    if cfg!(windows) {
+        return std::path::absolute(path).at(path);
+    }
+    Ok(canonical)
 }
 
 fn describe(draft: &Draft, path: &Path) -> String {

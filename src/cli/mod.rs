@@ -15,6 +15,7 @@ mod forget;
 mod grouping;
 mod headways;
 mod init;
+mod log;
 mod network;
 mod options;
 mod output;
@@ -46,6 +47,9 @@ struct Cli {
     /// Threads to use [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Global options")]
     threads: Option<u16>,
+    /// Say what `run` decides about each file, day, bus and trip; -vv adds each stop and tap
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, help_heading = "Global options")]
+    verbose: u8,
 }
 
 macro_rules! commands {
@@ -97,6 +101,7 @@ pub fn run_cli(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
             return ExitCode::from(error.exit_code() as u8);
         }
     };
+    log::start(cli.verbose);
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(cli.threads.unwrap_or(0).into())
         .build();
@@ -107,11 +112,7 @@ pub fn run_cli(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
         Ok(status) => ExitCode::from(status),
         Err(error) => {
             output::tell(format!("error: {error}"));
-            ExitCode::from(if matches!(error, Error::Usage(_)) {
-                2
-            } else {
-                1
-            })
+            ExitCode::from(error.exit_status())
         }
     }
 }

@@ -5,7 +5,7 @@ use crate::{
     pipeline::{self, Request, Stage, Watcher, config::Pipeline, stored, summary::Summary},
     store::DateChoice,
 };
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::path::{Path, PathBuf};
 
 /// The nightly batch: read new dumps, match, estimate, fit and report
@@ -85,6 +85,10 @@ impl Args {
         let bar = Bar(ProgressBar::new(1)
             .with_style(style)
             .with_message("reading"));
+        // The bar would write over the log.
+        if tracing::enabled!(tracing::Level::INFO) {
+            bar.0.set_draw_target(ProgressDrawTarget::hidden());
+        }
         if !bar.0.is_hidden() {
             bar.0
                 .enable_steady_tick(std::time::Duration::from_millis(100));

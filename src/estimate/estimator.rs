@@ -159,6 +159,11 @@ impl<'a> Estimator<'a> {
             let now = self.alightings_by_route_stop();
             let change = self.share_moved(&before, &now, &totals);
             let converged = change < TOLERANCE;
+            tracing::info!(
+                "round {rounds}: {:.2}% of alightings moved; learning stops below {:.2}%",
+                100.0 * change,
+                100.0 * TOLERANCE
+            );
             if converged || rounds == MOST_ROUNDS {
                 let convergence = Convergence {
                     converged,

@@ -25,6 +25,7 @@ impl Ledger {
         let mut ledger = Self::default();
         for notice in &records.notices {
             ledger.rows.noticed += u64::from(notice.rows_left_out);
+            notice.log();
             ledger.notices.push(notice.clone());
         }
         ledger.rows.read = ledger.rows.noticed + records.rows() as u64;
@@ -62,8 +63,9 @@ impl Ledger {
 
     pub fn leave_out(&mut self, code: Code, place: Place, rows: usize, message: String) {
         self.rows.noticed += rows as u64;
-        self.notices
-            .push(Notice::new(code, message).at(place).leaving_out(rows));
+        let notice = Notice::new(code, message).at(place).leaving_out(rows);
+        notice.log();
+        self.notices.push(notice);
     }
 
     /// The known id that `id` stands for, with one notice for each id that is spelled differently.

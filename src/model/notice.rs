@@ -136,6 +136,11 @@ impl Notice {
         }
     }
 
+    /// Says it under `-v`, with what was done about it.
+    pub fn log(&self) {
+        tracing::info!("{self} [{}] {}", self.code.name(), self.action);
+    }
+
     pub fn leaving_out(self, rows: usize) -> Self {
         Self {
             rows_left_out: rows as u32,

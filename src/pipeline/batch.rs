@@ -1,14 +1,16 @@
-//! Some days from staged rows to committed results: match, calibrate, estimate, write.
+//! Some days from staged rows to committed results: match, calibrate, estimate, commit.
 
 use super::{
-    Night, Stage, days, learned,
+    days::{self, Rules},
+    job::Job,
+    learned,
     summary::count_notices,
     timetable::{Choice, Timetables},
 };
 use crate::{
     error::{Error, Result},
     estimate::{DayEstimate, Estimator, MEMORY_DAYS, Method, Settled, StoredRides},
-    matching::{Matched, Reference, Setting, match_day},
+    matching::{self, Matched, Reference, Setting},
     model::{
         day::Day,
         notice::{Code, Notice},
@@ -18,14 +20,35 @@ use crate::{
     },
     store::{
         DayFiles,
-        manifest::{DayCounts, DayEntry},
+        manifest::{DayCounts, DayEntry, Manifest},
     },
 };
 use rayon::prelude::*;
-use std::sync::Arc;
+use std::collections::BTreeMap;
+
+pub struct MatchedDays {
+    pub days: Vec<Matched>,
+    /// One for each day whose rows could not be loaded.
+    pub failed: Vec<Notice>,
+}
+
+impl MatchedDays {
+    /// A trip past the limits fails the run, though the rest of its day is stored.
+    pub fn errors(&self) -> Vec<String> {
+        let mut errors = Vec::new();
+        for day in &self.days {
+            let too_large = day
+                .notices
+                .iter()
+                .find(|notice| notice.code == Code::TripTooLarge);
+            errors.extend(too_large.map(Notice::to_string));
+        }
+        errors
+    }
+}
 
 /// What matching hands past the estimator, to be stored with its results.
-struct Findings {
+pub struct Findings {
     vehicles: Vec<VehicleDay>,
     notices: Vec<Notice>,
     spellings: Spellings,
@@ -33,248 +56,255 @@ struct Findings {
 }
 
 /// A day whose files have been written aside.
-struct PreparedDay {
+pub struct PreparedDay {
+    date: ServiceDate,
     files: DayFiles,
     counts: DayCounts,
     statistics: Option<String>,
 }
 
-impl Night<'_> {
-    /// A day whose rows cannot be loaded is reported, and the others go on.
-    pub(super) fn match_days(
-        &mut self,
-        dates: &[ServiceDate],
-        timetables: &mut Timetables,
-    ) -> Vec<Matched> {
-        let matched = self.try_to_match(dates, timetables);
-        self.lap(Stage::Match);
-        let notices = matched.iter().flatten().filter_map(|day| {
-            day.notices
-                .iter()
-                .find(|notice| notice.code == Code::TripTooLarge)
-        });
-        self.summary
-            .status
-            .errors
-            .extend(notices.map(Notice::to_string));
-        let failed = |date, error| {
-            Notice::new(
-                Code::FailedDay,
-                format!("{date}: {error}; `--force` reads its files again"),
-            )
-        };
-        dates
-            .iter()
-            .zip(matched)
-            .filter_map(|(date, day)| {
-                day.map_err(|error| self.notices.push(failed(date, error)))
-                    .ok()
-            })
-            .collect()
-    }
+pub struct Committed {
+    pub manifest: Manifest,
+    pub counts: BTreeMap<ServiceDate, DayCounts>,
+}
 
-    pub(super) fn try_to_match(
-        &self,
-        dates: &[ServiceDate],
-        timetables: &mut Timetables,
-    ) -> Vec<Result<Matched>> {
-        let mut references = Vec::new();
-        for &date in dates {
-            let choice = timetables.choice(&self.manifest, date);
-            references.push((
-                date,
-                choice,
-                timetables.reference(choice, &self.writer.store, date),
-            ));
-        }
-        let match_one = |(date, choice, reference): (_, _, Result<Arc<Reference>>)| {
-            self.match_day(date, choice, &*reference?)
-        };
-        references
-            .into_par_iter()
-            .with_max_len(1)
-            .map(match_one)
-            .collect()
-    }
-
-    fn match_day(
-        &self,
-        date: ServiceDate,
-        choice: Choice,
-        reference: &Reference,
-    ) -> Result<Matched> {
-        let setting = Setting {
-            date,
-            kind: date.kind(self.is_holiday(date)),
-            start: date.start(self.rules.zone),
-            clock_change: date.clock_change(self.rules.zone),
-            has_tapped_share: self.pipeline.tapped_share.is_some(),
-            reference,
-            taps_alone: self.rules.taps_alone,
-            rear_entry: &self.pipeline.rear_entry,
-        };
-        let mut matched = match_day(
-            days::load(&self.writer, &self.manifest, date, &self.rules)?,
-            &setting,
-        );
-        let outside = match choice {
-            Choice::Nearest(feed) => Some(format!("no feed covers {date}; the nearest is {feed}")),
-            Choice::NoFeed if !self.pipeline.gtfs.is_empty() => {
-                Some("`gtfs` matches no file".to_owned())
+/// A day whose rows cannot be loaded is reported, and the others go on.
+pub fn match_days(
+    job: &Job,
+    manifest: &Manifest,
+    rules: &Rules,
+    dates: &[ServiceDate],
+    timetables: &mut Timetables,
+) -> MatchedDays {
+    let mut references = Vec::new();
+    for &date in dates {
+        let choice = timetables.choice(manifest, date);
+        match choice {
+            Choice::Covering(feed) => tracing::info!("{date} takes its timetable from {feed}"),
+            Choice::Nearest(feed) => {
+                tracing::info!("{date} is in no feed, and takes the nearest: {feed}")
             }
-            _ => None,
-        };
-        if let Some(cause) = outside.filter(|_| matched.rows.read > 0) {
-            matched
-                .notices
-                .push(Notice::new(Code::OutsideTimetable, cause));
-        }
-        Ok(matched)
-    }
-
-    pub(super) fn estimate_days(
-        &mut self,
-        matched: Vec<Matched>,
-        timetables: &Timetables,
-    ) -> Result<()> {
-        let mut days = Vec::new();
-        let mut findings = Vec::new();
-        for own in matched {
-            findings.push(Findings {
-                counts: counts_of(&own),
-                vehicles: own.vehicles,
-                notices: own.notices,
-                spellings: own.spellings,
-            });
-            days.push(own.day);
-        }
-        let settled = self.calibrate(&days)?;
-        self.summary.tapped_share = settled.tapped_share();
-        self.lap_named("calibrate");
-        self.watcher.progress("estimating", 0, 1);
-        let prepared = settled.conclude(self.method, |day, estimate| {
-            self.prepare(days[day].date, estimate, &findings[day])
-        });
-        let mut files = Vec::new();
-        let mut entries = Vec::new();
-        for (day, prepared) in days.iter().zip(prepared) {
-            let prepared = prepared?;
-            let choice = timetables.choice(&self.manifest, day.date);
-            let entry = DayEntry {
-                inputs: days::inputs_digest(&self.manifest, day.date, &self.rules),
-                timetable: timetables.digest(choice),
-                timetable_kept: !matches!(choice, Choice::Rebuilt(_)),
-                is_holiday: self.is_holiday(day.date),
-                statistics: prepared.statistics,
-                counts: prepared.counts,
-            };
-            files.push(prepared.files);
-            entries.push((day.date, entry));
-        }
-        (self.manifest, ()) = self.writer.replace_days(files, |manifest| {
-            for (date, entry) in &entries {
-                let mut entry = entry.clone();
-                // Other runs may be reading the model, so what this day once taught stays in it.
-                if self.request.fixed_parameters {
-                    entry.statistics = manifest
-                        .days
-                        .remove(date)
-                        .and_then(|before| before.statistics);
-                }
-                manifest.days.insert(*date, entry);
+            Choice::Rebuilt(_) => {
+                tracing::info!("{date} takes its timetable from its own stored trips")
             }
-            manifest.fit_due = true;
-            manifest.report_due = true;
-            Ok(())
-        })?;
-        for (date, entry) in &entries {
-            self.summary.add_day(*date, &entry.counts);
+            Choice::NoFeed => tracing::info!("{date} has no timetable"),
         }
-        self.lap(Stage::Estimate);
-        Ok(())
+        references.push(timetables.reference(choice, &job.writer.store, date));
     }
-
-    fn calibrate<'a>(&self, days: &'a [Day]) -> Result<Settled<'a>> {
-        if self.request.fixed_parameters {
-            let past = learned::sum_of_days(&self.writer, &self.manifest, |_| true)?.ok_or_else(|| {
-                Error::usage("`--fixed-parameters` needs a store that has learned some; first run a few days without it")
-            })?;
-            return Ok(Estimator::new(days, past, &[], self.given).apply());
-        }
-        // A day that is still due would make the result depend on where a run was interrupted.
-        let is_settled = |other: ServiceDate| {
-            !self.due.contains(&other) || self.summary.days.contains_key(&other)
-        };
-        let (past, rides) = rayon::join(
-            || learned::sum_of_days(&self.writer, &self.manifest, is_settled),
-            || self.stored_rides(days, is_settled),
-        );
-        let estimator = Estimator::new(days, past?.unwrap_or_default(), &rides?, self.given);
-        Ok(estimator.learn(|round| self.show_round(round)))
-    }
-
-    /// The card rides of the settled days around the batch.
-    fn stored_rides(
-        &self,
-        days: &[Day],
-        is_settled: impl Fn(ServiceDate) -> bool,
-    ) -> Result<Vec<StoredRides>> {
-        let is_near = |other: ServiceDate| {
-            days.iter()
-                .any(|day| day.date.days_since(other).abs() <= MEMORY_DAYS)
-        };
-        let others: Vec<_> = self
-            .manifest
-            .days
-            .keys()
-            .copied()
-            .filter(|&other| is_near(other) && is_settled(other))
-            .collect();
-        others
-            .into_par_iter()
-            .map(|date| {
-                Ok(StoredRides {
-                    date,
-                    rides: self.writer.read_card_rides(date)?,
-                })
-            })
-            .collect()
-    }
-
-    fn prepare(
-        &self,
-        date: ServiceDate,
-        estimate: DayEstimate,
-        findings: &Findings,
-    ) -> Result<PreparedDay> {
-        let DayEstimate {
-            mut results,
-            diagnostics,
-            memory,
-        } = estimate;
-        findings.spellings.restore(&mut results);
-        let ran = !results.trips.is_empty();
-        let riders: f64 = results.trips.iter().map(|trip| trip.riders).sum();
-        let mut counts = findings.counts.clone();
-        counts.riders = (riders * 10.0).round() / 10.0;
-        if ran && self.method == Method::Joint {
-            counts.doubts.extend(diagnostics.doubts());
-            counts.diagnostics = Some(diagnostics);
-        }
-        let teaches = ran && !self.request.fixed_parameters;
-        Ok(PreparedDay {
-            files: self.writer.prepare_day(
-                date,
-                &results,
-                &findings.vehicles,
-                &findings.notices,
-            )?,
-            statistics: teaches
-                .then(|| self.writer.write_statistics(date, &memory))
-                .transpose()?,
-            counts,
+    let timetables = &*timetables;
+    let outcomes: Vec<Result<Matched>> = references
+        .into_par_iter()
+        .zip(dates)
+        .with_max_len(1)
+        .map(|(reference, &date)| {
+            let choice = timetables.choice(manifest, date);
+            match_day(job, manifest, rules, date, choice, &*reference?)
         })
+        .collect();
+
+    let mut matched = MatchedDays {
+        days: Vec::new(),
+        failed: Vec::new(),
+    };
+    for (date, outcome) in dates.iter().zip(outcomes) {
+        match outcome {
+            Ok(day) => matched.days.push(day),
+            Err(error) => {
+                let cause = format!("{date}: {error}; `--force` reads its files again");
+                matched.failed.push(Notice::new(Code::FailedDay, cause));
+            }
+        }
     }
+    matched
+}
+
+fn match_day(
+    job: &Job,
+    manifest: &Manifest,
+    rules: &Rules,
+    date: ServiceDate,
+    choice: Choice,
+    reference: &Reference,
+) -> Result<Matched> {
+    let setting = Setting {
+        date,
+        kind: date.kind(job.is_holiday(manifest, date)),
+        start: date.start(rules.zone),
+        clock_change: date.clock_change(rules.zone),
+        has_tapped_share: job.pipeline.tapped_share.is_some(),
+        reference,
+        taps_alone: rules.taps_alone,
+        rear_entry: &job.pipeline.rear_entry,
+    };
+    let records = days::load(job.writer, manifest, date, rules)?;
+    let mut matched = matching::match_day(records, &setting);
+    let outside = match choice {
+        Choice::Nearest(feed) => Some(format!("no feed covers {date}; the nearest is {feed}")),
+        Choice::NoFeed if !job.pipeline.gtfs.is_empty() => {
+            Some("`gtfs` matches no file".to_owned())
+        }
+        _ => None,
+    };
+    if let Some(cause) = outside
+        && matched.rows.read > 0
+    {
+        matched
+            .notices
+            .push(Notice::new(Code::OutsideTimetable, cause));
+    }
+    Ok(matched)
+}
+
+/// Parts what the estimator needs from what is only stored.
+pub fn separate(matched: Vec<Matched>) -> (Vec<Day>, Vec<Findings>) {
+    let mut days = Vec::new();
+    let mut findings = Vec::new();
+    for own in matched {
+        findings.push(Findings {
+            counts: counts_of(&own),
+            vehicles: own.vehicles,
+            notices: own.notices,
+            spellings: own.spellings,
+        });
+        days.push(own.day);
+    }
+    (days, findings)
+}
+
+/// Learns from `days`, and from the stored days that `is_settled` picks.
+pub fn calibrate<'a>(
+    job: &Job,
+    manifest: &Manifest,
+    days: &'a [Day],
+    is_settled: impl Fn(ServiceDate) -> bool + Sync,
+) -> Result<Settled<'a>> {
+    if job.request.fixed_parameters {
+        let Some(past) = learned::sum_of_days(job.writer, manifest, |_| true)? else {
+            return Err(Error::usage(
+                "`--fixed-parameters` needs a store that has learned some; first run a few days without it",
+            ));
+        };
+        return Ok(Estimator::new(days, past, &[], job.given).apply());
+    }
+    let (past, rides) = rayon::join(
+        || learned::sum_of_days(job.writer, manifest, &is_settled),
+        || stored_rides(job, manifest, days, &is_settled),
+    );
+    let estimator = Estimator::new(days, past?.unwrap_or_default(), &rides?, job.given);
+    Ok(estimator.learn(|round| job.show_round(round)))
+}
+
+/// The card rides of the settled days around the batch.
+fn stored_rides(
+    job: &Job,
+    manifest: &Manifest,
+    days: &[Day],
+    is_settled: impl Fn(ServiceDate) -> bool,
+) -> Result<Vec<StoredRides>> {
+    let mut dates = Vec::new();
+    for &other in manifest.days.keys() {
+        let is_near = days
+            .iter()
+            .any(|day| day.date.days_since(other).abs() <= MEMORY_DAYS);
+        if is_near && is_settled(other) {
+            dates.push(other);
+        }
+    }
+    let read = |date| {
+        let rides = job.writer.read_card_rides(date)?;
+        Ok(StoredRides { date, rides })
+    };
+    dates.into_par_iter().map(read).collect()
+}
+
+/// Draws each day's results from the settled estimator, and writes them aside.
+pub fn estimate(
+    job: &Job,
+    settled: Settled,
+    days: &[Day],
+    findings: &[Findings],
+) -> Result<Vec<PreparedDay>> {
+    job.watcher.progress("estimating", 0, 1);
+    let prepared = settled.conclude(job.method, |day, estimate| {
+        prepare(job, days[day].date, estimate, &findings[day])
+    });
+    prepared.into_iter().collect()
+}
+
+fn prepare(
+    job: &Job,
+    date: ServiceDate,
+    estimate: DayEstimate,
+    findings: &Findings,
+) -> Result<PreparedDay> {
+    let DayEstimate {
+        mut results,
+        diagnostics,
+        memory,
+    } = estimate;
+    findings.spellings.restore(&mut results);
+    let ran = !results.trips.is_empty();
+    let riders: f64 = results.trips.iter().map(|trip| trip.riders).sum();
+    let mut counts = findings.counts.clone();
+    counts.riders = (riders * 10.0).round() / 10.0;
+    if ran && job.method == Method::Joint {
+        counts.doubts.extend(diagnostics.doubts());
+        counts.diagnostics = Some(diagnostics);
+    }
+    let files = job
+        .writer
+        .prepare_day(date, &results, &findings.vehicles, &findings.notices)?;
+    let mut statistics = None;
+    if ran && !job.request.fixed_parameters {
+        statistics = Some(job.writer.write_statistics(date, &memory)?);
+    }
+    Ok(PreparedDay {
+        date,
+        files,
+        counts,
+        statistics,
+    })
+}
+
+/// Puts the days in the store, all of them or none. `manifest` is what they were computed from.
+pub fn commit(
+    job: &Job,
+    manifest: &Manifest,
+    rules: &Rules,
+    timetables: &Timetables,
+    prepared: Vec<PreparedDay>,
+) -> Result<Committed> {
+    let mut files = Vec::new();
+    let mut entries = BTreeMap::new();
+    let mut counts = BTreeMap::new();
+    for day in prepared {
+        let choice = timetables.choice(manifest, day.date);
+        let entry = DayEntry {
+            inputs: days::inputs_digest(manifest, day.date, rules),
+            timetable: timetables.digest(choice),
+            timetable_kept: !matches!(choice, Choice::Rebuilt(_)),
+            is_holiday: job.is_holiday(manifest, day.date),
+            statistics: day.statistics,
+            counts: day.counts.clone(),
+        };
+        files.push(day.files);
+        entries.insert(day.date, entry);
+        counts.insert(day.date, day.counts);
+    }
+    let (manifest, ()) = job.writer.replace_days(files, |manifest| {
+        for (date, mut entry) in entries {
+            // Other runs may be reading the model, so what this day once taught stays in it.
+            if job.request.fixed_parameters {
+                let before = manifest.days.remove(&date);
+                entry.statistics = before.and_then(|before| before.statistics);
+            }
+            manifest.days.insert(date, entry);
+        }
+        manifest.fit_due = true;
+        manifest.report_due = true;
+        Ok(())
+    })?;
+    Ok(Committed { manifest, counts })
 }
 
 pub fn counts_of(matched: &Matched) -> DayCounts {

@@ -1,12 +1,14 @@
 //! Which days are due, and loading their staged rows.
 
+use super::{Stage, job::Job, timetable::Timetables};
 use crate::{
     error::Result,
     model::{
         overhang::{Overhang, shift_days},
         records::{Ping, Records, Tap},
-        time::{NIGHT_ENDS_S, ServiceDate},
+        time::{HOUR_S, NIGHT_ENDS_S, ServiceDate},
     },
+    read::formats::Format,
     store::{
         Writer,
         manifest::{Manifest, Part, digest},
@@ -30,30 +32,104 @@ pub struct Rules {
     pub taps_alone: bool,
 }
 
-/// The neighbouring dates that may hold taps of this service day.
-fn spills(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> Vec<(i64, Vec<Part>)> {
-    let overhang = manifest.overhang_on(date);
-    let sides = [
-        (-1, !overhang.first.is_empty()),
-        (
-            1,
-            rules.taps_alone
-                || overhang.reaches(date.plus_days(1).start(rules.zone).plus_seconds(-3_600.0)),
-        ),
-    ];
-    let undated = |side| {
-        manifest
-            .parts_on(date.plus_days(side))
-            .iter()
-            .filter(|part| part.undated_taps)
-            .cloned()
-            .collect()
+impl Rules {
+    pub fn new(job: &Job, manifest: &Manifest) -> Self {
+        let pipeline = job.pipeline;
+        let has_vehicle_rows = manifest.parts.values().flatten().any(Part::logs_vehicles);
+        let has_vehicle_log = pipeline.sources.iter().any(|source| match source.format {
+            // A folder of TIDES tables may hold nothing but fares.
+            Format::Tides => has_vehicle_rows || pipeline.gtfs.is_empty(),
+            format => format.logs_vehicles(),
+        });
+        let taps_alone = !has_vehicle_log;
+        let mut settings = job.settings_digest();
+        if taps_alone {
+            settings = digest(&(settings, taps_alone));
+        }
+        Self {
+            zone: pipeline.zone,
+            settings,
+            taps_alone,
+        }
+    }
+}
+
+/// The days that this run has to compute.
+pub fn due(
+    job: &Job,
+    manifest: &Manifest,
+    rules: &Rules,
+    timetables: &Timetables,
+) -> Vec<ServiceDate> {
+    let mut due = Vec::new();
+    if !job.wants(Stage::Estimate) && !job.wants(Stage::Match) {
+        return due;
+    }
+    for &date in manifest.parts.keys() {
+        if job.request.dates.admits(date)
+            && let Some(reason) = why_due(job, manifest, rules, timetables, date)
+        {
+            tracing::info!("{date} is computed, since {reason}");
+            due.push(date);
+        }
+    }
+    tracing::info!(
+        "{} of the store's {} days are due",
+        due.len(),
+        manifest.parts.len()
+    );
+    due
+}
+
+/// `None` if the stored day is up to date.
+fn why_due(
+    job: &Job,
+    manifest: &Manifest,
+    rules: &Rules,
+    timetables: &Timetables,
+    date: ServiceDate,
+) -> Option<&'static str> {
+    let Some(day) = manifest.days.get(&date) else {
+        return Some("it is new");
     };
-    sides
-        .into_iter()
-        .filter(|side| side.1)
-        .map(|(side, _)| (side, undated(side)))
-        .collect()
+    if job.request.force {
+        Some("`--force` was given")
+    } else if manifest.kind_of(date) != date.kind(job.is_holiday(manifest, date)) {
+        Some("the holidays have changed")
+    } else if day.inputs != inputs_digest(manifest, date, rules) {
+        Some("its rows or the pipeline's settings have changed")
+    } else if day.timetable != timetables.digest(timetables.choice(manifest, date)) {
+        Some("its timetable has changed")
+    } else {
+        None
+    }
+}
+
+/// Staged rows that may hold taps of a service day.
+struct TapParts {
+    /// From the service day to the date that they are filed under.
+    days_later: i64,
+    parts: Vec<Part>,
+}
+
+/// The neighbouring dates that may hold taps of this service day.
+fn spills(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> Vec<TapParts> {
+    let undated_taps = |days_later| {
+        let mut parts = manifest.parts_on(date.plus_days(days_later)).to_vec();
+        parts.retain(|part| part.undated_taps);
+        TapParts { days_later, parts }
+    };
+    let overhang = manifest.overhang_on(date);
+    let mut spills = Vec::new();
+    if !overhang.first.is_empty() {
+        spills.push(undated_taps(-1));
+    }
+    // A change of the clocks moves midnight by up to an hour against the day's start.
+    let earliest_midnight = date.plus_days(1).start(rules.zone).plus_seconds(-HOUR_S);
+    if rules.taps_alone || overhang.reaches(earliest_midnight) {
+        spills.push(undated_taps(1));
+    }
+    spills
 }
 
 fn overhangs_around(manifest: &Manifest, date: ServiceDate) -> [Overhang; 3] {
@@ -65,7 +141,7 @@ pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> S
     let ids = |parts: &[Part]| parts.iter().map(|part| part.id.clone()).collect::<Vec<_>>();
     let spilled: Vec<_> = spills(manifest, date, rules)
         .iter()
-        .flat_map(|(_, parts)| ids(parts))
+        .flat_map(|spill| ids(&spill.parts))
         .collect();
     let [before, _, after] = overhangs_around(manifest, date);
     let claims = manifest
@@ -82,7 +158,8 @@ pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> S
 }
 
 pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDate>> {
-    let (mut batches, mut rows) = (Vec::<Vec<_>>::new(), 0);
+    let mut batches: Vec<Vec<ServiceDate>> = Vec::new();
+    let mut rows = 0;
     for &date in dates {
         let weight = |part: &Part| {
             if part.has::<Ping>() {
@@ -134,11 +211,13 @@ fn load_taps(
     rules: &Rules,
 ) -> Result<Vec<Tap>> {
     let mut taps = Vec::new();
-    for (side, parts) in [(0, manifest.parts_on(date).to_vec())]
-        .into_iter()
-        .chain(spills(manifest, date, rules))
+    let own = TapParts {
+        days_later: 0,
+        parts: manifest.parts_on(date).to_vec(),
+    };
+    for TapParts { days_later, parts } in std::iter::once(own).chain(spills(manifest, date, rules))
     {
-        let filed = date.plus_days(side);
+        let filed = date.plus_days(days_later);
         let [before, same, after] = &overhangs_around(manifest, filed);
         let night_ends = filed.start(rules.zone).plus_seconds(NIGHT_ENDS_S);
         for tap in writer.read_staged::<Tap>(filed, &parts)? {
@@ -147,7 +226,7 @@ fn load_taps(
             } else {
                 shift_days(&tap, [before, same, after])
             };
-            if shift == -side {
+            if shift == -days_later {
                 taps.push(tap);
             }
         }

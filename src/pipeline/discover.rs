@@ -137,6 +137,12 @@ fn walk(path: PathBuf, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
 
 /// Says that a pattern matches nothing, and what is there instead.
 pub fn nothing_at(folder: &Path, pattern: &str) -> String {
+    // In double quotes, TOML reads the start of `\taps` or `\new` as a control character.
+    if pattern.contains(char::is_control) {
+        return format!(
+            "no file matches {pattern:?}; write a Windows path with / or in 'single quotes'"
+        );
+    }
     format!(
         "no file matches `{pattern}`. {}",
         what_is_near(&folder.join(pattern))

@@ -7,7 +7,7 @@ use super::{
     withdrawal,
 };
 use crate::{
-    error::{Error, Result},
+    error::{Error, Result, listing},
     model::{
         ids::{CardKey, FileName, Id},
         notice::{Code, Notice, Severity},
@@ -135,6 +135,13 @@ fn record(
         .undated
         .iter()
         .all(|notice| notice.severity != Severity::Error);
+    let dates = staged.parts.iter().map(|(date, _)| date);
+    tracing::info!(
+        "{name}: read {} rows as {}; days: {}",
+        staged.rows,
+        fresh.source.format.name(),
+        listing(dates)
+    );
     ingested.errors.extend(staged.errors);
     ingested.notices.extend(staged.undated);
     ingested.files_read += usize::from(is_whole || !staged.parts.is_empty());
@@ -166,7 +173,11 @@ fn record(
                 ingested
                     .notices
                     .extend(notice.map(|notice| notice.in_file(FileName::new(name))));
-                !matches!(verdict, Verdict::Corrects { .. })
+                let is_replaced = matches!(verdict, Verdict::Corrects { .. });
+                if is_replaced {
+                    tracing::info!("{name}: its rows of {date} replace those that it had before");
+                }
+                !is_replaced
             });
         }
         parts.push(part);
@@ -198,15 +209,24 @@ fn fresh_files<'a>(
     for (source, files) in sources {
         for file in files.iter().filter(|file| taken.insert(&file.name)) {
             let known = manifest.files.get(&file.name);
-            let changed = look_at(source, file, known, force)
-                .map_err(|cause| ingested.notices.push(file.unreadable(cause)));
-            let Ok(Some(changed)) = changed else { continue };
+            let changed = match look_at(source, file, known, force) {
+                Ok(Some(changed)) => changed,
+                Ok(None) => {
+                    tracing::debug!("{}: unchanged, and not read again", file.name);
+                    continue;
+                }
+                Err(cause) => {
+                    ingested.notices.push(file.unreadable(cause));
+                    continue;
+                }
+            };
             let is_touched = known.is_some_and(|known| known.content == changed.entry.content);
             match rows_by_content
                 .get(&changed.entry.content)
                 .filter(|_| !force && (known.is_none() || is_touched))
             {
                 Some(&rows) => {
+                    tracing::info!("{}: the store has already read the same bytes", file.name);
                     ingested.copied_rows += if is_touched { 0 } else { rows };
                     manifest.files.insert(
                         file.name.clone(),

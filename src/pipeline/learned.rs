@@ -3,7 +3,12 @@
 //! Each day has a file of its own statistics, and the model is their faded sum. So a day that is
 //! forgotten, or computed again, leaves nothing behind.
 
-use super::{Night, days, timetable::Timetables};
+use super::{
+    batch,
+    days::{self, Rules},
+    job::Job,
+    timetable::Timetables,
+};
 use crate::{
     error::{Error, Result},
     estimate::{Estimator, Memory},
@@ -58,53 +63,51 @@ pub fn sum_of_days(
     Ok(Some(sum.memory))
 }
 
-impl Night<'_> {
-    /// Replaces the one model file of an older store with statistics for its latest days, learned
-    /// from their staged rows. Their tables stay as they are.
-    pub(super) fn learn_stored_days_again(&mut self, timetables: &mut Timetables) -> Result<()> {
-        let will_learn =
-            |date: &ServiceDate| self.due.contains(date) && !self.request.fixed_parameters;
-        let stored: Vec<ServiceDate> = self
-            .manifest
+/// Replaces the one model file of an older store with statistics for its latest days, learned
+/// from their staged rows. Their tables stay as they are. Returns the new manifest.
+pub fn learn_stored_days_again(
+    job: &Job,
+    manifest: &Manifest,
+    rules: &Rules,
+    due: &[ServiceDate],
+    timetables: &mut Timetables,
+) -> Result<Manifest> {
+    let mut stored: Vec<ServiceDate> = manifest.days.keys().copied().collect();
+    if !job.request.fixed_parameters {
+        // This run will learn from these in any case.
+        stored.retain(|date| !due.contains(date));
+    }
+    let latest = &stored[stored.len().saturating_sub(DAYS_LEARNED_AGAIN)..];
+    tracing::info!(
+        "the store has a version 1 model, so {} stored days are learned again",
+        latest.len()
+    );
+    let mut past = Memory::default();
+    let mut files = Vec::new();
+    for dates in days::batches(manifest, latest) {
+        // A day that cannot be loaded teaches nothing, and is reported if it ever falls due.
+        let matched = batch::match_days(job, manifest, rules, &dates, timetables);
+        let mut days: Vec<_> = matched
             .days
-            .keys()
-            .copied()
-            .filter(|date| !will_learn(date))
+            .into_iter()
+            .map(|matched| matched.day)
             .collect();
-        let latest = &stored[stored.len().saturating_sub(DAYS_LEARNED_AGAIN)..];
-        let mut past = Memory::default();
-        let mut files = Vec::new();
-        for dates in days::batches(&self.manifest, latest) {
-            // A day that cannot be loaded teaches nothing, and is reported if it ever falls due.
-            let matched = self.try_to_match(&dates, timetables).into_iter().flatten();
-            let days: Vec<_> = matched
-                .map(|matched| matched.day)
-                .filter(|day| !day.trips.is_empty())
-                .collect();
-            let settled = Estimator::new(&days, past.clone(), &[], self.given)
-                .learn(|round| self.show_round(round));
-            for (day, memory) in days.iter().zip(settled.memories()) {
-                files.push((day.date, self.writer.write_statistics(day.date, &memory)?));
-                past.add_day(&memory);
+        days.retain(|day| !day.trips.is_empty());
+        let estimator = Estimator::new(&days, past.clone(), &[], job.given);
+        let settled = estimator.learn(|round| job.show_round(round));
+        for (day, memory) in days.iter().zip(settled.memories()) {
+            files.push((day.date, job.writer.write_statistics(day.date, &memory)?));
+            past.add_day(&memory);
+        }
+    }
+    let (manifest, ()) = job.writer.update(|manifest| {
+        for (date, file) in files {
+            if let Some(day) = manifest.days.get_mut(&date) {
+                day.statistics = Some(file);
             }
         }
-        (self.manifest, ()) = self.writer.update(|manifest| {
-            for (date, file) in files {
-                if let Some(day) = manifest.days.get_mut(&date) {
-                    day.statistics = Some(file);
-                }
-            }
-            manifest.model = 0;
-            Ok(())
-        })?;
-        self.lap_named("calibrate");
+        manifest.model = 0;
         Ok(())
-    }
-
-    /// The number of rounds is not known ahead, so the bar never quite fills.
-    pub(super) fn show_round(&self, round: usize) {
-        const USUAL_ROUNDS: usize = 10;
-        self.watcher
-            .progress("calibrating", round, USUAL_ROUNDS.max(round + 1));
-    }
+    })?;
+    Ok(manifest)
 }

@@ -1,12 +1,19 @@
 //! The pipeline file, and the nightly order of stages.
+//!
+//! Each stage is given the `Job`, which nothing changes, and returns what it found or made.
+//! Only `run_stages` knows their order, and only it adds their results to the summary.
 
 mod batch;
+mod closing;
 pub mod config;
 mod corrections;
 mod days;
 pub mod discover;
 pub mod draft;
+mod explain;
 mod ingest;
+mod intake;
+mod job;
 mod learned;
 mod publish;
 mod retention;
@@ -19,26 +26,15 @@ mod withdrawal;
 use crate::{
     error::{Error, Result},
     estimate::{Given, Method},
-    matching::RearEntry,
-    model::{
-        flag::FlagCode,
-        notice::{Notice, Severity},
-        time::ServiceDate,
-    },
-    read::formats::Format,
-    store::{
-        Access, DateChoice, SUMMARY, Store, Writer,
-        manifest::{Manifest, Part, digest},
-    },
+    model::{notice::Notice, time::ServiceDate},
+    store::{Access, DateChoice, SUMMARY, Store, Writer, manifest::Manifest},
 };
+use chrono::{DateTime, SecondsFormat, Utc};
 use config::Pipeline;
 use days::Rules;
-use std::{
-    path::PathBuf,
-    sync::atomic::{AtomicUsize, Ordering},
-    time::Instant,
-};
-use summary::Summary;
+use job::Job;
+use std::path::PathBuf;
+use summary::{Stopwatch, Summary};
 use survey::Surveys;
 use timetable::{Timetables, files::TimetableFiles};
 
@@ -74,44 +70,27 @@ pub trait Watcher: Sync {
     fn waiting_for_other_run(&self);
 }
 
-/// One run in progress.
-struct Night<'a> {
-    pipeline: &'a Pipeline,
-    request: &'a Request,
-    watcher: &'a dyn Watcher,
-    writer: Writer,
-    manifest: Manifest,
-    method: Method,
-    given: Given,
-    surveys: Surveys,
-    rules: Rules,
-    has_new_rows: bool,
-    due: Vec<ServiceDate>,
-    /// Those that belong to no day.
-    notices: Vec<Notice>,
-    summary: Summary,
-    lap: Instant,
-}
-
-/// Runs the pipeline. Whatever happens after the store has opened is in the summary, and in the store's `summary.json`.
+/// Runs the pipeline. Whatever happens after the store has opened is in the summary,
+/// and in the store's `summary.json`.
 pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Result<Summary> {
-    let (lap, started) = (Instant::now(), chrono::Utc::now());
-    if request
-        .dates
-        .since
-        .zip(request.dates.until)
-        .is_some_and(|(since, until)| since > until)
+    let mut stopwatch = Stopwatch::start();
+    let started = Utc::now();
+    if let (Some(since), Some(until)) = (request.dates.since, request.dates.until)
+        && since > until
     {
         return Err(Error::usage("`--since` is after `--until`"));
     }
+
+    // A mistake in the pipeline file is found before a store is made or changed.
     let known = if request.store.join("store.json").exists() {
         Store::glance(&request.store)?.manifest()?
     } else {
         Manifest::default()
     };
     let sources = ingest::find_files(pipeline, &request.store, &known.sources)?;
-    let timetable = TimetableFiles::find(pipeline, &known)?;
-    let mut surveys = Surveys::read(pipeline)?;
+    let timetable_files = TimetableFiles::find(pipeline, &known)?;
+    let surveys = Surveys::read(pipeline)?;
+
     let access = if request.fixed_parameters {
         Access::Shared
     } else {
@@ -120,287 +99,143 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
     let writer = Writer::open(&request.store, pipeline.zone, access, || {
         watcher.waiting_for_other_run()
     })?;
-    let mut night = Night {
-        manifest: writer.store.manifest()?,
+    let job = Job {
+        pipeline,
+        request,
+        watcher,
+        writer: &writer,
+        sources: &sources,
+        timetable_files: &timetable_files,
+        surveys: &surveys,
         method: request.method.unwrap_or(pipeline.method),
         given: Given {
             tapped_share: pipeline.tapped_share,
             timing: surveys.prior(),
         },
-        rules: Rules {
-            zone: pipeline.zone,
-            settings: String::new(),
-            taps_alone: false,
-        },
-        has_new_rows: false,
-        due: Vec::new(),
-        notices: std::mem::take(&mut surveys.notices),
-        surveys,
-        summary: Summary::default(),
-        pipeline,
-        request,
-        watcher,
-        writer,
-        lap,
+        today: ServiceDate(started.with_timezone(&pipeline.zone).date_naive()),
     };
-    night.summary.status.started = started.to_rfc3339_opts(chrono::SecondsFormat::Secs, true);
-    let today = ServiceDate(started.with_timezone(&pipeline.zone).date_naive());
-    let outcome = night.run_stages(&sources, &timetable, today);
-    let Night {
-        mut summary,
-        writer,
-        ..
-    } = night;
-    summary
-        .status
-        .errors
-        .extend(outcome.as_ref().err().map(Error::to_string));
-    summary.peak_memory_mb = summary::peak_memory_mb();
-    summary.exit_status = match outcome {
-        Err(Error::Usage(_)) => 2,
-        _ => u8::from(
-            !summary.status.errors.is_empty()
-                || (request.strict && !summary.status.flags.is_empty()),
-        ),
+
+    let mut summary = Summary::default();
+    summary.status.started = started.to_rfc3339_opts(SecondsFormat::Secs, true);
+    let outcome = run_stages(&job, &mut summary, &mut stopwatch);
+    summary.stage_seconds = stopwatch.into_laps_s();
+    summary.conclude(outcome.err(), request.strict);
+    Ok(save(summary, &writer, started))
+}
+
+/// The summary is filled in stage by stage, so that it tells how far a failed run came.
+fn run_stages(job: &Job, summary: &mut Summary, stopwatch: &mut Stopwatch) -> Result<()> {
+    let mut timetables = Timetables::new(job.pipeline, job.timetable_files);
+    let known = job.writer.store.manifest()?;
+
+    // New feeds are read beside the logs.
+    let (feeds, intake) = rayon::join(
+        || timetables.survey(&known),
+        || intake::read_new_files(job, &known),
+    );
+    let intake = intake?;
+    summary.add_intake(&intake);
+
+    // These are the notices that belong to no day.
+    let mut notices = job.surveys.notices.clone();
+    notices.extend(intake.ingested.notices);
+
+    match feeds {
+        Ok(feeds) => {
+            let (manifest, ()) = job
+                .writer
+                .update(|manifest| timetables.take_in(&feeds, job.writer, manifest))?;
+            stopwatch.lap("ingest");
+            let failed_days = compute_days(job, manifest, &mut timetables, summary, stopwatch)?;
+            notices.extend(failed_days);
+        }
+        // The days may be that feed's, so they wait for it.
+        Err(unreadable_feed) => notices.push(unreadable_feed),
+    }
+    notices.append(&mut timetables.notices);
+    summary.add_notices(&notices);
+
+    let manifest = closing::store_notices_and_expire_cards(job, &notices, summary)?;
+    let flags = closing::flags(job, &manifest, summary, intake.ingested.has_rows);
+    summary.status.flags.extend(flags);
+
+    let Some(fitted) = publish::fit(job, &manifest)? else {
+        return publish::restate_report(job, &summary.status);
     };
-    for name in [
-        format!("runs/{}.json", started.format("%Y%m%dT%H%M%S%.6fZ")),
-        SUMMARY.to_owned(),
-    ] {
-        if let Err(error) = writer.write_json(&name, &summary) {
+    stopwatch.lap("fit");
+    publish::write_report(job, fitted, &summary.status)?;
+    stopwatch.lap("report");
+    Ok(())
+}
+
+/// Matches, calibrates and estimates the days that are due, a batch at a time.
+/// Returns a notice for each day whose rows could not be loaded.
+fn compute_days(
+    job: &Job,
+    mut manifest: Manifest,
+    timetables: &mut Timetables,
+    summary: &mut Summary,
+    stopwatch: &mut Stopwatch,
+) -> Result<Vec<Notice>> {
+    let rules = Rules::new(job, &manifest);
+    let due = days::due(job, &manifest, &rules, timetables);
+
+    let has_version_1_model = manifest.model != 0;
+    let will_estimate = job.wants(Stage::Estimate) && !due.is_empty();
+    if has_version_1_model && (will_estimate || publish::fit_is_due(job, &manifest)) {
+        manifest = learned::learn_stored_days_again(job, &manifest, &rules, &due, timetables)?;
+        stopwatch.lap("calibrate");
+    }
+
+    let batches = if job.request.fixed_parameters {
+        due.iter().map(|&date| vec![date]).collect()
+    } else {
+        days::batches(&manifest, &due)
+    };
+    let mut failed_days = Vec::new();
+    for dates in batches {
+        job.watcher
+            .progress("matching", summary.days.len(), due.len());
+        let matched = batch::match_days(job, &manifest, &rules, &dates, timetables);
+        stopwatch.lap("match");
+        explain::matching(&matched.days);
+        summary.status.errors.extend(matched.errors());
+        failed_days.extend(matched.failed);
+        if !job.wants(Stage::Estimate) {
+            for day in &matched.days {
+                summary.add_day(day.day.date, &batch::counts_of(day));
+            }
+            continue;
+        }
+
+        // Learning from a day that is still due would make the result depend on
+        // where a run was interrupted.
+        let is_settled = |date| !due.contains(&date) || summary.days.contains_key(&date);
+        let (days, findings) = batch::separate(matched.days);
+        let settled = batch::calibrate(job, &manifest, &days, is_settled)?;
+        summary.tapped_share = settled.tapped_share();
+        stopwatch.lap("calibrate");
+
+        let prepared = batch::estimate(job, settled, &days, &findings)?;
+        let committed = batch::commit(job, &manifest, &rules, timetables, prepared)?;
+        for (date, counts) in &committed.counts {
+            explain::estimate(*date, counts);
+            summary.add_day(*date, counts);
+        }
+        manifest = committed.manifest;
+        stopwatch.lap("estimate");
+    }
+    Ok(failed_days)
+}
+
+/// Writes the summary among the store's past runs, and as its latest.
+fn save(mut summary: Summary, writer: &Writer, started: DateTime<Utc>) -> Summary {
+    let own_name = format!("runs/{}.json", started.format("%Y%m%dT%H%M%S%.6fZ"));
+    for name in [own_name.as_str(), SUMMARY] {
+        if let Err(error) = writer.write_json(name, &summary) {
             summary.status.errors.push(error.to_string());
             summary.exit_status = summary.exit_status.max(1);
         }
     }
-    Ok(summary)
-}
-
-impl Night<'_> {
-    fn wants(&self, stage: Stage) -> bool {
-        self.request.stages.is_empty() || self.request.stages.contains(&stage)
-    }
-
-    fn run_stages(
-        &mut self,
-        sources: &ingest::Sources,
-        timetable: &TimetableFiles,
-        today: ServiceDate,
-    ) -> Result<()> {
-        let mut timetables = Timetables::new(self.pipeline, timetable);
-        let known = self.manifest.clone();
-        // New feeds are read beside the logs.
-        let (feeds, ingested) = rayon::join(|| timetables.survey(&known), || self.ingest(sources));
-        ingested?;
-        self.rules = self.rules();
-
-        match feeds {
-            // The days may be that feed's, so they wait for it.
-            Err(notice) => self.notices.push(notice),
-            Ok(feeds) => {
-                let take_in =
-                    |manifest: &mut Manifest| timetables.take_in(&feeds, &self.writer, manifest);
-                (self.manifest, ()) = self.writer.update(take_in)?;
-                self.lap(Stage::Ingest);
-                if self.wants(Stage::Estimate) || self.wants(Stage::Match) {
-                    self.due = self.due_days(&timetables);
-                }
-                let estimates = self.wants(Stage::Estimate) && !self.due.is_empty();
-                if self.manifest.model != 0 && (estimates || self.fit_is_due()) {
-                    self.learn_stored_days_again(&mut timetables)?;
-                }
-                self.process_days(&mut timetables)?;
-            }
-        }
-        self.notices.append(&mut timetables.notices);
-        self.close_books(today)?;
-        self.publish()
-    }
-
-    /// A digest of the settings that every day depends on.
-    fn settings(&self) -> String {
-        let usual = digest(&(
-            self.pipeline.zone,
-            self.given.tapped_share,
-            self.given.timing,
-            self.method,
-        ));
-        // A key that is not given leaves the digest as earlier releases had it, and so no day falls due.
-        match &self.pipeline.rear_entry {
-            RearEntry::FromTaps => usual,
-            given => digest(&(usual, given)),
-        }
-    }
-
-    fn rules(&self) -> Rules {
-        // A folder of TIDES tables may hold nothing but fares.
-        let has_vehicle_rows = self
-            .manifest
-            .parts
-            .values()
-            .flatten()
-            .any(Part::logs_vehicles);
-        let logs_vehicles = |source: &config::Source| match source.format {
-            Format::Tides => has_vehicle_rows || self.pipeline.gtfs.is_empty(),
-            format => format.logs_vehicles(),
-        };
-        let taps_alone = !self.pipeline.sources.iter().any(logs_vehicles);
-        let settings = if taps_alone {
-            digest(&(self.settings(), taps_alone))
-        } else {
-            self.settings()
-        };
-        Rules {
-            zone: self.pipeline.zone,
-            settings,
-            taps_alone,
-        }
-    }
-
-    fn ingest(&mut self, sources: &ingest::Sources) -> Result<()> {
-        if !self.wants(Stage::Ingest) {
-            return Ok(());
-        }
-        let done = AtomicUsize::new(0);
-        let on_file = |total| {
-            self.watcher
-                .progress("reading", done.fetch_add(1, Ordering::Relaxed) + 1, total)
-        };
-        let settings = digest(&(
-            self.settings(),
-            self.pipeline
-                .sources
-                .iter()
-                .map(|s| (&s.path, s.settings()))
-                .collect::<Vec<_>>(),
-        ));
-        self.summary.pipeline_changed =
-            !self.manifest.pipeline.is_empty() && self.manifest.pipeline != settings;
-        let (manifest, ingested) = self.writer.update(|manifest| {
-            manifest.pipeline = settings;
-            manifest.report_due |= manifest.lines != self.pipeline.lines;
-            manifest.lines = self.pipeline.lines.clone();
-            ingest::ingest(
-                self.pipeline,
-                sources,
-                &self.writer,
-                manifest,
-                self.request.force,
-                &on_file,
-            )
-        })?;
-        self.manifest = manifest;
-        (self.summary.files_read, self.has_new_rows) = (ingested.files_read, ingested.has_rows);
-        self.summary.totals.rows.read += ingested.copied_rows;
-        self.summary.totals.rows.merged += ingested.copied_rows;
-        self.summary
-            .status
-            .errors
-            .extend(ingested.errors.iter().map(Notice::to_string));
-        self.notices.extend(ingested.notices);
-        Ok(())
-    }
-
-    fn is_holiday(&self, date: ServiceDate) -> bool {
-        let by_feed = match self.manifest.feeds.covering(date) {
-            Some(feed) => &feed.holidays,
-            None => &self.manifest.timetable.holidays,
-        };
-        self.pipeline.holidays.contains(&date) || by_feed.contains(&date)
-    }
-
-    fn due_days(&self, timetables: &Timetables) -> Vec<ServiceDate> {
-        let manifest = &self.manifest;
-        let is_due = |&date: &ServiceDate| {
-            let Some(day) = manifest.days.get(&date) else {
-                return true;
-            };
-            self.request.force
-                || manifest.kind_of(date) != date.kind(self.is_holiday(date))
-                || day.inputs != days::inputs_digest(manifest, date, &self.rules)
-                || day.timetable != timetables.digest(timetables.choice(manifest, date))
-        };
-        let wanted = manifest
-            .parts
-            .keys()
-            .copied()
-            .filter(|&date| self.request.dates.admits(date));
-        wanted.filter(is_due).collect()
-    }
-
-    fn process_days(&mut self, timetables: &mut Timetables) -> Result<()> {
-        let batches = if self.request.fixed_parameters {
-            self.due.iter().map(|&date| vec![date]).collect()
-        } else {
-            days::batches(&self.manifest, &self.due)
-        };
-        for dates in batches {
-            self.watcher
-                .progress("matching", self.summary.days.len(), self.due.len());
-            let matched = self.match_days(&dates, timetables);
-            if self.wants(Stage::Estimate) {
-                self.estimate_days(matched, timetables)?;
-            } else {
-                for day in &matched {
-                    self.summary.add_day(day.day.date, &batch::counts_of(day));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Stores the notices about whole files, applies the retention, and flags what is unusual.
-    fn close_books(&mut self, today: ServiceDate) -> Result<()> {
-        let worked = self.summary.files_read > 0 || !self.summary.days.is_empty();
-        self.summary.status.errors.extend(
-            self.notices
-                .iter()
-                .filter(|notice| notice.severity == Severity::Error)
-                .map(Notice::to_string),
-        );
-        self.summary.add_notices(&self.notices);
-        (self.manifest, _) = self.writer.update(|manifest| {
-            if self.wants(Stage::Ingest)
-                && (worked || !self.notices.is_empty() || manifest.input_errors)
-            {
-                let date = manifest.days.keys().next_back().copied().unwrap_or(today);
-                self.writer
-                    .write_input_notices(manifest, date, &self.notices)?;
-                manifest.input_errors = !self.summary.status.errors.is_empty();
-            }
-            self.pipeline.card_retention_days.map_or(Ok(()), |days| {
-                retention::expire(&self.writer, manifest, today.plus_days(-i64::from(days)))
-            })
-        })?;
-        for &date in self
-            .request
-            .dates
-            .dates
-            .iter()
-            .filter(|date| !self.manifest.parts.contains_key(date))
-        {
-            self.summary.flag(FlagCode::NoSuchDate, Some(date));
-        }
-        if !self.has_new_rows && self.summary.days.is_empty() && self.wants(Stage::Ingest) {
-            self.summary.flag(FlagCode::NoNewInput, None);
-        }
-        let flags: Vec<_> = self
-            .summary
-            .days
-            .keys()
-            .flat_map(|&date| self.manifest.flags_of(date))
-            .collect();
-        self.summary.status.flags.extend(flags);
-        Ok(())
-    }
-
-    fn lap(&mut self, stage: Stage) {
-        self.lap_named(["ingest", "match", "estimate", "fit", "report"][stage as usize]);
-    }
-
-    fn lap_named(&mut self, name: &'static str) {
-        let seconds = std::mem::replace(&mut self.lap, Instant::now())
-            .elapsed()
-            .as_secs_f64();
-        *self.summary.stage_seconds.entry(name).or_default() += seconds;
-    }
+    summary
 }

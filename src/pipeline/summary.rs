@@ -1,15 +1,17 @@
 //! What a run did, for people and for monitoring.
 
+use super::intake::Intake;
 use crate::{
+    error::Error,
     model::{
-        flag::{Extent, Flag, FlagCode, Status},
+        flag::Status,
         notice::{Notice, Severity},
         time::ServiceDate,
     },
     store::manifest::DayCounts,
 };
 use serde::Serialize;
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Instant};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Summary {
@@ -29,7 +31,33 @@ pub struct Summary {
     pub peak_memory_mb: Option<u64>,
 }
 
-pub fn peak_memory_mb() -> Option<u64> {
+/// Adds up the time of each stage.
+pub struct Stopwatch {
+    last_lap: Instant,
+    laps_s: BTreeMap<&'static str, f64>,
+}
+
+impl Stopwatch {
+    pub fn start() -> Self {
+        Self {
+            last_lap: Instant::now(),
+            laps_s: BTreeMap::new(),
+        }
+    }
+
+    /// Books the time since the last lap to this stage.
+    pub fn lap(&mut self, stage: &'static str) {
+        *self.laps_s.entry(stage).or_default() += self.last_lap.elapsed().as_secs_f64();
+        self.last_lap = Instant::now();
+    }
+
+    pub fn into_laps_s(self) -> BTreeMap<&'static str, f64> {
+        self.laps_s
+    }
+}
+
+/// Only Linux has this file.
+fn peak_memory_mb() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let kilobytes: u64 = status
         .lines()
@@ -42,6 +70,17 @@ pub fn peak_memory_mb() -> Option<u64> {
 }
 
 impl Summary {
+    pub(super) fn add_intake(&mut self, intake: &Intake) {
+        let ingested = &intake.ingested;
+        self.pipeline_changed = intake.pipeline_changed;
+        self.files_read = ingested.files_read;
+        self.totals.rows.read += ingested.copied_rows;
+        self.totals.rows.merged += ingested.copied_rows;
+        for error in &ingested.errors {
+            self.status.errors.push(error.to_string());
+        }
+    }
+
     pub fn add_day(&mut self, date: ServiceDate, counts: &DayCounts) {
         if counts.rows.read > 0 {
             self.totals.add(counts);
@@ -52,18 +91,25 @@ impl Summary {
     /// Counts notices that belong to no day.
     pub fn add_notices(&mut self, notices: &[Notice]) {
         count_notices(notices, &mut self.totals);
-        let rows: u64 = notices
-            .iter()
-            .map(|notice| u64::from(notice.rows_left_out))
-            .sum();
-        self.totals.rows.read += rows;
-        self.totals.rows.noticed += rows;
+        for notice in notices {
+            notice.log();
+            if notice.severity == Severity::Error {
+                self.status.errors.push(notice.to_string());
+            }
+            self.totals.rows.read += u64::from(notice.rows_left_out);
+            self.totals.rows.noticed += u64::from(notice.rows_left_out);
+        }
     }
 
-    pub fn flag(&mut self, code: FlagCode, service_date: Option<ServiceDate>) {
-        self.status
-            .flags
-            .push(Flag::new(code, service_date, Extent::default()));
+    /// Sets the exit status. `stopped_by` is the error that ended the run early, if one did.
+    pub fn conclude(&mut self, stopped_by: Option<Error>, strict: bool) {
+        self.peak_memory_mb = peak_memory_mb();
+        let fails_on_flags = strict && !self.status.flags.is_empty();
+        self.exit_status = u8::from(!self.status.errors.is_empty() || fails_on_flags);
+        if let Some(error) = stopped_by {
+            self.exit_status = error.exit_status();
+            self.status.errors.push(error.to_string());
+        }
     }
 }
 

@@ -8,7 +8,6 @@ use arrow_array::{Array, StringArray, cast::AsArray, types::DurationMillisecondT
 use arrow_schema::{DataType, TimeUnit};
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Type;
-use percent_encoding::percent_decode_str;
 use std::io::Read;
 
 const FORMAT: &str = "Parquet file";
@@ -134,9 +133,21 @@ fn unescaped(value: &str) -> String {
     if value == "__HIVE_DEFAULT_PARTITION__" {
         return String::new();
     }
-    percent_decode_str(value)
-        .decode_utf8()
-        .map_or_else(|_| value.to_owned(), Into::into)
+    let mut bytes = Vec::new();
+    let mut rest = value.as_bytes();
+    while let [first, after @ ..] = rest {
+        if let [b'%', high, low, after_escape @ ..] = rest
+            && let Some(high) = char::from(*high).to_digit(16)
+            && let Some(low) = char::from(*low).to_digit(16)
+        {
+            bytes.push((16 * high + low) as u8);
+            rest = after_escape;
+        } else {
+            bytes.push(*first);
+            rest = after;
+        }
+    }
+    String::from_utf8(bytes).unwrap_or_else(|_| value.to_owned())
 }
 
 /// A nested column has no text form, and reads as empty.

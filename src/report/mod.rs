@@ -1,7 +1,6 @@
 //! Self-contained HTML pages. Rust gathers the figures, and the scripts in `assets/` draw them.
 
 pub mod fits;
-mod library;
 mod line;
 mod network;
 mod nightly;
@@ -14,7 +13,6 @@ use crate::{
     error::{Error, Result},
     model::flag::Status,
 };
-use minijinja::{Environment, Value, context};
 use serde::Serialize;
 
 pub const FILE: &str = "report.html";
@@ -43,18 +41,31 @@ fn render(view: &str, title: &str, data: &impl Serialize, status: &Status) -> Re
         include_str!("assets/studies.js"),
         include_str!("assets/start.js"),
     ];
-    let [charts, scripts, style, data, status] = [
-        library::script(),
-        scripts.concat(),
-        include_str!("assets/style.css").to_owned(),
-        json(data)?,
-        json(status)?,
-    ]
-    .map(Value::from_safe_string);
-    let values = context! { view, title, charts, scripts, style, data, status };
-    Environment::new()
-        .render_named_str("page.html", include_str!("assets/page.html"), values)
-        .map_err(Error::failed)
+    Ok(format!(
+        include_str!("assets/page.html"),
+        view = view,
+        title = escaped(title),
+        style = include_str!("assets/style.css"),
+        data = json(data)?,
+        status = json(status)?,
+        scripts = scripts.concat(),
+        charts = chart_library(),
+    ))
+}
+
+/// Text that is safe in an element and in a quoted attribute.
+fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}
+
+/// The script element of plotly.js, as shipped.
+fn chart_library() -> String {
+    // The crate's second element is a typesetter for formulas, which the pages do not need.
+    let elements = plotly::Plot::offline_js_sources();
+    elements.split_inclusive(END_TAG).take(1).collect()
 }
 
 /// The page with another run's status, for a night that brought nothing new to draw.

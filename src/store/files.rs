@@ -113,6 +113,17 @@ impl Pending {
     }
 }
 
+/// Opens a file to lock it. It is not emptied, which Windows may refuse while another program has it locked.
+pub fn open_lock(path: &Path) -> Result<File> {
+    File::options()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(path)
+        .at(path)
+}
+
 /// Makes the target's folder if need be.
 pub fn rename(from: &Path, to: &Path) -> Result<()> {
     to.parent().map_or(Ok(()), fs::create_dir_all).at(to)?;

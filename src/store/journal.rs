@@ -36,6 +36,15 @@ pub struct Move {
     pub to: PathBuf,
 }
 
+/// The path within the store, with `/` between its parts, so that any system can finish the list.
+pub fn portable(root: &Path, path: &Path) -> PathBuf {
+    let inside = path.strip_prefix(root).unwrap_or(path);
+    inside
+        .to_string_lossy()
+        .replace(std::path::MAIN_SEPARATOR, "/")
+        .into()
+}
+
 impl Journal {
     /// Where the file that belongs at `path` is now; `None` if it is to be removed.
     pub fn current(&self, root: &Path, path: PathBuf) -> Option<PathBuf> {
@@ -76,7 +85,7 @@ impl Store {
 
     fn lock_out_readers(&self) -> Result<File> {
         let path = self.state(READING_LOCK);
-        let lock = File::create(&path).at(&path)?;
+        let lock = files::open_lock(&path)?;
         let mut waited = Duration::ZERO;
         while matches!(lock.try_lock(), Err(std::fs::TryLockError::WouldBlock))
             && waited < LONGEST_READ

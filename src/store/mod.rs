@@ -1,5 +1,6 @@
 //! The store: Hive-partitioned Parquet for users, and under `_state/` what the next run needs.
 
+mod card_key;
 pub mod feeds;
 pub mod files;
 mod flags;

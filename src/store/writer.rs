@@ -10,9 +10,7 @@ use super::{
 };
 use crate::{
     error::{AtPath, Error, Result},
-    model::{
-        ids::CardKey, notice::Notice, records::*, results::*, table::Table, time::ServiceDate,
-    },
+    model::{notice::Notice, records::*, results::*, table::Table, time::ServiceDate},
 };
 use chrono_tz::Tz;
 use rayon::prelude::*;
@@ -63,22 +61,19 @@ impl Writer {
         };
         let (scratch, lock_path) = (store.state("scratch"), store.state("run.lock"));
         fs::create_dir_all(&scratch).at(root)?;
-        let lock = File::create(&lock_path).at(&lock_path)?;
-        File::create(store.state(journal::READING_LOCK)).at(root)?;
-        if (if access == Access::Alone {
-            lock.try_lock()
-        } else {
-            lock.try_lock_shared()
-        })
-        .is_err()
-        {
+        let lock = files::open_lock(&lock_path)?;
+        files::open_lock(&store.state(journal::READING_LOCK))?;
+        let attempt = match access {
+            Access::Alone => lock.try_lock(),
+            Access::Shared => lock.try_lock_shared(),
+        };
+        if attempt.is_err() {
             on_wait();
-            if access == Access::Alone {
-                lock.lock()
-            } else {
-                lock.lock_shared()
-            }
-            .at(&lock_path)?;
+            let waited = match access {
+                Access::Alone => lock.lock(),
+                Access::Shared => lock.lock_shared(),
+            };
+            waited.at(&lock_path)?;
         }
         let writer = Self {
             store,
@@ -130,7 +125,7 @@ impl Writer {
         change: impl FnOnce(&mut Manifest) -> Result<T>,
     ) -> Result<(Manifest, T)> {
         let path = self.store.state("manifest.lock");
-        let lock = File::create(&path).at(&path)?;
+        let lock = files::open_lock(&path)?;
         lock.lock().at(&path)?;
         self.store.finish_replacing()?;
         let before = self.store.manifest()?;
@@ -151,11 +146,7 @@ impl Writer {
 
     /// Only renames follow the journal, so a full disk cannot leave a day half old and half new.
     fn commit_days(&self, days: Vec<DayFiles>, manifest: Pending) -> Result<()> {
-        let inside = |path: &Path| {
-            path.strip_prefix(&self.store.root)
-                .unwrap_or(path)
-                .to_owned()
-        };
+        let inside = |path: &Path| journal::portable(&self.store.root, path);
         let mut journal = Journal::default();
         let mut written = Vec::new();
         for day in days {
@@ -209,34 +200,6 @@ impl Writer {
             files::remove(&self.store.state(&format!("model-{}.json", before.model)))?;
         }
         Ok(())
-    }
-
-    /// The store's secret, made on first use. Call it within `update`.
-    pub fn card_key(&self, manifest: &Manifest) -> Result<CardKey> {
-        let path = self.store.state("card.key");
-        if !path.exists() {
-            if manifest.all_parts().any(|(_, part)| part.has_cards) {
-                return Err(Error::failed(format!(
-                    "{} is missing, so new taps cannot be told from stored ones; restore it, or start a new store",
-                    path.display()
-                )));
-            }
-            let mut key = [0; 32];
-            getrandom::fill(&mut key).at(&path)?;
-            let write = |file: &mut std::io::BufWriter<File>| {
-                #[cfg(unix)]
-                file.get_ref()
-                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
-                file.write_all(&key)
-            };
-            Pending::write(&self.scratch, path.clone(), write)?.commit()?;
-        }
-        fs::read(&path)
-            .at(&path)?
-            .try_into()
-            .map(CardKey)
-            .map_err(|_| "the key is not 32 bytes long")
-            .at(&path)
     }
 
     fn staged(&self, date: ServiceDate, part: &str, table: &str) -> PathBuf {

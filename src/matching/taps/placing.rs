@@ -222,7 +222,8 @@ impl<'a> Placer<'a> {
             for routed in same_time {
                 let tap = &routed.tap;
                 let time = tap.time.plus_seconds(-clock.offset_s);
-                let found = by_name(routed, time, self.duty, self.reference).or_else(|| {
+                let named = by_name(routed, time, self.duty, self.reference);
+                let found = named.or_else(|| {
                     let index = if clock.to_the_minute {
                         windows::share_minute(self.windows, time, &mut given)
                     } else {
@@ -231,15 +232,18 @@ impl<'a> Placer<'a> {
                     self.riders[index] += tap.riders;
                     Some((self.windows[index].trip, self.windows[index].visit))
                 });
-                match found {
-                    Some((trip, origin)) => {
-                        self.boarder.board(tap, self.duty, trip, origin, ledger)
-                    }
-                    None => {
-                        let cause = "its bus was on no logged trip then".to_owned();
-                        ledger.leave_out(Code::UnmatchedTap, (tap.file, tap.line), 1, cause);
-                    }
-                }
+                let Some((trip, origin)) = found else {
+                    let cause = "its bus was on no logged trip then".to_owned();
+                    ledger.leave_out(Code::UnmatchedTap, (tap.file, tap.line), 1, cause);
+                    continue;
+                };
+                let placed_by = match named {
+                    Some(_) => "the stop that it names",
+                    None if clock.to_the_minute => "its minute",
+                    None => "its time",
+                };
+                self.boarder
+                    .board(tap, placed_by, self.duty, trip, origin, ledger);
             }
         }
     }

@@ -33,9 +33,11 @@ impl<'a> Boarder<'a> {
         }
     }
 
+    /// `placed_by` says, for the log, what put the tap at this visit.
     pub fn board(
         &mut self,
         tap: &Tap,
+        placed_by: &str,
         trips: &mut [Trip],
         index: usize,
         origin: usize,
@@ -63,12 +65,23 @@ impl<'a> Boarder<'a> {
                 format!("the tap-off fits no later stop of trip {}", trip.id),
             );
         }
+        let visit = &trip.visits[origin];
+        let time = tap.time.plus_seconds(-self.clock.offset_s);
+        tracing::debug!(
+            "{}:{}: by {placed_by}, the tap boards trip {} at stop {} ({}), {:+.0} s from the bus's arrival",
+            tap.file,
+            tap.line,
+            trip.id,
+            visit.sequence,
+            visit.stop,
+            time.seconds_since(visit.time)
+        );
         trip.rides.push(Ride {
             origin,
             destination,
             card: tap.card_hash,
             tap_time: tap.time,
-            time: tap.time.plus_seconds(-self.clock.offset_s),
+            time,
             riders: tap.riders,
             elderly: tap.elderly,
         });

@@ -95,7 +95,14 @@ pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger)
                     .copied()
                     .or_else(|| nearest_trip(tap, &plan, &trips, reference))
                 {
-                    Some(at) => boarder.board(tap, &mut trips, at.departure, at.stop, ledger),
+                    Some(at) => boarder.board(
+                        tap,
+                        "the timetable",
+                        &mut trips,
+                        at.departure,
+                        at.stop,
+                        ledger,
+                    ),
                     None => ledger.leave_out(
                         Code::UnmatchedTap,
                         (tap.file, tap.line),

@@ -72,6 +72,12 @@ pub fn join(drafts: &mut [Draft], setting: &Setting, ledger: &mut Ledger) {
                 .is_none_or(|delay_s| (delay_s - usual_s).abs() <= USUAL_SPREAD_S)
     };
     let are_timetables = 2 * once().filter(is_believable).count() >= once().count();
+    if !are_timetables {
+        tracing::info!(
+            "{}: most of the log's trip ids do not fit the planned trips of the same ids, so trips are found by their stops and times",
+            setting.date
+        );
+    }
     let mut repeated: BTreeMap<TripId, Vec<(usize, f64)>> = BTreeMap::new();
     for &(index, id, comparison) in &compared {
         if !(drafts[index].names_plan || (are_timetables && comparison.fits_stops)) {

@@ -1,0 +1,65 @@
+//! What every stage of one run is given.
+
+use super::{
+    Request, Stage, Watcher, config::Pipeline, ingest::Sources, survey::Surveys,
+    timetable::files::TimetableFiles,
+};
+use crate::{
+    estimate::{Given, Method},
+    matching::RearEntry,
+    model::time::ServiceDate,
+    store::{
+        Writer,
+        manifest::{Manifest, digest},
+    },
+};
+
+pub struct Job<'a> {
+    pub pipeline: &'a Pipeline,
+    pub request: &'a Request,
+    pub watcher: &'a dyn Watcher,
+    pub writer: &'a Writer,
+    pub sources: &'a Sources<'a>,
+    pub timetable_files: &'a TimetableFiles,
+    pub surveys: &'a Surveys,
+    pub method: Method,
+    pub given: Given,
+    /// In the pipeline's time zone.
+    pub today: ServiceDate,
+}
+
+impl Job<'_> {
+    pub fn wants(&self, stage: Stage) -> bool {
+        self.request.stages.is_empty() || self.request.stages.contains(&stage)
+    }
+
+    /// A digest of the settings that every day depends on.
+    pub fn settings_digest(&self) -> String {
+        let usual = digest(&(
+            self.pipeline.zone,
+            self.given.tapped_share,
+            self.given.timing,
+            self.method,
+        ));
+        // A key that is not given leaves the digest as earlier releases had it, and so no day falls due.
+        match &self.pipeline.rear_entry {
+            RearEntry::FromTaps => usual,
+            given => digest(&(usual, given)),
+        }
+    }
+
+    pub fn is_holiday(&self, manifest: &Manifest, date: ServiceDate) -> bool {
+        let by_feed = match manifest.feeds.covering(date) {
+            Some(feed) => &feed.holidays,
+            None => &manifest.timetable.holidays,
+        };
+        self.pipeline.holidays.contains(&date) || by_feed.contains(&date)
+    }
+
+    /// The number of rounds is not known ahead, so the bar never quite fills.
+    pub fn show_round(&self, round: usize) {
+        const USUAL_ROUNDS: usize = 10;
+        self.watcher
+            .progress("calibrating", round, USUAL_ROUNDS.max(round + 1));
+    }
+}
