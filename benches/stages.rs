@@ -45,10 +45,8 @@ fn with_file(name: &str, text: &str) -> TempDir {
 #[divan::bench]
 fn fit_groups(bencher: Bencher) {
     use rand::{RngExt, SeedableRng};
-    let (mut rng, gamma) = (
-        rand_pcg::Pcg64Mcg::seed_from_u64(1),
-        rand_distr::Gamma::new(7.69, 0.78).unwrap(),
-    );
+    let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    let gamma = rand_distr::Gamma::new(7.69, 0.78).unwrap();
     let rows: String = (0..30_000)
         .map(|row| format!("{},{:.0}\n", row / 300, rng.sample::<f64, _>(gamma)))
         .collect();
@@ -66,21 +64,21 @@ fn fit_groups(bencher: Bencher) {
 fn simulate(bencher: Bencher, control: &str) {
     let mut text =
         "start = '07:00'\nend = '10:00'\n[dispatch]\nheadway_s = 300\nsd_s = 30\n".to_owned();
-    (0..35).for_each(|s| {
+    for s in 0..35 {
         writeln!(
             text,
             "[[stop]]\nid = '{s}'\narrivals_per_hour = 41\nalighting_share = 0.12"
         )
         .unwrap()
-    });
-    (1..35).for_each(|s| {
+    }
+    for s in 1..35 {
         writeln!(
             text,
             "[[link]]\nfrom = '{}'\nto = '{s}'\nmean_s = 70\nsd_s = 18\nshape = 'gamma'",
             s - 1
         )
         .unwrap()
-    });
+    }
     let site = with_file("route.toml", &text);
     bencher.counter(ItemsCount::new(1_000u32)).bench(|| {
         alight(
@@ -92,15 +90,13 @@ fn simulate(bencher: Bencher, control: &str) {
 
 /// A square grid with a terminal at every second node of its edge, and riders between all nodes.
 fn grid(side: usize, folder: &Path) {
-    let (nodes, mut files) = (
-        side * side,
-        [
-            "id,lat,lon,terminal\n",
-            "from,to,travel_time\n",
-            "from,to,demand\n",
-        ]
-        .map(str::to_owned),
-    );
+    let nodes = side * side;
+    let mut files = [
+        "id,lat,lon,terminal\n",
+        "from,to,travel_time\n",
+        "from,to,demand\n",
+    ]
+    .map(str::to_owned);
     for a in 0..nodes {
         let is_terminal = a % 2 == 0
             && [a / side, a % side]
@@ -114,15 +110,16 @@ fn grid(side: usize, folder: &Path) {
             u8::from(is_terminal)
         )
         .unwrap();
-        (a + 1..nodes)
-            .filter(|&b| b == a + side || (b == a + 1 && b % side > 0))
-            .for_each(|b| writeln!(files[1], "{a},{b},4").unwrap());
-        (0..nodes).for_each(|b| writeln!(files[2], "{a},{b},{}", (a * 7 + b * 13) % 23).unwrap());
+        for b in (a + 1..nodes).filter(|&b| b == a + side || (b == a + 1 && b % side > 0)) {
+            writeln!(files[1], "{a},{b},4").unwrap();
+        }
+        for b in 0..nodes {
+            writeln!(files[2], "{a},{b},{}", (a * 7 + b * 13) % 23).unwrap();
+        }
     }
-    ["nodes.csv", "links.csv", "demand.csv"]
-        .iter()
-        .zip(files)
-        .for_each(|(name, text)| fs::write(folder.join(name), text).unwrap());
+    for (name, text) in ["nodes.csv", "links.csv", "demand.csv"].iter().zip(files) {
+        fs::write(folder.join(name), text).unwrap();
+    }
 }
 
 /// The three submodels on 49 nodes.

@@ -1,7 +1,8 @@
 //! Estimates where bus riders got off, from door logs and card taps.
 //!
 //! The product is the `alight` command, and [`run_cli`] is the whole public surface. Data flows one
-//! way through the private modules: `read`, `matching`, `estimate`, `store`. `docs/architecture.md` is the map.
+//! way through the private modules: `read`, `matching`, `estimate`, `store`.
+//! `docs/architecture.md` is the map.
 
 mod analysis;
 mod calibrate;

@@ -19,10 +19,8 @@ fn read(name: &str) -> String {
 }
 
 fn hold(name: &str, schema: &impl serde::Serialize) {
-    let (name, text) = (
-        format!("schemas/{name}.schema.json"),
-        serde_json::to_string_pretty(schema).unwrap() + "\n",
-    );
+    let name = format!("schemas/{name}.schema.json");
+    let text = serde_json::to_string_pretty(schema).unwrap() + "\n";
     if std::env::var_os("UPDATE_SCHEMAS").is_some() {
         crate::store::files::write_text(&path(&name), &text).unwrap();
     }
@@ -97,12 +95,12 @@ fn the_report_can_name_every_notice_and_kind_of_evidence() {
             .iter()
             .map(|kind| format!("evidence_{}", kind.name())),
     );
-    keys.for_each(|key| {
+    for key in keys {
         assert!(
             include_str!("report/assets/words.js").contains(&format!("  {key}: [")),
             "{key}"
         )
-    });
+    }
 }
 
 #[test]

@@ -1,7 +1,8 @@
-//! Runs a hot loop with the widest vectors that the machine has, in a binary that still runs on any.
+//! Runs a hot loop with the widest vectors that the machine has,
+//! in a binary that still runs on any.
 
-/// `work` and all that it calls must be `#[inline(always)]` to gain. Results are the same either way,
-/// since no fused multiply-add is enabled.
+/// `work` and all that it calls must be `#[inline(always)]` to gain.
+/// Results are the same either way, since no fused multiply-add is enabled.
 #[inline(always)]
 pub fn widest<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]

@@ -1,4 +1,5 @@
-//! Sums over visits, grouped as a planner asks. Days are added a few at a time, so memory follows the groups.
+//! Sums over visits, grouped as a planner asks.
+//! Days are added a few at a time, so memory follows the groups.
 
 use crate::model::{
     ids::{Id, RouteId},
@@ -99,7 +100,8 @@ pub struct Gatherer<'a, const SUMS: usize> {
     keys: &'a [Key],
     day: &'a DayRows,
     places: &'a Places,
-    /// Visits of one trip in a row that share their labels are summed at once, which leaves less to group.
+    /// Visits of one trip in a row that share their labels are summed at once,
+    /// which leaves less to group.
     runs: Vec<Group<SUMS>>,
     last: Option<&'a Alighting>,
 }

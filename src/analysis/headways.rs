@@ -1,6 +1,6 @@
 //! Observed regularity at each stop, and where it is lost.
 
-use super::log::{Line, Passage};
+use super::log::{LineLog, Passage};
 use crate::{
     fit::moments::Moments,
     model::{
@@ -12,7 +12,8 @@ use crate::{
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-/// A stop with fewer buses than this share of the busiest is on a depot run, and has no headway to speak of.
+/// A stop with fewer buses than this share of the busiest is on a depot run,
+/// and has no headway to speak of.
 const RARE: f64 = 0.1;
 
 #[derive(Serialize)]
@@ -53,7 +54,7 @@ pub fn amplification(boarder_s: f64, arrivals_per_s: f64) -> Option<f64> {
         .map(f64::recip)
 }
 
-pub fn measure(line: &Line, hours: Hours, boarder_s: f64) -> Headways {
+pub fn measure(line: &LineLog, hours: Hours, boarder_s: f64) -> Headways {
     let mut stops = Vec::new();
     // By stop, since a branch goes on from its own stop before.
     let mut products = vec![Some(1.0); line.stops.len()];
@@ -106,7 +107,7 @@ pub fn measure(line: &Line, hours: Hours, boarder_s: f64) -> Headways {
                 .max_by_key(|same| same.len());
             let so_far = usual.map_or(Some(1.0), |same| products[same[0] as usize]);
             let product = so_far.zip(factor).map(|(so_far, factor)| so_far * factor);
-            products[passages[0].call.slot as usize] = product;
+            products[passages[0].call.stop_index as usize] = product;
             stops.push(StopHeadways {
                 stop_id,
                 headways: gaps.count as u64,
@@ -132,7 +133,7 @@ pub fn measure(line: &Line, hours: Hours, boarder_s: f64) -> Headways {
         before.extend(passages.iter().map(|passage| {
             (
                 (passage.trip.date, passage.trip.id),
-                (passage.call.slot, passage.time_s),
+                (passage.call.stop_index, passage.time_s),
             )
         }));
     }

@@ -14,8 +14,8 @@ use std::{
     collections::{BTreeMap, BTreeSet},
 };
 
-/// One route in one direction.
-pub struct Line {
+/// What the buses of one route, or of a whole line, did in one direction.
+pub struct LineLog {
     pub route: RouteId,
     pub direction: u8,
     /// The stops of all its patterns in one order. A loop has a stop twice.
@@ -37,7 +37,7 @@ pub struct TripLog {
 pub struct Call {
     pub stop: StopId,
     /// Index into the line's stops.
-    pub slot: u32,
+    pub stop_index: u32,
     pub hour: u8,
     pub evidence: Evidence,
     /// The timetable has this call.
@@ -67,7 +67,7 @@ impl Call {
         };
         Self {
             stop: row.stop_id,
-            slot: 0,
+            stop_index: 0,
             hour: row.hour.clamp(0, 47) as u8,
             evidence: row.evidence,
             is_planned: row.scheduled_stop_sequence.is_some()
@@ -160,10 +160,10 @@ pub struct Passage<'a> {
 /// A longer gap is a break in the service.
 const LONGEST_HEADWAY_S: f32 = 7_200.0;
 
-impl Line {
+impl LineLog {
     /// For each stop, its buses in order of time.
     pub fn passages(&self) -> Vec<Vec<Passage<'_>>> {
-        let mut by_slot = vec![Vec::new(); self.stops.len()];
+        let mut by_stop = vec![Vec::new(); self.stops.len()];
         for trip in &self.trips {
             for (index, call) in trip.calls.iter().enumerate() {
                 let passage = trip.passing_s(index).map(|time_s| Passage {
@@ -172,10 +172,10 @@ impl Line {
                     time_s,
                     headway_s: None,
                 });
-                by_slot[call.slot as usize].extend(passage);
+                by_stop[call.stop_index as usize].extend(passage);
             }
         }
-        for passages in &mut by_slot {
+        for passages in &mut by_stop {
             passages.sort_by(|a, b| {
                 a.trip
                     .date
@@ -183,15 +183,13 @@ impl Line {
                     .then(a.time_s.total_cmp(&b.time_s))
             });
             for i in 1..passages.len() {
-                let (gap_s, same_day) = (
-                    passages[i].time_s - passages[i - 1].time_s,
-                    passages[i].trip.date == passages[i - 1].trip.date,
-                );
+                let gap_s = passages[i].time_s - passages[i - 1].time_s;
+                let same_day = passages[i].trip.date == passages[i - 1].trip.date;
                 passages[i].headway_s =
                     Some(gap_s).filter(|&gap_s| same_day && gap_s <= LONGEST_HEADWAY_S);
             }
         }
-        by_slot
+        by_stop
     }
 
     fn new((route, direction): (RouteId, u8), mut trips: Vec<TripLog>) -> Self {
@@ -218,13 +216,13 @@ impl Line {
         let slots: FxHashMap<_, u32> = order.iter().copied().zip(0..).collect();
         for (stops, members) in &patterns {
             let own: Vec<u32> = stops.iter().map(|stop| slots[stop]).collect();
-            members.iter().for_each(|&t| {
+            for &t in members.iter() {
                 trips[t]
                     .calls
                     .iter_mut()
                     .zip(&own)
-                    .for_each(|(call, &slot)| call.slot = slot)
-            });
+                    .for_each(|(call, &stop_index)| call.stop_index = stop_index)
+            }
         }
         Self {
             route,
@@ -299,14 +297,14 @@ pub fn trips_of(
 }
 
 /// By route and direction.
-pub fn lines_of(trips: impl IntoIterator<Item = ((RouteId, u8), TripLog)>) -> Vec<Line> {
+pub fn lines_of(trips: impl IntoIterator<Item = ((RouteId, u8), TripLog)>) -> Vec<LineLog> {
     let mut by_line: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    trips
-        .into_iter()
-        .for_each(|(key, trip)| by_line.entry(key).or_default().push(trip));
+    for (key, trip) in trips {
+        by_line.entry(key).or_default().push(trip);
+    }
     by_line
         .into_par_iter()
-        .map(|(key, trips)| Line::new(key, trips))
+        .map(|(key, trips)| LineLog::new(key, trips))
         .collect()
 }
 
@@ -332,9 +330,10 @@ pub fn of_lines(
     Ok(routes)
 }
 
-/// The patterns of one line as one, under its name. So a stop sees every bus of the line that serves it.
-pub fn joined(name: &str, direction: u8, patterns: Vec<Line>) -> Line {
-    Line::new(
+/// The patterns of one line as one, under its name.
+/// So a stop sees every bus of the line that serves it.
+pub fn joined(name: &str, direction: u8, patterns: Vec<LineLog>) -> LineLog {
+    LineLog::new(
         (RouteId::new(name), direction),
         patterns
             .into_iter()

@@ -45,7 +45,8 @@ impl Window {
     }
 }
 
-/// Where no departure is logged, the doors' closing stands for it. `None` where the log or the timetable has no time.
+/// Where no departure is logged, the doors' closing stands for it.
+/// `None` where the log or the timetable has no time.
 pub fn delay_s(visit: &Alighting) -> Option<f64> {
     Some(
         visit

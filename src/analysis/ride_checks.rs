@@ -17,7 +17,8 @@ pub struct RideCheck {
     pub stops: Vec<StopId>,
 }
 
-/// `totals` cover `days` days. The most useful check comes first, and a route that is counted already is left out.
+/// `totals` cover `days` days.
+/// The most useful check comes first, and a route that is counted already is left out.
 pub fn rank(totals: &[StopTotal], days: usize) -> Vec<RideCheck> {
     let mut lines: BTreeMap<_, BTreeMap<StopId, (f64, f64)>> = BTreeMap::new();
     for total in totals {

@@ -31,7 +31,8 @@ enum Sum {
     BusKm,
     /// Visits on trips whose length is not wholly known.
     Unmeasured,
-    /// Of the passenger-km: the variance that averages out, the error that does not, and the visits that have neither.
+    /// Of the passenger-km: the variance that averages out, the error that does not,
+    /// and the visits that have neither.
     ChanceVariance,
     LastingError,
     WithoutErrors,
@@ -302,7 +303,8 @@ pub fn compare(periods: [&[Ridership]; 2], days: [usize; 2]) -> Vec<Row> {
     rows
 }
 
-/// Each change comes with its margin: the largest that scatter and the estimate's error would make nine times in ten.
+/// Each change comes with its margin:
+/// the largest that scatter and the estimate's error would make nine times in ten.
 fn compare_group(now: &InPeriod, before: &InPeriod) -> Vec<Figure> {
     // The shorter period's degrees of freedom are the cautious choice for Welch's test.
     let degrees = now.days.min(before.days) - 1.0;

@@ -123,15 +123,14 @@ impl Validator {
             && counts
                 .iter()
                 .all(|(_, count)| count.boardings.and(count.alightings).is_some());
-        let (sums, mut load) = (self.routes.entry(rows[0].route_id).or_default(), 0.0);
+        let sums = self.routes.entry(rows[0].route_id).or_default();
+        let mut load = 0.0;
         for (row, count, off) in counts
             .iter()
             .filter_map(|(v, count)| Some((&rows[*v], count, count.alightings?)))
         {
-            let (on, counted) = (
-                count.boardings.map_or(row.boardings.round(), f64::from),
-                f64::from(off),
-            );
+            let on = count.boardings.map_or(row.boardings.round(), f64::from);
+            let counted = f64::from(off);
             let mut add = |terms: &[(Of, f64)]| {
                 terms
                     .iter()
@@ -171,7 +170,9 @@ impl Validator {
                     (Of::EstimatedLoad, row.departure_load),
                 ]);
             }
-            let (route_id, direction_id, stop_id) = (row.route_id, row.direction_id, row.stop_id);
+            let route_id = row.route_id;
+            let direction_id = row.direction_id;
+            let stop_id = row.stop_id;
             let stop = self
                 .stops
                 .entry((route_id, direction_id, stop_id))
@@ -181,11 +182,9 @@ impl Validator {
                     stop_id,
                     ..StopScore::default()
                 });
-            (stop.visits, stop.counted, stop.estimated) = (
-                stop.visits + 1,
-                stop.counted + counted,
-                stop.estimated + row.alightings,
-            );
+            stop.visits += 1;
+            stop.counted += counted;
+            stop.estimated += row.alightings;
             self.used_by_run += u64::from(row.counted_alightings.is_some());
         }
     }

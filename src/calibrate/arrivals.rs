@@ -43,10 +43,8 @@ pub fn describe(stop_id: StopId, passages: &[Passage]) -> StopParameters {
             .iter()
             .filter_map(|passage| Some((passage, passage.headway_s?)))
     };
-    let (mut all, mut periods) = (
-        Exposure::default(),
-        [Exposure::default(); Period::ALL.len()],
-    );
+    let mut all = Exposure::default();
+    let mut periods = [Exposure::default(); Period::ALL.len()];
     for (passage, headway_s) in followers() {
         all.add(passage, headway_s);
         periods[passage.trip.period as usize].add(passage, headway_s);
@@ -64,10 +62,8 @@ pub fn describe(stop_id: StopId, passages: &[Passage]) -> StopParameters {
             .map(|passage| f64::from(riders(passage)))
             .sum::<f64>()
     };
-    let (aboard, off) = (
-        sum(|passage| passage.call.arrival_load()),
-        sum(|passage| passage.call.off.mean),
-    );
+    let aboard = sum(|passage| passage.call.arrival_load());
+    let off = sum(|passage| passage.call.off.mean);
     let share = Some((off / aboard).min(1.0)).filter(|_| aboard > 0.5);
     let error = |share: f64| {
         (aboard * share * (1.0 - share) + sum(|passage| passage.call.off.variance)).sqrt() / aboard
@@ -91,23 +87,24 @@ pub fn describe(stop_id: StopId, passages: &[Passage]) -> StopParameters {
     }
 }
 
-/// Pearson's test that boardings are Poisson with mean rate × headway (Takagishi and Tomatsu, eq. 18
-/// and table 7). Each count comes with its period and headway. Taps are a thinning of the riders, so they serve.
+/// Pearson's test that boardings are Poisson with mean rate × headway (Takagishi and Tomatsu, eq.
+/// 18 and table 7). Each count comes with its period and headway. Taps are a thinning of the
+/// riders, so they serve.
 fn poisson_test(
     counts: impl Iterator<Item = (usize, f64, f64)>,
     rates: &[f64],
 ) -> Option<ChiSquared> {
-    let (mut statistic, mut pools, mut cells) =
-        (0.0, vec![(0.0, 0.0); rates.len()], vec![0u32; rates.len()]);
+    let mut statistic = 0.0;
+    let mut pools = vec![(0.0, 0.0); rates.len()];
+    let mut cells = vec![0u32; rates.len()];
     for (period, headway_s, riders) in counts {
-        let (expected, seen) = (
-            pools[period].0 + rates[period] * headway_s,
-            pools[period].1 + riders,
-        );
+        let expected = pools[period].0 + rates[period] * headway_s;
+        let seen = pools[period].1 + riders;
         pools[period] = (expected, seen);
         if expected >= EXPECTED_IN_CELL {
             statistic += (seen - expected).powi(2) / expected;
-            (pools[period], cells[period]) = ((0.0, 0.0), cells[period] + 1);
+            pools[period] = (0.0, 0.0);
+            cells[period] += 1;
         }
     }
     let degrees_of_freedom = Some(cells.iter().map(|cells| cells.saturating_sub(1)).sum())

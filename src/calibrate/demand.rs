@@ -1,7 +1,7 @@
 //! A scenario's riders: when they come to each stop, and where they go.
 
 use crate::{
-    analysis::log::{Line, Passage},
+    analysis::log::{LineLog, Passage},
     model::{results::Flow, time::*},
 };
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,7 +14,7 @@ const FIRST_HEADWAY_S: f32 = 600.0;
 const OTHER_HOURS_WEIGHT: f64 = 1e-3;
 
 /// By stop and hour. A bus's boarders are taken to have come evenly since the bus before.
-pub fn arrival_rates(line: &Line, hours: Hours) -> Vec<Vec<f64>> {
+pub fn arrival_rates(line: &LineLog, hours: Hours) -> Vec<Vec<f64>> {
     let days = line
         .trips
         .iter()
@@ -25,10 +25,8 @@ pub fn arrival_rates(line: &Line, hours: Hours) -> Vec<Vec<f64>> {
         let in_hour = |hour: usize| {
             let from_s = hours.start_s() + hour as f64 * HOUR_S;
             let riders = passages.iter().map(|passage| {
-                let (time_s, headway_s) = (
-                    f64::from(passage.time_s),
-                    f64::from(passage.headway_s.unwrap_or(FIRST_HEADWAY_S).max(1.0)),
-                );
+                let time_s = f64::from(passage.time_s);
+                let headway_s = f64::from(passage.headway_s.unwrap_or(FIRST_HEADWAY_S).max(1.0));
                 f64::from(passage.call.on.mean)
                     * (time_s.min(from_s + HOUR_S) - (time_s - headway_s).max(from_s)).max(0.0)
                     / headway_s
@@ -42,8 +40,8 @@ pub fn arrival_rates(line: &Line, hours: Hours) -> Vec<Vec<f64>> {
 
 /// Shares of the `later` stops: by the hours' flows, or else by the whole day's.
 pub fn destinations(
-    line: &Line,
-    slot: u32,
+    line: &LineLog,
+    stop_index: u32,
     later: &BTreeSet<u32>,
     flows: &[Flow],
     hours: Hours,
@@ -51,7 +49,7 @@ pub fn destinations(
     let mut shares: BTreeMap<u32, f64> = BTreeMap::new();
     for flow in flows
         .iter()
-        .filter(|flow| flow.origin_stop_id == line.stops[slot as usize])
+        .filter(|flow| flow.origin_stop_id == line.stops[stop_index as usize])
     {
         let weight = if hours.contains(f64::from(flow.hour) * HOUR_S) {
             1.0

@@ -1,7 +1,7 @@
 //! A line's patterns and planned departures: the timetable's where it has one, or else even ones.
 
 use crate::{
-    analysis::log::{Line, TripLog},
+    analysis::log::{LineLog, TripLog},
     fit::moments::{Moments, median},
     model::time::*,
 };
@@ -11,7 +11,8 @@ use std::{cmp::Reverse, collections::BTreeMap};
 const USUAL_SHARE: f64 = 0.06;
 /// The timetable is followed if at least this share of the trips have a planned time.
 const PLANNED_SHARE: f64 = 0.8;
-/// Even departures follow the frequency over this many buses on each side: enough to hide a day's luck, and not a peak.
+/// Even departures follow the frequency over this many buses on each side:
+/// enough to hide a day's luck, and not a peak.
 const SMOOTHING_BUSES: f64 = 3.0;
 /// More missing trips than this are another timetable, and no longer chance.
 const MOST_MISSED: f64 = 0.5;
@@ -39,11 +40,11 @@ struct Start<'a> {
 }
 
 fn stops_of(trip: &TripLog) -> Stops {
-    trip.calls.iter().map(|call| call.slot).collect()
+    trip.calls.iter().map(|call| call.stop_index).collect()
 }
 
 /// `trips` are those near the hours, in order.
-pub fn read(line: &Line, trips: &[&TripLog], hours: Hours) -> Option<Timetable> {
+pub fn read(line: &LineLog, trips: &[&TripLog], hours: Hours) -> Option<Timetable> {
     let usual = usual_patterns(trips)?;
     let starts: Vec<Start> = trips
         .iter()
@@ -154,7 +155,8 @@ impl Timetable {
         self.sd_s = delays_s.sd();
     }
 
-    /// All days' buses are put in one row by when they pass the middle stop. The departures are a moving average along it.
+    /// All days' buses are put in one row by when they pass the middle stop.
+    /// The departures are a moving average along it.
     fn space_evenly(&mut self, starts: &[Start], days: usize, middle: u32) {
         let leads_s = leads_s(starts, middle);
         let passing_s = |start: &Start| start.actual_s + leads_s[&start.pattern[0]];
@@ -183,7 +185,8 @@ impl Timetable {
     }
 }
 
-/// Decides which pattern gets each even departure. Frequent patterns take turns, and a rare one runs when it usually did.
+/// Decides which pattern gets each even departure.
+/// Frequent patterns take turns, and a rare one runs when it usually did.
 struct Turns<'a>(BTreeMap<&'a Stops, Claim>);
 
 #[derive(Default)]
@@ -234,7 +237,8 @@ impl<'a> Turns<'a> {
     }
 }
 
-/// The mean of the values within `reach` places of `place`, or within fewer near an end. Value k fills the places from k to k + 1.
+/// The mean of the values within `reach` places of `place`, or within fewer near an end.
+/// Value k fills the places from k to k + 1.
 fn mean_around(values: &[f64], place: f64, reach: f64) -> f64 {
     let place = place.clamp(0.5, values.len() as f64 - 0.5);
     let reach = reach.min(place).min(values.len() as f64 - place);
@@ -248,10 +252,11 @@ fn mean_around(values: &[f64], place: f64, reach: f64) -> f64 {
     mean.mean
 }
 
-/// For each stop at which a pattern starts, the usual seconds from there to the middle stop; negative beyond it.
+/// For each stop at which a pattern starts, the usual seconds from there to the middle stop;
+/// negative beyond it.
 fn leads_s(starts: &[Start], middle: u32) -> BTreeMap<u32, f64> {
     let time_at = |trip: &TripLog, stop: u32| {
-        trip.time_s(trip.calls.iter().position(|call| call.slot == stop)?)
+        trip.time_s(trip.calls.iter().position(|call| call.stop_index == stop)?)
     };
     let mut leads_s = BTreeMap::new();
     for first in starts.iter().map(|start| start.pattern[0]) {

@@ -2,7 +2,7 @@
 
 use super::service::Dwell;
 use crate::{
-    analysis::log::Line,
+    analysis::log::LineLog,
     fit::{distribution::Family, moments::Moments, run_time},
     model::{parameters::*, time::Period},
 };
@@ -10,8 +10,9 @@ use std::collections::BTreeMap;
 
 const FEWEST_RUNS: usize = 10;
 
-/// The seconds of each pair of successive stops, with their period. Where no departure is logged, `dwell` gives it.
-pub fn runs(line: &Line, dwell: &Dwell) -> BTreeMap<(u32, u32), Vec<(Period, f64)>> {
+/// The seconds of each pair of successive stops, with their period.
+/// Where no departure is logged, `dwell` gives it.
+pub fn runs(line: &LineLog, dwell: &Dwell) -> BTreeMap<(u32, u32), Vec<(Period, f64)>> {
     let mut links: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for trip in &line.trips {
         for pair in trip.calls.windows(2) {
@@ -21,7 +22,7 @@ pub fn runs(line: &Line, dwell: &Dwell) -> BTreeMap<(u32, u32), Vec<(Period, f64
                 .or_else(|| dwell.ready_s(&pair[0]));
             if let Some((left_s, arrival_s)) = left_s.zip(dwell.arrival_s(&pair[1])) {
                 links
-                    .entry((pair[0].slot, pair[1].slot))
+                    .entry((pair[0].stop_index, pair[1].stop_index))
                     .or_default()
                     .push((trip.period, (arrival_s - left_s).max(0.0)));
             }
@@ -35,7 +36,7 @@ pub fn runs(line: &Line, dwell: &Dwell) -> BTreeMap<(u32, u32), Vec<(Period, f64
     links
 }
 
-pub fn describe(line: &Line, dwell: &Dwell) -> Vec<LinkParameters> {
+pub fn describe(line: &LineLog, dwell: &Dwell) -> Vec<LinkParameters> {
     let mean = |moments: &Moments| {
         Estimate::new(
             moments.mean,
@@ -45,10 +46,14 @@ pub fn describe(line: &Line, dwell: &Dwell) -> Vec<LinkParameters> {
         )
     };
     let describe_link = |((from, to), runs): ((u32, u32), Vec<(Period, f64)>)| {
-        let (mut all, mut periods) = (Moments::default(), [Moments::default(); Period::ALL.len()]);
-        runs.iter()
-            .for_each(|&(period, seconds)| periods[period as usize].add(seconds));
-        periods.iter().for_each(|own| all.merge(own));
+        let mut all = Moments::default();
+        let mut periods = [Moments::default(); Period::ALL.len()];
+        for &(period, seconds) in runs.iter() {
+            periods[period as usize].add(seconds);
+        }
+        for own in periods.iter() {
+            all.merge(own);
+        }
         let filled = Period::ALL
             .into_iter()
             .zip(&periods)
@@ -63,7 +68,8 @@ pub fn describe(line: &Line, dwell: &Dwell) -> Vec<LinkParameters> {
             sd_s: tidy(all.sd()),
             mean_s_by_period: filled.map(|(period, own)| (period, mean(own))).collect(),
             run_time_s: shape.map(|shape| {
-                let (family, values) = (shape.distribution.family, shape.distribution.parameters());
+                let family = shape.distribution.family;
+                let values = shape.distribution.parameters();
                 RunTime {
                     family: family.name().to_owned(),
                     parameters: Figures::of(

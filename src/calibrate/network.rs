@@ -1,8 +1,9 @@
-//! A street network from the stored days: nodes, measured links, estimated demand, and today's lines as they ran.
+//! A street network from the stored days: nodes, measured links, estimated demand,
+//! and today's lines as they ran.
 
 use super::streets::{Pair, Streets};
 use crate::{
-    analysis::log::Line,
+    analysis::log::LineLog,
     design::graph::main_part,
     fit::moments::median,
     model::{ids::StopId, network::*, parameters::tidy, results::Journey, time::*, timetable::*},
@@ -15,7 +16,8 @@ const SAME_PLACE_M: f64 = 40.0;
 const SAME_NAME_M: f64 = 300.0;
 /// Riders an hour. Smaller flows are a model's dust, and would each demand a route.
 const SMALLEST_FLOW: f64 = 0.02;
-/// Buses can turn where trips end on at least this share of the days. Rarer ends are faults of the log, or breakdowns.
+/// Buses can turn where trips end on at least this share of the days.
+/// Rarer ends are faults of the log, or breakdowns.
 const TERMINAL_SHARE: f64 = 0.5;
 const SHORTEST_LINK_MINUTES: f64 = 0.1;
 /// For a link that was never timed: a town bus's 15 km/h, or else its usual link.
@@ -24,7 +26,7 @@ const UNTIMED_LINK_MINUTES: f64 = 1.25;
 
 /// What the chosen days hold.
 pub struct Days<'a> {
-    pub lines: &'a [Line],
+    pub lines: &'a [LineLog],
     pub journeys: &'a [Journey],
     pub count: usize,
     pub hours: Hours,
@@ -198,7 +200,7 @@ fn add_demand(network: &mut Network, days: &Days, numbers: &FxHashMap<StopId, us
     demand.values().sum()
 }
 
-fn merge_stops(lines: &[Line], places: &Places) -> (Vec<Node>, FxHashMap<StopId, usize>) {
+fn merge_stops(lines: &[LineLog], places: &Places) -> (Vec<Node>, FxHashMap<StopId, usize>) {
     let mut nodes: Vec<Node> = Vec::new();
     let mut numbers = FxHashMap::default();
     for stop in lines

@@ -5,7 +5,7 @@ use super::{
     service::{self, Fitted},
 };
 use crate::{
-    analysis::log::{Call, Line, TripLog},
+    analysis::log::{Call, LineLog, TripLog},
     estimate::{Given, Learned},
     fit::{
         Bootstrap,
@@ -21,7 +21,7 @@ use rayon::prelude::*;
 /// A door that is open longer is being held.
 const LONGEST_DOOR_S: f64 = 60.0;
 
-fn fleet_service(lines: &[Line]) -> Fitted {
+fn fleet_service(lines: &[LineLog]) -> Fitted {
     service::fit(
         &lines
             .iter()
@@ -33,12 +33,13 @@ fn fleet_service(lines: &[Line]) -> Fitted {
 
 pub fn assemble(
     dates: &[ServiceDate],
-    lines: &[Line],
+    lines: &[LineLog],
     learned: &Learned,
     given: &Given,
     survey: Option<Survey>,
 ) -> Parameters {
-    let (fleet, prior) = (fleet_service(lines), &given.timing);
+    let fleet = fleet_service(lines);
+    let prior = &given.timing;
     let assumed = |value| {
         Estimate::assumed(
             value,
@@ -94,7 +95,7 @@ pub fn assemble(
 }
 
 /// Lognormal around the fleet's line, for a door that is not held and that nobody boards through.
-fn door_times(lines: &[Line], line: &ServiceLine, learned: &Learned) -> Option<DoorTimes> {
+fn door_times(lines: &[LineLog], line: &ServiceLine, learned: &Learned) -> Option<DoorTimes> {
     let for_alighters = |alighters: usize| {
         let mean_s = line.a_s.value * alighters as f64 + line.b_s.value;
         let spread = learned.log_sd(alighters, mean_s)?;
@@ -123,7 +124,7 @@ fn door_times(lines: &[Line], line: &ServiceLine, learned: &Learned) -> Option<D
     ))
 }
 
-fn log_fits(lines: &[Line], fleet: &Fitted) -> Vec<GroupFits> {
+fn log_fits(lines: &[LineLog], fleet: &Fitted) -> Vec<GroupFits> {
     let exit_door_s: fn(&Call) -> Option<f32> = |call| call.exit_door_s;
     let kinds = [
         ("exit_door", exit_door_s),
@@ -179,7 +180,7 @@ fn log_fits(lines: &[Line], fleet: &Fitted) -> Vec<GroupFits> {
     groups.into_par_iter().map(fit).collect()
 }
 
-fn route(line: &Line, fleet: &Fitted) -> RouteParameters {
+fn route(line: &LineLog, fleet: &Fitted) -> RouteParameters {
     let trips: Vec<&TripLog> = line.trips.iter().collect();
     let own = service::fit(&trips, fleet);
     let by_period = Period::ALL

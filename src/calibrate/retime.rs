@@ -15,11 +15,13 @@ use serde::Serialize;
 use std::collections::BTreeMap;
 
 const MINUTE_S: f64 = 60.0;
-/// A time is put as late as leaves this share of buses over a minute ahead of it. An early bus is missed, and a late one is not.
+/// A time is put as late as leaves this share of buses over a minute ahead of it.
+/// An early bus is missed, and a late one is not.
 const EARLY_SHARE: f64 = 0.025;
 /// The layover absorbs the delay of this share of trips.
 const ABSORBED_SHARE: f64 = 0.9;
-/// A trip is timed from the runs that start within this many seconds of it, or else from the nearest so many.
+/// A trip is timed from the runs that start within this many seconds of it,
+/// or else from the nearest so many.
 const SAME_TIME_OF_DAY_S: f64 = 1.5 * HOUR_S;
 const ENOUGH_RUNS: usize = 30;
 /// With fewer runs than this at a stop, it keeps its planned run from the stop before.
@@ -32,7 +34,7 @@ const USUAL_DWELL_S: f64 = 20.0;
 const MOST_DELAY_S: f64 = 0.5 * HOUR_S;
 
 /// One recorded run of a planned trip.
-pub struct Run {
+pub struct RecordedTrip {
     trip: TripId,
     /// By the planned trip's stops.
     delays: Vec<Option<Delay>>,
@@ -46,7 +48,7 @@ struct Delay {
 }
 
 /// The day's runs of the feed's trips.
-pub fn runs_of(day: &DayRows, feed: &Timetable) -> Vec<Run> {
+pub fn runs_of(day: &DayRows, feed: &Timetable) -> Vec<RecordedTrip> {
     let mut runs = Vec::new();
     for trip in day.trips() {
         let Some((&id, planned)) = trip
@@ -80,7 +82,7 @@ pub fn runs_of(day: &DayRows, feed: &Timetable) -> Vec<Run> {
                 free_running_s: recorded_s - waited_s,
             });
         }
-        runs.push(Run { trip: id, delays });
+        runs.push(RecordedTrip { trip: id, delays });
     }
     runs
 }
@@ -116,14 +118,14 @@ pub struct Fit {
 }
 
 impl Proposal {
-    pub fn from_runs(runs: &[Run], feed: &Timetable) -> Self {
+    pub fn from_runs(runs: &[RecordedTrip], feed: &Timetable) -> Self {
         let pattern = |trip: &PlannedTrip| -> (RouteId, Vec<StopId>) {
             (
                 trip.route,
                 trip.stops.iter().map(|stop| stop.stop).collect(),
             )
         };
-        let mut by_pattern: FxHashMap<_, Vec<&Run>> = FxHashMap::default();
+        let mut by_pattern: FxHashMap<_, Vec<&RecordedTrip>> = FxHashMap::default();
         for run in runs {
             by_pattern
                 .entry(pattern(&feed.trips[&run.trip]))
@@ -150,14 +152,15 @@ impl Proposal {
         proposal
     }
 
-    fn shift_s(&self, run: &Run, stop: usize) -> f64 {
+    fn shift_s(&self, run: &RecordedTrip, stop: usize) -> f64 {
         self.0
             .get(&run.trip)
             .map_or(0.0, |shifts_s| shifts_s[stop].into())
     }
 
-    /// Compares the recorded departures with the proposed times. An empty proposal gives today's fit.
-    pub fn fit(&self, runs: &[Run]) -> Fit {
+    /// Compares the recorded departures with the proposed times.
+    /// An empty proposal gives today's fit.
+    pub fn fit(&self, runs: &[RecordedTrip]) -> Fit {
         let mut fit = Fit::default();
         for run in runs {
             for (stop, delay) in run
@@ -180,7 +183,7 @@ impl Proposal {
     }
 
     /// By route: the whole minutes at the end of a trip that absorb most of the delay that is left.
-    pub fn layovers_min(&self, runs: &[Run], feed: &Timetable) -> BTreeMap<RouteId, u32> {
+    pub fn layovers_min(&self, runs: &[RecordedTrip], feed: &Timetable) -> BTreeMap<RouteId, u32> {
         let mut by_route: BTreeMap<RouteId, Vec<f64>> = BTreeMap::new();
         for run in runs {
             if let Some(Some(delay)) = run.delays.last() {
@@ -202,9 +205,14 @@ impl Proposal {
     }
 }
 
-/// The runs of the trip's pattern at about its time of day. Those of its own kind of day come first.
-fn like_runs<'a>(trip: &PlannedTrip, of_pattern: &[&'a Run], feed: &Timetable) -> Vec<&'a Run> {
-    let apart_s = |run: &Run| {
+/// The runs of the trip's pattern at about its time of day.
+/// Those of its own kind of day come first.
+fn like_runs<'a>(
+    trip: &PlannedTrip,
+    of_pattern: &[&'a RecordedTrip],
+    feed: &Timetable,
+) -> Vec<&'a RecordedTrip> {
+    let apart_s = |run: &RecordedTrip| {
         let other = &feed.trips[&run.trip];
         let other_day_s = if other.service == trip.service {
             0.0
@@ -218,7 +226,8 @@ fn like_runs<'a>(trip: &PlannedTrip, of_pattern: &[&'a Run], feed: &Timetable) -
                 .abs_diff(trip.start_s().unwrap_or(0)),
         ) + other_day_s
     };
-    let mut runs: Vec<(f64, &Run)> = of_pattern.iter().map(|&run| (apart_s(run), run)).collect();
+    let mut runs: Vec<(f64, &RecordedTrip)> =
+        of_pattern.iter().map(|&run| (apart_s(run), run)).collect();
     runs.sort_by(|a, b| a.0.total_cmp(&b.0));
     let near = runs.partition_point(|&(apart_s, _)| apart_s < SAME_TIME_OF_DAY_S);
     runs.into_iter()
@@ -227,7 +236,7 @@ fn like_runs<'a>(trip: &PlannedTrip, of_pattern: &[&'a Run], feed: &Timetable) -
         .collect()
 }
 
-fn retime_trip(trip: &PlannedTrip, runs: &[&Run]) -> Vec<i32> {
+fn retime_trip(trip: &PlannedTrip, runs: &[&RecordedTrip]) -> Vec<i32> {
     let Some(first) = trip
         .stops
         .iter()

@@ -1,4 +1,5 @@
-//! A scenario's links: run times by hour, their shapes and correlations, and waits for the timetable.
+//! A scenario's links: run times by hour, their shapes and correlations,
+//! and waits for the timetable.
 
 use super::service::Dwell;
 use crate::{
@@ -13,7 +14,8 @@ use crate::{
 };
 use std::collections::{BTreeMap, BTreeSet};
 
-/// A link's own hourly mean counts in full after many more runs than this; until then the route's pattern does.
+/// A link's own hourly mean counts in full after many more runs than this;
+/// until then the route's pattern does.
 const ROUTE_RUNS: f64 = 8.0;
 const EARLY_S: f32 = 30.0;
 /// Where a link was never timed.
@@ -30,7 +32,7 @@ pub struct RunTimes {
     pub outliers: usize,
 }
 
-struct Run {
+struct LinkRun {
     trip: usize,
     date: ServiceDate,
     since_s: f64,
@@ -47,7 +49,7 @@ fn timing_points(trips: &[&TripLog]) -> BTreeSet<u32> {
             && arrival_s + EARLY_S < due_s
         {
             waited
-                .entry(call.slot)
+                .entry(call.stop_index)
                 .or_default()
                 .add(f64::from(departure_s + 10.0 >= due_s));
         }
@@ -55,7 +57,7 @@ fn timing_points(trips: &[&TripLog]) -> BTreeSet<u32> {
     waited
         .into_iter()
         .filter(|(_, waited)| waited.count >= 2.0 && waited.mean >= 0.6)
-        .map(|(slot, _)| slot)
+        .map(|(stop_index, _)| stop_index)
         .collect()
 }
 
@@ -66,7 +68,7 @@ pub fn fit(trips: &[&TripLog], pairs: &BTreeSet<Pair>, dwell: &Dwell, hours: Hou
         let ready_s = dwell.ready_s(call);
         let due_s = call
             .scheduled_s
-            .filter(|_| timing_points.contains(&call.slot))
+            .filter(|_| timing_points.contains(&call.stop_index))
             .map_or(f64::MIN, f64::from);
         if is_first {
             call.departure_s.or(call.arrival_s).map(f64::from)
@@ -74,11 +76,12 @@ pub fn fit(trips: &[&TripLog], pairs: &BTreeSet<Pair>, dwell: &Dwell, hours: Hou
             ready_s.map(|ready_s| ready_s.max(due_s))
         }
     };
-    let mut runs: BTreeMap<Pair, Vec<Run>> = pairs.iter().map(|&pair| (pair, Vec::new())).collect();
+    let mut runs: BTreeMap<Pair, Vec<LinkRun>> =
+        pairs.iter().map(|&pair| (pair, Vec::new())).collect();
     for (trip, log) in trips.iter().enumerate() {
         for (i, pair) in log.calls.windows(2).enumerate() {
             if let (Some(runs), Some(left_s), Some(arrival_s)) = (
-                runs.get_mut(&(pair[0].slot, pair[1].slot)),
+                runs.get_mut(&(pair[0].stop_index, pair[1].stop_index)),
                 leaves_s(&pair[0], i == 0),
                 dwell.arrival_s(&pair[1]),
             ) {
@@ -86,7 +89,7 @@ pub fn fit(trips: &[&TripLog], pairs: &BTreeSet<Pair>, dwell: &Dwell, hours: Hou
                     .scheduled_s
                     .zip(pair[1].scheduled_s)
                     .map(|(from_s, to_s)| f64::from(to_s - from_s).max(0.0));
-                runs.push(Run {
+                runs.push(LinkRun {
                     trip,
                     date: log.date,
                     since_s: left_s - hours.start_s(),
@@ -96,9 +99,8 @@ pub fn fit(trips: &[&TripLog], pairs: &BTreeSet<Pair>, dwell: &Dwell, hours: Hou
             }
         }
     }
-    let (mut outliers, hour_of) = (0, |run: &Run| {
-        ((run.since_s / HOUR_S) as usize).min(hours.count() - 1)
-    });
+    let mut outliers = 0;
+    let hour_of = |run: &LinkRun| ((run.since_s / HOUR_S) as usize).min(hours.count() - 1);
     let mut route = vec![(1.0, 1.0); hours.count()];
     for runs in runs.values_mut() {
         let usual_s =
@@ -107,18 +109,16 @@ pub fn fit(trips: &[&TripLog], pairs: &BTreeSet<Pair>, dwell: &Dwell, hours: Hou
             .extract_if(.., |run| !usual_s.contains(&run.seconds))
             .count();
         let mean_s = runs.iter().map(|run| run.seconds).collect::<Moments>().mean;
-        runs.iter().for_each(|run| {
+        for run in runs.iter() {
             route[hour_of(run)] = (
                 route[hour_of(run)].0 + run.seconds,
                 route[hour_of(run)].1 + mean_s,
             )
-        });
+        }
     }
-    let (mut links, mut scores, mut between) = (
-        BTreeMap::new(),
-        vec![Vec::new(); trips.len()],
-        Moments::default(),
-    );
+    let mut links = BTreeMap::new();
+    let mut scores = vec![Vec::new(); trips.len()];
+    let mut between = Moments::default();
     for (&pair, runs) in &mut runs {
         let all: Moments = runs.iter().map(|run| run.seconds).collect();
         let in_hour = |hour: usize| runs.iter().filter(move |run| hour_of(run) == hour);
@@ -138,9 +138,9 @@ pub fn fit(trips: &[&TripLog], pairs: &BTreeSet<Pair>, dwell: &Dwell, hours: Hou
                 (own.mean * 10.0).round() / 10.0
             });
         let mean_s = Hourly::ByHour(means_s.collect());
-        let residual_s = |run: &Run| run.seconds - mean_s.smooth(run.since_s);
+        let residual_s = |run: &LinkRun| run.seconds - mean_s.smooth(run.since_s);
         let sd_s = runs.iter().map(residual_s).collect::<Moments>().sd();
-        let planned_s = |runs: &mut dyn Iterator<Item = &Run>| {
+        let planned_s = |runs: &mut dyn Iterator<Item = &LinkRun>| {
             median(&mut runs.filter_map(|run| run.timetable_s).collect::<Vec<_>>())
         };
         let timetable_s = planned_s(&mut runs.iter()).map(|usual_s| {
@@ -154,13 +154,14 @@ pub fn fit(trips: &[&TripLog], pairs: &BTreeSet<Pair>, dwell: &Dwell, hours: Hou
                 .collect(),
         );
         runs.sort_by(|a, b| a.date.cmp(&b.date).then(a.since_s.total_cmp(&b.since_s)));
-        let score = |run: &Run| (residual_s(run) / sd_s.max(1.0)).clamp(-3.0, 3.0);
-        runs.iter()
-            .for_each(|run| scores[run.trip].push(score(run)));
+        let score = |run: &LinkRun| (residual_s(run) / sd_s.max(1.0)).clamp(-3.0, 3.0);
+        for run in runs.iter() {
+            scores[run.trip].push(score(run));
+        }
         // Weighted by variance, since the noisy links decide the headways.
-        runs.windows(2)
-            .filter(|pair| pair[0].date == pair[1].date)
-            .for_each(|pair| between.add_weighted(score(&pair[0]) * score(&pair[1]), sd_s * sd_s));
+        for pair in runs.windows(2).filter(|pair| pair[0].date == pair[1].date) {
+            between.add_weighted(score(&pair[0]) * score(&pair[1]), sd_s * sd_s);
+        }
         links.insert(
             pair,
             Link {

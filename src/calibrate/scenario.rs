@@ -10,7 +10,7 @@ use super::{
 use crate::{
     analysis::{
         headways,
-        log::{Line, TripLog},
+        log::{LineLog, TripLog},
     },
     error::listing,
     fit::moments::Moments,
@@ -36,7 +36,7 @@ pub struct Calibrated {
 
 /// What the days show of one direction.
 struct Direction<'a> {
-    line: &'a Line,
+    line: &'a LineLog,
     hours: Hours,
     trips: Vec<&'a TripLog>,
     timetable: Timetable,
@@ -47,7 +47,7 @@ struct Direction<'a> {
 
 /// `lines` has one direction, or both for round trips.
 pub fn calibrate(
-    lines: &[Line],
+    lines: &[LineLog],
     flows: &[Flow],
     places: &Places,
     asked: Hours,
@@ -203,7 +203,7 @@ fn general_notes(directions: &[Direction], fitted: &Fitted, asked: Hours) -> Vec
 
 impl<'a> Direction<'a> {
     fn read(
-        line: &'a Line,
+        line: &'a LineLog,
         hours: Hours,
         fitted: &Fitted,
         taken_ids: &mut BTreeSet<String>,
@@ -373,7 +373,7 @@ impl<'a> Direction<'a> {
             let ends_s = trip.time_s(0).zip(trip.time_s(trip.calls.len() - 1));
             if let Some((start_s, end_s)) = ends_s
                 && self.hours.contains(start_s.into())
-                && trip.calls.iter().map(|call| &call.slot).eq(stops)
+                && trip.calls.iter().map(|call| &call.stop_index).eq(stops)
             {
                 times_s.add((end_s - start_s).into());
             }
@@ -402,8 +402,9 @@ impl<'a> Direction<'a> {
     }
 }
 
-/// The part of the hours with most departures and no two idle hours in a row. A break would count as a headway.
-fn longest_service(line: &Line, hours: Hours) -> Hours {
+/// The part of the hours with most departures and no two idle hours in a row.
+/// A break would count as a headway.
+fn longest_service(line: &LineLog, hours: Hours) -> Hours {
     let starts_s = line
         .trips
         .iter()

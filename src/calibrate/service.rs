@@ -44,8 +44,10 @@ impl Dwell {
     }
 
     fn seconds(&self, call: &Call) -> f64 {
-        let (on, off) = (f64::from(call.on.mean), f64::from(call.off.mean));
-        let (on_s, off_s) = (on * self.terms_s[0], off * self.terms_s[1]);
+        let on = f64::from(call.on.mean);
+        let off = f64::from(call.off.mean);
+        let on_s = on * self.terms_s[0];
+        let off_s = off * self.terms_s[1];
         (on + off).min(1.0) * self.terms_s[2]
             + if self.rule == Rule::Sum {
                 on_s + off_s
@@ -221,7 +223,8 @@ fn borrowed(line: &ServiceLine) -> ServiceLine {
     }
 }
 
-/// With arrivals only, the dwell shows in how the time to the next stop varies with the riders, within a link and a period.
+/// With arrivals only, the dwell shows in how the time to the next stop varies with the riders,
+/// within a link and a period.
 fn from_arrival_gaps(trips: &[&TripLog], timed_on_leaving: bool) -> Option<ServiceFit> {
     let mut cells: FxHashMap<_, usize> = FxHashMap::default();
     let mut groups: Vec<Vec<[f64; 4]>> = Vec::new();
@@ -256,9 +259,9 @@ fn from_arrival_gaps(trips: &[&TripLog], timed_on_leaving: bool) -> Option<Servi
         );
     }
     let mut equations = NormalEquations::new(3);
-    centred
-        .iter()
-        .for_each(|&[on, off, any, seconds]| equations.add(&[on, off, any], seconds, 1.0));
+    for &[on, off, any, seconds] in centred.iter() {
+        equations.add(&[on, off, any], seconds, 1.0);
+    }
     let solution = equations
         .solve(&[])
         .filter(|_| centred.len() >= 10 * service::FEWEST_VISITS)?;

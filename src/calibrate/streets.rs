@@ -1,7 +1,7 @@
 //! The links that buses really ran. Where a log skips stops, the jump over them is no street.
 
 use crate::{
-    analysis::log::{Line, TripLog},
+    analysis::log::{LineLog, TripLog},
     model::ids::StopId,
 };
 use rustc_hash::FxHashMap;
@@ -9,7 +9,8 @@ use std::collections::BTreeMap;
 
 /// A jump is a gap in the log if this many times as many trips called somewhere between its ends.
 const GAP_RATIO: usize = 5;
-/// An unplanned link that was seen once is kept only on a line with at most this many trips, where once is usual.
+/// An unplanned link that was seen once is kept only on a line with at most this many trips,
+/// where once is usual.
 const FEW_TRIPS: usize = 6;
 
 pub type Pair = (usize, usize);
@@ -30,7 +31,7 @@ pub struct Streets<'a> {
 
 impl<'a> Streets<'a> {
     /// `numbers` has each stop's node.
-    pub fn new(lines: &[Line], numbers: &'a FxHashMap<StopId, usize>) -> Self {
+    pub fn new(lines: &[LineLog], numbers: &'a FxHashMap<StopId, usize>) -> Self {
         let mut streets = Self {
             numbers,
             seen: BTreeMap::new(),

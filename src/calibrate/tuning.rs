@@ -1,4 +1,5 @@
-//! Sets what no log shows directly, so that simulated headways and trip times scatter as the observed ones do.
+//! Sets what no log shows directly,
+//! so that simulated headways and trip times scatter as the observed ones do.
 
 use crate::{
     fit::moments::Moments,
@@ -10,7 +11,8 @@ const RUNS: u32 = 32;
 /// With fewer stops or trips, a standard deviation is too rough to match.
 const FEWEST_STOPS: f64 = 3.0;
 const FEWEST_TRIPS: f64 = 15.0;
-/// Trip times give one standard deviation, which a single breakdown can move, and headways give one for each stop.
+/// Trip times give one standard deviation, which a single breakdown can move,
+/// and headways give one for each stop.
 const TRIP_TIME_WEIGHT: f64 = 0.2;
 /// A step must cut the misfit to this share, or the scenario would drift from what was measured.
 const WORTHWHILE: f64 = 0.98;
@@ -36,7 +38,8 @@ struct Step {
 }
 
 impl Step {
-    /// More scatter and more recovery nearly cancel, so the search must be able to move along both at once.
+    /// More scatter and more recovery nearly cancel,
+    /// so the search must be able to move along both at once.
     const DIRECTIONS: [Self; 3] = [
         Self {
             dispatch_scatter: 1.0,
@@ -105,7 +108,8 @@ impl Misfit {
         Ok(misfit)
     }
 
-    /// First sets the congestion that gives trip times their observed variance. The two add up, nearly.
+    /// First sets the congestion that gives trip times their observed variance.
+    /// The two add up, nearly.
     fn with_congestion(scenario: &mut Scenario, observed: &Observed) -> Result<Self, String> {
         let before = Self::of(scenario, observed)?;
         let mut lacking = Moments::default();

@@ -58,11 +58,9 @@ impl Args {
         scenario_text::write(&mut text, &scenario, &notes).map_err(Error::failed)?;
         keep_copy(&self.scenario)?;
         files::write_text(&self.scenario, &text)?;
-        let (stops, patterns, path) = (
-            scenario.stops.len(),
-            scenario.patterns.len(),
-            self.scenario.display(),
-        );
+        let stops = scenario.stops.len();
+        let patterns = scenario.patterns.len();
+        let path = self.scenario.display();
         output::print(format!(
             "{}. Stops: {stops}; patterns: {patterns}.\n{}\nNext: alight simulate {path} --control all",
             scenario.name,

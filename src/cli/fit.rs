@@ -76,10 +76,9 @@ impl Args {
             } else {
                 "warning"
             };
-            group
-                .problems
-                .iter()
-                .for_each(|problem| output::tell(format!("{level}: {}: {problem}", group.group)));
+            for problem in &group.problems {
+                output::tell(format!("{level}: {}: {problem}", group.group));
+            }
         }
         let groups = || {
             fitted.iter().zip(&keys).map(|(group, key)| {
@@ -141,10 +140,8 @@ impl Args {
             for (key, more) in table {
                 let group = groups.entry(key).or_default();
                 group.values.extend(more.values);
-                (group.empty_cells, group.fault) = (
-                    group.empty_cells + more.empty_cells,
-                    group.fault.take().or(more.fault),
-                );
+                group.empty_cells += more.empty_cells;
+                group.fault = group.fault.take().or(more.fault);
             }
         };
         let whole = self.table.read(

@@ -62,7 +62,8 @@ impl Args {
                 manifest.parts.remove(date);
                 manifest.days.remove(date);
             }
-            (manifest.fit_due, manifest.report_due) = (true, true);
+            manifest.fit_due = true;
+            manifest.report_due = true;
             Ok(())
         })?;
         output::print(format!(

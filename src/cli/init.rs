@@ -59,10 +59,9 @@ impl Args {
         fs::File::create_new(&path)
             .and_then(|mut file| file.write_all(draft.text.as_bytes()))
             .at(&path)?;
-        draft
-            .doubts
-            .iter()
-            .for_each(|doubt| output::tell(format!("check: {doubt}")));
+        for doubt in &draft.doubts {
+            output::tell(format!("check: {doubt}"));
+        }
         output::print(describe(&draft, &path))?;
         Ok(0)
     }

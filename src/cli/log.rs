@@ -36,6 +36,7 @@ pub fn start(verbosity: u8) {
         .with_target(false)
         .without_time()
         .finish();
-    // A program that calls `run_cli` may have a subscriber of its own, which then gets the messages.
+    // A program that calls `run_cli` may have a subscriber of its own,
+    // which then gets the messages.
     let _ = tracing::subscriber::set_global_default(subscriber);
 }

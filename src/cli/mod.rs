@@ -92,7 +92,8 @@ commands! {
 
 /// Runs the `alight` command. The first argument is the program's name.
 ///
-/// The exit code is 0 when done, 1 when a file or a day could not be processed, and 2 for bad usage.
+/// The exit code is 0 when done, 1 when a file or a day could not be processed,
+/// and 2 for bad usage.
 pub fn run_cli(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
     let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,

@@ -11,7 +11,8 @@ use crate::{
 };
 use std::path::PathBuf;
 
-/// Write a network folder for `alight design`: stops, measured links, estimated demand, today's routes
+/// Write a network folder for `alight design`: stops, measured links, estimated demand,
+/// today's routes
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  alight network --store store --hours 7-9 --to network")]
 pub struct Args {

@@ -2,7 +2,7 @@
 
 use super::output;
 use crate::{
-    analysis::log::{self, Line},
+    analysis::log::{self, LineLog},
     error::{AtPath, Error, Result, unknown_name, what_is_near},
     model::{
         ids::{Id, RouteId},
@@ -101,7 +101,7 @@ impl ChosenRoutes {
         store: &Store,
         dates: &[ServiceDate],
         direction: Option<u8>,
-    ) -> Result<Line> {
+    ) -> Result<LineLog> {
         let (_, direction) = log::choose(&self.directions, self.name.as_str(), direction)?;
         let patterns = stored::lines(store, dates, |(route, own)| {
             own == direction && self.routes.contains(&route)
@@ -173,7 +173,8 @@ pub struct TableOptions {
 }
 
 impl TableOptions {
-    /// Reads every table in a file, and tells of the rows that were left out. Returns whether the file was whole.
+    /// Reads every table in a file, and tells of the rows that were left out.
+    /// Returns whether the file was whole.
     pub fn read<T>(
         &self,
         path: &Path,
@@ -191,10 +192,9 @@ impl TableOptions {
             notices.extend(scanned.notices);
             take(scanned.value);
         }
-        notices
-            .iter()
-            .take(10)
-            .for_each(|notice| output::tell(format!("notice: {notice}. {}", notice.action)));
+        for notice in notices.iter().take(10) {
+            output::tell(format!("notice: {notice}. {}", notice.action));
+        }
         if notices.len() > 10 {
             output::tell(format!(
                 "notice: and {} more",

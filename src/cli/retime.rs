@@ -4,7 +4,7 @@ use super::{
 };
 use crate::{
     analysis::log,
-    calibrate::retime::{self, Fit, Proposal, Run},
+    calibrate::retime::{self, Fit, Proposal, RecordedTrip},
     error::{Error, Result},
     export::retimed,
     model::{ids::RouteId, time::ServiceDate, timetable::Timetable},
@@ -119,7 +119,7 @@ struct Recorded<'a> {
 }
 
 impl Recorded<'_> {
-    fn runs(&self, dates: &[ServiceDate]) -> Result<Vec<Run>> {
+    fn runs(&self, dates: &[ServiceDate]) -> Result<Vec<RecordedTrip>> {
         let mut runs = Vec::new();
         stored::each_day(self.store, dates, |mut day| {
             day.trips

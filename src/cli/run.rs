@@ -22,7 +22,8 @@ pub struct Args {
     /// Read the files and compute the days again, changed or not
     #[arg(long)]
     force: bool,
-    /// Exit with 1 if the night is flagged: no new input, far less than usual, or a day that is in doubt
+    /// Exit with 1 if the night is flagged: no new input, far less than usual,
+    /// or a day that is in doubt
     #[arg(long)]
     strict: bool,
     /// Run only this stage; may be repeated
@@ -139,7 +140,8 @@ impl Args {
 }
 
 fn describe(summary: &Summary, store: &Path) -> String {
-    let (totals, mut dates) = (&summary.totals, summary.days.keys());
+    let totals = &summary.totals;
+    let mut dates = summary.days.keys();
     let span = match (dates.next(), dates.next_back()) {
         (Some(first), Some(last)) => format!("{first} to {last}"),
         (Some(only), None) => only.to_string(),

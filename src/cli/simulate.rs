@@ -59,7 +59,8 @@ struct Results<'a> {
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let (plan, seed) = (self.scenario.plan()?, self.scenario.seed);
+        let plan = self.scenario.plan()?;
+        let seed = self.scenario.seed;
         let named = |name: &String| {
             Policy::ALL
                 .iter()
@@ -68,7 +69,8 @@ impl Args {
                 .collect::<Vec<_>>()
         };
         let policies: Vec<Policy> = self.control.iter().flat_map(named).collect();
-        // The change may be what makes the scenario possible, and then there is nothing to compare with.
+        // The change may be what makes the scenario possible,
+        // and then there is nothing to compare with.
         let unchanged = if self.scenario.changes.alter_service() {
             Plan::new(&self.scenario.original()?).ok()
         } else {
@@ -129,7 +131,8 @@ impl Args {
 }
 
 fn describe(plan: &Plan, results: &Results, alternatives: &[Alternative]) -> String {
-    let (scenario, last) = (&plan.scenario, &results.last.summary);
+    let scenario = &plan.scenario;
+    let last = &results.last.summary;
     let mut stops = Table::new([
         "stop",
         ">headway s",

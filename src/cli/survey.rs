@@ -30,11 +30,10 @@ pub struct Args {
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let (mapped, known) = (
-            self.mapping.for_layout(&survey::LAYOUT)?,
-            survey::MEANINGS.map(|meaning| meaning.name),
-        );
-        let (mut stops, mut values) = (Vec::new(), Values::new());
+        let mapped = self.mapping.for_layout(&survey::LAYOUT)?;
+        let known = survey::MEANINGS.map(|meaning| meaning.name);
+        let mut stops = Vec::new();
+        let mut values = Values::new();
         for (meaning, code) in &self.values {
             if !known.contains(&meaning.as_str()) {
                 return Err(Error::usage(format!(
@@ -60,12 +59,12 @@ impl Args {
         }
         let survey = analyse(&stops, Bootstrap::default());
         let groups = || survey.fits.iter().chain([&survey.closing_margin]);
-        groups().for_each(|group| {
+        for group in groups() {
             group
                 .problems
                 .iter()
                 .for_each(|problem| output::tell(format!("warning: {}: {problem}", group.group)))
-        });
+        }
         let fits = || {
             groups()
                 .filter(|group| !group.fits.is_empty())
@@ -144,25 +143,23 @@ fn predictions(survey: &Survey) -> String {
             margin.samples.to_string(),
         ]);
     }
-    let (mut times, mut counts) = (
-        Table::new([">alighters", ">mean door s", "90% within"]),
-        Table::new([">door s", ">mean alighters", "90% within"]),
-    );
+    let mut times = Table::new([">alighters", ">mean door s", "90% within"]);
+    let mut counts = Table::new([">door s", ">mean alighters", "90% within"]);
     if let Some(table) = &survey.door_times {
-        table.for_alighters.iter().for_each(|row| {
+        for row in &table.for_alighters {
             times.row([
                 row.alighters.to_string(),
                 format!("{:.1}", row.mean_s),
                 format!("{}–{}", row.low_s, row.high_s),
             ])
-        });
-        table.for_door_time.iter().step_by(3).for_each(|row| {
+        }
+        for row in table.for_door_time.iter().step_by(3) {
             counts.row([
                 row.door_s.to_string(),
                 format!("{:.1}", row.mean),
                 format!("{}–{}", row.low, row.high),
             ])
-        });
+        }
     }
     format!("{drivers}\n{times}\n{counts}")
 }

@@ -21,7 +21,8 @@ pub struct Args {
     /// The share of people who have a card; with fewer, the same riders make fewer taps than --taps
     #[arg(long, default_value_t = synth::USUAL_CARDHOLDERS, value_name = "SHARE", value_parser = share)]
     cardholders: f64,
-    /// The share of those bound for the station who change buses there; their second rides add to --taps
+    /// The share of those bound for the station who change buses there;
+    /// their second rides add to --taps
     #[arg(long, default_value_t = synth::USUAL_TRANSFER_SHARE, value_name = "SHARE", value_parser = share_or_none)]
     transfer_share: f64,
     /// The first service date

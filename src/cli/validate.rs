@@ -15,7 +15,8 @@ use std::path::PathBuf;
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
-    /// One row for each counted visit: service_date, trip_id, stop_sequence or stop_id, boardings, alightings
+    /// One row for each counted visit: service_date, trip_id, stop_sequence or stop_id, boardings,
+    /// alightings
     #[arg(long, value_name = "FILE")]
     counts: PathBuf,
     #[command(flatten)]
@@ -28,8 +29,9 @@ pub struct Args {
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let ((store, dates), mut counted, mut validator) =
-            (self.days.all()?, Dated::default(), Validator::default());
+        let (store, dates) = self.days.all()?;
+        let mut counted = Dated::default();
+        let mut validator = Validator::default();
         let mapped = self.mapping.for_layout(&counts::LAYOUT)?;
         let whole = self.table.read(
             &self.counts,

@@ -1,4 +1,5 @@
-//! The first submodel: routes from the terminals, chosen until every rider has a direct one (section 3).
+//! The first submodel: routes from the terminals,
+//! chosen until every rider has a direct one (section 3).
 
 use super::{
     Options,
@@ -39,7 +40,8 @@ impl Walker<'_> {
         let [Some(a), Some(b), Some(c)] = nodes.map(|node| self.graph.nodes[node].position) else {
             return 0;
         };
-        let ([ax, ay], [cx, cy]) = (a.metres_from(b), c.metres_from(b));
+        let [ax, ay] = a.metres_from(b);
+        let [cx, cy] = c.metres_from(b);
         usize::from(
             -(ax * cx + ay * cy)
                 < STRAIGHT_COSINE * ((ax * ax + ay * ay) * (cx * cx + cy * cy)).sqrt(),
@@ -66,7 +68,9 @@ impl Walker<'_> {
         budget: &mut usize,
         found: &mut Vec<Route>,
     ) -> bool {
-        let (links, start, last) = (path.len(), path[0], path[path.len() - 1]);
+        let links = path.len();
+        let start = path[0];
+        let last = path[path.len() - 1];
         for &next in &self.graph.neighbours[last] {
             let turns = turns
                 + if links > 1 {
@@ -102,14 +106,15 @@ impl Walker<'_> {
         true
     }
 
-    /// Shortest paths from each terminal, and routes that carry a flow on from the terminals nearest its ends.
+    /// Shortest paths from each terminal,
+    /// and routes that carry a flow on from the terminals nearest its ends.
     fn join_shortest(&self, terminals: &[usize]) -> Vec<Route> {
         let graph = self.graph;
         let through = |nodes: &[usize]| {
             let mut path = vec![nodes[0]];
-            nodes[1..]
-                .iter()
-                .for_each(|&node| graph.extend_to(&mut path, node));
+            for &node in nodes[1..].iter() {
+                graph.extend_to(&mut path, node);
+            }
             Some(Route(path))
                 .filter(|route| self.allows(&route.0))
                 .map(Route::canonical)
@@ -219,14 +224,17 @@ fn potential(graph: &Graph, route: &Route, demand: &Square<f64>, detour: f64) ->
     riders / (route.sum(&graph.link_minutes) / 2.0)
 }
 
-/// Figure 4: first the N₁ best; then, of the N₁ best for the riders still left, the N₂ best for all riders.
+/// Figure 4: first the N₁ best; then, of the N₁ best for the riders still left,
+/// the N₂ best for all riders.
 pub fn select(graph: &Graph, options: &Options) -> Result<Vec<Route>, String> {
-    let (routes, mut left) = (enumerate(graph, &options.limits)?, graph.demand.clone());
+    let routes = enumerate(graph, &options.limits)?;
+    let mut left = graph.demand.clone();
     let original: Vec<f64> = routes
         .par_iter()
         .map(|route| potential(graph, route, &left, options.detour))
         .collect();
-    // A potential only falls, so a stale one is a bound, and only those near the top are worked out again.
+    // A potential only falls, so a stale one is a bound,
+    // and only those near the top are worked out again.
     let mut heap: BinaryHeap<(u64, Reverse<usize>, usize)> = original
         .iter()
         .enumerate()

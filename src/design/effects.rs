@@ -1,4 +1,5 @@
-//! What a plan does to riders, and who loses by it. Every objective's plan is judged in this one way.
+//! What a plan does to riders, and who loses by it.
+//! Every objective's plan is judged in this one way.
 
 use super::{
     graph::Graph,

@@ -1,4 +1,5 @@
-//! The third submodel: frequencies, with riders who choose among routes and move their transfers (section 5).
+//! The third submodel: frequencies,
+//! with riders who choose among routes and move their transfers (section 5).
 
 use super::{
     graph::Graph,
@@ -52,7 +53,8 @@ struct Choices<'a> {
 
 struct Transfer {
     pair: (usize, usize),
-    /// Each route that a rider can start on, with its rides to the nodes at which to change (eqs. 12 and 13).
+    /// Each route that a rider can start on,
+    /// with its rides to the nodes at which to change (eqs. 12 and 13).
     firsts: Vec<(usize, Vec<Ride>)>,
 }
 
@@ -126,9 +128,9 @@ impl<'a> Choices<'a> {
         };
         let mut carry = |k: usize, ride: &Ride, riders: f64, combined: f64| {
             let links = self.routes[k].links();
-            (ride.first_link..ride.first_link + ride.links).for_each(|link| {
+            for link in ride.first_link..ride.first_link + ride.links {
                 loads.links[k][link % links + links * usize::from(ride.backward)] += riders
-            });
+            }
             loads.own_wait_hours += riders / (2.0 * buses(k));
             loads.combined_wait_hours += riders / (2.0 * combined);
             loads.rider_minutes += riders * ride.minutes;
@@ -137,7 +139,8 @@ impl<'a> Choices<'a> {
         for Transfer { pair, firsts } in &self.transfers {
             let first_buses: f64 = firsts.iter().map(|first| buses(first.0)).sum();
             for (k, rides) in firsts {
-                // Eq. 16: where the most buses go on; among equals, by the shortest way, and then as late as possible.
+                // Eq. 16: where the most buses go on; among equals, by the shortest way,
+                // and then as late as possible.
                 let appeal = |ride: &&Ride| {
                     (
                         combined((ride.pair.1, pair.1)),
@@ -165,9 +168,9 @@ impl<'a> Choices<'a> {
             .filter(|(options, riders)| **riders > 0.0 && !options.is_empty())
         {
             let all = combined(options[0].1.pair);
-            options
-                .iter()
-                .for_each(|(k, ride)| carry(*k, ride, riders * buses(*k) / all, all));
+            for (k, ride) in options.iter() {
+                carry(*k, ride, riders * buses(*k) / all, all);
+            }
         }
         loads
     }

@@ -9,7 +9,8 @@ use crate::{
     },
 };
 
-/// Two-way routes are designed as if every link ran both ways. `lines` then leads them round the one-way links.
+/// Two-way routes are designed as if every link ran both ways.
+/// `lines` then leads them round the one-way links.
 pub struct Graph {
     pub nodes: Vec<Node>,
     pub neighbours: Vec<Vec<usize>>,
@@ -187,7 +188,8 @@ impl Graph {
             .sum()
     }
 
-    /// Appends the shortest path from the route's last node. The network is connected, so there is one.
+    /// Appends the shortest path from the route's last node.
+    /// The network is connected, so there is one.
     pub fn extend_to(&self, route: &mut Vec<usize>, target: usize) {
         self.shortest.extend_to(route, target);
     }

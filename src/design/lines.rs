@@ -1,4 +1,5 @@
-//! One-way lines with their frequencies: the form in which any plan can be driven, and compared with today.
+//! One-way lines with their frequencies: the form in which any plan can be driven,
+//! and compared with today.
 
 use super::{graph::Graph, route::Route};
 use crate::model::network::Network;
@@ -26,7 +27,8 @@ pub fn empty_returns(graph: &Graph, lines: &[Line]) -> f64 {
     surplus.iter().map(|buses| buses.max(0.0)).sum()
 }
 
-/// Both directions of a route. Each goes round the one-way links that are against it, and is cut where it cannot.
+/// Both directions of a route.
+/// Each goes round the one-way links that are against it, and is cut where it cannot.
 pub fn both_ways(graph: &Graph, route: &Route, buses_per_hour: f64) -> Vec<Line> {
     let mut lines = Vec::new();
     for wanted in [route.0.clone(), route.0.iter().rev().copied().collect()] {

@@ -1,5 +1,5 @@
-//! Route networks: the three submodels of Amano, Zenitani and Konto, a search for the least travel time,
-//! and improvements to today's service.
+//! Route networks: the three submodels of Amano, Zenitani and Konto,
+//! a search for the least travel time, and improvements to today's service.
 
 mod candidates;
 pub mod effects;
@@ -81,7 +81,8 @@ impl Options {
 pub fn design(graph: &Graph, options: &Options, routes: Option<usize>) -> Result<Design, String> {
     let candidates = candidates::select(graph, options)?;
     let pruned = pruning::prune(graph, &candidates, options)?;
-    let (fewest, most) = (pruned.kept, candidates.len());
+    let fewest = pruned.kept;
+    let most = candidates.len();
     if let Some(routes) = routes.filter(|routes| !(fewest..=most).contains(routes)) {
         return Err(format!(
             "pruning gives from {fewest} to {most} routes, not {routes}; `--max-transfers` and `--n1` move those ends"

@@ -1,4 +1,5 @@
-//! The second submodel: removes the routes that carry least, while few enough riders must transfer (section 4).
+//! The second submodel: removes the routes that carry least,
+//! while few enough riders must transfer (section 4).
 
 use super::{
     Options,
@@ -9,7 +10,8 @@ use super::{
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 pub struct Pruned {
-    /// The routes that stay, then the removed ones from last to first. So each step's network is a prefix.
+    /// The routes that stay, then the removed ones from last to first.
+    /// So each step's network is a prefix.
     pub order: Vec<usize>,
     pub kept: usize,
 }
@@ -17,7 +19,8 @@ pub struct Pruned {
 struct State<'a> {
     graph: &'a Graph,
     detour: f64,
-    /// For each pair, the minutes of each route's direct ride, quickest first. Their number is eq. 3.
+    /// For each pair, the minutes of each route's direct ride, quickest first.
+    /// Their number is eq. 3.
     direct: Square<Vec<f64>>,
     /// For each pair with demand, a node at which one transfer last served it.
     transfer_nodes: Vec<usize>,
@@ -131,7 +134,8 @@ pub fn prune(graph: &Graph, routes: &[Route], options: &Options) -> Result<Prune
     let mut heap: BinaryHeap<_> = (0..routes.len())
         .map(|k| Reverse((0, Reverse(k))))
         .collect();
-    let (mut order, mut removed) = (Vec::new(), Vec::new());
+    let mut order = Vec::new();
+    let mut removed = Vec::new();
     while let Some(Reverse((bits, Reverse(k)))) = heap.pop() {
         let fresh = state.index(&routes[k], &rides[k]).to_bits();
         if fresh != bits {

@@ -66,11 +66,13 @@ impl Route {
         self
     }
 
-    /// Calls `visit` with every ride that is short enough for a rider: the ones of the matrix in eq. 2.
+    /// Calls `visit` with every ride that is short enough for a rider:
+    /// the ones of the matrix in eq. 2.
     /// On a circle both ways round may be.
     #[inline]
     pub fn each_ride(&self, graph: &Graph, detour: f64, mut visit: impl FnMut(Ride)) {
-        let (links, circular) = (self.links(), self.is_circular());
+        let links = self.links();
+        let circular = self.is_circular();
         for backward in [false, true] {
             let node = |position: usize| {
                 let position = if position > links {

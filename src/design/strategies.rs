@@ -1,10 +1,11 @@
 //! Riders' times and flows by optimal strategies (Spiess and Florian 1989).
 //!
-//! At a stop a rider takes the first bus of the *attractive* lines: those on which the rest of the journey is
-//! shorter than the expected journey from the stop. The wait is half their combined headway.
+//! At a stop a rider takes the first bus of the *attractive* lines: those on which the rest of the
+//! journey is shorter than the expected journey from the stop. The wait is half their combined
+//! headway.
 //!
-//! The paper settles one destination's stops in order. Here each stop's time is lowered until none changes,
-//! which gives the same times, and lets the processor work on many destinations at once.
+//! The paper settles one destination's stops in order. Here each stop's time is lowered until none
+//! changes, which gives the same times, and lets the processor work on many destinations at once.
 
 use super::{graph::Graph, lines::Line, square::Square};
 use crate::wide::widest;
@@ -92,7 +93,8 @@ impl Timed {
         }
     }
 
-    /// From the last stop but one back to the first: the position, and the minutes to the destination for one who rides on.
+    /// From the last stop but one back to the first: the position,
+    /// and the minutes to the destination for one who rides on.
     #[inline(always)]
     fn each_stop_backward(&self, minutes: &[Lanes], mut visit: impl FnMut(usize, &Lanes)) {
         let mut onward = minutes[self.nodes[self.minutes.len()]];
@@ -160,7 +162,8 @@ impl<'a> Riders<'a> {
         )
     }
 
-    /// Adds the line to each stop where it is attractive. `weighted` sums frequency times the minutes by that line.
+    /// Adds the line to each stop where it is attractive.
+    /// `weighted` sums frequency times the minutes by that line.
     #[inline(always)]
     fn offer(
         &self,
@@ -174,8 +177,9 @@ impl<'a> Riders<'a> {
             #[inline(always)]
             |position, riding| {
                 let node = line.nodes[position];
-                let (now, frequency, weighted) =
-                    (&minutes[node], &mut frequency[node], &mut weighted[node]);
+                let now = &minutes[node];
+                let frequency = &mut frequency[node];
+                let weighted = &mut weighted[node];
                 for lane in 0..LANES {
                     let by_line = riding[lane] + self.transfer_minutes;
                     let buses = if by_line < now[lane] {
@@ -263,7 +267,8 @@ impl<'a> Riders<'a> {
         all
     }
 
-    /// Follows the riders leg by leg. Each attractive line takes those at a stop in proportion to its frequency.
+    /// Follows the riders leg by leg.
+    /// Each attractive line takes those at a stop in proportion to its frequency.
     #[inline(always)]
     fn load(&self, group: &Destinations, strategies: &Strategies, lines: &[Timed]) -> Flows {
         let choices = self.choices(strategies, lines);
@@ -347,7 +352,8 @@ impl<'a> Riders<'a> {
         choices
     }
 
-    /// Each pair's journey in minutes; infinite where there is no way, or no rider to that destination.
+    /// Each pair's journey in minutes; infinite where there is no way,
+    /// or no rider to that destination.
     pub fn journeys(&self, assignment: &Assignment) -> Square<f64> {
         let mut journeys = Square::filled(self.graph.size(), f64::INFINITY);
         for (group, strategies) in self.groups.iter().zip(&assignment.strategies) {
@@ -362,7 +368,8 @@ impl<'a> Riders<'a> {
         journeys
     }
 
-    /// About how many rider-minutes some changes would save, if all other stops kept their times and riders.
+    /// About how many rider-minutes some changes would save,
+    /// if all other stops kept their times and riders.
     /// It costs a hundredth of `totals`.
     pub fn rough_gain(&self, today: &Assignment, changes: &[Timed]) -> f64 {
         let mut nodes: Vec<usize> = changes
@@ -385,14 +392,13 @@ impl<'a> Riders<'a> {
                     for &node in &nodes {
                         let added = std::mem::take(&mut frequency[node]);
                         let weighted = std::mem::take(&mut weighted[node]);
-                        let (minutes, before, waiting) = (
-                            &strategies.minutes[node],
-                            &strategies.frequency[node],
-                            &waiting[node],
-                        );
+                        let minutes = &strategies.minutes[node];
+                        let before = &strategies.frequency[node];
+                        let waiting = &waiting[node];
                         for lane in 0..LANES {
                             let saved = added[lane] * minutes[lane] - weighted[lane];
-                            // Riders who lose their only attractive line turn to another, taken to be as bad as a quarter of the buses.
+                            // Riders who lose their only attractive line turn to another,
+                            // taken to be as bad as a quarter of the buses.
                             let after = before[lane] + added[lane];
                             let after = if after > NO_BUS {
                                 after
@@ -409,7 +415,8 @@ impl<'a> Riders<'a> {
     }
 }
 
-/// Sets each stop's time to the wait plus the mean over its attractive lines. Returns the largest fall.
+/// Sets each stop's time to the wait plus the mean over its attractive lines.
+/// Returns the largest fall.
 #[inline(always)]
 fn lower_times(minutes: &mut [Lanes], frequency: &[Lanes], weighted: &[Lanes]) -> f32 {
     let mut falls = [0.0; LANES];
@@ -424,7 +431,8 @@ fn lower_times(minutes: &mut [Lanes], frequency: &[Lanes], weighted: &[Lanes]) -
     falls.into_iter().fold(0.0, f32::max)
 }
 
-/// At one stop of one line: the share of the waiting riders who board, and of those on board who stay.
+/// At one stop of one line: the share of the waiting riders who board,
+/// and of those on board who stay.
 struct Choice {
     boards: Lanes,
     stays: Lanes,
@@ -440,7 +448,8 @@ mod tests {
     use super::*;
     use crate::design::tests::network;
 
-    /// The paper's example. A, X, Y and B are nodes 0 to 3. Its lines' times differ between the same stops, so 4 and 5 are points on the way.
+    /// The paper's example. A, X, Y and B are nodes 0 to 3.
+    /// Its lines' times differ between the same stops, so 4 and 5 are points on the way.
     #[test]
     fn the_example_of_spiess_and_florian_takes_27_75_minutes() {
         let mut streets = network(

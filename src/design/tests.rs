@@ -99,7 +99,8 @@ fn the_three_submodels_match_a_star_worked_out_by_hand() {
         paths(&candidates::select(&star(), &options(2, 0.15)).unwrap()),
         [[0, 1, 2], [0, 1, 3], [2, 1, 3]]
     );
-    // Indices are 200, 100 and 30. Without the third route 30 of 330 riders transfer; the second cannot go too.
+    // Indices are 200, 100 and 30.
+    // Without the third route 30 of 330 riders transfer; the second cannot go too.
     let found = design(&star(), &options(2, 0.15), None).unwrap();
     assert_eq!(paths(&found.steps[0].routes), [[0, 1, 2], [0, 1, 3]]);
     // The fullest links carry 200 and 130, so ⌊200/80⌋ + 1 and ⌊130/80⌋ + 1 buses run 2 km each.
@@ -113,7 +114,8 @@ fn the_three_submodels_match_a_star_worked_out_by_hand() {
         ),
         (&[3.0, 2.0][..], Some(10.0), 0.09091, false)
     );
-    // 230 legs wait 10 minutes, and 130 wait 15; 660 rider-minutes fill 20 bus-minutes of 80 places.
+    // 230 legs wait 10 minutes, and 130 wait 15;
+    // 660 rider-minutes fill 20 bus-minutes of 80 places.
     assert_eq!((two.wait_minutes, two.load_factor), (12.88, 0.4125));
     let three = &found.steps[1].service;
     assert_eq!(
@@ -243,7 +245,8 @@ fn impossible_networks_are_refused_by_cause() {
 
 #[test]
 fn a_ride_with_a_transfer_is_judged_by_its_own_length() {
-    // From 0 to 2 is 10 minutes, and 14 by node 1. Today's two routes take 10 each to and from node 1.
+    // From 0 to 2 is 10 minutes, and 14 by node 1.
+    // Today's two routes take 10 each to and from node 1.
     let links = [(0, 2), (0, 1), (1, 2), (0, 3), (3, 1), (1, 4), (4, 2)];
     let mut streets = network(5, &[0], &links, &[(0, 2, 100.0)]);
     for (link, minutes) in streets

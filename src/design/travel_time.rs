@@ -44,7 +44,8 @@ pub fn measure(graph: &Graph, routes: &[Route], ways: Ways) -> TravelTime {
         }
     }
     let of_origin = |pairs: &[(usize, usize)]| {
-        let ((costs, before), mut sums) = (dijkstra(&edges, pairs[0].0), [0.0; 5]);
+        let (costs, before) = dijkstra(&edges, pairs[0].0);
+        let mut sums = [0.0; 5];
         for &pair in pairs.iter().filter(|pair| costs[pair.1].is_finite()) {
             let way = std::iter::successors(Some(pair.1), |&vertex| {
                 (vertex != pair.0).then(|| before[vertex] as usize)

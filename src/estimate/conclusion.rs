@@ -165,7 +165,8 @@ impl Settled<'_> {
     }
 }
 
-/// Such a day's figures do not rest on its doors or cards, so a misfit of those casts no doubt on them.
+/// Such a day's figures do not rest on its doors or cards,
+/// so a misfit of those casts no doubt on them.
 fn is_mostly_counted(trips: &[ThroughTrip]) -> bool {
     let calls = || trips.iter().flat_map(|trip| &trip.calls);
     let counted = calls().filter(|call| call.counted_off.is_some()).count();

@@ -1,4 +1,5 @@
-//! The rounds of a night: infer every trip, solve for the parameters, and repeat until nothing moves (eq. 26).
+//! The rounds of a night: infer every trip, solve for the parameters,
+//! and repeat until nothing moves (eq. 26).
 
 use super::{
     evidence::{
@@ -139,7 +140,8 @@ impl<'a> Estimator<'a> {
         })
     }
 
-    /// Infers without learning from doors or cards. Only the boarding rates have seen the days in hand.
+    /// Infers without learning from doors or cards.
+    /// Only the boarding rates have seen the days in hand.
     pub fn apply(self) -> Settled<'a> {
         self.iterate(|_, _, _| {})
     }

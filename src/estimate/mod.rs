@@ -1,5 +1,6 @@
 //! Who got off where: one model of door times, boardings, cards and the balance of each trip, which
-//! learns from the same days. `docs/model.md` writes it down, and "eq." in this module refers to that.
+//! learns from the same days.
+//! `docs/model.md` writes it down, and "eq." in this module refers to that.
 
 mod conclusion;
 mod distribution;

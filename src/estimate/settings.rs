@@ -30,13 +30,16 @@ pub const UNTIMED_LINK_S: f32 = 75.0;
 pub const LINK_LIMITS_S: Range<f32> = 5.0..1_800.0;
 /// A factor on the attraction where the timetable lets nobody off, since drivers still do. [judged]
 pub const NO_DROP_OFF_ATTRACTION: f32 = 0.02;
-/// Variances of a log-attraction's effects: the stop's, the route stop's and the period's. [real sets]
+/// Variances of a log-attraction's effects: the stop's, the route stop's and the period's.
+/// [real sets]
 pub const STOP_VARIANCE: f64 = 0.4;
 pub const ROUTE_STOP_VARIANCE: f64 = 0.3;
 pub const PERIOD_VARIANCE: f64 = 0.07;
-/// The route stop's variance at a last stop, which may be a main station or an empty yard. [real sets]
+/// The route stop's variance at a last stop, which may be a main station or an empty yard.
+/// [real sets]
 pub const LAST_STOP_VARIANCE: f64 = 0.6;
-/// Degrees of freedom, wherever Student's t allows for a few cases that are far out. The usual choice. [judged]
+/// Degrees of freedom, wherever Student's t allows for a few cases that are far out.
+/// The usual choice. [judged]
 pub const TAIL_DEGREES: f64 = 4.0;
 /// Priors of β, in the order of `Covariate`. A last stop draws little more than another, unless
 /// many board there. [real sets]
@@ -47,20 +50,25 @@ pub const COVARIATE_PRIORS: [Guess; COVARIATES] = [
 ];
 /// The sd of a route's common level. It cancels in eq. 1, so it only has to be wide. [judged]
 pub const ROUTE_LEVEL_SD: f64 = 1.0;
-/// The sd of a route's trend, in log-attraction for each stop: how much routes' rides differ in length. [real sets]
+/// The sd of a route's trend, in log-attraction for each stop:
+/// how much routes' rides differ in length. [real sets]
 pub const ROUTE_TREND_SD: f64 = 0.02;
 /// A log-attraction beyond this changes nothing, and would overflow single precision. [judged]
 pub const LARGEST_LOG_ATTRACTION: f64 = 12.0;
 /// Metres within which stops count as one station: a walk of four minutes. [judged]
 pub const STATION_M: f32 = 300.0;
-/// Seconds. A ride's class is the square root of its length over this, so 32 classes reach 100 minutes. [judged]
+/// Seconds. A ride's class is the square root of its length over this,
+/// so 32 classes reach 100 minutes. [judged]
 pub const LENGTH_CLASS_SCALE_S: f32 = 6.0;
-/// The usual weight of a ride of m minutes is m to this power, times exp(−m over these minutes). [real sets]
+/// The usual weight of a ride of m minutes is m to this power, times exp(−m over these minutes).
+/// [real sets]
 pub const USUAL_RIDE_POWER: f64 = 0.6;
 pub const USUAL_RIDE_MINUTES: f64 = 12.0;
-/// The variance of the learned curve's step from one class to the next, on the log scale. [real sets]
+/// The variance of the learned curve's step from one class to the next, on the log scale.
+/// [real sets]
 pub const LENGTH_STEP_VARIANCE: f64 = 0.02;
-/// The variance of each class's own departure. It is wide, and only fixes the curve's level. [judged]
+/// The variance of each class's own departure. It is wide, and only fixes the curve's level.
+/// [judged]
 pub const LENGTH_VARIANCE: f64 = 20.0;
 /// The two terms of eq. 4, in variance over the mean and over its square. [start]
 pub const USUAL_PARTIES: f64 = 0.2;
@@ -88,8 +96,8 @@ pub const LEAST_BOARDINGS_A_VISIT: f64 = 0.02;
 pub const STOP_RATE_VISITS: f64 = 4.0;
 /// Untapped riders at one visit are fewer than this, which is more than a bus holds. [judged]
 pub const MOST_UNTAPPED: usize = 120;
-/// A possible rider gets a place in eq. 18 from this probability of existing. Later rounds add places
-/// only from the second, since that makes a trip start again. [judged]
+/// A possible rider gets a place in eq. 18 from this probability of existing.
+/// Later rounds add places only from the second, since that makes a trip start again. [judged]
 pub const WORTH_A_PLACE: f64 = 0.01;
 pub const MISSES_A_PLACE: f64 = 0.05;
 
@@ -121,7 +129,8 @@ pub const LONG_QUEUE: usize = 5;
 pub const CROWDED_LOADS: Range<f64> = 20.0..45.0;
 /// The variance of each `Noise`, in its own unit. [start]
 pub const USUAL_DOOR_VARIANCES: [f64; NOISES] = [0.03, 3.0, 0.7, 1.5, 0.1];
-/// The sd of the log of a time. Whole seconds allow no less, and with more the time says nothing. [judged]
+/// The sd of the log of a time. Whole seconds allow no less, and with more the time says nothing.
+/// [judged]
 pub const LOG_SD_LIMITS: Range<f64> = 0.08..0.8;
 /// Seconds. With less for each later alighter, a door's time would say nothing. [judged]
 pub const LEAST_LATER_ALIGHTER_S: f64 = 0.1;
@@ -134,9 +143,11 @@ pub const PASSING_S: f64 = 2.0;
 /// The share of times that mean nothing, and the seconds that they spread over. [judged]
 pub const JUNK_TIME_SHARE: f64 = 0.003;
 pub const JUNK_TIME_SCALE_S: f64 = 15.0;
-/// The chance of an opening for nobody, by `Channel`. Buses halt for nobody more often than doors open. [start]
+/// The chance of an opening for nobody, by `Channel`.
+/// Buses halt for nobody more often than doors open. [start]
 pub const USUAL_IDLE_CHANCES: [f64; CHANNELS] = [0.03, 0.03, 0.15];
-/// The chance that riders leave no trace in the log. It is never less, so that one fault cannot force a trip. [judged]
+/// The chance that riders leave no trace in the log.
+/// It is never less, so that one fault cannot force a trip. [judged]
 pub const LEAST_MISSED_CHANCE: f64 = 0.01;
 /// With more, a log of halts says nothing. [judged]
 pub const MOST_MISSED_CHANCE: f64 = 0.5;
@@ -148,7 +159,8 @@ pub const USUAL_MISSED_AT_END: f64 = 0.1;
 
 /// Seconds from the timetable's departure within which a door may have been closed for it. [judged]
 pub const CLOSES_FOR_TIMETABLE_S: RangeInclusive<f64> = -10.0..=45.0;
-/// Seconds. A bus that leaves, and closes its door, this near its time has most likely waited. [judged]
+/// Seconds. A bus that leaves, and closes its door, this near its time has most likely waited.
+/// [judged]
 pub const LEAVES_ON_THE_SECOND_S: f64 = 1.0;
 pub const CLOSES_ON_THE_SECOND_S: f64 = 5.0;
 /// The chance of a hold, by `Wait`. [start]
@@ -214,12 +226,15 @@ pub const LEAST_SKEW: f64 = 0.1;
 /// By `Waiting`: the chance of a hold before the closing, and before a tap. [start]
 pub const USUAL_CLOSING_HOLDS: [f64; WAITINGS] = [0.02, 0.7, 0.9];
 pub const USUAL_EARLIER_HOLDS: [f64; WAITINGS] = [0.005, 0.1, 0.3];
-/// By `Waiting`: the chance that this door opens for nobody. [start; the second cannot be learned, and is judged]
+/// By `Waiting`: the chance that this door opens for nobody.
+/// [start; the second cannot be learned, and is judged]
 pub const USUAL_ENTRY_IDLE_CHANCES: [f64; WAITINGS] = [0.03, 0.1, 0.7];
-/// The density of segments that mean nothing, for each second, and the seconds that they spread over. [judged]
+/// The density of segments that mean nothing, for each second,
+/// and the seconds that they spread over. [judged]
 pub const JUNK_SEGMENT_DENSITY: f64 = 1e-4;
 pub const JUNK_SEGMENT_SCALE_S: f64 = 10.0;
-/// Seconds before the opening and after the closing within which a tap still cuts the door's time. [judged]
+/// Seconds before the opening and after the closing within which a tap still cuts the door's time.
+/// [judged]
 pub const TAP_OUTSIDE_OPENING_S: Range<f64> = -3.0..2.0;
 /// Riders in one segment beyond which its length no longer counts them. [judged]
 pub const MOST_TIMED_BOARDERS: usize = 48;
@@ -234,21 +249,24 @@ pub const MOST_TAPS_A_DAY: usize = 24;
 pub const TRANSFER_S: f64 = 3_600.0;
 /// Seconds by which a tap may seem to come before the bus that brought the rider. [judged]
 pub const CLOCK_SLACK_S: f64 = 90.0;
-/// How likely a still earlier tap is, against an unrelated one. Only a wrong clock makes it. [judged]
+/// How likely a still earlier tap is, against an unrelated one. Only a wrong clock makes it.
+/// [judged]
 pub const TOO_LATE_LIKELIHOOD: f32 = 0.05;
 /// Metres: the same station, the next stop, and a long and a very long walk. [judged]
 pub const WALKS_M: [f32; 4] = [100.0, 300.0, 600.0, 1_200.0];
 /// Metres that a stop's catchment reaches, and within which two stops are equally near. [judged]
 pub const CATCHMENT_M: f32 = 600.0;
 pub const AS_NEAR_M: f32 = 30.0;
-/// The weights of eq. 12: the walks; the nearest stop; near the origin; along the trip; anywhere. [start]
+/// The weights of eq. 12: the walks; the nearest stop; near the origin; along the trip; anywhere.
+/// [start]
 pub const USUAL_NEXT_TAP_SHARES: [f64; COMPONENTS] = [0.2, 0.05, 0.05, 0.05, 0.35, 0.1, 0.1, 0.1];
 /// Metres within which two rides start, or end, at one place. [judged]
 pub const SAME_ORIGIN_M: f32 = 300.0;
 pub const SAME_DESTINATION_M: f32 = 150.0;
 /// The chance that another ride of a card went to its usual destination. [judged]
 pub const HABIT_STRENGTH: f32 = 0.8;
-/// n such rides count as n to the power of 1 less this, since they share their errors. [simulated days only]
+/// n such rides count as n to the power of 1 less this, since they share their errors.
+/// [simulated days only]
 pub const HABIT_DISCOUNT: f32 = 0.3;
 /// A ride's less likely ends are not stored for its card's other days. [judged]
 pub const LEAST_KEPT_PROBABILITY: f32 = 0.03;
@@ -264,18 +282,21 @@ pub const COUNTER_ERROR: f64 = 0.7;
 pub const COUNTER_ERROR_A_RIDER: f64 = 0.03;
 /// The weight of counts that mean nothing. [judged]
 pub const COUNTER_JUNK: f64 = 1e-5;
-/// The power on eq. 14 where a whole trip balances, which makes its counts all but certain. [judged]
+/// The power on eq. 14 where a whole trip balances, which makes its counts all but certain.
+/// [judged]
 pub const BALANCED_COUNT_POWER: i32 = 6;
 
 // ---- Learning (eq. 19–27) ----
 
-/// The share of what has been learned that is kept for each further day: a half-life of five weeks. [judged]
+/// The share of what has been learned that is kept for each further day: a half-life of five weeks.
+/// [judged]
 pub const KEPT_EACH_DAY: f64 = 0.98;
 /// Observations that each [start] value is worth. [judged]
 pub const PRIOR_WEIGHT: f64 = 30.0;
 /// No learned chance goes higher, so that nothing is ever ruled out. [judged]
 pub const SUREST_CHANCE: f64 = 0.99;
-/// The weight of a visit in eq. 23, since its count is nearly always inferred, and so tells less. [judged]
+/// The weight of a visit in eq. 23, since its count is nearly always inferred, and so tells less.
+/// [judged]
 pub const INFERRED_COUNT_WORTH: f64 = 0.3;
 /// The variance of what eq. 12 gets wrong about one stop's log-attraction. [simulated days only]
 pub const CARD_MISFIT_VARIANCE: f64 = 0.5;
@@ -287,12 +308,14 @@ pub const ACROSS_THE_STREET_M: f32 = 400.0;
 pub const NEARER_STOP_M: f32 = 50.0;
 /// The variance of the boardings on the way back, over a Poisson count's. [real sets]
 pub const RETURN_COUNT_NOISE: f64 = 3.0;
-/// The variance of the log of a stop's alightings over those boardings, and the stops that this is worth. [start]
+/// The variance of the log of a stop's alightings over those boardings,
+/// and the stops that this is worth. [start]
 pub const USUAL_ASYMMETRY: f64 = 0.005;
 pub const ASYMMETRY_WEIGHT: f64 = 10.0;
 /// Its least value: no two directions are alike to within 5%. [judged]
 pub const LEAST_ASYMMETRY: f64 = 0.003;
-/// A stop that takes most riders hardly answers its attraction. Assuming less would make its steps wild. [judged]
+/// A stop that takes most riders hardly answers its attraction.
+/// Assuming less would make its steps wild. [judged]
 pub const LEAST_ELASTICITY: f64 = 0.5;
 /// Square seconds: the variance of crews' and stops' effects. [start]
 pub const USUAL_EFFECT_VARIANCE: f64 = 1.0;
@@ -318,8 +341,8 @@ pub const FIRST_SWEEPS: usize = 2;
 /// The share of a Newton step that is taken, and the longest step, on the log scale.
 pub const STEP_SHARE: f64 = 0.6;
 pub const LARGEST_STEP: f64 = 0.8;
-/// A step back of over this share of the last one is a swing. The share taken then falls by the first
-/// factor, but not under its least value, and otherwise grows by the second.
+/// A step back of over this share of the last one is a swing. The share taken then falls by the
+/// first factor, but not under its least value, and otherwise grows by the second.
 pub const SWING: f64 = 0.6;
 pub const SLOWER_AFTER_SWING: f64 = 0.5;
 pub const FASTER_OTHERWISE: f64 = 1.2;
@@ -333,14 +356,17 @@ pub const LENGTH_DAMPING: f64 = 0.15;
 /// In eq. 28 no count gets more than this many times the variance that propagation or independent
 /// riders give it. Widening factors feed each other where the model does not fit. [judged]
 pub const MOST_WIDENING: f64 = 4.0;
-/// What the model's misfit adds to a count's variance, as a share of it, for each expected rider. [real sets]
+/// What the model's misfit adds to a count's variance, as a share of it, for each expected rider.
+/// [real sets]
 pub const CROWD_MISFIT: f64 = 0.017;
-/// The same at a last stop, which collects the errors of the whole trip, and the limit of that share. [real sets]
+/// The same at a last stop, which collects the errors of the whole trip,
+/// and the limit of that share. [real sets]
 pub const LAST_STOP_MISFIT: f64 = 0.6;
 pub const MOST_LAST_STOP_MISFIT: f64 = 3.0;
 /// The variance of a log-attraction that no amount of data removes. [real sets]
 pub const LASTING_VARIANCE: f64 = 0.08;
-/// The relative error of the untapped riders. One who boards last looks like a slow driver. [simulated days only]
+/// The relative error of the untapped riders. One who boards last looks like a slow driver.
+/// [simulated days only]
 pub const UNTAPPED_ERROR: f64 = 0.2;
 /// Timed openings from which their parameters are reported as measured. [judged]
 pub const FEWEST_OPENINGS: f64 = 30.0;
@@ -351,7 +377,8 @@ pub const MOSTLY_COUNTED: f64 = 0.9;
 
 // ---- Flows and the baselines (eq. 35, 36) ----
 
-/// Riders. Smaller flows are gathered into lumps of this size, which keeps the table small. [judged]
+/// Riders. Smaller flows are gathered into lumps of this size, which keeps the table small.
+/// [judged]
 pub const SMALLEST_FLOW: f64 = 0.03;
 /// Metres: the longest walk to the next boarding that chaining accepts. The usual choice. [judged]
 pub const CHAINING_WALK_M: f32 = 400.0;
@@ -366,9 +393,12 @@ pub const TRANSFER_WALK_M: f32 = 400.0;
 pub const SHORT_TRANSFER_S: f64 = 1_200.0;
 /// Seconds that a rider waits for a rare bus, having let none of its route go by. [judged]
 pub const LONGEST_TRANSFER_S: f64 = 3_600.0;
-/// Seconds to find the next pole, in which a bus may leave without the rider having chosen to miss it. [judged]
+/// Seconds to find the next pole,
+/// in which a bus may leave without the rider having chosen to miss it. [judged]
 pub const TIME_TO_CHANGE_S: f64 = 300.0;
-/// The rides' straight lengths over the journey's. Beyond it the rider is on the way back, and not on the way. [judged]
+/// The rides' straight lengths over the journey's.
+/// Beyond it the rider is on the way back, and not on the way. [judged]
 pub const MOST_CIRCUITY: f32 = 3.0;
-/// Riders. A route's share of known cards is drawn towards the fleet's as if by this many more. [judged]
+/// Riders. A route's share of known cards is drawn towards the fleet's as if by this many more.
+/// [judged]
 pub const CARD_SHARE_RIDERS: f64 = 200.0;

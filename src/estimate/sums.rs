@@ -117,8 +117,8 @@ impl Normal {
         self.and(Self::new(mean, 1.0 / variance))
     }
 
-    /// Student's t is a normal whose variance differs from case to case. This is that variance, for an
-    /// effect around zero that has this likelihood, by expectation–maximisation (eq. 24).
+    /// Student's t is a normal whose variance differs from case to case. This is that variance,
+    /// for an effect around zero that has this likelihood, by expectation–maximisation (eq. 24).
     pub fn t_variance(self, usual_variance: f64, degrees_of_freedom: f64) -> f64 {
         const STEPS: usize = 4;
         let mut variance = usual_variance;
@@ -236,7 +236,8 @@ mod tests {
 
     #[test]
     fn normal_evidence_combines_as_in_the_textbook() {
-        // A measurement of 4 with variance 1, blurred to variance 3, against a prior of 0 with variance 1.
+        // A measurement of 4 with variance 1, blurred to variance 3,
+        // against a prior of 0 with variance 1.
         let posterior = Normal::new(4.0, 1.0).blurred(2.0).with_prior(0.0, 1.0);
         assert!((posterior.mean() - 1.0).abs() < 1e-12);
         assert!((1.0 / posterior.precision - 0.75).abs() < 1e-12);

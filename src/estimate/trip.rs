@@ -57,7 +57,8 @@ pub struct Call {
     pub role: Role,
     /// Since the start of the through trip.
     pub ridden_s: f32,
-    /// One over the share of all taps that lie nearer to this stop than to the trip's others (eq. 12).
+    /// One over the share of all taps that lie nearer to this stop than to the trip's others (eq.
+    /// 12).
     pub catchment_rarity: f32,
     pub no_drop_off: bool,
     pub can_alight: bool,

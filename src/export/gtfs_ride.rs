@@ -53,7 +53,8 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
     let mut sheet = Sheet::for_programs(&export.folder.join("board_alight.txt"), &BOARD_ALIGHT)?;
     export.each_day(|date, rows, wholes| {
         let planned = Planned::read(export.store, date, rows)?;
-        let (start, day) = (date.start(export.store.zone), compact(&date));
+        let start = date.start(export.store.zone);
+        let day = compact(&date);
         // A time before the service day's midnight cannot be written.
         let clock = |time: Option<Instant>| {
             let seconds =

@@ -76,7 +76,9 @@ fn table<T: Table>(export: &Export, places: &Places) -> Result<Vec<PathBuf>> {
             format!("{}-{part}.csv", T::NAME)
         })
     };
-    let (mut sheet, mut rows, mut written) = (Sheet::for_excel(&path(1), &header)?, 0, Vec::new());
+    let mut sheet = Sheet::for_excel(&path(1), &header)?;
+    let mut rows = 0;
+    let mut written = Vec::new();
     for &date in export.dates {
         let batch = T::to_batch(&export.store.read::<T>(date)?, export.store.zone)
             .map_err(Error::failed)?;

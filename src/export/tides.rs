@@ -26,10 +26,8 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
             &columns.split(' ').collect::<Vec<_>>(),
         )
     };
-    let (mut visits, mut trips) = (
-        create("stop_visits.csv", STOP_VISITS)?,
-        create("trips_performed.csv", TRIPS_PERFORMED)?,
-    );
+    let mut visits = create("stop_visits.csv", STOP_VISITS)?;
+    let mut trips = create("trips_performed.csv", TRIPS_PERFORMED)?;
     let time = |time: Option<Instant>| {
         or_empty(time.map(|time| {
             time.local(export.store.zone)
@@ -54,7 +52,8 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
                 ("trip_id_performed", trip.trip_id_performed.to_string()),
                 ("vehicle_id", vehicle),
             ];
-            let (first, last) = (&rows[0], &rows[rows.len() - 1]);
+            let first = &rows[0];
+            let last = &rows[rows.len() - 1];
             let cells = [
                 ("trip_id_scheduled", or_empty(trip.trip_id_scheduled)),
                 ("route_id", trip.route_id.to_string()),

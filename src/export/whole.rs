@@ -39,9 +39,9 @@ impl Rounder {
         let mut wholes = vec![Whole::default(); rows.len()];
         let mut by_stop: Vec<usize> = (0..rows.len()).collect();
         by_stop.sort_by_cached_key(|&i| key(&rows[i]));
-        by_stop
-            .into_iter()
-            .for_each(|i| wholes[i].boardings = self.boardings.round(rows[i].boardings));
+        for i in by_stop {
+            wholes[i].boardings = self.boardings.round(rows[i].boardings);
+        }
         let stays_on = |_: &Alighting, next: &Alighting| {
             next.trip_stop_sequence > 1
                 || next.departure_load - next.boardings + next.alightings > 1e-6
@@ -83,11 +83,13 @@ impl Rounder {
                 break;
             };
             wholes[stop].alightings += 1;
-            wholes[stop..].iter_mut().for_each(|whole| whole.load -= 1);
+            for whole in wholes[stop..].iter_mut() {
+                whole.load -= 1;
+            }
         }
-        rows.iter().zip(wholes).for_each(|(row, whole)| {
+        for (row, whole) in rows.iter().zip(wholes) {
             *self.owed.entry(key(row)).or_default() += row.alightings - f64::from(whole.alightings)
-        });
+        }
     }
 }
 

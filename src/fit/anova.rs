@@ -1,4 +1,5 @@
-//! The analysis of variance of a 2×2×2 experiment, with contribution ratios (Takagishi and Tomatsu, table 13).
+//! The analysis of variance of a 2×2×2 experiment, with contribution ratios (Takagishi and Tomatsu,
+//! table 13).
 
 use super::moments::Moments;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
@@ -25,11 +26,15 @@ pub struct Row {
     pub contribution: f64,
 }
 
-/// Every cell has the same number of results. Effects that are not significant at 5% are pooled into the error.
+/// Every cell has the same number of results.
+/// Effects that are not significant at 5% are pooled into the error.
 pub fn analyse(cells: &[Moments; 8]) -> Vec<Row> {
     let mut all = Moments::default();
-    cells.iter().for_each(|cell| all.merge(cell));
-    let (total, size) = (all.population_variance() * all.count, all.count as usize);
+    for cell in cells.iter() {
+        all.merge(cell);
+    }
+    let total = all.population_variance() * all.count;
+    let size = all.count as usize;
     let squares_of = |factors: usize| {
         let signed = cells
             .iter()
@@ -59,10 +64,8 @@ pub fn analyse(cells: &[Moments; 8]) -> Vec<Row> {
                 .is_none_or(|p| p < 0.05)
     };
     let kept: Vec<_> = effects.into_iter().filter(is_kept).collect();
-    let (error, freedom) = (
-        (total - kept.iter().map(|effect| effect.1).sum::<f64>()).max(0.0),
-        size.saturating_sub(1 + kept.len()),
-    );
+    let error = (total - kept.iter().map(|effect| effect.1).sum::<f64>()).max(0.0);
+    let freedom = size.saturating_sub(1 + kept.len());
     let share = |squares: f64| {
         if total > 0.0 {
             squares.max(0.0) / total

@@ -126,7 +126,8 @@ impl Distribution {
         Figures::of(self.family.parameter_names(), self.parameters())
     }
 
-    /// Every family but Weibull, gamma and exponential is one or two normal parts, of x or of ln(x - shift).
+    /// Every family but Weibull, gamma and exponential is one or two normal parts,
+    /// of x or of ln(x - shift).
     /// Returns the second part's share, and the shift where the scale is logarithmic.
     fn normal_parts(&self) -> (f64, Option<f64>) {
         match self.family {
@@ -202,9 +203,11 @@ impl Distribution {
     }
 
     pub fn quantile(&self, probability: f64) -> f64 {
-        let (mut low, mut high) = (-1.0, 1.0);
+        let mut low = -1.0;
+        let mut high = 1.0;
         while self.cdf(high) < probability && high < 1e300 {
-            (low, high) = (high, high * 4.0);
+            low = high;
+            high *= 4.0;
         }
         while self.cdf(low) > probability && low > -1e300 {
             (low, high) = (low * 4.0, low);

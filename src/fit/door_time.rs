@@ -1,4 +1,5 @@
-//! The door's time for n alighters, and n for a door time: the future work of Suzuki, Yanagihara and Oneyama.
+//! The door's time for n alighters, and n for a door time: the future work of Suzuki,
+//! Yanagihara and Oneyama.
 
 use super::distribution::Distribution;
 use crate::model::parameters::{AlightersForTime, DoorTimes, Source, TimeForAlighters, tidy};
@@ -28,10 +29,9 @@ impl Ticks {
     pub fn then(&self, other: &Self) -> Self {
         let mut sum = vec![0.0; TICKS];
         for (tick, p) in other.0.iter().enumerate().filter(|(_, p)| **p > 1e-12) {
-            sum[tick..]
-                .iter_mut()
-                .zip(&self.0)
-                .for_each(|(sum, q)| *sum += p * q);
+            for (sum, q) in sum[tick..].iter_mut().zip(&self.0) {
+                *sum += p * q;
+            }
         }
         Self(sum)
     }
@@ -46,7 +46,8 @@ fn quantile(chances: &[f64], probability: f64) -> usize {
     sums.take_while(|&sum| sum < probability).count()
 }
 
-/// `times[k]` is for k + 1 alighters. Before the door is seen, n is geometric with mean `usual_alighters`.
+/// `times[k]` is for k + 1 alighters.
+/// Before the door is seen, n is geometric with mean `usual_alighters`.
 pub fn tabulate(times: &[Ticks], usual_alighters: f64, source: Source) -> DoorTimes {
     let for_alighters = times
         .iter()
@@ -104,7 +105,8 @@ mod tests {
     use super::*;
     use crate::fit::distribution::Family;
 
-    /// With exponential times of mean 2 s, n riders take an Erlang time, and n - 1 given t is Poisson.
+    /// With exponential times of mean 2 s, n riders take an Erlang time,
+    /// and n - 1 given t is Poisson.
     #[test]
     fn exponential_riders_give_the_erlang_and_poisson_answers() {
         let rider = Ticks::of(&Distribution::new(Family::Exponential, &[0.5]));

@@ -4,19 +4,24 @@ use super::{distribution::Distribution, likelihood::refit, sample::Sample};
 use crate::model::random::Stream;
 use rand::RngExt;
 
-/// Drawing stops at this many samples that fit worse. The p-value stays exact (Besag and Clifford, 1991).
+/// Drawing stops at this many samples that fit worse.
+/// The p-value stays exact (Besag and Clifford, 1991).
 const ENOUGH_WORSE: u32 = 50;
-/// The scaled statistic has reached its limiting distribution by this size, so larger samples are not drawn whole.
+/// The scaled statistic has reached its limiting distribution by this size,
+/// so larger samples are not drawn whole.
 const LARGEST_DRAWN: u64 = 1_000;
 const MOST_BINS: f64 = 2_000.0;
 
-/// The largest distance between the two distribution functions. With rounded values only the bins' edges count.
+/// The largest distance between the two distribution functions.
+/// With rounded values only the bins' edges count.
 pub fn statistic(distribution: &Distribution, sample: &Sample) -> f64 {
     distance(distribution, sample, sample.resolution.unwrap_or(0.0) / 2.0)
 }
 
 fn distance(distribution: &Distribution, sample: &Sample, half_bin: f64) -> f64 {
-    let (size, mut below, mut largest) = (sample.size() as f64, 0.0, 0.0f64);
+    let size = sample.size() as f64;
+    let mut below = 0.0;
+    let mut largest = 0.0f64;
     for &(value, count) in &sample.bins {
         let low = distribution.cdf(value - half_bin);
         let high = if half_bin > 0.0 {
@@ -52,7 +57,8 @@ pub fn bootstrap_p(
     replicates: u32,
     rng: &mut Stream,
 ) -> f64 {
-    let (seen, mut worse) = (scaled(statistic(distribution, sample), sample.size()), 0);
+    let seen = scaled(statistic(distribution, sample), sample.size());
+    let mut worse = 0;
     let bins = sample
         .resolution
         .and_then(|step| bin_chances(distribution, step));
@@ -80,13 +86,12 @@ pub fn bootstrap_p(
     f64::from(worse + 1) / f64::from(replicates + 1)
 }
 
-/// Each bin's value, and its chance given that no lower bin was drawn. `None` if there are very many.
+/// Each bin's value, and its chance given that no lower bin was drawn.
+/// `None` if there are very many.
 fn bin_chances(distribution: &Distribution, step: f64) -> Option<Vec<(f64, f64)>> {
     let [first, last] = [1e-7, 1.0 - 1e-7].map(|p| (distribution.quantile(p) / step).round());
-    let (count, mut left) = (
-        Some(last - first).filter(|count| *count < MOST_BINS)? as u32,
-        1.0,
-    );
+    let count = Some(last - first).filter(|count| *count < MOST_BINS)? as u32;
+    let mut left = 1.0;
     let chances = (0..=count).map(|bin| {
         let value = (first + f64::from(bin)) * step;
         let above = if bin == count {
@@ -123,7 +128,8 @@ mod tests {
         model::random::stream,
     };
 
-    /// In how many of 100 gamma samples a family is rejected at 5%: by the bootstrap, and by the textbook.
+    /// In how many of 100 gamma samples a family is rejected at 5%: by the bootstrap,
+    /// and by the textbook.
     fn rejections(family: Family, size: usize, resolution: Option<f64>) -> [usize; 2] {
         let truth = Distribution::new(Family::Gamma, &[7.69, 0.78]);
         let p_values = (0..100).map(|group| {

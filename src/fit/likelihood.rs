@@ -1,4 +1,5 @@
-//! Maximum likelihood. Rounded values are intervals, so the cost follows the histogram and not the rows.
+//! Maximum likelihood. Rounded values are intervals,
+//! so the cost follows the histogram and not the rows.
 
 use super::{
     distribution::{Distribution, Family},
@@ -58,7 +59,8 @@ pub fn fit(family: Family, sample: &Sample) -> Result<Fitted, &'static str> {
     }
     let mut best: Option<Fitted> = None;
     for start in starts(family, sample) {
-        let (mut distribution, mut converged) = (start, true);
+        let mut distribution = start;
+        let mut converged = true;
         if !has_closed_form(family, sample) {
             let scales = Scales::around(&start);
             let function = |free: &[f64]| log_likelihood(&scales.distribution(free), sample);
@@ -118,15 +120,15 @@ pub fn standard_errors(distribution: &Distribution, sample: &Sample) -> Option<V
         free.len(),
     )?;
     let errors = scales
-        .kinds
+        .domains
         .iter()
         .zip(distribution.parameters())
         .enumerate()
-        .map(|(i, (kind, &value))| {
-            let slope = match kind {
-                Kind::Location(unit) => *unit,
-                Kind::Positive => value,
-                Kind::Share => value * (1.0 - value),
+        .map(|(i, (domain, &value))| {
+            let slope = match domain {
+                Domain::Location(unit) => *unit,
+                Domain::Positive => value,
+                Domain::Share => value * (1.0 - value),
             };
             Some(slope * covariance[i * free.len() + i].sqrt()).filter(|error| error.is_finite())
         });
@@ -154,10 +156,8 @@ pub fn plain_fit(family: Family, sample: &Sample) -> Option<Distribution> {
     let floor = sample
         .resolution
         .map_or(f64::MIN_POSITIVE, |step| step / 4.0);
-    let (plain, logs) = (
-        || sample.moments_of(|x| x),
-        || sample.moments_of(|x| x.max(floor).ln()),
-    );
+    let plain = || sample.moments_of(|x| x);
+    let logs = || sample.moments_of(|x| x.max(floor).ln());
     let parameters = match family {
         Family::Gamma => {
             return gamma_from_means(sample.moments_of(|x| x.max(floor)).mean, logs().mean);
@@ -221,7 +221,8 @@ fn starts(family: Family, sample: &Sample) -> Vec<Distribution> {
         };
         let sd = sample.moments_of(on_scale).sd();
         let [low, middle, high] = [0.25, 0.5, 0.9].map(|p| on_scale(sample.quantile(p)));
-        let (shift, size) = (shift.unwrap_or(0.0), family.parameter_names().len());
+        let shift = shift.unwrap_or(0.0);
+        let size = family.parameter_names().len();
         let guesses = match family {
             Family::ShiftedLognormal => vec![[middle, sd, shift, 0.0, 0.0, 0.0]],
             _ => vec![
@@ -245,7 +246,7 @@ fn starts(family: Family, sample: &Sample) -> Vec<Distribution> {
 }
 
 #[derive(Clone, Copy)]
-enum Kind {
+enum Domain {
     /// With the distance over which it matters.
     Location(f64),
     Positive,
@@ -255,35 +256,36 @@ enum Kind {
 /// Maps parameters to variables that have no bounds and like sizes.
 struct Scales {
     family: Family,
-    kinds: Vec<Kind>,
+    domains: Vec<Domain>,
 }
 
 impl Scales {
     fn around(distribution: &Distribution) -> Self {
-        let (family, values) = (distribution.family, distribution.parameters());
-        let kinds = family
+        let family = distribution.family;
+        let values = distribution.parameters();
+        let domains = family
             .parameter_names()
             .iter()
             .enumerate()
             .map(|(i, &name)| match name {
-                "share" => Kind::Share,
-                "shift" => Kind::Location(values[0].exp() * values[1]),
-                _ if name.starts_with("mean") => Kind::Location(values[i + 1]),
-                _ => Kind::Positive,
+                "share" => Domain::Share,
+                "shift" => Domain::Location(values[0].exp() * values[1]),
+                _ if name.starts_with("mean") => Domain::Location(values[i + 1]),
+                _ => Domain::Positive,
             });
         Self {
             family,
-            kinds: kinds.collect(),
+            domains: domains.collect(),
         }
     }
 
     fn free(&self, distribution: &Distribution) -> Vec<f64> {
-        let free = |(kind, &value): (&Kind, &f64)| match kind {
-            Kind::Location(unit) => value / unit,
-            Kind::Positive => value.ln(),
-            Kind::Share => (value / (1.0 - value)).ln(),
+        let free = |(domain, &value): (&Domain, &f64)| match domain {
+            Domain::Location(unit) => value / unit,
+            Domain::Positive => value.ln(),
+            Domain::Share => (value / (1.0 - value)).ln(),
         };
-        self.kinds
+        self.domains
             .iter()
             .zip(distribution.parameters())
             .map(free)
@@ -292,11 +294,11 @@ impl Scales {
 
     fn distribution(&self, free: &[f64]) -> Distribution {
         let mut values = [0.0; 6];
-        for ((value, kind), &free) in values.iter_mut().zip(&self.kinds).zip(free) {
-            *value = match kind {
-                Kind::Location(unit) => free * unit,
-                Kind::Positive => free.clamp(-60.0, 60.0).exp(),
-                Kind::Share => 1.0 / (1.0 + (-free).exp()),
+        for ((value, domain), &free) in values.iter_mut().zip(&self.domains).zip(free) {
+            *value = match domain {
+                Domain::Location(unit) => free * unit,
+                Domain::Positive => free.clamp(-60.0, 60.0).exp(),
+                Domain::Share => 1.0 / (1.0 + (-free).exp()),
             };
         }
         Distribution::new(self.family, &values)
@@ -378,7 +380,8 @@ mod tests {
 
     #[test]
     fn standard_errors_follow_theory() {
-        let (sample, n) = (continuous(), 20f64);
+        let sample = continuous();
+        let n = 20f64;
         let normal = fit(Family::Normal, &sample).unwrap().distribution;
         let sd = normal.parameters()[1];
         assert_near(
@@ -394,7 +397,8 @@ mod tests {
         );
     }
 
-    /// Mean, mean logarithm, shape, scale. The elderly closing row is left out: its printed fit does not follow.
+    /// Mean, mean logarithm, shape, scale.
+    /// The elderly closing row is left out: its printed fit does not follow.
     #[test]
     fn gamma_rows_of_suzukis_table_6_follow_from_its_means() {
         for [mean, mean_log, shape, scale] in [

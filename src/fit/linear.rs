@@ -37,9 +37,9 @@ impl NormalEquations {
         {
             if xi != 0.0 {
                 *sum += weight * xi * y;
-                row.iter_mut()
-                    .zip(x)
-                    .for_each(|(cell, xj)| *cell += weight * xi * xj);
+                for (cell, xj) in row.iter_mut().zip(x) {
+                    *cell += weight * xi * xj;
+                }
             }
         }
     }
@@ -50,13 +50,16 @@ impl NormalEquations {
             .iter_mut()
             .zip(&other.matrix)
             .chain(self.vector.iter_mut().zip(&other.vector));
-        cells.for_each(|(own, other)| *own += scale * other);
+        for (own, other) in cells {
+            *own += scale * other;
+        }
     }
 
     /// The posterior under independent normal priors, each a mean and a standard deviation.
     pub fn solve(&self, priors: &[(f64, f64)]) -> Option<Solution> {
-        let (size, mut matrix, mut vector) =
-            (self.vector.len(), self.matrix.clone(), self.vector.clone());
+        let size = self.vector.len();
+        let mut matrix = self.matrix.clone();
+        let mut vector = self.vector.clone();
         for (i, (mean, sd)) in priors.iter().enumerate().take(size) {
             matrix[i * size + i] += sd.powi(-2);
             vector[i] += mean * sd.powi(-2);
@@ -86,10 +89,9 @@ pub fn invert(mut matrix: Vec<f64>, size: usize) -> Option<Vec<f64>> {
                 other.copy_from_slice(&row);
             } else {
                 let factor = std::mem::take(&mut other[k]);
-                other
-                    .iter_mut()
-                    .zip(&row)
-                    .for_each(|(cell, r)| *cell -= factor * r);
+                for (cell, r) in other.iter_mut().zip(&row) {
+                    *cell -= factor * r;
+                }
             }
         }
     }
@@ -103,7 +105,9 @@ mod tests {
     #[test]
     fn a_line_comes_back_with_the_textbook_covariance() {
         let mut equations = NormalEquations::new(2);
-        (0..3).for_each(|x| equations.add(&[1.0, x.into()], 3.0 + 2.0 * f64::from(x), 1.0));
+        for x in 0..3 {
+            equations.add(&[1.0, x.into()], 3.0 + 2.0 * f64::from(x), 1.0);
+        }
         let solution = equations.solve(&[]).unwrap();
         for (found, expected) in solution.values.iter().chain(&solution.covariance).zip([
             3.0,

@@ -25,10 +25,8 @@ impl Moments {
 
     pub fn merge(&mut self, other: &Self) {
         if other.count > 0.0 {
-            let (apart, share) = (
-                other.mean - self.mean,
-                other.count / (self.count + other.count),
-            );
+            let apart = other.mean - self.mean;
+            let share = other.count / (self.count + other.count);
             self.squares += other.squares + apart * apart * self.count * share;
             self.mean += apart * share;
             self.count += other.count;
@@ -78,7 +76,9 @@ impl Moments {
 impl FromIterator<f64> for Moments {
     fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
         let mut moments = Self::default();
-        values.into_iter().for_each(|value| moments.add(value));
+        for value in values {
+            moments.add(value);
+        }
         moments
     }
 }
@@ -111,10 +111,8 @@ mod tests {
 
     #[test]
     fn welch_matches_scipy() {
-        let (a, b) = (
-            Moments::from_iter([1.0, 2.0, 3.0, 4.0, 9.0]),
-            Moments::from_iter([5.0, 6.5, 7.0, 9.0]),
-        );
+        let a = Moments::from_iter([1.0, 2.0, 3.0, 4.0, 9.0]);
+        let b = Moments::from_iter([5.0, 6.5, 7.0, 9.0]);
         assert!((a.welch_p(&b).unwrap() - 0.1042063).abs() < 1e-6);
     }
 

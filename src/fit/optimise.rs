@@ -60,15 +60,19 @@ pub fn search(function: &impl Fn(&[f64]) -> f64, start: &[f64]) -> Option<Vec<f6
 
 /// The gradient, and minus the matrix of second derivatives.
 pub fn slopes(function: &impl Fn(&[f64]) -> f64, at: &[f64], value: f64) -> (Vec<f64>, Vec<f64>) {
-    let (size, mut point) = (at.len(), at.to_vec());
+    let size = at.len();
+    let mut point = at.to_vec();
     let mut both_ways = |moved: &[usize]| {
         [STEP, -STEP].map(|step| {
             point.copy_from_slice(at);
-            moved.iter().for_each(|&i| point[i] += step);
+            for &i in moved.iter() {
+                point[i] += step;
+            }
             function(&point) - value
         })
     };
-    let (mut gradient, mut curvature) = (vec![0.0; size], vec![0.0; size * size]);
+    let mut gradient = vec![0.0; size];
+    let mut curvature = vec![0.0; size * size];
     for i in 0..size {
         let [up, down] = both_ways(&[i]);
         gradient[i] = (up - down) / (2.0 * STEP);
@@ -86,7 +90,8 @@ pub fn slopes(function: &impl Fn(&[f64]) -> f64, at: &[f64], value: f64) -> (Vec
 
 /// Newton's method, damped where a step does not gain. Returns whether it reached a peak.
 pub fn climb(function: &impl Fn(&[f64]) -> f64, at: &mut Vec<f64>, tolerance: f64) -> bool {
-    let (size, mut value) = (at.len(), function(at));
+    let size = at.len();
+    let mut value = function(at);
     for _ in 0..40 {
         let (gradient, curvature) = slopes(function, at, value);
         let largest = curvature
@@ -95,10 +100,9 @@ pub fn climb(function: &impl Fn(&[f64]) -> f64, at: &mut Vec<f64>, tolerance: f6
             .fold(1e-9, |largest: f64, c| largest.max(c.abs()));
         let try_step = |damping: f64| {
             let mut damped = curvature.clone();
-            damped
-                .iter_mut()
-                .step_by(size + 1)
-                .for_each(|cell| *cell += damping * largest);
+            for cell in damped.iter_mut().step_by(size + 1) {
+                *cell += damping * largest;
+            }
             let inverse = invert(damped, size)?;
             let step = inverse
                 .chunks(size)
@@ -117,7 +121,8 @@ pub fn climb(function: &impl Fn(&[f64]) -> f64, at: &mut Vec<f64>, tolerance: f6
         else {
             return false;
         };
-        (*at, value) = (next, value + gain);
+        *at = next;
+        value += gain;
         if gain < tolerance {
             return true;
         }

@@ -103,7 +103,8 @@ fn two_peaks(sample: &Sample) -> Option<Distribution> {
     Some(Distribution::new(Family::NormalMixture, &parameters))
 }
 
-/// The times without those of breakdowns and logging faults: further from the median than any queue explains.
+/// The times without those of breakdowns and logging faults:
+/// further from the median than any queue explains.
 pub fn usual_range_s(times_s: &mut [f64]) -> std::ops::RangeInclusive<f64> {
     let middle_s = super::moments::median(times_s).unwrap_or(0.0);
     let spread: Moments = times_s

@@ -38,7 +38,8 @@ impl Sample {
             ));
         }
         let sample = Self::new(values, resolution);
-        let (lowest, highest) = (sample.bins[0].0, sample.bins[sample.bins.len() - 1].0);
+        let lowest = sample.bins[0].0;
+        let highest = sample.bins[sample.bins.len() - 1].0;
         if highest - lowest <= SMALLEST_SPREAD * highest.max(1.0) {
             return Err(format!(
                 "all {} values are equal, at {lowest}",
@@ -50,9 +51,9 @@ impl Sample {
 
     pub fn new(mut values: Vec<f64>, resolution: Option<f64>) -> Self {
         if let Some(step) = resolution {
-            values
-                .iter_mut()
-                .for_each(|value| *value = (*value / step).round() * step);
+            for value in values.iter_mut() {
+                *value = (*value / step).round() * step;
+            }
         }
         values.sort_unstable_by(f64::total_cmp);
         Self {
@@ -70,9 +71,9 @@ impl Sample {
 
     pub fn moments_of(&self, transform: impl Fn(f64) -> f64) -> Moments {
         let mut moments = Moments::default();
-        self.bins
-            .iter()
-            .for_each(|&(value, count)| moments.add_weighted(transform(value), count));
+        for &(value, count) in &self.bins {
+            moments.add_weighted(transform(value), count);
+        }
         moments
     }
 
@@ -118,7 +119,8 @@ impl Sample {
             .collect()
     }
 
-    /// Names the sample in a random stream, so that a group's result does not depend on the other groups.
+    /// Names the sample in a random stream,
+    /// so that a group's result does not depend on the other groups.
     pub fn fingerprint(&self) -> u64 {
         self.bins.iter().fold(0, |hash: u64, bin| {
             (hash.rotate_left(7) ^ bin.0.to_bits()).wrapping_add(bin.1 as u64)

@@ -51,7 +51,8 @@ impl Rule {
 
     /// The regressors, and the variance of each.
     fn amounts(self, visit: &Service, terms_s: &[f64; 3]) -> ([f64; 3], [f64; 2]) {
-        let ([on, off], [boards, alights]) = (visit.riders, self.counted(visit, terms_s));
+        let [on, off] = visit.riders;
+        let [boards, alights] = self.counted(visit, terms_s);
         (
             [
                 boards * f64::from(on.mean),
@@ -101,8 +102,10 @@ pub fn fit(visits: &[Service], rule: Rule, start_s: [f64; 2]) -> Option<ServiceF
         };
         let reach_s =
             TRIMMED_SDS * 1.483 * median(&mut some().map(deviation).collect::<Vec<_>>())?.max(0.5);
-        let (mut equations, mut known) = (NormalEquations::new(3), NormalEquations::new(3));
-        let (mut times, mut squares) = (super::moments::Moments::default(), 0.0);
+        let mut equations = NormalEquations::new(3);
+        let mut known = NormalEquations::new(3);
+        let mut times = super::moments::Moments::default();
+        let mut squares = 0.0;
         for visit in visits {
             let (residual_s, variance) = rule.residual_s(visit, &terms_s);
             if residual_s.abs() <= reach_s * growth(visit) {
@@ -117,7 +120,8 @@ pub fn fit(visits: &[Service], rule: Rule, start_s: [f64; 2]) -> Option<ServiceF
         equations.absorb(&known, 1.0);
         let priors = [(start_s[0], 10.0), (start_s[1], 10.0), (terms_s[2], 100.0)];
         let (solution, information) = equations.solve(&priors).zip(known.solve(&priors))?;
-        let (visits, residual_variance) = (times.count as usize, squares / times.count.max(1.0));
+        let visits = times.count as usize;
+        let residual_variance = squares / times.count.max(1.0);
         terms_s = std::array::from_fn(|i| solution.values[i]);
         fitted = (visits >= FEWEST_VISITS).then(|| ServiceFit {
             errors_s: std::array::from_fn(|i| {
@@ -132,7 +136,8 @@ pub fn fit(visits: &[Service], rule: Rule, start_s: [f64; 2]) -> Option<ServiceF
     fitted
 }
 
-/// Both rules' fits, and the rule with the smaller typical residual where riders both board and alight.
+/// Both rules' fits, and the rule with the smaller typical residual where riders both board and
+/// alight.
 pub fn compare(visits: &[Service], start_s: [f64; 2]) -> Option<(Rule, [(ServiceFit, f64); 2])> {
     let scored = |rule: Rule| {
         let fitted = fit(visits, rule, start_s)?;
@@ -144,7 +149,8 @@ pub fn compare(visits: &[Service], start_s: [f64; 2]) -> Option<(Rule, [(Service
             .collect();
         Some((fitted, errors_s.mean))
     };
-    let (longer, sum) = (scored(Rule::Longer)?, scored(Rule::Sum)?);
+    let longer = scored(Rule::Longer)?;
+    let sum = scored(Rule::Sum)?;
     Some((
         if longer.1 <= sum.1 {
             Rule::Longer
@@ -198,7 +204,8 @@ mod tests {
         }
     }
 
-    /// Counts are normal with variance 4, times are 2N + 5 with noise of variance 16, and only the times are seen.
+    /// Counts are normal with variance 4, times are 2N + 5 with noise of variance 16,
+    /// and only the times are seen.
     #[test]
     fn a_posterior_gives_the_true_slope_where_its_means_would_give_twice_that() {
         let rng = &mut stream(3, &[]);

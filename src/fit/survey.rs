@@ -1,4 +1,5 @@
-//! The analysis of a ride survey (Suzuki, Yanagihara and Oneyama, tables 2 to 7), and a model of the closing margin.
+//! The analysis of a ride survey (Suzuki, Yanagihara and Oneyama, tables 2 to 7),
+//! and a model of the closing margin.
 
 use super::{
     Bootstrap,
@@ -51,10 +52,8 @@ pub fn intervals(stops: &[SurveyedStop]) -> Vec<Timed> {
             stop.close_s
                 .map(|close_s| (Phase::ClosingMargin, close_s, None)),
         ) {
-            let (elderly, seconds) = (
-                age.unwrap_or(last.1),
-                ((time_s - last.0) * 1e3).round() / 1e3,
-            );
+            let elderly = age.unwrap_or(last.1);
+            let seconds = ((time_s - last.0) * 1e3).round() / 1e3;
             all.push(Timed {
                 phase,
                 seconds,
@@ -166,7 +165,8 @@ pub fn analyse(stops: &[SurveyedStop], bootstrap: Bootstrap) -> Survey {
     }
 }
 
-/// Each driver's margin, shrunk toward the fleet's, and all margins with the driver's effect taken off.
+/// Each driver's margin, shrunk toward the fleet's,
+/// and all margins with the driver's effect taken off.
 fn drivers(times: &[Timed]) -> (Vec<DriverMargin>, Vec<f64>) {
     let margins = || {
         times
@@ -178,16 +178,17 @@ fn drivers(times: &[Timed]) -> (Vec<DriverMargin>, Vec<f64>) {
     let cap_s = all.quantile(0.75) + 2.0 * (all.quantile(0.75) - all.quantile(0.25)).max(0.5);
     let mut by_driver: BTreeMap<DriverId, Moments> = BTreeMap::new();
     for timed in margins().filter(|timed| timed.seconds <= cap_s) {
-        timed
-            .driver
-            .inspect(|&driver| by_driver.entry(driver).or_default().add(timed.seconds));
+        if let Some(driver) = timed.driver {
+            by_driver.entry(driver).or_default().add(timed.seconds);
+        }
     }
     let mut fleet = Moments::default();
-    by_driver.values().for_each(|own| fleet.merge(own));
+    for own in by_driver.values() {
+        fleet.merge(own);
+    }
     // The one-way analysis of variance gives the variance within drivers, and between them.
-    let (count, sum_of) = (by_driver.len() as f64, |term: &dyn Fn(&Moments) -> f64| {
-        by_driver.values().map(term).sum::<f64>()
-    });
+    let count = by_driver.len() as f64;
+    let sum_of = |term: &dyn Fn(&Moments) -> f64| by_driver.values().map(term).sum::<f64>();
     let within = (sum_of(&|own| own.population_variance() * own.count)
         / (fleet.count - count).max(1.0))
     .max(1e-6);
@@ -232,17 +233,19 @@ fn door_times(
             sample.size() as f64,
         ))
     };
-    let ((first, firsts), (later, laters)) =
-        (rider(Phase::FirstAlighter)?, rider(Phase::LaterAlighter)?);
+    let (first, firsts) = rider(Phase::FirstAlighter)?;
+    let (later, laters) = rider(Phase::LaterAlighter)?;
     let best = margin.fits.iter().find(|fit| fit.converged)?;
     let margin = Distribution::from_named(&best.family, &best.parameters)?;
-    // The drivers' scatter is folded into the first alighter's time, since a duration cannot be centred on zero.
+    // The drivers' scatter is folded into the first alighter's time,
+    // since a duration cannot be centred on zero.
     let between = drivers
         .iter()
         .map(|driver| driver.effect_s)
         .collect::<Moments>()
         .population_variance();
-    let (shape, scale) = (first.parameters()[0], first.parameters()[1]);
+    let shape = first.parameters()[0];
+    let scale = first.parameters()[1];
     let one = Ticks::of(&Distribution::gamma(
         shape * scale,
         (shape * scale * scale + between).sqrt(),
@@ -265,7 +268,8 @@ mod tests {
     use crate::model::{ids::Id, random::stream, survey::SurveyedRider};
     use rand::RngExt;
 
-    /// Riders follow the gamma rows of table 6. Margins have a floor, a long tail, and an effect for each of 8 drivers.
+    /// Riders follow the gamma rows of table 6.
+    /// Margins have a floor, a long tail, and an effect for each of 8 drivers.
     fn survey() -> Vec<SurveyedStop> {
         let rng = &mut stream(5, &[]);
         let rows = [

@@ -100,16 +100,17 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) {
                     riders(trip)
                 );
                 ledger.note(Code::DeadCounter, trip.source, cause);
-                trip.visits
-                    .iter_mut()
-                    .for_each(|visit| *counter(visit) = None);
+                for visit in &mut trip.visits {
+                    *counter(visit) = None;
+                }
             }
         }
     }
 }
 
 /// The visit that a count is for. `visits` gives each one's numbers, ours first, and its stop.
-/// A count with no number takes the stop's first visit that is not `filled`, which suits loop routes.
+/// A count with no number takes the stop's first visit that is not `filled`,
+/// which suits loop routes.
 pub fn locate_count(
     count: &CountRecord,
     visits: impl Iterator<Item = ([Option<u32>; 2], StopId)> + Clone,

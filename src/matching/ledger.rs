@@ -46,11 +46,9 @@ impl Ledger {
     /// Adds what another thread has accounted for.
     pub fn absorb(&mut self, other: Self) {
         self.rows += other.rows;
-        other
-            .notices
-            .into_vec()
-            .into_iter()
-            .for_each(|notice| self.notices.push(notice));
+        for notice in other.notices.into_vec().into_iter() {
+            self.notices.push(notice);
+        }
     }
 
     pub fn doubt(&mut self, code: FlagCode, extent: Extent) {

@@ -1,4 +1,5 @@
-//! A day's rows become trips, their visits, and the taps at each. `docs/matching.md` has the method.
+//! A day's rows become trips, their visits, and the taps at each.
+//! `docs/matching.md` has the method.
 
 mod checks;
 mod counts;

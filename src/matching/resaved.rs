@@ -1,5 +1,5 @@
-//! Copies of a log that went through a spreadsheet. They have lost their seconds or their card numbers,
-//! so their rows no longer equal the original's.
+//! Copies of a log that went through a spreadsheet. They have lost their seconds or their card
+//! numbers, so their rows no longer equal the original's.
 
 use super::{ledger::Ledger, taps::repeats};
 use crate::model::{
@@ -9,7 +9,8 @@ use crate::model::{
 };
 use rustc_hash::FxHashMap;
 
-/// A copy has the original's number of taps in this share of its minutes. Another fare box's file agrees in far fewer.
+/// A copy has the original's number of taps in this share of its minutes.
+/// Another fare box's file agrees in far fewer.
 const AGREEING_SHARE: f64 = 0.8;
 const FEWEST_MINUTES: usize = 20;
 /// This many events of one trip do not all fall on whole minutes by chance.
@@ -33,7 +34,7 @@ fn detail(taps: &[Tap]) -> (bool, bool) {
 }
 
 /// The bus, or else the trip, and the minute.
-fn slot(tap: &Tap) -> (&'static str, i64) {
+fn bus_minute(tap: &Tap) -> (&'static str, i64) {
     let owner = tap
         .vehicle_id
         .map(|id| id.as_str())
@@ -46,12 +47,14 @@ fn slot(tap: &Tap) -> (&'static str, i64) {
 
 fn count_by_slot(taps: &[Tap]) -> FxHashMap<(&'static str, i64), u32> {
     let mut counts = FxHashMap::default();
-    taps.iter()
-        .for_each(|tap| *counts.entry(slot(tap)).or_default() += 1);
+    for tap in taps.iter() {
+        *counts.entry(bus_minute(tap)).or_default() += 1;
+    }
     counts
 }
 
-/// Drops the taps of a poorer delivery that repeat a better one. `taps` are in the order that they were read.
+/// Drops the taps of a poorer delivery that repeat a better one.
+/// `taps` are in the order that they were read.
 pub fn drop_copied_taps(taps: &mut Vec<Tap>, ledger: &mut Ledger) {
     let deliveries: Vec<_> = taps
         .chunk_by(same_delivery)
@@ -69,8 +72,9 @@ pub fn drop_copied_taps(taps: &mut Vec<Tap>, ledger: &mut Ledger) {
         .cloned()
         .collect();
     let good = repeats::distinct_taps(good, &mut Ledger::default());
-    let (known, mut spans) = (count_by_slot(&good), FxHashMap::default());
-    for (bus, minute) in good.iter().map(slot) {
+    let known = count_by_slot(&good);
+    let mut spans = FxHashMap::default();
+    for (bus, minute) in good.iter().map(bus_minute) {
         spans.entry(bus).or_insert((minute, minute)).1 = minute;
     }
     let is_copy = |taps| {
@@ -82,18 +86,20 @@ pub fn drop_copied_taps(taps: &mut Vec<Tap>, ledger: &mut Ledger) {
         });
         let agreeing = own
             .iter()
-            .filter(|(slot, count)| known.get(slot) == Some(count))
+            .filter(|(bus_minute, count)| known.get(bus_minute) == Some(count))
             .count();
         own.len() >= FEWEST_MINUTES && agreeing as f64 >= AGREEING_SHARE * own.len() as f64
     };
     let mut repeated = Vec::new();
     for own @ (delivery, _) in &deliveries {
-        let (is_copy, first) = (is_poor(own) && is_copy(delivery), repeated.len());
-        // The original's own repeats are in the copy too, so a minute that the original has is dropped whole.
+        let is_copy = is_poor(own) && is_copy(delivery);
+        let first = repeated.len();
+        // The original's own repeats are in the copy too,
+        // so a minute that the original has is dropped whole.
         repeated.extend(
             delivery
                 .iter()
-                .map(|tap| is_copy && known.contains_key(&slot(tap))),
+                .map(|tap| is_copy && known.contains_key(&bus_minute(tap))),
         );
         if is_copy {
             let count = repeated[first..]
@@ -120,7 +126,8 @@ pub fn drop_copied_events(events: &mut Vec<&StopEvent>) {
     if events.windows(2).all(|pair| pair[0].file == pair[1].file) {
         return;
     }
-    let (mut coarse, mut fine_span) = (Vec::new(), None);
+    let mut coarse = Vec::new();
+    let mut fine_span = None;
     for own in events.chunk_by(|a, b| a.file == b.file) {
         if own.len() >= FEWEST_EVENTS && own.iter().all(|event| event.time.is_on_the_minute()) {
             coarse.push(own[0].file);

@@ -50,7 +50,8 @@ impl StopNames {
         Self { poles, ids, names }
     }
 
-    /// The timetable's word for what a row names by id, by name or both. If it has none, the row's own.
+    /// The timetable's word for what a row names by id, by name or both.
+    /// If it has none, the row's own.
     pub fn word_for(
         &self,
         id: Option<StopId>,

@@ -5,15 +5,19 @@ use serde::{Deserialize, Serialize};
 
 /// Fewer openings or rides than this are mostly chance, and raise no flag.
 const FEWEST_TO_FLAG: u64 = 200;
-/// A sound model leaves a tenth of the door times outside their 90% intervals. This is three times that.
+/// A sound model leaves a tenth of the door times outside their 90% intervals.
+/// This is three times that.
 const MOST_TIMES_OUTSIDE: f64 = 0.3;
 /// Weak evidence lands on either side of chance, so a flag needs less than this share of it.
 const CLEARLY_UNDER_CHANCE: f64 = 0.95;
-/// With weak doors their likeliest stop is just the usual one, so the check of the cards on it needs more room.
+/// With weak doors their likeliest stop is just the usual one,
+/// so the check of the cards on it needs more room.
 const FAR_UNDER_CHANCE: f64 = 0.75;
-/// Rounds that end with fewer riders than this share still moving have missed their test by too little to matter.
+/// Rounds that end with fewer riders than this share still moving have missed their test by too
+/// little to matter.
 const MOST_CHANGE: f64 = 0.005;
-/// On simulated days, a share that is wrong by a tenth of the riders makes the factor about this far from 1.
+/// On simulated days, a share that is wrong by a tenth of the riders makes the factor about this
+/// far from 1.
 const USUAL_UNTAPPED_FACTORS: std::ops::Range<f64> = 0.7..1.4;
 /// Where most doors seem held, the model has given up on reading their times.
 const MOST_HELD: f64 = 0.6;
@@ -22,8 +26,8 @@ const MOST_HELD: f64 = 0.6;
 pub struct Diagnostics {
     pub convergence: Convergence,
     pub parameters_at_bound: Vec<Bound>,
-    /// How much likelier each untapped rider had to be made, for the entry doors to give the total that
-    /// `tapped_share` asks for. It should be near 1. Absent without both.
+    /// How much likelier each untapped rider had to be made, for the entry doors to give the total
+    /// that `tapped_share` asks for. It should be near 1. Absent without both.
     pub untapped_factor: Option<f64>,
     /// Absent where no door or dwell is timed.
     pub door_times: Option<DoorTimeCheck>,

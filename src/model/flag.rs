@@ -43,8 +43,8 @@ impl Extent {
     }
 }
 
-/// Declares each flag with its English and Japanese text. In them `{part}`, `{whole}` and `{percent}`
-/// stand for its extent, and `{rest}` for the percentage that is left.
+/// Declares each flag with its English and Japanese text. In them `{part}`,
+/// `{whole}` and `{percent}` stand for its extent, and `{rest}` for the percentage that is left.
 macro_rules! flags {
     ($($code:ident: $english:literal, $japanese:literal;)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

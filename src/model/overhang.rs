@@ -57,14 +57,12 @@ impl Overhang {
     }
 
     pub fn absorb(&mut self, other: &Self) {
-        other
-            .first
-            .iter()
-            .for_each(|(bus, &time)| self.add(bus, time, true));
-        other
-            .last
-            .iter()
-            .for_each(|(bus, &time)| self.add(bus, time, false));
+        for (bus, &time) in &other.first {
+            self.add(bus, time, true);
+        }
+        for (bus, &time) in &other.last {
+            self.add(bus, time, false);
+        }
     }
 
     /// Whether any bus could have carried a tap stamped at or after `midnight`.

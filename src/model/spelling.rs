@@ -1,4 +1,5 @@
-//! Ids are matched in their folded form, and stored as the feed spells them so that results join to it.
+//! Ids are matched in their folded form,
+//! and stored as the feed spells them so that results join to it.
 
 use super::{ids::*, results::DayResults, text};
 use rustc_hash::FxHashMap;

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use unicode_normalization::UnicodeNormalization;
 
-/// Width variants and U+FFFD start with EF in UTF-8, ligatures such as ㋿ and odd spaces with E3, E2 or C2.
+/// Width variants and U+FFFD start with EF in UTF-8, ligatures such as ㋿ and odd spaces with E3,
+/// E2 or C2.
 pub fn may_need_folding(text: &str) -> bool {
     text.bytes().fold(false, |found, b| {
         found | matches!(b, 0xef | 0xe3 | 0xe2 | 0xc2)

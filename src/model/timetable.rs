@@ -128,7 +128,9 @@ impl PlannedTrip {
             return run.trip;
         }
         let leaves_s = self.start_s().unwrap_or(0) as i32 + run.shift_s;
-        let (hour, minute, second) = (leaves_s / 3_600, leaves_s / 60 % 60, leaves_s % 60);
+        let hour = leaves_s / 3_600;
+        let minute = leaves_s / 60 % 60;
+        let second = leaves_s % 60;
         TripId::new(&format!("{}@{hour:02}:{minute:02}:{second:02}", run.trip))
     }
 }

@@ -15,9 +15,11 @@ use std::hash::{BuildHasher, Hash};
 
 /// A correction has at least this share of the earlier rows, give or take their values.
 const KEPT_SHARE: f64 = 0.8;
-/// A corrected time is within this of the wrong one. The same card on the same bus later is another ride.
+/// A corrected time is within this of the wrong one.
+/// The same card on the same bus later is another ride.
 const NEAR_MS: i64 = 600_000;
-/// This many rows in a row that are gone from one end were cut off or rolled away, and not corrected.
+/// This many rows in a row that are gone from one end were cut off or rolled away,
+/// and not corrected.
 const FEWEST_AT_AN_END: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -16,7 +16,8 @@ use crate::{
 };
 use chrono_tz::Tz;
 
-/// Small days are estimated together, so that a first run learns from all of them. Memory follows this many rows, or one day.
+/// Small days are estimated together, so that a first run learns from all of them.
+/// Memory follows this many rows, or one day.
 const BATCH_ROWS: u64 = 1_500_000;
 const BATCH_DAYS: usize = 14;
 

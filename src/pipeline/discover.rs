@@ -157,7 +157,8 @@ pub fn folder_exists(folder: &Path, pattern: &str) -> bool {
     folder.join(fixed).is_dir()
 }
 
-/// A day has thousands of loose snapshots. Those of one folder and date are read, and remembered, as one file.
+/// A day has thousands of loose snapshots.
+/// Those of one folder and date are read, and remembered, as one file.
 pub fn bundle_snapshots(files: Vec<Found>) -> Vec<Found> {
     let mut bundles: BTreeMap<String, Found> = BTreeMap::new();
     for file in files {

@@ -31,7 +31,8 @@ use std::{
 
 pub type Sources<'a> = [(&'a Source, Vec<Found>)];
 
-/// Each source's files. A path that has never had a file and cannot get one is a mistake in the pipeline file.
+/// Each source's files. A path that has never had a file and cannot get one is a mistake in the
+/// pipeline file.
 pub fn find_files<'a>(
     pipeline: &'a Pipeline,
     store: &Path,
@@ -102,7 +103,8 @@ pub fn ingest(
     withdrawal::settle(pipeline, sources, manifest);
     let fresh = fresh_files(sources, manifest, force, &mut ingested);
     let key = writer.card_key(manifest)?;
-    // One file to a thread at a time, which bounds memory; the largest first, so that the threads end together.
+    // One file to a thread at a time, which bounds memory; the largest first,
+    // so that the threads end together.
     let mut by_size: Vec<_> = fresh.iter().enumerate().collect();
     by_size.sort_by_key(|(_, file)| std::cmp::Reverse(file.entry.stat.0));
     let stage_one = |(index, file)| {
@@ -149,7 +151,8 @@ fn record(
     if is_whole && !fresh.was_read {
         withdrawal::settle_owner(name, sources, manifest);
     }
-    // The new reading of the same bytes replaces the old. What earlier files of that name brought stays.
+    // The new reading of the same bytes replaces the old.
+    // What earlier files of that name brought stays.
     if let Some(old) = manifest
         .files
         .get(name)
@@ -255,7 +258,8 @@ fn look_at<'a>(
     if !force && known.is_some_and(|known| known.stat == stat && known.settings == settings) {
         return Ok(None);
     }
-    // Folders such as `service_date=2025-04-01` are part of what a file says, and so may its name be.
+    // Folders such as `service_date=2025-04-01` are part of what a file says,
+    // and so may its name be.
     let mut context: String = file
         .name
         .split('/')
@@ -291,7 +295,8 @@ struct Staged {
 }
 
 fn stage(fresh: &Fresh, key: CardKey, writer: &Writer) -> Result<Staged> {
-    let (mut staged, mut days) = (Staged::default(), Dated::default());
+    let mut staged = Staged::default();
+    let mut days = Dated::default();
     for table in fresh.source.read(fresh.file, key) {
         match table {
             Err(notice) => staged.undated.push(notice),

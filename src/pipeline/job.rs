@@ -41,7 +41,8 @@ impl Job<'_> {
             self.given.timing,
             self.method,
         ));
-        // A key that is not given leaves the digest as earlier releases had it, and so no day falls due.
+        // A key that is not given leaves the digest as earlier releases had it,
+        // and so no day falls due.
         match &self.pipeline.rear_entry {
             RearEntry::FromTaps => usual,
             given => digest(&(usual, given)),

@@ -22,7 +22,8 @@ const DAYS_LEFT_OUT_OF_SUM: usize = 3;
 /// A store from before days had statistics learns again from this many of its latest days.
 const DAYS_LEARNED_AGAIN: usize = 14;
 
-/// Spares each night the reading of every day's file. It is used only while its days are still the store's first.
+/// Spares each night the reading of every day's file.
+/// It is used only while its days are still the store's first.
 #[derive(Default, Serialize, Deserialize)]
 struct KeptSum {
     files: Vec<String>,

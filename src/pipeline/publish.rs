@@ -2,7 +2,7 @@
 
 use super::{Stage, job::Job, learned, stored};
 use crate::{
-    analysis::log::Line,
+    analysis::log::LineLog,
     calibrate::parameters,
     error::Result,
     estimate::Learned,
@@ -12,7 +12,8 @@ use crate::{
     store::{PARAMETERS, manifest::Manifest},
 };
 
-/// With 199 replicates a p-value of 0.05 is exact. The seed is fixed, so that a rerun gives the same file.
+/// With 199 replicates a p-value of 0.05 is exact.
+/// The seed is fixed, so that a rerun gives the same file.
 const SURVEY_BOOTSTRAP: Bootstrap = Bootstrap {
     replicates: 199,
     seed: 1,
@@ -80,7 +81,7 @@ fn write_parameters(
     job: &Job,
     manifest: &Manifest,
     dates: &[ServiceDate],
-    lines: &[Line],
+    lines: &[LineLog],
 ) -> Result<Option<Parameters>> {
     let Some(memory) = learned::sum_of_days(job.writer, manifest, |_| true)? else {
         return job.writer.store.parameters();

@@ -6,7 +6,7 @@ use crate::{
         distance::{Measured, Ruler},
         groups::{self, DayRows, Filter, Key},
         journeys::{self, Journeys},
-        log::{self, Line},
+        log::{self, LineLog},
         summary::{self, Request, Ridership, Row},
     },
     error::{Error, Result, listing},
@@ -36,7 +36,7 @@ pub fn lines(
     store: &Store,
     dates: &[ServiceDate],
     wanted: impl Fn((RouteId, u8)) -> bool + Sync,
-) -> Result<Vec<Line>> {
+) -> Result<Vec<LineLog>> {
     let manifest = store.manifest()?;
     let trips_of_day = |&date: &ServiceDate| {
         let visits = store.read::<Alighting>(date)?;

@@ -32,7 +32,9 @@ impl Surveys {
                     discover::nothing_at(&pipeline.folder, &source.path)
                 )));
             }
-            files.iter().for_each(|file| surveys.add(file, source));
+            for file in files.iter() {
+                surveys.add(file, source);
+            }
         }
         Ok(surveys)
     }
@@ -62,7 +64,8 @@ impl Surveys {
 
     /// The survey's means in place of the paper's, where it has enough times.
     pub fn prior(&self) -> DoorPrior {
-        let (times, paper) = (intervals(&self.stops), DoorPrior::TABLE_6);
+        let times = intervals(&self.stops);
+        let paper = DoorPrior::TABLE_6;
         let measured = |phase: Phase, elderly: Option<bool>| {
             let picked = times.iter().filter(|t| {
                 t.phase == phase

@@ -1,10 +1,12 @@
-//! Files that stay on disk and leave the pipeline file. Their rows leave the results, and stay in the store.
+//! Files that stay on disk and leave the pipeline file.
+//! Their rows leave the results, and stay in the store.
 
 use super::{config::Pipeline, discover, ingest::Sources};
 use crate::store::manifest::{Manifest, digest};
 use std::collections::BTreeSet;
 
-/// A file that is still there but in no source has been taken out. One that is gone was rotated away.
+/// A file that is still there but in no source has been taken out.
+/// One that is gone was rotated away.
 pub fn settle(pipeline: &Pipeline, sources: &Sources, manifest: &mut Manifest) {
     let listed: BTreeSet<&str> = sources
         .iter()

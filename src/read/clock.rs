@@ -59,7 +59,8 @@ impl Clock {
 
     /// `None` if the stamp has no time, or there is no date for it.
     pub fn resolve(&mut self, stamp: Stamp, service_date: Option<ServiceDate>) -> Option<Instant> {
-        let (date, mut ms) = (stamp.date.or(service_date.map(|d| d.0))?, stamp.ms?);
+        let date = stamp.date.or(service_date.map(|d| d.0))?;
+        let mut ms = stamp.ms?;
         let before_ms = self
             .previous
             .filter(|previous| previous.date == date)

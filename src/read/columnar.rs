@@ -91,7 +91,9 @@ impl Grid for Columnar {
         self.line = self.line.saturating_add(1);
         cells.line = self.line;
         if self.line == 1 {
-            self.header.iter().for_each(|name| cells.push(name));
+            for name in &self.header {
+                cells.push(name);
+            }
             return Ok(true);
         }
         while self
@@ -113,7 +115,8 @@ impl Grid for Columnar {
             let Some(columns) = next else {
                 return Ok(false);
             };
-            (self.columns, self.row) = (columns, 0);
+            self.columns = columns;
+            self.row = 0;
         }
         for column in &self.columns {
             cells.push(if column.is_null(self.row) {
@@ -122,7 +125,9 @@ impl Grid for Columnar {
                 column.value(self.row)
             });
         }
-        self.partition.iter().for_each(|value| cells.push(value));
+        for value in &self.partition {
+            cells.push(value);
+        }
         self.row += 1;
         Ok(true)
     }

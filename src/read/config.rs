@@ -10,10 +10,8 @@ const LARGEST_BYTES: u64 = 16 << 20;
 pub fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
     let fail = |cause: &dyn std::fmt::Display| Error::usage(format!("{}: {cause}", path.display()));
     let file = File::open(path).map_err(|e| fail(&format!("{e}. {}", what_is_near(path))))?;
-    let (mut stream, mut text) = (
-        TextStream::new(file.take(LARGEST_BYTES), None),
-        String::new(),
-    );
+    let mut stream = TextStream::new(file.take(LARGEST_BYTES), None);
+    let mut text = String::new();
     while stream.read_into(&mut text).map_err(|e| fail(&e))? {}
     toml::from_str(&text).map_err(|error| {
         let line = error.span().map_or(1, |span| {

@@ -111,7 +111,8 @@ fn marked(head: &[u8]) -> Option<&'static Encoding> {
             .filter(|&&b| b == 0)
             .count()
     };
-    let (even, odd) = (zeros(0), zeros(1));
+    let even = zeros(0);
+    let odd = zeros(1);
     match Encoding::for_bom(head) {
         Some((encoding, _)) => Some(encoding),
         None if odd * 10 > head.len() && odd > even * 4 => Some(UTF_16LE),
@@ -121,7 +122,8 @@ fn marked(head: &[u8]) -> Option<&'static Encoding> {
 }
 
 fn detect(bytes: &[u8]) -> &'static Encoding {
-    let (mut valid, mut invalid) = (0, 0);
+    let mut valid = 0;
+    let mut invalid = 0;
     for chunk in bytes.utf8_chunks() {
         valid += chunk.valid().bytes().filter(|b| !b.is_ascii()).count();
         invalid += chunk.invalid().len();
@@ -140,7 +142,9 @@ fn detect(bytes: &[u8]) -> &'static Encoding {
 /// not settle it. Accents stand inside Latin words, and Japanese characters do not.
 fn looks_japanese(bytes: &[u8]) -> bool {
     let letter = |i: usize| bytes.get(i).is_some_and(u8::is_ascii_alphabetic);
-    let (mut votes, mut i, mut in_latin_word) = (0i64, 0, false);
+    let mut votes = 0i64;
+    let mut i = 0;
+    let mut in_latin_word = false;
     while let Some(&byte) = bytes.get(i) {
         let next = bytes.get(i + 1).copied().unwrap_or(0);
         let pair =
@@ -167,7 +171,8 @@ mod tests {
     use super::*;
 
     fn decoded(bytes: &[u8]) -> String {
-        let (mut stream, mut text) = (TextStream::new(bytes, None), String::new());
+        let mut stream = TextStream::new(bytes, None);
+        let mut text = String::new();
         while stream.read_into(&mut text).unwrap() {}
         text
     }

@@ -55,8 +55,9 @@ impl<R: Read> Grid for Delimited<R> {
     fn preview(&mut self, rows: usize) -> Vec<(u8, Vec<Vec<String>>)> {
         self.refill();
         let split_by = |separator| {
-            let (mut rest, mut cells, mut found) =
-                (&self.text[self.at..], Cells::default(), Vec::new());
+            let mut rest = &self.text[self.at..];
+            let mut cells = Cells::default();
+            let mut found = Vec::new();
             while !rest.is_empty() && found.len() < rows {
                 let row = split(rest, separator, &mut cells);
                 found.push(
@@ -118,7 +119,8 @@ fn split(text: &str, separator: u8, cells: &mut Cells) -> RowExtent {
     let line_end = |from: usize| {
         memchr::memchr2(b'\n', b'\r', &bytes[from..]).map_or(bytes.len(), |i| from + i)
     };
-    let (mut end, mut lines) = (line_end(0), 1);
+    let mut end = line_end(0);
+    let mut lines = 1;
     if memchr::memchr(b'"', &bytes[..end]).is_none() {
         cells.push_separated(&text[..end], separator);
     } else {
@@ -170,7 +172,8 @@ fn closing_quote(bytes: &[u8], opening: usize, separator: u8) -> Option<(usize, 
     if bytes.get(opening) != Some(&b'"') {
         return None;
     }
-    let (mut at, mut breaks) = (opening + 1, 0);
+    let mut at = opening + 1;
+    let mut breaks = 0;
     while breaks <= 2 * LINES_IN_CELL {
         at += memchr::memchr3(b'"', b'\n', b'\r', &bytes[at..])?;
         if bytes[at] != b'"' {
@@ -201,7 +204,8 @@ mod tests {
     fn rows(bytes: &[u8], separator: u8) -> Vec<(u32, Vec<String>, bool)> {
         let mut grid = Delimited::new(TextStream::new(bytes, None));
         grid.choose(separator);
-        let (mut cells, mut rows) = (Cells::default(), Vec::new());
+        let mut cells = Cells::default();
+        let mut rows = Vec::new();
         while let Ok(true) = grid.next(&mut cells) {
             rows.push((
                 cells.line,
@@ -223,23 +227,23 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::testing::seeded())]
+            #![proptest_config(crate::testing::seeded())]
 
-        #[test]
-        fn reads_what_the_csv_crate_writes(
-            table in prop::collection::vec(prop::collection::vec("x[a-c前\",;\t\n]{0,5}x", 3), 1..6),
-            separator in prop::sample::select(b",;\t".to_vec()),
-            ending in prop::sample::select(vec![csv::Terminator::CRLF, csv::Terminator::Any(b'\n')]),
-        ) {
-            let mut writer = csv::WriterBuilder::new().delimiter(separator).terminator(ending).from_writer(Vec::new());
-            table.iter().for_each(|row| writer.write_record(row).unwrap());
-            let found: Vec<_> = rows(&writer.into_inner().unwrap(), separator).into_iter().map(|r| r.1).collect();
-            prop_assert_eq!(found, table);
-        }
+            #[test]
+            fn reads_what_the_csv_crate_writes(
+                table in prop::collection::vec(prop::collection::vec("x[a-c前\",;\t\n]{0,5}x", 3), 1..6),
+                separator in prop::sample::select(b",;\t".to_vec()),
+                ending in prop::sample::select(vec![csv::Terminator::CRLF, csv::Terminator::Any(b'\n')]),
+            ) {
+                let mut writer = csv::WriterBuilder::new().delimiter(separator).terminator(ending).from_writer(Vec::new());
+    for row in table.iter() { writer.write_record(row).unwrap(); }
+                let found: Vec<_> = rows(&writer.into_inner().unwrap(), separator).into_iter().map(|r| r.1).collect();
+                prop_assert_eq!(found, table);
+            }
 
-        #[test]
-        fn any_bytes_give_rows_in_line_order(bytes in prop::collection::vec(prop::sample::select(b"\", \r\na\x00\x83\xff".to_vec()), 0..60)) {
-            prop_assert!(rows(&bytes, b',').is_sorted_by(|a, b| a.0 < b.0));
+            #[test]
+            fn any_bytes_give_rows_in_line_order(bytes in prop::collection::vec(prop::sample::select(b"\", \r\na\x00\x83\xff".to_vec()), 0..60)) {
+                prop_assert!(rows(&bytes, b',').is_sorted_by(|a, b| a.0 < b.0));
+            }
         }
-    }
 }

@@ -39,7 +39,8 @@ impl Input {
         if archive.index_for_name("xl/workbook.xml").is_some() {
             return Ok(vec![input(None, name)]);
         }
-        let (mut members, mut unpacked) = (Vec::new(), 0u64);
+        let mut members = Vec::new();
+        let mut unpacked = 0u64;
         for index in 0..archive.len() {
             let member = archive.by_index_raw(index).map_err(damaged_zip)?;
             unpacked = unpacked.saturating_add(member.size());
@@ -144,7 +145,8 @@ fn member_name(raw: &[u8]) -> String {
     super::decode::decode_all(raw).replace('\\', "/")
 }
 
-/// Hidden files, Excel's lock files, uploads in progress, and what macOS and Windows leave in folders.
+/// Hidden files, Excel's lock files, uploads in progress,
+/// and what macOS and Windows leave in folders.
 pub fn is_clutter(name: &str) -> bool {
     // Spark, Hadoop and Delta Lake keep their own records beside the data.
     const STARTS: [&str; 13] = [

@@ -109,7 +109,8 @@ impl Layout {
         groups.filter(|group| group.iter().all(|field| columns[field.index].is_none()))
     }
 
-    /// Names the wanted fields that were not found, where the header has columns left that might be them.
+    /// Names the wanted fields that were not found,
+    /// where the header has columns left that might be them.
     pub fn overlooked(
         &self,
         names: &[String],

@@ -49,7 +49,8 @@ pub struct RowState {
     spoiled: Vec<bool>,
     /// Whether bare numbers in time columns are seconds since midnight.
     pub counts_seconds: bool,
-    /// Bare numbers of five or six digits in time columns, and those of them that are no clock time.
+    /// Bare numbers of five or six digits in time columns,
+    /// and those of them that are no clock time.
     pub bare_times: u64,
     pub not_clock_times: u64,
     /// The last date of each field: most rows repeat the row above.
@@ -228,7 +229,8 @@ impl<'a> Row<'a> {
         }))
     }
 
-    /// Counted riders, summed over doors. What cannot be a count is noticed, and the row goes on without it.
+    /// Counted riders, summed over doors.
+    /// What cannot be a count is noticed, and the row goes on without it.
     pub fn count(&mut self, doors: &[Field]) -> Option<u32> {
         let mut total = None;
         for &door in doors {
@@ -338,7 +340,8 @@ impl<'a> Row<'a> {
         self.state.clock.follow(vehicle);
     }
 
-    /// Reads a time that is no event of the vehicle, such as the timetable's, without disturbing their order.
+    /// Reads a time that is no event of the vehicle, such as the timetable's,
+    /// without disturbing their order.
     pub fn aside<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
         let previous = self.state.clock.previous;
         let value = read(self);
@@ -391,7 +394,8 @@ impl<'a> Row<'a> {
         Ok(Some((instant, self.state.clock.date_of(stamp, instant))))
     }
 
-    /// As `dated_instant`, where a column gives the calendar date and so midnight needs no guessing.
+    /// As `dated_instant`, where a column gives the calendar date and so midnight needs no
+    /// guessing.
     pub fn calendar_instant(
         &mut self,
         field: Field,
@@ -447,7 +451,8 @@ impl<'a> Row<'a> {
         if let Some(cause) = self.why_spoiled(field.index) {
             return cause;
         }
-        let (name, cell) = (self.header_of(field), self.verbatim(field));
+        let name = self.header_of(field);
+        let cell = self.verbatim(field);
         if self.state.personal {
             format!(
                 "`{name}` has the form `{}`, which is not {expected}",

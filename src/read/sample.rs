@@ -41,7 +41,8 @@ impl Sample {
                 .max_by_key(|c| filled(c.2))
                 .ok_or(Damage::refused("it is empty"))?;
             grid.choose(way);
-            let (mut cells, mut found) = (Cells::default(), Vec::new());
+            let mut cells = Cells::default();
+            let mut found = Vec::new();
             while found.len() <= index + rows && grid.next(&mut cells).unwrap_or(false) {
                 found.push(
                     cells

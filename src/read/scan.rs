@@ -66,7 +66,8 @@ pub fn scan<T: Default>(
         }
     };
     let (mut scanned, mut state) = pass(options.date_order, false)?;
-    // Of seconds since midnight, two in three have 60 or more where a clock has its minutes or seconds.
+    // Of seconds since midnight,
+    // two in three have 60 or more where a clock has its minutes or seconds.
     if 5 * state.not_clock_times > state.bare_times {
         (scanned, state) = pass(options.date_order, true)?;
     }

@@ -38,7 +38,8 @@ impl StampParser {
         if text.bytes().all(|b| b.is_ascii_digit() || b == b'.') && text.matches('.').count() < 2 {
             return bare_number(text);
         }
-        // Excel writes a time past 24:00, or one that it has formatted as a date, as a day of January 1900.
+        // Excel writes a time past 24:00, or one that it has formatted as a date,
+        // as a day of January 1900.
         for (day, start) in [(0, "1900/1/0 "), (1, "1900/1/1 "), (1, "1900/01/01 ")] {
             if let Some(time) = text.strip_prefix(start) {
                 let mut cursor = Cursor(time);
@@ -124,10 +125,8 @@ impl StampParser {
         if first.1 == 4 || (third.1 < 4 && self.order == Some(DateOrder::Ymd)) {
             return ymd(full_year(first), second, third.0);
         }
-        let (day_first, month_first) = (
-            ymd(full_year(third), second, first.0),
-            ymd(full_year(third), first.0, second),
-        );
+        let day_first = ymd(full_year(third), second, first.0);
+        let month_first = ymd(full_year(third), first.0, second);
         if third.1 < 4 {
             // 19/06/03 has three readings, and an era year a fourth: the file cannot settle it.
             self.saw_ambiguous |= day_first.or(month_first).is_some();
@@ -193,10 +192,8 @@ pub fn seconds_of_day(text: &str) -> Option<i64> {
 /// The fast path for `07:05:12` and `2025-04-01 07:05:12`.
 fn common(bytes: &[u8]) -> Option<Stamp> {
     let pair = |at: usize| {
-        let (tens, ones) = (
-            bytes[at].wrapping_sub(b'0'),
-            bytes[at + 1].wrapping_sub(b'0'),
-        );
+        let tens = bytes[at].wrapping_sub(b'0');
+        let ones = bytes[at + 1].wrapping_sub(b'0');
         (tens < 10 && ones < 10).then(|| i64::from(tens * 10 + ones))
     };
     let time = |at: usize| hms(pair(at)?, pair(at + 3)?, pair(at + 6)?);
@@ -364,7 +361,9 @@ impl Cursor<'_> {
         let (minute, mut second);
         if after_date && (digits == 6 || digits == 4) {
             let n = if digits == 4 { hour * 100 } else { hour };
-            (hour, minute, second) = (n / 10_000, n / 100 % 100, n % 100);
+            hour = n / 10_000;
+            minute = n / 100 % 100;
+            second = n % 100;
         } else {
             let spelled = self.eat("時");
             // Only after a date can dots be those of a time.
@@ -379,7 +378,8 @@ impl Cursor<'_> {
             // One digit after a colon is what a cut-off file leaves.
             let part =
                 |cursor: &mut Self| cursor.digits().filter(|d| d.1 == 2 || spelled).map(|d| d.0);
-            (minute, second) = (part(self)?, 0);
+            minute = part(self)?;
+            second = 0;
             if self.eat(mark)
                 || (self.eat("分") && self.0.starts_with(|c: char| c.is_ascii_digit()))
             {

@@ -66,8 +66,8 @@ pub fn is_mangled_id(text: &str) -> bool {
         })
 }
 
-/// A number with a decimal point or comma. A lone comma before three digits groups thousands only in
-/// a comma-separated file, where it cannot be the decimal mark.
+/// A number with a decimal point or comma. A lone comma before three digits groups thousands only
+/// in a comma-separated file, where it cannot be the decimal mark.
 pub fn number(text: &str, comma_separated: bool) -> Option<f64> {
     // Every column that takes a unit is in seconds or riders.
     let text = text.trim_end_matches(['s', '秒', '人']).trim_end();

@@ -8,7 +8,8 @@ use crate::model::limits;
 use calamine::{DataRef, Reader, Xlsx};
 use std::io::{self, Cursor, Read};
 
-/// A row's number, and its cells with their columns. Sparse, since one far cell must not cost a full grid.
+/// A row's number, and its cells with their columns.
+/// Sparse, since one far cell must not cost a full grid.
 type SheetRow = (u32, Vec<(usize, String)>);
 
 pub struct Workbook {
@@ -37,7 +38,8 @@ impl Workbook {
 /// Unpacks for real, since the sizes that an archive states may be false.
 fn check_size(whole: &[u8]) -> io::Result<()> {
     let allowed = input::allowed_bytes(whole.len() as u64).min(limits::WORKBOOK_BYTES);
-    let (mut archive, mut total) = (zip::ZipArchive::new(Cursor::new(whole))?, 0);
+    let mut archive = zip::ZipArchive::new(Cursor::new(whole))?;
+    let mut total = 0;
     for index in 0..archive.len() {
         total += io::copy(
             &mut archive.by_index(index)?.take(allowed + 1 - total),
@@ -60,7 +62,8 @@ fn read_sheets(whole: &[u8]) -> Result<Vec<Vec<SheetRow>>, calamine::XlsxError> 
         };
         let mut rows: Vec<SheetRow> = Vec::new();
         while let Some(cell) = reader.next_cell()? {
-            let ((row, column), text) = (cell.get_position(), as_text(cell.get_value()));
+            let (row, column) = cell.get_position();
+            let text = as_text(cell.get_value());
             if text.is_empty() {
                 continue;
             }
@@ -140,6 +143,10 @@ impl Grid for Workbook {
     }
 
     fn next(&mut self, cells: &mut Cells) -> Result<bool, Damage> {
-        Ok(self.rows.next().inspect(|row| fill(row, cells)).is_some())
+        let Some(row) = self.rows.next() else {
+            return Ok(false);
+        };
+        fill(&row, cells);
+        Ok(true)
     }
 }

@@ -39,10 +39,8 @@ pub fn view(group: &GroupFits) -> FitView<'_> {
             .collect(),
         resolution: None,
     };
-    let (low, high) = (
-        sample.quantile(0.0),
-        sample.quantile(0.99).max(sample.quantile(0.0) + 1e-3),
-    );
+    let low = sample.quantile(0.0);
+    let high = sample.quantile(0.99).max(sample.quantile(0.0) + 1e-3);
     // Bars hold whole numbers of rounding steps, or they would alternate in height.
     let step = sample
         .apparent_resolution()

@@ -1,8 +1,9 @@
-//! One route and direction, summed by kind of day and hour, so that the page hardly grows with the days.
+//! One route and direction, summed by kind of day and hour,
+//! so that the page hardly grows with the days.
 //! Rows are flat lists of whole numbers; `assets/route.js` names their columns.
 
 use crate::{
-    analysis::log::Line,
+    analysis::log::LineLog,
     model::{ids::StopId, results::*, time::*},
 };
 use rustc_hash::FxHashMap;
@@ -16,11 +17,13 @@ const FLOW_UNIT: f64 = 0.1;
 
 #[derive(Serialize)]
 pub struct Detail {
-    /// Kind, hour, slot; visits; boardings, alightings, their variance, load, its variance; headways, their sum, their scatter.
+    /// Kind, hour, stop; visits; boardings, alightings, their variance, load, its variance;
+    /// headways, their sum, their scatter.
     cells: Vec<[i32; 12]>,
     /// Kind, hour, origin, destination, tenths of a rider a day.
     flows: Vec<[u32; 5]>,
-    /// For each slot: the lasting error as a share of the alightings, and the percent of them on each kind of evidence.
+    /// For each stop: the lasting error as a share of the alightings,
+    /// and the percent of them on each kind of evidence.
     systematic: Vec<f64>,
     evidence: Vec<Vec<u8>>,
     days: Vec<ChartDay>,
@@ -30,12 +33,12 @@ pub struct Detail {
 pub struct ChartDay {
     kind: u8,
     date: ServiceDate,
-    /// For each trip: slot, second of the day, slot, second, ...
+    /// For each trip: stop, second of the day, stop, second, ...
     trips: Vec<Vec<i32>>,
 }
 
 /// The latest day of each kind.
-pub fn chart_days(line: &Line) -> Vec<ChartDay> {
+pub fn chart_days(line: &LineLog) -> Vec<ChartDay> {
     let latest: BTreeMap<DayKind, ServiceDate> = line
         .trips
         .iter()
@@ -48,7 +51,7 @@ pub fn chart_days(line: &Line) -> Vec<ChartDay> {
             .filter(|trip| trip.date == date)
             .map(|trip| {
                 (0..trip.calls.len())
-                    .filter_map(|i| Some([trip.calls[i].slot as i32, trip.time_s(i)? as i32]))
+                    .filter_map(|i| Some([trip.calls[i].stop_index as i32, trip.time_s(i)? as i32]))
                     .flatten()
                     .collect()
             });
@@ -67,17 +70,17 @@ impl Detail {
     }
 
     /// `doubts` holds each stop's lasting error as a share of its alightings.
-    pub fn of(line: &Line, doubts: impl Fn(StopId) -> f64) -> Self {
-        let slots = line.stops.len();
+    pub fn of(line: &LineLog, doubts: impl Fn(StopId) -> f64) -> Self {
+        let stop_count = line.stops.len();
         let mut cells: FxHashMap<(u8, u8, u32), [f64; 9]> = FxHashMap::default();
-        let mut evidence = vec![[0.0f32; Evidence::ALL.len()]; slots];
+        let mut evidence = vec![[0.0f32; Evidence::ALL.len()]; stop_count];
         for (trip, call) in line
             .trips
             .iter()
             .flat_map(|trip| trip.calls.iter().map(move |call| (trip, call)))
         {
             let sums = cells
-                .entry((trip.kind as u8, call.hour, call.slot))
+                .entry((trip.kind as u8, call.hour, call.stop_index))
                 .or_default();
             let terms = [
                 1.0,
@@ -87,10 +90,10 @@ impl Detail {
                 call.load.mean,
                 call.load.variance,
             ];
-            sums.iter_mut()
-                .zip(terms)
-                .for_each(|(sum, term)| *sum += f64::from(term));
-            evidence[call.slot as usize][call.evidence as usize] += call.off.mean;
+            for (sum, term) in sums.iter_mut().zip(terms) {
+                *sum += f64::from(term);
+            }
+            evidence[call.stop_index as usize][call.evidence as usize] += call.off.mean;
         }
         for passage in line.passages().iter().flatten() {
             if let Some(gap_s) = passage.headway_s.map(f64::from) {
@@ -98,16 +101,15 @@ impl Detail {
                     .entry((
                         passage.trip.kind as u8,
                         passage.call.hour,
-                        passage.call.slot,
+                        passage.call.stop_index,
                     ))
                     .or_default();
-                sums[6..]
-                    .iter_mut()
-                    .zip([1.0, gap_s, gap_s * gap_s])
-                    .for_each(|(sum, term)| *sum += term);
+                for (sum, term) in sums[6..].iter_mut().zip([1.0, gap_s, gap_s * gap_s]) {
+                    *sum += term;
+                }
             }
         }
-        let row = |((kind, hour, slot), sums): ((u8, u8, u32), [f64; 9])| {
+        let row = |((kind, hour, stop_index), sums): ((u8, u8, u32), [f64; 9])| {
             let [
                 visits,
                 on,
@@ -124,7 +126,7 @@ impl Detail {
             [
                 kind.into(),
                 hour.into(),
-                slot.into(),
+                stop_index.into(),
                 visits,
                 riders[0],
                 riders[1],
@@ -178,7 +180,7 @@ impl Flows {
             let origin = stops.iter().position(|&stop| stop == from).unwrap_or(0);
             let Some(destination) = (origin + 1..stops.len())
                 .chain(0..=origin)
-                .find(|&slot| stops[slot] == to)
+                .find(|&stop_index| stops[stop_index] == to)
             else {
                 continue;
             };

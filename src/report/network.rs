@@ -16,7 +16,8 @@ use serde::Serialize;
 use serde_json::Value;
 use std::collections::BTreeMap;
 
-/// The busiest lines get their trips' loads, up to about this many in all, which adds 1 MB to the page.
+/// The busiest lines get their trips' loads, up to about this many in all,
+/// which adds 1 MB to the page.
 const MOST_LOADS: usize = 80_000;
 
 /// Rows as `summary --json` prints them.
@@ -75,8 +76,8 @@ struct TripView {
 }
 
 /// `patterns` come busiest first, and so do the lines.
-pub fn lines(patterns: &[&log::Line], places: &Places, days: usize) -> Vec<NetworkLine> {
-    let mut by_name: BTreeMap<&str, Vec<&log::Line>> = BTreeMap::new();
+pub fn lines(patterns: &[&log::LineLog], places: &Places, days: usize) -> Vec<NetworkLine> {
+    let mut by_name: BTreeMap<&str, Vec<&log::LineLog>> = BTreeMap::new();
     for pattern in patterns {
         by_name
             .entry(places.line(pattern.route))
@@ -99,7 +100,7 @@ pub fn lines(patterns: &[&log::Line], places: &Places, days: usize) -> Vec<Netwo
     lines
 }
 
-fn line(name: &str, patterns: &[&log::Line], days: f64) -> NetworkLine {
+fn line(name: &str, patterns: &[&log::LineLog], days: f64) -> NetworkLine {
     let mut line = NetworkLine {
         name: name.to_owned(),
         route: patterns[0].route,

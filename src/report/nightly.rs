@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     analysis::{
-        log::Line,
+        log::LineLog,
         ride_checks::{self, RideCheck},
     },
     error::Result,
@@ -28,7 +28,8 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The busiest lines get their charts, up to about this many stop-hours in all, which keeps the page near 10 MB.
+/// The busiest lines get their charts, up to about this many stop-hours in all,
+/// which keeps the page near 10 MB.
 const MOST_CELLS: usize = 70_000;
 const HISTORY_DAYS: usize = 92;
 const LISTED: usize = 10;
@@ -119,7 +120,7 @@ impl Nightly {
         store: &Store,
         manifest: &Manifest,
         dates: &[ServiceDate],
-        lines: &[Line],
+        lines: &[LineLog],
         tables: Tables,
     ) -> Result<Self> {
         let kinds = [DayKind::Weekday, DayKind::Saturday, DayKind::Sunday].map(|kind| {
@@ -132,13 +133,11 @@ impl Nightly {
             .iter()
             .map(|line| (line.route, line.direction))
             .collect();
-        let (places, totals) = (
-            store.places()?,
-            store.read_days::<StopTotal>(dates, |total| {
-                shown.contains(&(total.route_id, total.direction_id))
-            })?,
-        );
-        let riders = |line: &Line| {
+        let places = store.places()?;
+        let totals = store.read_days::<StopTotal>(dates, |total| {
+            shown.contains(&(total.route_id, total.direction_id))
+        })?;
+        let riders = |line: &LineLog| {
             line.trips
                 .iter()
                 .flat_map(|trip| &trip.calls)
@@ -146,11 +145,12 @@ impl Nightly {
                 .sum::<f64>()
                 / dates.len() as f64
         };
-        let mut lines: Vec<(f64, &Line)> = lines.iter().map(|line| (riders(line), line)).collect();
+        let mut lines: Vec<(f64, &LineLog)> =
+            lines.iter().map(|line| (riders(line), line)).collect();
         lines.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let patterns: Vec<&Line> = lines.iter().map(|line| line.1).collect();
+        let patterns: Vec<&LineLog> = lines.iter().map(|line| line.1).collect();
         let mut cells = 0;
-        let fits = |(_, line): &&(f64, &Line)| {
+        let fits = |(_, line): &&(f64, &LineLog)| {
             let hours: BTreeSet<_> = line
                 .trips
                 .iter()
@@ -160,7 +160,7 @@ impl Nightly {
             cells += hours.len() * line.stops.len();
             before < MOST_CELLS
         };
-        let detailed: Vec<&Line> = lines.iter().take_while(fits).map(|line| line.1).collect();
+        let detailed: Vec<&LineLog> = lines.iter().take_while(fits).map(|line| line.1).collect();
         let (details, flows) = rayon::join(
             || details(&detailed, &totals),
             || flows(store, manifest, dates, kinds, &detailed),
@@ -189,7 +189,7 @@ impl Nightly {
                 ),
             )
         };
-        let view = |&(riders, line): &(f64, &Line)| LineView {
+        let view = |&(riders, line): &(f64, &LineLog)| LineView {
             route: line.route,
             name: places.route_name(line.route).unwrap_or_default().to_owned(),
             direction: line.direction,
@@ -309,7 +309,7 @@ impl Nightly {
     }
 }
 
-fn details(lines: &[&Line], totals: &[StopTotal]) -> Vec<Detail> {
+fn details(lines: &[&LineLog], totals: &[StopTotal]) -> Vec<Detail> {
     let mut sums: FxHashMap<_, (f64, f64)> = FxHashMap::default();
     for total in totals {
         let own = sums
@@ -317,7 +317,7 @@ fn details(lines: &[&Line], totals: &[StopTotal]) -> Vec<Detail> {
             .or_default();
         *own = (own.0 + total.systematic_sd, own.1 + total.alightings);
     }
-    let detail = |line: &&Line| {
+    let detail = |line: &&LineLog| {
         Detail::of(line, |stop| {
             sums.get(&(line.route, line.direction, stop))
                 .map_or(0.0, |sums| sums.0 / sums.1.max(1e-3))
@@ -331,7 +331,7 @@ fn flows(
     manifest: &Manifest,
     dates: &[ServiceDate],
     kinds: [usize; 3],
-    lines: &[&Line],
+    lines: &[&LineLog],
 ) -> Result<Vec<Vec<[u32; 5]>>> {
     let numbers: FxHashMap<_, usize> = lines
         .iter()
@@ -346,8 +346,9 @@ fn flows(
                 flows.chunk_by(|a, b| (a.route_id, a.direction_id) == (b.route_id, b.direction_id))
             {
                 if let Some(&line) = numbers.get(&(same[0].route_id, same[0].direction_id)) {
-                    same.iter()
-                        .for_each(|flow| sums[line].add(kind, flow, kinds[kind as usize]));
+                    for flow in same.iter() {
+                        sums[line].add(kind, flow, kinds[kind as usize]);
+                    }
                 }
             }
         })?;
@@ -359,24 +360,21 @@ fn flows(
         .collect())
 }
 
-fn fullest_section(line: &Line, days: usize) -> Option<Section> {
+fn fullest_section(line: &LineLog, days: usize) -> Option<Section> {
     let mut loads: FxHashMap<(u8, u32, u32), Moments> = FxHashMap::default();
-    line.trips
-        .iter()
-        .flat_map(|trip| trip.calls.windows(2))
-        .for_each(|pair| {
-            loads
-                .entry((pair[0].hour, pair[0].slot, pair[1].slot))
-                .or_default()
-                .add(pair[0].load.mean.into())
-        });
+    for pair in line.trips.iter().flat_map(|trip| trip.calls.windows(2)) {
+        loads
+            .entry((pair[0].hour, pair[0].stop_index, pair[1].stop_index))
+            .or_default()
+            .add(pair[0].load.mean.into())
+    }
     // One odd trip is not a section's usual load.
     let usual = loads
         .into_iter()
         .filter(|(_, load)| load.count * 2.0 >= days as f64);
     let ((hour, from, to), load) =
         usual.max_by(|a, b| a.1.mean.total_cmp(&b.1.mean).then(b.0.cmp(&a.0)))?;
-    let [from, to] = [from, to].map(|slot| line.stops[slot as usize]);
+    let [from, to] = [from, to].map(|stop_index| line.stops[stop_index as usize]);
     Some(Section {
         route: line.route,
         direction: line.direction,
@@ -416,11 +414,9 @@ fn vehicles(days: &[VehicleDay]) -> Vec<VehicleView> {
             id: day.vehicle_id,
             ..VehicleView::default()
         });
-        (view.trips, view.taps, view.dead_switch_trips) = (
-            view.trips + day.trips,
-            view.taps + day.taps,
-            view.dead_switch_trips + day.dead_switch_trips,
-        );
+        view.trips += day.trips;
+        view.taps += day.taps;
+        view.dead_switch_trips += day.dead_switch_trips;
         view.offset_s = view
             .offset_s
             .into_iter()

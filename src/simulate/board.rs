@@ -6,13 +6,13 @@ use super::plan::Plan;
 #[derive(Clone)]
 pub struct Board {
     pub now_s: f64,
-    pub buses: Vec<Seen>,
+    pub buses: Vec<KnownBus>,
     /// By stop.
     pub last_departures_s: Vec<f64>,
 }
 
 #[derive(Clone, Default)]
-pub struct Seen {
+pub struct KnownBus {
     /// The trip will not run.
     pub missed: bool,
     /// One for each stop reached so far.
@@ -38,10 +38,12 @@ impl Board {
         })
     }
 
-    /// When a bus left a stop, or will by its lateness so far; `None` if it does not serve the stop.
+    /// When a bus left a stop, or will by its lateness so far;
+    /// `None` if it does not serve the stop.
     #[inline]
     pub fn departure_s(&self, plan: &Plan, bus: usize, stop: usize) -> Option<f64> {
-        let (seen, path) = (&self.buses[bus], plan.path(bus));
+        let seen = &self.buses[bus];
+        let path = plan.path(bus);
         let position = path.positions[stop].filter(|_| path.serves[stop] && !seen.missed)?;
         match seen.visits.last() {
             Some(last)

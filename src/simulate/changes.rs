@@ -2,7 +2,8 @@
 
 use super::scenario::Scenario;
 
-/// What a bus lane is assumed to multiply run times and their scatter by, until the user knows better.
+/// What a bus lane is assumed to multiply run times and their scatter by,
+/// until the user knows better.
 const LANE_MEAN: f64 = 0.9;
 const LANE_SPREAD: f64 = 0.5;
 
@@ -97,7 +98,8 @@ impl Changes {
             }
         }
         scenario.dispatch.headway_s = match self.headway {
-            // The headway that is asked for is the one that riders get, so missed trips are planned for.
+            // The headway that is asked for is the one that riders get,
+            // so missed trips are planned for.
             Some(Headway::Seconds(seconds)) => {
                 Some(seconds * (1.0 - scenario.dispatch.missed_share))
             }

@@ -70,7 +70,8 @@ impl Policy {
         let Some((position, stop)) = self.place(plan, board, bus) else {
             return 0.0;
         };
-        let (call, control) = (&plan.trips[bus].calls[position], &plan.scenario.control);
+        let call = &plan.trips[bus].calls[position];
+        let control = &plan.scenario.control;
         let ahead_s = board.now_s - board.last_departures_s[stop];
         let hold_s = match self {
             Self::None => 0.0,

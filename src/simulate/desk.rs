@@ -108,10 +108,8 @@ impl<'a> Desk<'a> {
 
     /// Where an order can next take effect.
     fn next_position(&self, bus: usize) -> Option<usize> {
-        let (seen, path) = (
-            self.board().buses.get(bus).filter(|seen| !seen.missed)?,
-            self.plan.path(bus),
-        );
+        let seen = self.board().buses.get(bus).filter(|seen| !seen.missed)?;
+        let path = self.plan.path(bus);
         (self.engine.next_arrival(bus)..path.links.len())
             .find(|&position| !seen.finished && path.serves[path.stops[position]])
     }
@@ -134,10 +132,8 @@ impl<'a> Desk<'a> {
     }
 
     fn detour_position(&self, bus: usize, number: usize) -> Option<usize> {
-        let (&(from, to, _), path) = (
-            self.plan.detours.get(number.checked_sub(1)?)?,
-            self.plan.path(bus),
-        );
+        let &(from, to, _) = self.plan.detours.get(number.checked_sub(1)?)?;
+        let path = self.plan.path(bus);
         path.positions[from].filter(|&position| {
             path.serves[from] && path.serves[to] && Some(position) >= self.next_position(bus)
         })
@@ -195,7 +191,8 @@ impl<'a> Desk<'a> {
         Ok(())
     }
 
-    /// The rest of the day with no further orders; and the same day under `none`, and under `auto` from the desk's start.
+    /// The rest of the day with no further orders; and the same day under `none`,
+    /// and under `auto` from the desk's start.
     pub fn outcomes(&self) -> [Outcome; 3] {
         let under = |policy| {
             let mut engine = Self::new(self.plan, self.decisions.seed).engine;

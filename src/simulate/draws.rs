@@ -81,7 +81,8 @@ fn follow(before: Option<f64>, correlation: f64, fresh: f64) -> f64 {
     })
 }
 
-/// Each full hour has a normal score of its own. Between two, a quarter turn keeps the variance at 1.
+/// Each full hour has a normal score of its own.
+/// Between two, a quarter turn keeps the variance at 1.
 fn congestion_score(time_s: f64, seed: u64, run: u32) -> f64 {
     let hours = (time_s / HOUR_S).max(0.0);
     let score = |hour: u64| {

@@ -1,7 +1,7 @@
 //! The event loop of one run.
 
 use super::{
-    board::{Board, Seen, Visit},
+    board::{Board, KnownBus, Visit},
     control::{Measure, Policy},
     draws::{self, BusDraws, Factors},
     outcome::Outcome,
@@ -95,10 +95,10 @@ impl<'a> Engine<'a> {
         seed: u64,
         run: u32,
     ) -> Self {
-        let seen = draws.iter().map(|bus| Seen {
+        let seen = draws.iter().map(|bus| KnownBus {
             missed: bus.missed,
             visits: Vec::with_capacity(bus.links_s.len() + 1),
-            ..Seen::default()
+            ..KnownBus::default()
         });
         let bound = vec![Bound::default(); plan.stops()];
         let bus = Bus {
@@ -213,7 +213,9 @@ impl<'a> Engine<'a> {
     }
 
     fn arrive(&mut self, trip: usize) {
-        let (plan, now_s, position) = (self.plan, self.board.now_s, self.buses[trip].position);
+        let plan = self.plan;
+        let now_s = self.board.now_s;
+        let position = self.buses[trip].position;
         let stop = plan.path(trip).stops[position];
         self.board.buses[trip].visits.push(Visit {
             position,
@@ -230,12 +232,15 @@ impl<'a> Engine<'a> {
         self.outcome.cut_offs += f64::from(cut_off && plan.measures(now_s));
         let bus = &mut self.buses[trip];
         let off = std::mem::take(&mut bus.bound[stop]);
-        (bus.load, bus.cut_off) = ((bus.load - off.riders).max(0.0), cut_off);
+        bus.load = (bus.load - off.riders).max(0.0);
+        bus.cut_off = cut_off;
         self.outcome.delivered += off.measured;
         self.outcome.ride_s += off.measured * now_s;
         self.queues[stop].meet(plan, now_s, plan.trips[trip].calls[position].headway_s);
         // Riders who come while others board keep the doors open.
-        let (mut ready_s, mut on, mut boarding_s) = (now_s, 0.0, 0.0);
+        let mut ready_s = now_s;
+        let mut on = 0.0;
+        let mut boarding_s = 0.0;
         loop {
             let (riders, seconds) = self.let_on(trip, stop, ready_s);
             (on, boarding_s) = (on + riders, boarding_s + seconds);
@@ -262,22 +267,19 @@ impl<'a> Engine<'a> {
         self.schedule(trip, Step::Ready, ready_s);
     }
 
-    /// Boards those who have come by `until_s` and can use the bus. Returns how many, and their seconds.
+    /// Boards those who have come by `until_s` and can use the bus.
+    /// Returns how many, and their seconds.
     fn let_on(&mut self, trip: usize, stop: usize, until_s: f64) -> (f64, f64) {
-        let (queue, bus, serves) = (
-            &mut self.queues[stop],
-            &mut self.buses[trip],
-            &self.plan.path(trip).serves,
-        );
+        let queue = &mut self.queues[stop];
+        let bus = &mut self.buses[trip];
+        let serves = &self.plan.path(trip).serves;
         queue.fill(self.plan, until_s);
-        let (capacity, mut sums) = (
-            if bus.cut_off {
-                0.0
-            } else {
-                self.plan.scenario.bus.capacity
-            },
-            (0.0, 0.0),
-        );
+        let capacity = if bus.cut_off {
+            0.0
+        } else {
+            self.plan.scenario.bus.capacity
+        };
+        let mut sums = (0.0, 0.0);
         queue.waiting.retain_mut(|party| {
             if party.arrival_s > until_s || !serves[party.destination] {
                 return true;
@@ -288,15 +290,11 @@ impl<'a> Engine<'a> {
                 .min(if self.riders_vary { room.floor() } else { room });
             if riders > 0.0 {
                 let bound = &mut bus.bound[party.destination];
-                (bound.riders, bound.alighting_s) = (
-                    bound.riders + riders,
-                    bound.alighting_s + riders * party.times_s[1],
-                );
+                bound.riders += riders;
+                bound.alighting_s += riders * party.times_s[1];
                 bound.measured += riders * f64::from(party.measured);
-                (bus.load, sums) = (
-                    bus.load + riders,
-                    (sums.0 + riders, sums.1 + riders * party.times_s[0]),
-                );
+                bus.load += riders;
+                sums = (sums.0 + riders, sums.1 + riders * party.times_s[0]);
                 bus.boarded.push(Party { riders, ..*party });
             }
             party.riders -= riders;
@@ -324,7 +322,9 @@ impl<'a> Engine<'a> {
     }
 
     fn get_ready(&mut self, trip: usize) {
-        let (plan, now_s, position) = (self.plan, self.board.now_s, self.buses[trip].position);
+        let plan = self.plan;
+        let now_s = self.board.now_s;
+        let position = self.buses[trip].position;
         let stop = plan.path(trip).stops[position];
         self.board.buses[trip].load = self.buses[trip].load;
         if position == plan.path(trip).links.len() {
@@ -350,7 +350,8 @@ impl<'a> Engine<'a> {
             now_s
         };
         let leave_s = due_s.max(now_s + hold_s);
-        // The part of a hold that only uses up earliness leaves the bus on time, and needs no excuse.
+        // The part of a hold that only uses up earliness leaves the bus on time,
+        // and needs no excuse.
         let on_time_s = plan.trips[trip].calls[position].departure_s + self.buses[trip].excused_s;
         self.buses[trip].excused_s += (leave_s - due_s.max(on_time_s)).max(0.0);
         if leave_s > due_s && plan.measures(now_s) {
@@ -366,7 +367,9 @@ impl<'a> Engine<'a> {
     }
 
     fn leave(&mut self, trip: usize) {
-        let (plan, now_s, path) = (self.plan, self.board.now_s, self.plan.path(trip));
+        let plan = self.plan;
+        let now_s = self.board.now_s;
+        let path = self.plan.path(trip);
         let stop = path.stops[self.buses[trip].position];
         self.let_on(trip, stop, now_s);
         self.start_rides(trip, stop);
@@ -388,11 +391,13 @@ impl<'a> Engine<'a> {
         });
         let queue = &mut self.queues[stop];
         let midway_s = (std::mem::replace(&mut queue.last_departure_s, now_s) + now_s) / 2.0;
-        queue
+        for party in queue
             .waiting
             .iter_mut()
             .filter(|party| party.arrival_s <= now_s)
-            .for_each(|party| _ = party.assumed_arrival_s.get_or_insert(midway_s));
+        {
+            _ = party.assumed_arrival_s.get_or_insert(midway_s);
+        }
         self.board.last_departures_s[stop] = now_s;
         if plan.measures(now_s) {
             self.outcome.stops[stop].loads.add(self.buses[trip].load);
@@ -450,11 +455,9 @@ impl<'a> Engine<'a> {
 
     /// Riders for the stops that a detour leaves out get off, and wait for the next bus.
     fn put_off(&mut self, trip: usize, from: usize, to: usize) {
-        let (bus, now_s, dwell) = (
-            &mut self.buses[trip],
-            self.board.now_s,
-            &self.plan.scenario.dwell,
-        );
+        let bus = &mut self.buses[trip];
+        let now_s = self.board.now_s;
+        let dwell = &self.plan.scenario.dwell;
         for destination in from + 1..to {
             let bound = std::mem::take(&mut bus.bound[destination]);
             bus.load -= bound.riders;

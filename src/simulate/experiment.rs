@@ -30,7 +30,8 @@ pub fn run(scenario: &Scenario, runs: u32, seed: u64) -> Result<Experiment, Stri
     punctual.dispatch.sd_s = 0.0;
     punctual.dispatch.missed_share = 0.0;
     punctual.riders.timed_share = 0.0;
-    let (plan, mut cells) = (Plan::new(&punctual)?, Vec::new());
+    let plan = Plan::new(&punctual)?;
+    let mut cells = Vec::new();
     let waits: [Moments; 8] = std::array::from_fn(|cell| {
         let [a, b, c] = [4, 2, 1].map(|bit| usize::from(cell & bit > 0) + 1);
         let factors = Factors {
@@ -46,14 +47,12 @@ pub fn run(scenario: &Scenario, runs: u32, seed: u64) -> Result<Experiment, Stri
             runs,
             seed.wrapping_mul(8).wrapping_add(cell as u64),
         );
-        let (wait, variances) = (
-            results.over_runs(|means| means.formula_wait_s),
-            results
-                .headway_sds_s()
-                .iter()
-                .map(|sd_s| sd_s * sd_s)
-                .collect::<Moments>(),
-        );
+        let wait = results.over_runs(|means| means.formula_wait_s);
+        let variances = results
+            .headway_sds_s()
+            .iter()
+            .map(|sd_s| sd_s * sd_s)
+            .collect::<Moments>();
         let [formula_wait_s, formula_wait_sd_s, headway_variance_s2] =
             [wait.mean, wait.sd(), variances.mean]
                 .map(|value| tidy((value * 100.0).round() / 100.0));

@@ -12,7 +12,8 @@ use super::{
 const BUSES: usize = 5;
 /// How far in the planned order a neighbour is looked for.
 const NEAR: usize = 8;
-/// Riders on board weigh this much more than their number, since a later stop may offer a cheaper hold.
+/// Riders on board weigh this much more than their number,
+/// since a later stop may offer a cheaper hold.
 const PATIENCE: f64 = 1.25;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,7 +51,8 @@ pub struct Prediction {
     left_waiting_s: f64,
     /// The bus's departures, and their stops.
     pub path: Vec<(f64, usize)>,
-    /// For each bus: Σ weight × headway over the stops ahead, and Σ weight, the growth of the total with a headway's square.
+    /// For each bus: Σ weight × headway over the stops ahead, and Σ weight,
+    /// the growth of the total with a headway's square.
     headways: [(f64, f64); BUSES],
     loads: [f64; BUSES],
 }
@@ -64,10 +66,8 @@ impl<'a> Forecast<'a> {
         position: usize,
         is_ready: bool,
     ) -> Self {
-        let (path, near) = (
-            plan.path(bus),
-            bus.saturating_sub(NEAR)..(bus + NEAR + 1).min(plan.trips.len()),
-        );
+        let path = plan.path(bus);
+        let near = bus.saturating_sub(NEAR)..(bus + NEAR + 1).min(plan.trips.len());
         let stop = path.stops[position];
         // Buses are put in order where the branches have joined.
         let joins = plan.paths.iter().filter_map(|other| {
@@ -130,8 +130,10 @@ impl<'a> Forecast<'a> {
     /// The total is nearly quadratic in the holds. They are solved together, since a gap further
     /// back is best shared by all the buses before it; only the first is carried out.
     fn best_holds(&self) -> ([f64; BUSES], f64) {
-        let (plain, mut holds_s) = (self.predict(Action::NOTHING), [0.0; BUSES]);
-        let (most_s, headways) = (self.plan.scenario.control.max_hold_s, &plain.headways);
+        let plain = self.predict(Action::NOTHING);
+        let mut holds_s = [0.0; BUSES];
+        let most_s = self.plan.scenario.control.max_hold_s;
+        let headways = &plain.headways;
         for _ in 0..12 {
             for i in 0..self.buses.len() - 1 {
                 let before_s = if i == 0 { 0.0 } else { holds_s[i - 1] };
@@ -158,7 +160,8 @@ impl<'a> Forecast<'a> {
         self.best_holds().0[0]
     }
 
-    /// What leaving riders behind gains over the best holds, with their waiting counted twice, since they resent it.
+    /// What leaving riders behind gains over the best holds, with their waiting counted twice,
+    /// since they resent it.
     pub fn gain_over_holding_s(&self, action: Action) -> f64 {
         let prediction = self.predict(action);
         if self.buses.len() < 3 {
@@ -169,8 +172,9 @@ impl<'a> Forecast<'a> {
     }
 
     pub fn predict(&self, action: Action) -> Prediction {
-        let (plan, scenario, mut prediction) =
-            (self.plan, &self.plan.scenario, Prediction::default());
+        let plan = self.plan;
+        let scenario = &self.plan.scenario;
+        let mut prediction = Prediction::default();
         let dwell = &scenario.dwell;
         // For each bus, once it is on the stretch ahead: its next arrival, and its load.
         let mut states = [None::<(f64, f64)>; BUSES];
@@ -194,20 +198,20 @@ impl<'a> Forecast<'a> {
             let leader_s = self
                 .leader
                 .and_then(|leader| self.board.departure_s(plan, leader, stop));
-            let (mut before_s, mut left) = (
-                leader_s
-                    .unwrap_or(f64::MIN)
-                    .max(self.board.last_departures_s[stop]),
-                0.0,
-            );
+            let mut before_s = leader_s
+                .unwrap_or(f64::MIN)
+                .max(self.board.last_departures_s[stop]);
+            let mut left = 0.0;
             for (i, &(bus, late_s)) in self.buses.iter().enumerate() {
-                let (path, calls) = (plan.path(bus), &plan.trips[bus].calls);
+                let path = plan.path(bus);
+                let calls = &plan.trips[bus].calls;
                 let Some(position) =
                     path.positions[stop].filter(|_| !(i == 0 && bypassed.contains(&stop)))
                 else {
                     continue;
                 };
-                let (call, is_here) = (&calls[position], i == 0 && stop == self.stop);
+                let call = &calls[position];
+                let is_here = i == 0 && stop == self.stop;
                 let usual_load = if i == 0 {
                     self.board.buses[bus].load
                 } else {
@@ -225,10 +229,8 @@ impl<'a> Forecast<'a> {
                 };
                 let mut departure_s = call.departure_s + late_s;
                 if path.serves[stop] && !(is_here && self.is_ready) {
-                    let (off, cut_off) = (
-                        load * call.alighting_share,
-                        is_here && action == Action::CutOff,
-                    );
+                    let off = load * call.alighting_share;
+                    let cut_off = is_here && action == Action::CutOff;
                     let waiting = left
                         + rate * (arrival_s - before_s).max(0.0) / (1.0 - dwell.boarder_s * rate);
                     let on = if cut_off {
@@ -248,13 +250,15 @@ impl<'a> Forecast<'a> {
                     prediction.total_s += (load - off) * (departure_s - arrival_s)
                         + left * (departure_s - before_s).max(0.0);
                     prediction.left_waiting_s += left * (departure_s - before_s).max(0.0);
-                    (load, left) = (load - off + on, waiting - on);
+                    load = load - off + on;
+                    left = waiting - on;
                 } else if !path.serves[stop] {
                     departure_s = arrival_s;
                 }
                 if let (Action::Hold(holds_s), None) = (action, states[i]) {
                     prediction.total_s += load * holds_s[i];
-                    (prediction.loads[i], departure_s) = (load, departure_s + holds_s[i]);
+                    prediction.loads[i] = load;
+                    departure_s += holds_s[i];
                     load += if is_here { rate * holds_s[i] } else { 0.0 };
                 }
                 if path.serves[stop] {
@@ -289,11 +293,9 @@ impl<'a> Forecast<'a> {
                         .iter()
                         .map(|call| 1.0 - call.alighting_share)
                         .product();
-                    (left, load, run_s) = (
-                        left + load * (1.0 - staying),
-                        load * staying,
-                        plan.detours[detour].2,
-                    );
+                    left += load * (1.0 - staying);
+                    load *= staying;
+                    run_s = plan.detours[detour].2;
                 }
                 prediction.total_s += load * run_s;
                 states[i] = Some((departure_s + run_s, load));

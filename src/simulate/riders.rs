@@ -13,7 +13,8 @@ use rand_distr::{Exp1, Gamma};
 use std::ops::Range;
 
 /// Up to the first headway nobody looks at the timetable, and from the second on `timed_share` do.
-/// Surveys put the change from random to timed arrivals at ten minutes, and find it nearly complete by forty.
+/// Surveys put the change from random to timed arrivals at ten minutes,
+/// and find it nearly complete by forty.
 const TIMED_HEADWAYS_S: Range<f64> = 600.0..2_400.0;
 /// How long before the bus can come a rider who knows its time gets to the stop.
 const TIMED_MARGIN_S: Range<f64> = 30.0..180.0;
@@ -53,7 +54,8 @@ pub struct Queue {
 
 impl Queue {
     pub fn new(plan: &Plan, stop: usize, factors: Factors, seed: u64, run: u32) -> Self {
-        let (opens_s, variance) = (plan.open_s[stop].0, plan.scenario.dwell.rider_cv.powi(2));
+        let opens_s = plan.open_s[stop].0;
+        let variance = plan.scenario.dwell.rider_cv.powi(2);
         let mut queue = Self {
             waiting: Vec::new(),
             last_departure_s: opens_s,
@@ -90,11 +92,9 @@ impl Queue {
     /// A bus has come. Where riders ignore the actual headway, it finds those of its planned one.
     pub fn meet(&mut self, plan: &Plan, now_s: f64, planned_headway_s: f64) {
         if !self.factors.riders_follow_headway {
-            let (from_s, first, since_s) = (
-                self.clock_s,
-                self.waiting.len(),
-                self.last_departure_s.min(now_s),
-            );
+            let from_s = self.clock_s;
+            let first = self.waiting.len();
+            let since_s = self.last_departure_s.min(now_s);
             self.draw_until(plan, from_s + planned_headway_s);
             for party in &mut self.waiting[first..] {
                 party.arrival_s = since_s
@@ -111,7 +111,8 @@ impl Queue {
         }
     }
 
-    /// The next rider could come now. One who knows the timetable comes just before the next planned bus instead.
+    /// The next rider could come now.
+    /// One who knows the timetable comes just before the next planned bus instead.
     fn arrival_s(&mut self, plan: &Plan, destination: usize) -> f64 {
         // Both are always drawn, so that every alternative has the same riders.
         let chance: f64 = self.rng.random();
@@ -136,7 +137,8 @@ impl Queue {
     }
 
     fn draw_until(&mut self, plan: &Plan, until_s: f64) {
-        let (destinations, dwell) = (&plan.demand.destinations[self.stop], &plan.scenario.dwell);
+        let destinations = &plan.demand.destinations[self.stop];
+        let dwell = &plan.scenario.dwell;
         let from_s = std::mem::replace(&mut self.clock_s, until_s);
         let usual = Party {
             riders: 1.0,

@@ -42,12 +42,14 @@ pub struct Summary {
     pub mean_journey_s: f64,
     pub mean_journey_ci_s: f64,
     pub formula_wait_s: f64,
-    /// From the first stop to the last, on the commonest pattern; of the way out if there are two directions.
+    /// From the first stop to the last, on the commonest pattern;
+    /// of the way out if there are two directions.
     pub trip_time_mean_s: f64,
     pub trip_time_sd_s: f64,
     pub return_trip_time_mean_s: Option<f64>,
     pub return_trip_time_sd_s: Option<f64>,
-    /// For nine trips in ten to find their bus ready. With one direction, those on the road at once.
+    /// For nine trips in ten to find their bus ready.
+    /// With one direction, those on the road at once.
     pub buses_needed: usize,
     /// The buses that ran the round trips.
     pub fleet: Option<usize>,

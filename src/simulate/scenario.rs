@@ -215,7 +215,8 @@ impl Hourly {
     /// Straight between the hours' middles, so that no two buses are parted by a step.
     #[inline]
     pub fn smooth(&self, since_s: f64) -> f64 {
-        let (values, hours) = (self.values(), (since_s / HOUR_S - 0.5).max(0.0));
+        let values = self.values();
+        let hours = (since_s / HOUR_S - 0.5).max(0.0);
         let [low, high] =
             [hours as usize, hours as usize + 1].map(|hour| values[hour.min(values.len() - 1)]);
         low + (high - low) * (hours - hours as usize as f64)
@@ -294,13 +295,12 @@ impl Scenario {
 }
 
 impl Dwell {
-    /// `present` is the chance that anybody boards, and alights; `busy_s` is the sum of their own times.
+    /// `present` is the chance that anybody boards, and alights;
+    /// `busy_s` is the sum of their own times.
     #[inline]
     pub fn seconds(&self, present: [f64; 2], busy_s: [f64; 2]) -> f64 {
-        let (on_s, off_s) = (
-            present[0] * self.boarding_fixed_s + busy_s[0],
-            present[1] * self.alighting_fixed_s + busy_s[1],
-        );
+        let on_s = present[0] * self.boarding_fixed_s + busy_s[0];
+        let off_s = present[1] * self.alighting_fixed_s + busy_s[1];
         let halts = present[0] + present[1] - present[0] * present[1];
         halts * self.fixed_s
             + if self.rule == Rule::Sum {

@@ -150,7 +150,8 @@ pub fn write(text: &mut String, scenario: &Scenario, notes: &[String]) -> Result
         }
     }
     for link in &scenario.links {
-        let (from, to) = (quoted(&link.from), quoted(&link.to));
+        let from = quoted(&link.from);
+        let to = quoted(&link.to);
         writeln!(
             text,
             "\n[[link]]\nfrom = {from}\nto = {to}\nmean_s = {}\nsd_s = {}",

@@ -80,16 +80,12 @@ fn the_experiment_orders_its_cells_as_table_10_does() {
 fn a_small_delay_grows_and_passes_to_the_next_bus() {
     let mut scenario = straight_route(6, 300.0, 0.0);
     let rates = [0.04, 0.02, 0.05, 0.03, 0.01];
-    scenario
-        .stops
-        .iter_mut()
-        .zip(rates)
-        .for_each(|(stop, rate)| stop.arrivals_per_hour = Hourly::Constant(rate * 3_600.0));
-    (
-        scenario.dwell.alighter_s,
-        scenario.dwell.boarding_fixed_s,
-        scenario.dwell.alighting_fixed_s,
-    ) = (0.0, 0.0, 0.0);
+    for (stop, rate) in scenario.stops.iter_mut().zip(rates) {
+        stop.arrivals_per_hour = Hourly::Constant(rate * 3_600.0);
+    }
+    scenario.dwell.alighter_s = 0.0;
+    scenario.dwell.boarding_fixed_s = 0.0;
+    scenario.dwell.alighting_fixed_s = 0.0;
     let plan = Plan::new(&scenario).unwrap();
     let mut draws = draws::buses(&plan, EVEN, 1, 0);
     draws[10].late_s = 1.0;
@@ -115,7 +111,8 @@ fn a_small_delay_grows_and_passes_to_the_next_bus() {
 #[test]
 fn random_riders_wait_what_the_headways_imply() {
     let mut scenario = straight_route(2, 300.0, 100.0);
-    (scenario.dispatch.sd_s, scenario.dwell.boarder_s) = (60.0, 0.0);
+    scenario.dispatch.sd_s = 60.0;
+    scenario.dwell.boarder_s = 0.0;
     let plan = Plan::new(&scenario).unwrap();
     let summary = replicate(&plan, Policy::None, 300, 1).summary(&plan, Policy::None);
     let expected_s = 150.0 + summary.stops[0].headway_sd_s.powi(2) / 600.0;
@@ -129,11 +126,9 @@ fn random_riders_wait_what_the_headways_imply() {
 #[test]
 fn every_rider_is_accounted_for_under_every_policy() {
     let mut scenario = straight_route(12, 300.0, 90.0);
-    (
-        scenario.bus.capacity,
-        scenario.dispatch.sd_s,
-        scenario.dispatch.missed_share,
-    ) = (42.0, 90.0, 0.05);
+    scenario.bus.capacity = 42.0;
+    scenario.dispatch.sd_s = 90.0;
+    scenario.dispatch.missed_share = 0.05;
     scenario.detours.push(Detour {
         from: "3".into(),
         to: "7".into(),
@@ -143,13 +138,15 @@ fn every_rider_is_accounted_for_under_every_policy() {
         scenario.bus.overtaking = overtaking;
         let plan = Plan::new(&scenario).unwrap();
         let mut engine = Engine::new(&plan, policy, 7, 0);
-        [
+        for order in [
             Measure::CutOff,
             Measure::Detour { number: 1 },
             Measure::Hold { seconds: 90.0 },
         ]
         .into_iter()
-        .for_each(|order| engine.order(14, order));
+        {
+            engine.order(14, order);
+        }
         let outcome = engine.finish();
         assert!(outcome.arrived > 1_500.0 && outcome.detours >= 1.0 && outcome.cut_offs >= 1.0);
         assert_eq!(outcome.arrived, outcome.delivered + outcome.unserved);
@@ -179,11 +176,14 @@ fn riders_who_are_held_or_left_are_charged_their_time() {
     let plan = Plan::new(&scenario).unwrap();
     let total_s = |order: Option<Measure>| {
         let mut engine = Engine::with_factors(&plan, EVEN, Policy::None, 1, 0);
-        order.into_iter().for_each(|order| engine.order(10, order));
+        if let Some(order) = order {
+            engine.order(10, order);
+        }
         let outcome: Outcome = engine.finish();
         outcome.means().journey_s * outcome.delivered
     };
-    // Ten riders wait one more headway. Or they are held 60 s, and two more catch the bus, each 240 s sooner.
+    // Ten riders wait one more headway.
+    // Or they are held 60 s, and two more catch the bus, each 240 s sooner.
     assert!((total_s(Some(Measure::CutOff)) - total_s(None) - 3_000.0).abs() < 1e-3);
     assert!(
         (total_s(Some(Measure::Hold { seconds: 60.0 })) - total_s(None) - (600.0 - 480.0)).abs()
@@ -202,7 +202,9 @@ fn a_policy_cannot_see_the_future() {
                 .iter_mut()
                 .zip(&trip.calls)
                 .filter(|(_, call)| call.departure_s > 8.25 * 3_600.0);
-            future.for_each(|(link_s, _)| *link_s += later_delay_s);
+            for (link_s, _) in future {
+                *link_s += later_delay_s;
+            }
         }
         let mut engine = Engine::with_draws(&plan, Factors::REAL, Policy::Auto, draws, 1, 0);
         engine.run_until(8.0 * 3_600.0);
@@ -266,10 +268,8 @@ fn an_impossible_scenario_is_refused_by_name() {
 #[test]
 fn riders_who_come_after_the_last_bus_are_unserved() {
     let mut scenario = straight_route(2, 300.0, 30.0);
-    (scenario.dispatch.headway_s, scenario.patterns) = (
-        None,
-        vec![toml::from_str("departures = ['08:00']").unwrap()],
-    );
+    scenario.dispatch.headway_s = None;
+    scenario.patterns = vec![toml::from_str("departures = ['08:00']").unwrap()];
     let plan = Plan::new(&scenario).unwrap();
     let summary = replicate(&plan, Policy::None, 200, 1).summary(&plan, Policy::None);
     assert!((summary.riders - 60.0).abs() < 2.0 && (summary.unserved - 30.0).abs() < 1.5);

@@ -12,7 +12,8 @@ use std::{
     process::Command,
 };
 
-/// Full control for the file's owner, the system and administrators. These ids hold in every language of Windows.
+/// Full control for the file's owner, the system and administrators.
+/// These ids hold in every language of Windows.
 const WINDOWS_GRANTS: [&str; 3] = ["*S-1-3-4:F", "*S-1-5-18:F", "*S-1-5-32-544:F"];
 
 impl Writer {

@@ -47,7 +47,8 @@ impl Pending {
         }
     }
 
-    /// Opens a file outside the store, making its folder. An old file stays until the new one is whole.
+    /// Opens a file outside the store, making its folder.
+    /// An old file stays until the new one is whole.
     pub fn beside(path: &Path) -> Result<(Self, File)> {
         let folder = path
             .parent()
@@ -113,7 +114,8 @@ impl Pending {
     }
 }
 
-/// Opens a file to lock it. It is not emptied, which Windows may refuse while another program has it locked.
+/// Opens a file to lock it. It is not emptied,
+/// which Windows may refuse while another program has it locked.
 pub fn open_lock(path: &Path) -> Result<File> {
     File::options()
         .read(true)

@@ -1,4 +1,5 @@
-//! JSON that is indented near the top and has one line for each deep record, so that it stays readable and small.
+//! JSON that is indented near the top and has one line for each deep record,
+//! so that it stays readable and small.
 
 use serde_json::ser::{Formatter, PrettyFormatter};
 use std::io::{Result, Write};

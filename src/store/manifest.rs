@@ -1,4 +1,5 @@
-//! What the store has read and what it has computed. Replacing this file is the commit point of a run.
+//! What the store has read and what it has computed.
+//! Replacing this file is the commit point of a run.
 
 use super::feeds::Feeds;
 use crate::model::{
@@ -23,7 +24,8 @@ pub struct Manifest {
     #[serde(default)]
     pub withdrawn: BTreeMap<ServiceDate, Vec<Part>>,
     pub days: BTreeMap<ServiceDate, DayEntry>,
-    /// Numbers the one model file of an older store. It is 0 once its days have statistics of their own.
+    /// Numbers the one model file of an older store.
+    /// It is 0 once its days have statistics of their own.
     pub model: u64,
     /// A digest of the pipeline file's settings at the last run.
     pub pipeline: String,
@@ -60,7 +62,8 @@ pub struct FileEntry {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct TimetableEntry {
-    /// A digest of the feeds and the stops table that `stops.parquet` and `routes.parquet` are from.
+    /// A digest of the feeds and the stops table that `stops.parquet` and `routes.parquet` are
+    /// from.
     pub content: String,
     /// The entries of `gtfs` that have matched a file at some time.
     #[serde(default)]
@@ -112,7 +115,8 @@ pub struct DayCounts {
     pub taps_matched: u64,
     pub riders: f64,
     pub rows: RowCounts,
-    /// Of the rows left out, those that hold nothing of use, such as top-ups and idle buses' positions.
+    /// Of the rows left out, those that hold nothing of use,
+    /// such as top-ups and idle buses' positions.
     #[serde(default)]
     pub rows_not_needed: u64,
     pub notices: BTreeMap<Code, u64>,
@@ -164,10 +168,9 @@ impl DayCounts {
         self.diagnostics = other.diagnostics.clone().or(self.diagnostics.take());
         self.rows += other.rows;
         self.rows_not_needed += other.rows_not_needed;
-        other
-            .notices
-            .iter()
-            .for_each(|(&code, count)| *self.notices.entry(code).or_default() += count);
+        for (&code, count) in &other.notices {
+            *self.notices.entry(code).or_default() += count;
+        }
     }
 }
 
@@ -187,7 +190,8 @@ impl Manifest {
         days.flat_map(|(&date, parts)| parts.iter().map(move |part| (date, part)))
     }
 
-    /// A copy of a file is not staged. So before that file changes or leaves, the copy takes over its rows.
+    /// A copy of a file is not staged.
+    /// So before that file changes or leaves, the copy takes over its rows.
     pub fn hand_to_copy(&mut self, name: &str, is_wanted: impl Fn(&str) -> bool) {
         let Some(file) = self.files.get(name) else {
             return;
@@ -210,9 +214,9 @@ impl Manifest {
 
     pub fn overhang_on(&self, date: ServiceDate) -> Overhang {
         let mut all = Overhang::default();
-        self.parts_on(date)
-            .iter()
-            .for_each(|part| all.absorb(&part.overhang));
+        for part in self.parts_on(date).iter() {
+            all.absorb(&part.overhang);
+        }
         all
     }
 }

@@ -216,7 +216,8 @@ impl Store {
 
     /// A table that has no days: `stops` or `routes`.
     pub fn read_undated<T: Table>(&self) -> Result<Vec<T>> {
-        let (path, mut rows) = (self.path(&format!("{}.parquet", T::NAME)), Vec::new());
+        let path = self.path(&format!("{}.parquet", T::NAME));
+        let mut rows = Vec::new();
         if path.exists() {
             files::read_parquet(&path, &mut rows)?;
         }

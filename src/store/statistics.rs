@@ -21,7 +21,8 @@ impl Writer {
         self.store.state("statistics").join(name)
     }
 
-    /// Returns the file's name, which follows from its content. It counts once the manifest names it.
+    /// Returns the file's name, which follows from its content.
+    /// It counts once the manifest names it.
     pub fn write_statistics(
         &self,
         date: ServiceDate,

@@ -14,7 +14,8 @@ const MOST_VISITS: u64 = 8_000_000;
 
 impl Store {
     pub fn latest_dates(&self, manifest: &Manifest, days: u16) -> Result<Vec<ServiceDate>> {
-        let (mut dates, mut visits) = (self.dates()?, 0);
+        let mut dates = self.dates()?;
+        let mut visits = 0;
         let fits = |(index, date): &(usize, &ServiceDate)| {
             visits += manifest.days.get(date).map_or(0, |day| day.counts.visits);
             *index == 0 || visits <= MOST_VISITS
@@ -60,7 +61,8 @@ impl Store {
             .collect())
     }
 
-    /// With no choice, the latest days of the kind that has most, since weekdays and Sundays do not average.
+    /// With no choice, the latest days of the kind that has most,
+    /// since weekdays and Sundays do not average.
     pub fn alike_dates(&self, wanted: &DateChoice, days: usize) -> Result<Vec<ServiceDate>> {
         let mut dates = self.choose_dates(wanted)?;
         if wanted.is_all() {

@@ -59,7 +59,8 @@ impl Writer {
             journal: Journal::default(),
             _reading: None,
         };
-        let (scratch, lock_path) = (store.state("scratch"), store.state("run.lock"));
+        let scratch = store.state("scratch");
+        let lock_path = store.state("run.lock");
         fs::create_dir_all(&scratch).at(root)?;
         let lock = files::open_lock(&lock_path)?;
         files::open_lock(&store.state(journal::READING_LOCK))?;
@@ -271,7 +272,8 @@ impl Writer {
     }
 
     pub fn read_card_rides(&self, date: ServiceDate) -> Result<Vec<CardRide>> {
-        let (path, mut rides) = (self.card_rides_path(date), Vec::new());
+        let path = self.card_rides_path(date);
+        let mut rides = Vec::new();
         if path.exists() {
             files::read_parquet(&path, &mut rides)?;
         }
@@ -310,10 +312,8 @@ impl Writer {
                     .map(Change::Write)
             })
         }
-        let (file, ran) = (
-            |table| self.store.partition(table, date).join(DAY_FILE),
-            !results.alightings.is_empty(),
-        );
+        let file = |table| self.store.partition(table, date).join(DAY_FILE);
+        let ran = !results.alightings.is_empty();
         let jobs = [
             job(self, file(Flow::NAME), &results.flows, ran),
             job(self, file(Journey::NAME), &results.journeys, ran),

@@ -1,7 +1,7 @@
 //! A route's buses through one day, rider by rider.
 //!
-//! It has what the estimator does not assume: Weibull times for riders, a margin with a hard floor and
-//! a long tail, parties, traffic lights, full buses, and doors that reopen.
+//! It has what the estimator does not assume: Weibull times for riders, a margin with a hard floor
+//! and a long tail, parties, traffic lights, full buses, and doors that reopen.
 
 use super::{
     habits::{self, Journey},
@@ -90,7 +90,8 @@ pub fn operate(routes: &[Route], seed: u64, kind: DayKind, day: u16) -> Vec<Rout
         for journey in journeys.drain(..) {
             days[(journey.route - first_route) as usize].join_queue(journey);
         }
-        // These trips reach the station after the next ones have left it, so nobody misses a bus by this order.
+        // These trips reach the station after the next ones have left it,
+        // so nobody misses a bus by this order.
         for own in &mut days {
             for direction in [0, 1] {
                 let trip = own.run_trip(number, direction);
@@ -241,7 +242,8 @@ impl Halt {
             .as_mut()
             .filter(|_| early && (self.is_first || rng.random_bool(0.6)))
         {
-            (entry.close_s, entry.held) = (self.due_s - rng.random_range(2.0..4.0), true);
+            entry.close_s = self.due_s - rng.random_range(2.0..4.0);
+            entry.held = true;
         }
         call.departure_s = if early {
             Some(self.due_s + rng.random_range(0.0..1.0))
@@ -259,7 +261,8 @@ impl Halt {
         crowded: bool,
         signal: bool,
     ) -> DoorUse {
-        let (mut now_s, mut riders) = (open_s, Vec::new());
+        let mut now_s = open_s;
+        let mut riders = Vec::new();
         for journey in leaving {
             let mean_s = [[1.8, 2.45], [2.4, 3.2]][usize::from(riders.is_empty())]
                 [usize::from(journey.elderly)];
@@ -288,7 +291,8 @@ impl Halt {
         boarding: impl Iterator<Item = Journey>,
         open_s: f64,
     ) -> DoorUse {
-        let (mut now_s, mut riders) = (open_s + 0.8, Vec::new());
+        let mut now_s = open_s + 0.8;
+        let mut riders = Vec::new();
         for journey in boarding {
             let mean_s = if journey.card.is_none() { 2.7 } else { 2.3 }
                 + if journey.elderly { 0.5 } else { 0.0 };

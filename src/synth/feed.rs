@@ -45,7 +45,9 @@ pub fn rows(route: &Route) -> [String; 4] {
         route.number + 1,
         route.stop_name(route.places.len() - 1)
     );
-    let (mut stops, mut trips, mut stop_times) = (String::new(), String::new(), String::new());
+    let mut stops = String::new();
+    let mut trips = String::new();
+    let mut stop_times = String::new();
     for direction in 0..2 {
         for p in direction..route.places.len() {
             let Position {

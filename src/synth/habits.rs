@@ -7,9 +7,11 @@ use crate::model::{
 };
 use rand::RngExt;
 
-/// The usual share of people with a card. Cash riders bring companions as they do, and companions never tap.
+/// The usual share of people with a card.
+/// Cash riders bring companions as they do, and companions never tap.
 pub const USUAL_CARDHOLDERS: f64 = 0.87;
-/// The usual share of those bound for the station who change buses there. It makes about one ride in ten a transfer.
+/// The usual share of those bound for the station who change buses there.
+/// It makes about one ride in ten a transfer.
 pub const USUAL_TRANSFER_SHARE: f64 = 0.25;
 /// Taps that one person makes on a weekday, on average.
 const TAPS_A_PERSON: f64 = 0.67;
@@ -82,10 +84,8 @@ impl Person {
         cardholders: f64,
     ) -> Vec<Self> {
         let person = |serial: u64| {
-            let (commutes, home) = (
-                rng.random_bool(0.35),
-                pick(rng, places.iter().map(|place| place.homes)),
-            );
+            let commutes = rng.random_bool(0.35);
+            let home = pick(rng, places.iter().map(|place| place.homes));
             Self {
                 card: rng
                     .random_bool(cardholders)

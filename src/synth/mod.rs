@@ -191,7 +191,8 @@ fn write_down(
     Ok((trips, pieces))
 }
 
-/// The usual shape spells out its columns, as an example. The others have headers that need no entry.
+/// The usual shape spells out its columns, as an example.
+/// The others have headers that need no entry.
 fn pipeline(shape: Shape, truth: &Truth) -> String {
     if shape == Shape::Events {
         return include_str!("pipeline.toml").to_owned();

@@ -31,7 +31,8 @@ fn locate<'a>(
     let next = calls
         .partition_point(|recorded| leaves_s(recorded) < time_s)
         .min(calls.len() - 1);
-    let (from, to) = (&calls[next.saturating_sub(1)], &calls[next]);
+    let from = &calls[next.saturating_sub(1)];
+    let to = &calls[next];
     let share =
         ((time_s - leaves_s(from)) / (to.call.arrival_s - leaves_s(from)).max(1.0)).clamp(0.0, 1.0);
     let [start, end] =

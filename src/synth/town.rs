@@ -45,10 +45,8 @@ impl Route {
     pub fn new(seed: u64, number: u32, taps_a_day: f64, cardholders: f64) -> Self {
         let rng = &mut stream(seed, &[1, number.into()]);
         let station = number / ROUTES_A_STATION;
-        let (mut east_m, mut north_m) = (
-            f64::from(station % 40) * 3_000.0,
-            f64::from(station / 40) * 3_000.0,
-        );
+        let mut east_m = f64::from(station % 40) * 3_000.0;
+        let mut north_m = f64::from(station / 40) * 3_000.0;
         let mut bearing = f64::from(number % ROUTES_A_STATION) * std::f64::consts::FRAC_PI_2
             + rng.random_range(0.0..0.8);
         let mut places = vec![Place {
@@ -61,10 +59,8 @@ impl Route {
         for _ in 0..rng.random_range(15..23) {
             let step_m = rng.random_range(250.0..520.0);
             bearing += normal(rng, 0.0, 0.2);
-            (east_m, north_m) = (
-                east_m + step_m * bearing.sin(),
-                north_m + step_m * bearing.cos(),
-            );
+            east_m += step_m * bearing.sin();
+            north_m += step_m * bearing.cos();
             // Now and then a school or a hospital.
             let jobs = normal(rng, -0.5, 0.8).exp() * if rng.random_bool(0.12) { 6.0 } else { 1.0 };
             places.push(Place {
@@ -95,7 +91,8 @@ impl Route {
     }
 
     pub fn free_run_s(&self, from: usize, to: usize) -> f64 {
-        let (a, b) = (&self.places[from], &self.places[to]);
+        let a = &self.places[from];
+        let b = &self.places[to];
         (a.east_m - b.east_m).hypot(a.north_m - b.north_m) / SPEED_M_S + 8.0
     }
 

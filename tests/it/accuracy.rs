@@ -130,14 +130,14 @@ fn whole_counts_balance_each_trip_and_the_tables_agree() {
 #[test]
 fn results_are_the_same_on_one_thread_and_two() {
     let site = Site::simulated("--days 2 --taps 4000");
-    ["1", "2"].iter().for_each(|threads| {
+    for threads in ["1", "2"].iter() {
         drop(
             site.alight(&format!(
                 "run dumps/pipeline.toml --store {threads} --threads {threads}"
             ))
             .ok(),
         )
-    });
+    }
     for table in ["alightings", "rides", "od", "trips"] {
         assert!(
             site.table(&format!("1/{table}")) == site.table(&format!("2/{table}")),

@@ -6,7 +6,8 @@ const EXIT_CLOSE_AT_C: &str = "2025-04-15,0101,R,T1,3,C,close,rear,08:03:30\n";
 
 #[test]
 fn files_that_come_twice_or_overlap_count_once() {
-    let (site, clean) = (usual(), usual().visits());
+    let site = usual();
+    let clean = usual().visits();
     site.write("doors/2.csv", site.read("doors/1.csv"));
     site.write(
         "taps/2.csv",

@@ -40,12 +40,12 @@ fn each_exports_totals_match_the_stores() {
     ] {
         site.alight(&format!("export {format} --store store --to {format}"))
             .ok();
-        sums.iter().for_each(|(file, column)| {
+        for (file, column) in sums.iter() {
             assert!(
                 (total(&site.csv(&format!("{format}/{file}")), column) - riders).abs() <= 1.0,
                 "{format} {column}"
             )
-        });
+        }
     }
     let mut owed = std::collections::BTreeMap::<String, f64>::new();
     for (row, whole) in site

@@ -136,7 +136,8 @@ fn start_s(number: u32) -> u32 {
     EIGHT + 1_500 * number + 37 * (number * number % 11)
 }
 
-/// A day of one bus. Two riders board at each of A, B and C, and `stamp` says what the fare box logs.
+/// A day of one bus. Two riders board at each of A, B and C,
+/// and `stamp` says what the fare box logs.
 fn day(stamp: impl Fn(u32) -> Option<u32>) -> Site {
     let mut doors = String::new();
     let mut taps = String::new();

@@ -9,10 +9,8 @@ fn value(estimate: &serde_json::Value) -> f64 {
 #[test]
 fn the_simulated_operators_timing_comes_back_from_its_dumps() {
     let site = Site::week();
-    let (found, truth) = (
-        site.json("store/parameters.json"),
-        site.json("dumps/truth/parameters.json"),
-    );
+    let found = site.json("store/parameters.json");
+    let truth = site.json("dumps/truth/parameters.json");
     for (own, true_one) in [
         ("/later_alighter_s", "/later_alighter_s"),
         ("/closing_margin_s", "/closing_margin_s"),
@@ -64,10 +62,8 @@ fn a_survey_replaces_the_papers_prior() {
         site.read("dumps/pipeline.toml") + "\n[[source]]\nformat = 'survey'\npath = 'survey.csv'\n",
     );
     site.alight("run dumps/pipeline.toml --store store").ok();
-    let (found, truth) = (
-        site.json("store/parameters.json"),
-        site.json("dumps/truth/parameters.json"),
-    );
+    let found = site.json("store/parameters.json");
+    let truth = site.json("dumps/truth/parameters.json");
     assert_eq!(found["first_alighter_s"]["source"], "survey");
     assert!(
         (value(&found["first_alighter_s"]) / truth["first_alighter_s"].as_f64().unwrap() - 1.0)

@@ -96,7 +96,8 @@ fn mlit_records_bring_parties_and_alighting_taps() {
         "mlit.csv",
         "[[source]]\nformat = 'door-log'\npath = 'doors'\n",
     );
-    let (visits, rides) = (site.visits(), site.table("store/rides"));
+    let visits = site.visits();
+    let rides = site.table("store/rides");
     assert_eq!(
         (column(&visits, "boardings"), visits[2].text("evidence")),
         (vec![3.0, 1.0, 0.0, 0.0], "alighting_taps")

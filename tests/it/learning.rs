@@ -1,4 +1,5 @@
-//! What the estimator learns from night to night, and its own checks of that. All days are simulated.
+//! What the estimator learns from night to night, and its own checks of that.
+//! All days are simulated.
 
 use crate::support::*;
 use serde_json::Value;

@@ -17,12 +17,14 @@ pub fn clock(seconds: u32) -> String {
     )
 }
 
-/// A trip of bus 0101 on 2025-04-15. Each letter is a stop, reached every 100 s. The entry door is open
-/// from 1 to 11 s after the arrival, but for the last stop; the exit door is open for 9 s, but for the first.
+/// A trip of bus 0101 on 2025-04-15. Each letter is a stop, reached every 100 s. The entry door is
+/// open from 1 to 11 s after the arrival, but for the last stop; the exit door is open for 9 s, but
+/// for the first.
 pub fn trip(id: &str, start_s: u32, stops: &str) -> String {
     let mut rows = String::new();
     for (i, stop) in stops.chars().enumerate() {
-        let (boards, alights) = (i + 1 < stops.len(), i > 0);
+        let boards = i + 1 < stops.len();
+        let alights = i > 0;
         let events = [
             (0, "arrive,", true),
             (1, "open,front", boards),

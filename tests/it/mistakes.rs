@@ -24,7 +24,8 @@ fn without_seconds(text: &str) -> String {
 
 #[test]
 fn a_tap_file_that_a_spreadsheet_saved_again_counts_once() {
-    let (clean, taps) = (busy().visits(), busy().read("taps/1.csv"));
+    let clean = busy().visits();
+    let taps = busy().read("taps/1.csv");
     let mangled = ["9001", "9002", "9003"]
         .iter()
         .fold(taps.clone(), |text, card| text.replace(card, "7.3E+15"));
@@ -142,7 +143,8 @@ fn one_trip_number_there_and_back_is_two_trips() {
 #[test]
 fn a_tap_between_two_calendar_days_trips_joins_the_nearer() {
     let next = trip("T2", 1_260, "DCBA").replace("04-15", "04-16");
-    // T1 ends at 00:15:13, and T2 is at its first stop at 00:21. One rider boards during the layover.
+    // T1 ends at 00:15:13, and T2 is at its first stop at 00:21.
+    // One rider boards during the layover.
     let site = site(
         &(next + &trip("T1", 87_000, "ABCD")),
         &(usual_taps(87_000) + &usual_taps(87_660) + &tap(87_570, "9")),
@@ -221,7 +223,8 @@ fn a_mistyped_year_makes_no_service_day() {
 
 #[test]
 fn a_survey_reads_minutes_and_seconds_and_its_own_headers() {
-    let (site, header) = (Site::new(), "door_open,step_off,age_group\n");
+    let site = Site::new();
+    let header = "door_open,step_off,age_group\n";
     site.write(
         "clock.csv",
         format!("{header}6:59:58.5,7:00:01.0,elderly\n7:22:06.6,7:22:09.7,elderly\n"),
@@ -250,10 +253,8 @@ fn a_survey_reads_minutes_and_seconds_and_its_own_headers() {
 
 #[test]
 fn a_page_never_replaces_data_and_an_average_is_no_data() {
-    let (site, table) = (
-        Site::new(),
-        "name,seconds\na,2\na,3\na,5\na,4\na,6.5\n平均,4.1\n",
-    );
+    let site = Site::new();
+    let table = "name,seconds\na,2\na,3\na,5\na,4\na,6.5\n平均,4.1\n";
     site.write("times.csv", table);
     site.alight("fit times.csv --column seconds --report times.csv")
         .ends(2, &["no HTML page"]);

@@ -62,9 +62,9 @@ fn only_what_changed_is_done_again() {
 fn a_late_tap_joins_a_day_whose_dumps_are_gone() {
     let site = usual();
     site.run().ok();
-    ["doors/1.csv", "taps/1.csv"]
-        .iter()
-        .for_each(|name| fs::remove_file(site.path(name)).unwrap());
+    for name in ["doors/1.csv", "taps/1.csv"].iter() {
+        fs::remove_file(site.path(name)).unwrap();
+    }
     assert_eq!(column(&site.visits(), "boardings"), [2.0, 1.0, 0.0, 0.0]);
     site.write(
         "taps/late.csv",
@@ -97,12 +97,12 @@ fn a_thin_night_is_flagged_unless_it_is_a_holiday() {
             .map(|line| format!("{line}\n"))
             .collect::<String>()
     };
-    ["doors", "taps"].iter().for_each(|folder| {
+    for folder in ["doors", "taps"].iter() {
         site.write(
             &format!("dumps/{folder}/20250414.csv.gz"),
             few(&format!("dumps/{folder}/20250407.csv.gz")),
         )
-    });
+    }
     assert_eq!(flags_of(&site.alight(RUN).ok()), ["few_trips", "few_taps"]);
     site.edit(
         "dumps/pipeline.toml",
@@ -136,10 +136,8 @@ fn stages_run_alone_give_the_whole_runs_result() {
 fn a_killed_run_leaves_whole_files_and_the_next_finishes_it() {
     let site = Site::simulated("--days 3 --taps 1000");
     site.alight("run dumps/pipeline.toml --store whole").ok();
-    let (expected, all_files) = (
-        site.table("whole/alightings"),
-        files(&site.path("whole")).len(),
-    );
+    let expected = site.table("whole/alightings");
+    let all_files = files(&site.path("whole")).len();
     for written in (1..all_files).step_by(5) {
         let mut child = site
             .command(RUN)
@@ -151,10 +149,12 @@ fn a_killed_run_leaves_whole_files_and_the_next_finishes_it() {
             std::thread::yield_now();
         }
         child.kill().and_then(|()| child.wait()).unwrap();
-        files(&site.path("store"))
+        for path in files(&site.path("store"))
             .iter()
             .filter(|path| path.extension().is_some_and(|end| end == "parquet"))
-            .for_each(|path| drop(parquet_rows(path)));
+        {
+            drop(parquet_rows(path));
+        }
         site.alight(RUN).ok();
         assert_same_estimates(&site.table("store/alightings"), &expected);
         assert_eq!(
@@ -217,14 +217,14 @@ fn two_runs_at_once_give_one_runs_store() {
 #[test]
 fn backfills_side_by_side_equal_one_after_the_other() {
     let site = Site::simulated("--days 4 --taps 1000");
-    ["store", "serial"].iter().for_each(|store| {
+    for store in ["store", "serial"].iter() {
         drop(
             site.alight(&format!(
                 "run dumps/pipeline.toml --store {store} --date 2025-04-07"
             ))
             .ok(),
         )
-    });
+    }
     let children = ["08", "09", "10"].map(|day| {
         site.command(&format!("{RUN} --fixed-parameters --date 2025-04-{day}"))
             .stdout(Stdio::null())
@@ -250,6 +250,42 @@ fn backfills_side_by_side_equal_one_after_the_other() {
 }
 
 #[test]
+fn the_log_says_what_became_of_each_trip_and_tap() {
+    let taps = [tap(EIGHT + 4, "1"), tap(EIGHT + 7_200, "2")];
+    let site = site(&trip("T1", EIGHT, "ABCD"), &taps.concat());
+    let quiet = site.run().ok();
+    let decisions = [
+        "is computed, since it is new",
+        "trip T1",
+        "1 taps at 4 stops",
+        ":3: its bus was on no logged trip",
+    ];
+    let logged = site
+        .alight("run pipeline.toml --store logged --json -v")
+        .ends(0, &decisions);
+    assert_eq!(logged.json()["days"], quiet.json()["days"]);
+    assert!(!quiet.err.contains("trip T1") && !logged.err.contains("the tap boards"));
+
+    let before = site.read("store/_state/manifest.json");
+    site.alight("run pipeline.toml --store store --stage match --force -vv")
+        .ends(0, &[":2: by its time, the tap boards trip T1 at stop 1"]);
+    assert_eq!(site.read("store/_state/manifest.json"), before);
+}
+
+#[test]
+fn a_windows_path_in_double_quotes_is_explained() {
+    let site = Site::new();
+    for path in [r"new\taps", r"C:\dumps"] {
+        let source = format!("[[source]]\nformat = 'tap-log'\npath = \"{path}\"\n");
+        site.write(
+            "pipeline.toml",
+            format!("timezone = 'Asia/Tokyo'\n{source}"),
+        );
+        site.run().ends(2, &["single quotes"]);
+    }
+}
+
+#[test]
 fn no_card_number_leaves_the_dumps() {
     const CARD: &str = "4815162342001122";
     let taps = [
@@ -262,7 +298,10 @@ fn no_card_number_leaves_the_dumps() {
     let site = site(&trip("T1", EIGHT, "ABCD"), &taps.concat());
     site.write("taps/headless.csv", tap(EIGHT + 5, CARD));
     let ran = site.run().ends(1, &["headless.csv"]);
-    let mut texts = vec![ran.out, ran.err];
+    let logged = site
+        .alight("run pipeline.toml --store logged -vv")
+        .ends(1, &["the tap boards"]);
+    let mut texts = vec![ran.out, ran.err, logged.err];
     for path in files(&site.path("store")) {
         let is_table = path.extension().is_some_and(|end| end == "parquet");
         texts.push(format!(
@@ -341,9 +380,9 @@ fn a_reused_file_name_adds_rows_and_a_correction_replaces_them() {
 fn reading_a_reused_name_again_keeps_its_earlier_days_until_they_are_forgotten() {
     let site = usual();
     site.run().ok();
-    ["doors/1.csv", "taps/1.csv"]
-        .iter()
-        .for_each(|name| site.edit(name, "04-15", "04-16"));
+    for name in ["doors/1.csv", "taps/1.csv"].iter() {
+        site.edit(name, "04-15", "04-16");
+    }
     site.run().ok();
     site.alight("run pipeline.toml --store store --force --date 2025-04-16")
         .ok();

@@ -41,12 +41,11 @@ fn a_calibrated_scenario_reproduces_its_routes_riders_and_headways() {
     let line = format!("--store store --route {route} --direction 0 --hours 7-19");
     site.alight(&format!("calibrate {line} --scenario route.toml"))
         .ok();
-    let (simulated, observed) = (
-        site.alight("simulate route.toml --runs 20 --json")
-            .ok()
-            .json(),
-        site.alight(&format!("headways {line} --json")).ok().json(),
-    );
+    let simulated = site
+        .alight("simulate route.toml --runs 20 --json")
+        .ok()
+        .json();
+    let observed = site.alight(&format!("headways {line} --json")).ok().json();
     let mean = |stops: &serde_json::Value, name: &str| {
         stops
             .as_array()
@@ -166,7 +165,8 @@ fn a_store_becomes_a_network_and_a_design() {
         .ends(2, &["demand.csv:2", "`nowhere`", "not a node"]);
 }
 
-/// Thirty trips from A to D on each of two days, about 600 s apart and with no timetable. One trip's log skips B and C.
+/// Thirty trips from A to D on each of two days, about 600 s apart and with no timetable.
+/// One trip's log skips B and C.
 fn irregular_days() -> Site {
     let mut rows =
         "service_date,vehicle_id,route_id,trip_id,stop_id,arrival_time,boardings,alightings\n"

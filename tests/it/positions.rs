@@ -74,7 +74,8 @@ fn sparse_positions_are_no_evidence_of_a_dwell_or_of_a_shut_door() {
 
 #[test]
 fn a_jump_and_repeated_rows_change_nothing() {
-    let (clean, rough) = (tracked(10, false), tracked(10, false));
+    let clean = tracked(10, false);
+    let rough = tracked(10, false);
     rough.write(
         "positions/again.csv",
         rough.read("positions/1.csv") + "1,2025-04-15 08:02:25,36.5,138,\n",

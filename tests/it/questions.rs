@@ -3,7 +3,8 @@
 use crate::{logs::*, support::*, town::*};
 use serde_json::Value;
 
-/// One entry a day: the riders who go from A to E on each trip north, and the seconds that the bus loses on each link.
+/// One entry a day: the riders who go from A to E on each trip north,
+/// and the seconds that the bus loses on each link.
 fn days(days: &[(u32, u32)]) -> Site {
     let site = Site::new();
     write_feed(&site, "gtfs", "20250101,20251231", 0);
@@ -202,15 +203,20 @@ fn every_exported_column_has_a_japanese_header_of_its_own() {
 }
 
 #[test]
-fn the_japanese_tutorials_commands_run() {
-    let site = Site::new();
-    let page = std::fs::read_to_string(repository("docs/tutorial.ja.md")).unwrap();
-    for block in page.split("```sh\n").skip(1) {
-        for command in block.lines().take_while(|line| *line != "```") {
-            site.alight(command.strip_prefix("alight ").unwrap()).ok();
+fn the_tutorials_commands_run() {
+    for (page, report) in [
+        ("docs/tutorial.md", "april.html"),
+        ("docs/tutorial.ja.md", "4月.html"),
+    ] {
+        let site = Site::new();
+        let page = std::fs::read_to_string(repository(page)).unwrap();
+        for block in page.split("```sh\n").skip(1) {
+            for command in block.lines().take_while(|line| *line != "```") {
+                site.alight(command.strip_prefix("alight ").unwrap()).ok();
+            }
         }
+        assert!(site.path(report).exists());
     }
-    assert!(site.path("4月.html").exists());
 }
 
 #[test]
@@ -223,7 +229,8 @@ fn riders_on_a_row_with_no_time_are_not_lost_in_silence() {
         .ends(1, &["were left out"]);
 }
 
-/// Route R goes north from A to C, and Q on from C to E. Every rider taps, and the counts fix where they leave.
+/// Route R goes north from A to C, and Q on from C to E.
+/// Every rider taps, and the counts fix where they leave.
 fn two_lines() -> Site {
     let site = town(&["stop-log", "tap-log"]);
     let mut visits = "service_date,vehicle_id,route_id,trip_id,stop_id,arrival_time,departure_time,boardings,alightings\n".to_owned();

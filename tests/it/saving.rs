@@ -115,9 +115,9 @@ fn each_gives_the_clean_result(changes: &[(&str, Change)]) {
     for (name, change) in changes {
         println!("{name}");
         let site = usual();
-        ["doors/1.csv", "taps/1.csv"]
-            .iter()
-            .for_each(|file| site.write(file, change(&site.read(file))));
+        for file in ["doors/1.csv", "taps/1.csv"].iter() {
+            site.write(file, change(&site.read(file)));
+        }
         assert_same_estimates(&site.visits(), &clean);
         assert_eq!(site.table("store/notices"), []);
     }
@@ -286,13 +286,15 @@ fn a_tap_after_midnight_joins_the_trip_of_the_day_before() {
 #[test]
 fn a_trip_that_starts_just_before_its_dates_midnight_stays_on_that_date() {
     let site = site(&trip("T1", 86_400 - 60, "ABCD"), &usual_taps(86_400 - 60));
-    [
+    for (from, to) in [
         ("2025-04-15,0101", "2025-04-16,0101"),
         (",23:", ",2025-04-15 23:"),
         (",24:", ",2025-04-16 00:"),
     ]
     .iter()
-    .for_each(|(from, to)| site.edit("doors/1.csv", from, to));
+    {
+        site.edit("doors/1.csv", from, to);
+    }
     let visits = site.visits();
     assert!(
         visits
@@ -376,7 +378,8 @@ fn a_trip_stays_whole_when_the_files_are_cut_at_midnight() {
     let next_day =
         (trip("T2", 300, "ABCD").replace(",0101,", ",0102,") + &trip("T3", EIGHT, "ABCD") + &late)
             .replace("04-15", "04-16");
-    let (doors, taps) = (late + &next_day, usual_taps(86_400 - 60));
+    let doors = late + &next_day;
+    let taps = usual_taps(86_400 - 60);
     let cut = site("", &taps);
     let mut days = [0; 3].map(|_| DOOR_HEADER.to_owned());
     for row in doors.lines() {
@@ -387,9 +390,9 @@ fn a_trip_stays_whole_when_the_files_are_cut_at_midnight() {
             row[10..].replace(",24:", ",00:")
         );
     }
-    days.iter()
-        .enumerate()
-        .for_each(|(day, text)| cut.write(&format!("doors/{}.csv", day + 1), text));
+    for (day, text) in days.iter().enumerate() {
+        cut.write(&format!("doors/{}.csv", day + 1), text);
+    }
     let visits = cut.visits();
     assert_eq!(visits.len(), 16);
     assert_eq!(
@@ -411,10 +414,9 @@ fn a_trip_stays_whole_when_undated_files_are_cut_at_three() {
         let (fields, time) = row[11..].rsplit_once(',').unwrap();
         files[usize::from(time.starts_with("03"))] += &format!("{fields},2025-04-15 {time}\n");
     }
-    files
-        .iter()
-        .enumerate()
-        .for_each(|(i, text)| site.write(&format!("doors/{}.csv", i + 1), text));
+    for (i, text) in files.iter().enumerate() {
+        site.write(&format!("doors/{}.csv", i + 1), text);
+    }
     let visits = site.visits();
     assert!(
         visits

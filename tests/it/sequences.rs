@@ -184,7 +184,8 @@ impl Operator {
     }
 }
 
-/// What was given, and not what was estimated from it: the model depends on the order of the nights.
+/// What was given, and not what was estimated from it:
+/// the model depends on the order of the nights.
 fn given_rows(site: &Site) -> [String; 2] {
     let visit = [
         "trip_id_performed",

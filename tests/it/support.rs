@@ -71,7 +71,8 @@ pub fn parquet_rows(path: &Path) -> Vec<Row> {
         .build()
         .unwrap()
     {
-        let (batch, options) = (batch.unwrap(), FormatOptions::default());
+        let batch = batch.unwrap();
+        let options = FormatOptions::default();
         let columns: Vec<_> = batch
             .columns()
             .iter()
@@ -143,9 +144,9 @@ impl Site {
                 .collect()
         });
         let site = Self::new();
-        FILES
-            .iter()
-            .for_each(|(path, bytes)| site.write(path.to_str().unwrap(), bytes));
+        for (path, bytes) in FILES.iter() {
+            site.write(path.to_str().unwrap(), bytes);
+        }
         site
     }
 
@@ -159,12 +160,12 @@ impl Site {
     }
 
     pub fn copy(&self, from: &Path, to: &str) {
-        files(from).iter().for_each(|path| {
+        for path in files(from).iter() {
             self.write(
                 &format!("{to}/{}", path.strip_prefix(from).unwrap().display()),
                 fs::read(path).unwrap(),
             )
-        });
+        }
     }
 
     /// The simulated dumps are gzipped CP932.

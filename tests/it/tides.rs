@@ -5,7 +5,8 @@ use crate::{logs::*, support::*};
 const VISITS: &str = "service_date,trip_id_performed,vehicle_id,trip_stop_sequence,stop_id,actual_arrival_time,\
     actual_departure_time,dwell,door_open,door_close,boarding_1,alighting_1\n";
 
-/// Stops are 100 s apart, and the doors are open for 12 s. `counts` gives `boarding_1,alighting_1` at a stop.
+/// Stops are 100 s apart, and the doors are open for 12 s.
+/// `counts` gives `boarding_1,alighting_1` at a stop.
 fn visits(
     trip: &str,
     bus: &str,
@@ -120,7 +121,8 @@ fn a_day_with_no_record_of_boardings_is_flagged_and_stays_modest() {
 
 #[test]
 fn a_counter_that_logs_only_zeros_is_not_believed() {
-    let (site, clean) = (usual(), usual().visits());
+    let site = usual();
+    let clean = usual().visits();
     let zeros: String = "ABCD"
         .chars()
         .map(|stop| format!("2025-04-15,T1,{stop},0,0\n"))

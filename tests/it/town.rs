@@ -5,7 +5,8 @@ use crate::{
     support::{Row, Site},
 };
 
-/// From south to north, 400 m apart. Pole `A_1` is for buses going north, and `A_2` for the way back.
+/// From south to north, 400 m apart.
+/// Pole `A_1` is for buses going north, and `A_2` for the way back.
 pub const STATIONS: [char; 5] = ['A', 'B', 'C', 'D', 'E'];
 pub const LINK_S: u32 = 100;
 pub const HEADWAY_S: u32 = 600;
@@ -16,7 +17,8 @@ pub fn latitude(metres: f64) -> f64 {
     36.0 + metres / 111_195.0
 }
 
-/// Trips `N0` to `N3` go north from 08:00, and `S0` to `S3` come back. They run daily between two dates.
+/// Trips `N0` to `N3` go north from 08:00, and `S0` to `S3` come back.
+/// They run daily between two dates.
 pub fn write_feed(site: &Site, folder: &str, dates: &str, later_s: u32) {
     let mut stops = "stop_id,stop_name,stop_lat,stop_lon,parent_station\n".to_owned();
     for (station, index) in STATIONS.into_iter().zip(0..) {
@@ -62,7 +64,8 @@ pub fn write_feed(site: &Site, folder: &str, dates: &str, later_s: u32) {
     }
 }
 
-/// The street in April 2025, with a source for each format whose files are in the folder of its name.
+/// The street in April 2025,
+/// with a source for each format whose files are in the folder of its name.
 pub fn town(formats: &[&str]) -> Site {
     let site = Site::new();
     write_feed(&site, "gtfs", "20250401,20250430", 0);

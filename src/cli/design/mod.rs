@@ -28,7 +28,8 @@ use routes::Scored;
 use serde_json::{Value, json};
 use std::{path::PathBuf, time::Instant};
 
-/// Routes that were not made for shortest paths are scored with riders who take any way that they offer.
+/// Routes that were not made for shortest paths are scored with riders who take any way that they
+/// offer.
 const ANY_DETOUR: f64 = 2.0;
 
 /// Improve today's lines and frequencies, or design a route network afresh
@@ -113,7 +114,8 @@ struct Search {
     /// Stop after this many steps instead, for a result that can be repeated
     #[arg(long, value_name = "N", conflicts_with = "seconds", value_parser = clap::value_parser!(u64).range(1..))]
     iterations: Option<u64>,
-    /// Searches of travel-time that run side by side [default: one for each thread, or 2 with --iterations]
+    /// Searches of travel-time that run side by side [default: one for each thread,
+    /// or 2 with --iterations]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1_024))]
     chains: Option<u16>,
     /// Seeds the search

@@ -97,12 +97,11 @@ impl<'a> Screen<'a> {
             KeyCode::Char(' ' | 'n') if !self.desk.is_over() => {
                 self.desk.advance();
                 let running = self.desk.running();
-                (self.bus, self.measure) = (
-                    self.bus
-                        .filter(|bus| running.contains(bus))
-                        .or(running.last().copied()),
-                    None,
-                );
+                self.bus = self
+                    .bus
+                    .filter(|bus| running.contains(bus))
+                    .or(running.last().copied());
+                self.measure = None;
             }
             KeyCode::Char('q' | ' ' | 'n') => self.results = Some(super::results(&self.desk)),
             _ => {}
@@ -174,7 +173,8 @@ impl<'a> Screen<'a> {
         area: Rect,
         predicted: Option<&[Vec<(f64, usize)>; 2]>,
     ) {
-        let (plan, board) = (self.desk.plan, self.desk.board());
+        let plan = self.desk.plan;
+        let board = self.desk.board();
         let span_s = [board.now_s - PAST_S, board.now_s + AHEAD_S];
         let points = |trace: &mut dyn Iterator<Item = (f64, usize)>| {
             trace
@@ -233,7 +233,8 @@ impl<'a> Screen<'a> {
     }
 
     fn draw_buses(&self, frame: &mut Frame, area: Rect) {
-        let (running, board) = (self.desk.running(), self.desk.board());
+        let running = self.desk.running();
+        let board = self.desk.board();
         let row = |&bus: &usize| {
             let (stop, gap_s) = self.desk.next_stop(bus).unwrap_or_default();
             Row::new([

@@ -13,7 +13,7 @@ fn shown(screen: &Screen, width: u16, height: u16) -> String {
 }
 
 fn type_keys(screen: &mut Screen, keys: &str) -> String {
-    keys.chars().for_each(|key| {
+    for key in keys.chars() {
         _ = screen.press(
             if key == '\n' {
                 KeyCode::Enter
@@ -22,7 +22,7 @@ fn type_keys(screen: &mut Screen, keys: &str) -> String {
             }
             .into(),
         )
-    });
+    }
     shown(screen, 120, 30)
 }
 

@@ -41,12 +41,10 @@ impl<'a> Chain<'a> {
         count: usize,
         mut rng: Stream,
     ) -> Option<Self> {
-        let (mut space, mut times, mut with, mut routes) = (
-            problem.workspace(),
-            problem.empty(),
-            problem.empty(),
-            Vec::new(),
-        );
+        let mut space = problem.workspace();
+        let mut times = problem.empty();
+        let mut with = problem.empty();
+        let mut routes = Vec::new();
         for _ in 0..count {
             let options: Vec<_> = (0..5_000)
                 .filter_map(|_| mover.start(&mut rng))
@@ -108,7 +106,8 @@ impl<'a> Chain<'a> {
 
     #[inline(always)]
     fn step(&mut self, temperature: f64, pool: &[Vec<usize>]) {
-        let (problem, count) = (self.problem, self.current.routes.len());
+        let problem = self.problem;
+        let count = self.current.routes.len();
         let first = self.rng.random_range(0..count);
         let second = (count > 1).then(|| (first + self.rng.random_range(1..count)) % count);
         let others = self
@@ -152,10 +151,8 @@ impl<'a> Chain<'a> {
 
     #[inline(always)]
     fn cross(&mut self, pair: [usize; 2], without: &Times, temperature: f64) {
-        let (mut routes, mut cost) = (
-            pair.map(|k| std::mem::take(&mut self.current.routes[k])),
-            None,
-        );
+        let mut routes = pair.map(|k| std::mem::take(&mut self.current.routes[k]));
+        let mut cost = None;
         for _ in 0..CROSSINGS {
             let Some(children) = self.mover.cross(&mut self.rng, &routes[0], &routes[1]) else {
                 continue;
@@ -167,12 +164,13 @@ impl<'a> Chain<'a> {
             let after = self.pair_cost(without, [&children[0], &children[1]]);
             cost = Some(before);
             if after < before + self.allowance(temperature) {
-                (routes, cost) = (children, Some(after));
+                routes = children;
+                cost = Some(after);
             }
         }
-        pair.into_iter()
-            .zip(routes)
-            .for_each(|(k, route)| self.current.routes[k] = route);
+        for (k, route) in pair.into_iter().zip(routes) {
+            self.current.routes[k] = route;
+        }
     }
 
     /// `with` holds the times of all the other routes.
@@ -183,7 +181,8 @@ impl<'a> Chain<'a> {
             .gain(&self.with, &self.current.routes[own], &mut self.space);
         let mut variant = Vec::new();
         for change in 0..CHANGES {
-            let (route, borrows) = (&self.current.routes[own], change < BORROWED);
+            let route = &self.current.routes[own];
+            let borrows = change < BORROWED;
             variant.clone_from(if borrows {
                 &pool[self.rng.random_range(0..pool.len())]
             } else {

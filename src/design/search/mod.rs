@@ -35,7 +35,9 @@ pub enum Budget<'a> {
 }
 
 fn check(graph: &Graph, Request { routes, stops, .. }: &Request) -> Result<(), String> {
-    let (fewest, most, nodes) = (*stops.start(), *stops.end(), graph.size());
+    let fewest = *stops.start();
+    let most = *stops.end();
+    let nodes = graph.size();
     if fewest < 2 || fewest > most.min(nodes) {
         return Err(format!(
             "`--min-stops` is {fewest}, and must be from 2 to `--max-stops` ({most}) and the number of nodes ({nodes})"
@@ -64,8 +66,8 @@ fn check(graph: &Graph, Request { routes, stops, .. }: &Request) -> Result<(), S
     }
 }
 
-/// A small network is solved long before its time is up, and does better by heating again: in turns from where
-/// each chain stands, and gently from the best so far.
+/// A small network is solved long before its time is up, and does better by heating again:
+/// in turns from where each chain stands, and gently from the best so far.
 fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget: &Budget) {
     let longest_cooling = (size as u64).max(200);
     let most_steps = if let Budget::Steps(most) = budget {
@@ -74,8 +76,10 @@ fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget
         longest_cooling
     };
     let round_steps = round_steps.min(most_steps / 100).max(1);
-    let (mut steps, mut coolings, mut heated, mut archive) =
-        (0, 0u64, (0, 0.0), Vec::<Solution>::new());
+    let mut steps = 0;
+    let mut coolings = 0u64;
+    let mut heated = (0, 0.0);
+    let mut archive = Vec::<Solution>::new();
     loop {
         let spent = match budget {
             Budget::Steps(most) => steps as f64 / *most as f64,
@@ -85,16 +89,16 @@ fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget
             return;
         }
         if steps - heated.0 >= longest_cooling {
-            (coolings, heated) = (coolings + 1, (steps, spent));
+            coolings += 1;
+            heated = (steps, spent);
             archive.extend(chains.iter().map(|chain| chain.current.clone()));
             archive.sort_by(|a, b| a.cost.total_cmp(&b.cost));
             archive.dedup_by(|a, b| (a.cost - b.cost).abs() < 1e-5 * a.cost);
             archive.truncate(ARCHIVED);
             if coolings % 2 == 1 {
-                chains
-                    .iter_mut()
-                    .zip(&archive)
-                    .for_each(|(chain, good)| chain.current = good.clone());
+                for (chain, good) in chains.iter_mut().zip(&archive) {
+                    chain.current = good.clone();
+                }
             }
         }
         let cooled = f64::max(
@@ -118,7 +122,8 @@ fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget
 
 pub fn search(graph: &Graph, request: &Request, budget: &Budget) -> Result<Vec<Route>, String> {
     check(graph, request)?;
-    let (problem, nodes) = (Problem::new(graph), graph.size());
+    let problem = Problem::new(graph);
+    let nodes = graph.size();
     let mover = Mover {
         graph,
         stops: *request.stops.start()..=nodes.min(*request.stops.end()),
@@ -177,13 +182,11 @@ mod tests {
     #[test]
     fn the_quick_costs_equal_those_of_dijkstra() {
         let graph = Graph::new(&grid(5)).unwrap();
-        let (problem, mover) = (
-            Problem::new(&graph),
-            Mover {
-                graph: &graph,
-                stops: 3..=9,
-            },
-        );
+        let problem = Problem::new(&graph);
+        let mover = Mover {
+            graph: &graph,
+            stops: 3..=9,
+        };
         let request = Request {
             routes: 8,
             stops: 3..=9,
@@ -191,7 +194,8 @@ mod tests {
             seed: 1,
         };
         let found = search(&graph, &request, &Budget::Steps(100)).unwrap();
-        let (rng, space) = (&mut stream(1, &[]), &mut problem.workspace());
+        let rng = &mut stream(1, &[]);
+        let space = &mut problem.workspace();
         let times = problem.times(found.iter().map(|route| &route.0), space);
         assert!(
             (problem.cost(&times) / problem.minute
@@ -212,10 +216,9 @@ mod tests {
     #[test]
     fn the_search_equals_brute_force_on_a_small_grid() {
         let mut network = grid(3);
-        network
-            .nodes
-            .iter_mut()
-            .for_each(|node| node.terminal = true);
+        for node in &mut network.nodes {
+            node.terminal = true;
+        }
         let graph = Graph::new(&network).unwrap();
         let mut paths: Vec<Vec<usize>> = (0..9).map(|node| vec![node]).collect();
         for _ in 0..5 {

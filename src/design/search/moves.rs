@@ -30,7 +30,8 @@ impl Mover<'_> {
         Some(())
     }
 
-    /// Cuts the route where it would cross itself or grow too long, and brings its ends to terminals.
+    /// Cuts the route where it would cross itself or grow too long,
+    /// and brings its ends to terminals.
     pub fn mend(&self, rng: &mut Stream, route: &mut Vec<usize>) -> Option<()> {
         let simple = (1..route.len()).find(|&i| route[..i].contains(&route[i]));
         route.truncate(simple.unwrap_or(route.len()));
@@ -70,7 +71,8 @@ impl Mover<'_> {
         if rng.random_bool(0.5) {
             route.reverse();
         }
-        let (graph, last) = (self.graph, route.len() - 1);
+        let graph = self.graph;
+        let last = route.len() - 1;
         let at = rng.random_range(0..last);
         match rng.random_range(0..100) {
             0..14 => self.grow(rng, route)?,
@@ -131,8 +133,9 @@ impl Mover<'_> {
         route.extend(tail);
         Some(()).filter(|()| (1..route.len()).all(|i| !route[..i].contains(&route[i])))?;
         if rng.random_bool(0.5) {
-            (0..2)
-                .for_each(|_| _ = (route.len() < *self.stops.end()).then(|| self.grow(rng, route)));
+            for _ in 0..2 {
+                _ = (route.len() < *self.stops.end()).then(|| self.grow(rng, route));
+            }
         }
         Some(())
     }

@@ -1,7 +1,8 @@
 //! All riders' travel times under a route set, and what one more route does to them.
 //!
 //! Times are 16-bit and rows are padded, so that the loops become vector instructions. Each time
-//! includes one transfer penalty for every boarding, the first too, which makes times add up along a path.
+//! includes one transfer penalty for every boarding, the first too,
+//! which makes times add up along a path.
 
 use crate::design::{graph::Graph, travel_time::TRANSFER_MINUTES};
 
@@ -56,7 +57,8 @@ fn add_weighted(sums: &mut [f32; LANES], times: Block, weights: &[f32; LANES]) {
 
 impl<'a> Problem<'a> {
     pub fn new(graph: &'a Graph) -> Self {
-        let (size, blocks) = (graph.size(), graph.size().div_ceil(LANES));
+        let size = graph.size();
+        let blocks = graph.size().div_ceil(LANES);
         let longest = graph
             .shortest
             .minutes
@@ -68,7 +70,8 @@ impl<'a> Problem<'a> {
         let scale = f64::from(UNREACHED) / (6.0 * longest + 12.0 * TRANSFER_MINUTES);
         let scale = if scale > 1.0 { scale.floor() } else { scale };
         let link = |cell: usize| {
-            let (a, b) = (cell / size, cell % size);
+            let a = cell / size;
+            let b = cell % size;
             ((graph.link_minutes[(a, b)] + graph.link_minutes[(b, a)]) / 2.0 * scale)
                 .round()
                 .clamp(1.0, UNREACHED.into()) as i16
@@ -101,8 +104,9 @@ impl<'a> Problem<'a> {
     /// With no routes.
     pub fn empty(&self) -> Times {
         let mut times = vec![[UNREACHED; LANES]; self.graph.size() * self.blocks];
-        (0..self.graph.size())
-            .for_each(|node| times[node * self.blocks + node / LANES][node % LANES] = 0);
+        for node in 0..self.graph.size() {
+            times[node * self.blocks + node / LANES][node % LANES] = 0;
+        }
         Times(times)
     }
 
@@ -118,15 +122,17 @@ impl<'a> Problem<'a> {
         routes: impl Iterator<Item = &'r Vec<usize>>,
         space: &mut Workspace,
     ) -> Times {
-        let (Times(mut times), blocks) = (self.empty(), self.blocks);
-        let (cells, width) = (times.as_flattened_mut(), blocks * LANES);
+        let Times(mut times) = self.empty();
+        let blocks = self.blocks;
+        let cells = times.as_flattened_mut();
+        let width = blocks * LANES;
         let mut along = Vec::new();
         for route in routes {
             along.clear();
             along.push(0);
-            route.windows(2).for_each(|pair| {
+            for pair in route.windows(2) {
                 along.push(along[along.len() - 1] + i32::from(self.link(pair[0], pair[1])))
-            });
+            }
             for (&from, &start) in route.iter().zip(&along) {
                 let row = &mut cells[from * width..][..width];
                 for (&to, &end) in route.iter().zip(&along) {
@@ -176,13 +182,12 @@ impl<'a> Problem<'a> {
     /// Finds, for each origin, the stops that riding the route forward brings nearer.
     #[inline(always)]
     fn find_gains(&self, times: &Times, route: &[usize], both_ways: bool, space: &mut Workspace) {
-        let (blocks, row) = (self.blocks, |node: usize| {
-            &times.0[node * self.blocks..][..self.blocks]
-        });
+        let blocks = self.blocks;
+        let row = |node: usize| &times.0[node * self.blocks..][..self.blocks];
         space.arrivals.clear();
-        route
-            .iter()
-            .for_each(|&node| space.arrivals.extend_from_slice(row(node)));
+        for &node in route.iter() {
+            space.arrivals.extend_from_slice(row(node));
+        }
         for i in 1..route.len() {
             let (before, rest) = space.arrivals.split_at_mut(i * blocks);
             relax(
@@ -221,7 +226,8 @@ impl<'a> Problem<'a> {
     #[inline(always)]
     pub fn gain(&self, times: &Times, route: &[usize], space: &mut Workspace) -> f64 {
         self.find_gains(times, route, false, space);
-        let (blocks, mut sums) = (self.blocks, [0.0f32; LANES]);
+        let blocks = self.blocks;
+        let mut sums = [0.0f32; LANES];
         for (origin, gains) in space
             .gains
             .iter()

@@ -1,7 +1,8 @@
 //! The best service for today's running: a greedy search from today's lines.
 //!
-//! Each step draws many moves, and rates them roughly. A move that costs bus-minutes is paired with one that saves
-//! as many. The best few are worked out exactly, and the best of those is made. So the plan keeps every rule after each change.
+//! Each step draws many moves, and rates them roughly. A move that costs bus-minutes is paired with
+//! one that saves as many. The best few are worked out exactly, and the best of those is made. So
+//! the plan keeps every rule after each change.
 
 mod moves;
 pub mod plan;
@@ -213,7 +214,8 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// The changes that fit the budget, the most promising first. Over the budget, those that save bus-minutes most cheaply.
+    /// The changes that fit the budget, the most promising first.
+    /// Over the budget, those that save bus-minutes most cheaply.
     fn candidates(&self, state: &State, remembered: &mut Vec<Move>, step: u64) -> Vec<Rated> {
         let mover = Mover::new(self.graph, &state.plan, self.longest_minutes);
         let batch = |number: u64| {
@@ -247,7 +249,8 @@ impl<'a> Search<'a> {
             return savers;
         }
         let spenders = best(&|own| own.cost > ROUNDING && own.gain > 0.0, gain_a_minute);
-        // A bus-minute is worth what the last of the best spenders makes of it. At that price, large moves count too.
+        // A bus-minute is worth what the last of the best spenders makes of it.
+        // At that price, large moves count too.
         let price = spenders
             .iter()
             .take(PAIRED)
@@ -306,7 +309,8 @@ impl<'a> Search<'a> {
         let is_saving = self.is_over_budget(&state.plan);
         let exact_gain = |own: &Rated| {
             let plan = state.plan.with(self.graph, &edits(&own.moves));
-            // Following the riders takes longer, and is needed only where there is crowding to relieve.
+            // Following the riders takes longer,
+            // and is needed only where there is crowding to relieve.
             if state.over_capacity > 0.0 {
                 let next = self.state(plan);
                 return (next.assignment.totals.unserved == 0.0)
@@ -372,7 +376,8 @@ impl<'a> Search<'a> {
         ))
     }
 
-    /// Each time the largest of the changes that can be made. If that leads nowhere, the order in which they were found stays.
+    /// Each time the largest of the changes that can be made.
+    /// If that leads nowhere, the order in which they were found stays.
     fn in_order_of_gain(&self, found: Vec<Change>) -> Vec<Change> {
         let mut waiting: Vec<&Change> = found.iter().collect();
         waiting.sort_by(|a, b| b.gain_minutes.total_cmp(&a.gain_minutes));

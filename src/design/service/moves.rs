@@ -1,10 +1,12 @@
-//! Draws moves at random. Each leaves as many buses arriving at a terminal as leave it, and treats both directions alike where it can.
+//! Draws moves at random. Each leaves as many buses arriving at a terminal as leave it,
+//! and treats both directions alike where it can.
 
 use super::plan::{Action, Buses, Move, ONE_BUS, Plan};
 use crate::{design::graph::Graph, model::random::Stream};
 use rand::{RngExt, seq::IndexedRandom};
 
-/// The sizes of a move, unless it takes all of a line's buses: from a bus every four hours to two an hour.
+/// The sizes of a move, unless it takes all of a line's buses:
+/// from a bus every four hours to two an hour.
 const STEPS: [Buses; 4] = [ONE_BUS / 4, ONE_BUS / 2, ONE_BUS, 2 * ONE_BUS];
 
 type Nodes = Vec<usize>;

@@ -139,7 +139,8 @@ impl Plan {
         self.lines.iter().map(line).collect()
     }
 
-    /// The buses exist, no stop falls below `least` or below today if that is less, and no more buses run empty.
+    /// The buses exist, no stop falls below `least` or below today if that is less,
+    /// and no more buses run empty.
     pub fn allows(&self, edits: &[Edit], today: &Self, least: Buses) -> bool {
         let mut traffic = self.traffic.clone();
         for edit in edits {

@@ -35,7 +35,8 @@ pub struct CardLink {
     pub is_along_trip: bool,
     /// Where its part of the trip's `walks` starts, if it has an anchor.
     pub first_walk: u32,
-    /// The card's other rides from the same place, and where its part of the trip's `habits` starts.
+    /// The card's other rides from the same place,
+    /// and where its part of the trip's `habits` starts.
     pub like_rides: u32,
     pub first_habit: u32,
 }
@@ -201,7 +202,8 @@ fn add_stored_uses(
     }
 }
 
-/// The tap that eq. 12 uses: the day's next, or else the day's first, or else the first of the nearest day.
+/// The tap that eq. 12 uses: the day's next, or else the day's first,
+/// or else the first of the nearest day.
 fn find_anchor(uses: &[CardUse], number: usize, own: InHand) -> Option<Anchor> {
     let date = uses[number].date;
     let anchor = |kind, other: &CardUse, time| Anchor {

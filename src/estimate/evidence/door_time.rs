@@ -86,7 +86,8 @@ impl DoorPrior {
         }
         if channel == Channel::ExitDoor {
             guesses[Term::LaterAlighter as usize].sd = self.later_sd_s;
-            // This door shows only the sum of the first alighter and the margin, so one is held still.
+            // This door shows only the sum of the first alighter and the margin,
+            // so one is held still.
             guesses[Term::FirstAlighter as usize].sd = settings::HELD_STILL_SD_S;
         }
         guesses
@@ -103,7 +104,8 @@ pub struct DoorTimes {
     pub holds: [[Hold; 2]; WAITS],
     pub layover: Layover,
     pub on_the_way: OpeningChances,
-    /// The last stop has its own, since doors may open there for nobody, and a log may end before they do.
+    /// The last stop has its own, since doors may open there for nobody,
+    /// and a log may end before they do.
     pub at_the_end: OpeningChances,
 }
 
@@ -289,7 +291,8 @@ impl DoorTimes {
         }
     }
 
-    /// The chance of a shorter time than the one seen: the distribution function of eq. 9, on the way.
+    /// The chance of a shorter time than the one seen: the distribution function of eq. 9,
+    /// on the way.
     pub fn chance_of_shorter(
         &self,
         opening: &TimedOpening,

@@ -175,7 +175,8 @@ impl SegmentTable {
     }
 }
 
-/// The probabilities of whole seconds under a gamma distribution that starts below zero, and so is less skewed.
+/// The probabilities of whole seconds under a gamma distribution that starts below zero,
+/// and so is less skewed.
 fn shifted_gamma(moments: Moments, skew: f64) -> Vec<f64> {
     let Moments { mean, variance } = moments;
     let mean_above_start = mean / skew;
@@ -206,7 +207,8 @@ pub struct Placements {
     totals: usize,
     /// By segment, then by the riders in it.
     likelihoods: Vec<f64>,
-    /// Row s: the likelihood of the segments before s, by their total of riders. Each row is rescaled.
+    /// Row s: the likelihood of the segments before s, by their total of riders.
+    /// Each row is rescaled.
     forward: Vec<f64>,
     backward: Vec<f64>,
 }
@@ -272,8 +274,9 @@ impl Placements {
         }
     }
 
-    /// After `place`, shares the posterior of the total among the timed segments (eq. 11). `take` gets a
-    /// standardised segment, a number of riders in it, and the posterior of that over its likelihood.
+    /// After `place`, shares the posterior of the total among the timed segments (eq. 11). `take`
+    /// gets a standardised segment, a number of riders in it, and the posterior of that over its
+    /// likelihood.
     pub fn share_out(&mut self, posterior: &[f64], mut take: impl FnMut(Segment, usize, f64)) {
         const NEGLIGIBLE: f64 = 1e-3;
         let totals = self.totals;

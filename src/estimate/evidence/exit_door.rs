@@ -91,7 +91,8 @@ impl Exit {
         match visit.stay_s() {
             Some(dwell_s) if dwell_s > PASSING_S => halted(Some(dwell_s as f32)),
             Some(_) => Self::Shut(Channel::Dwell),
-            // Passes rule riders out, so halts must count for them, or all would drift to the terminal.
+            // Passes rule riders out, so halts must count for them,
+            // or all would drift to the terminal.
             None if logs_passes && visit.arrival.or(visit.departure).is_some() => halted(None),
             None => Self::Unknown,
         }

@@ -176,7 +176,8 @@ impl Workspace {
         }
     }
 
-    /// Multiplies in one other ride's factor, relative to its value at the stops that the ride does not name.
+    /// Multiplies in one other ride's factor,
+    /// relative to its value at the stops that the ride does not name.
     fn multiply_by_ride(&mut self, other: &CardUse, origin: usize, calls: &[Call], map: &StopMap) {
         const LARGEST_PRODUCT: f32 = 1e30;
         let prior = &self.prior.probabilities;

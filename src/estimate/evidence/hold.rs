@@ -67,7 +67,8 @@ impl Hold {
 
 /// The time that a door stays open at a layover is lognormal (eq. 9).
 ///
-/// Such times bunch around the operator's habit. Against a flat tail, a crowd would explain them better.
+/// Such times bunch around the operator's habit.
+/// Against a flat tail, a crowd would explain them better.
 #[derive(Clone, Copy, Debug)]
 pub struct Layover {
     pub log_mean: f64,

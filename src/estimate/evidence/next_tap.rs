@@ -1,7 +1,8 @@
 //! What the place of a card's next tap says about where a ride ended (eq. 12).
 //!
-//! The rider left at the trip's nearest stop to it, or walked a certain way from another, or else the
-//! next tap has nothing to do with this ride's end. Within any area, taps are spread as all riders' are.
+//! The rider left at the trip's nearest stop to it, or walked a certain way from another, or else
+//! the next tap has nothing to do with this ride's end. Within any area, taps are spread as all
+//! riders' are.
 
 use super::cards::CardLink;
 use crate::{

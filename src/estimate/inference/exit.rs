@@ -1,4 +1,5 @@
-//! One exit's turn in a sweep: the factor ψ of each count there (eq. 15), and its messages (eq. 17).
+//! One exit's turn in a sweep: the factor ψ of each count there (eq. 15),
+//! and its messages (eq. 17).
 
 use super::messages::{LANES, Messages};
 use crate::estimate::{
@@ -17,7 +18,8 @@ use std::ops::Range;
 
 /// No count is ever less likely than this, against the likeliest.
 const LEAST_LIKELIHOOD: f64 = 1e-12;
-/// Counts are considered up to this many standard deviations, and this many riders, above the likeliest.
+/// Counts are considered up to this many standard deviations, and this many riders,
+/// above the likeliest.
 const REACH_SDS: f64 = 3.5;
 const REACH_RIDERS: f64 = 3.0;
 
@@ -238,7 +240,8 @@ impl ExitFactor {
         normalise(counts);
     }
 
-    /// Sums over the alighters, which gives the door's likelihood of each number of untapped boarders (eq. 18).
+    /// Sums over the alighters, which gives the door's likelihood of each number of untapped
+    /// boarders (eq. 18).
     fn weigh_untapped(&mut self, mut untapped: Option<&mut [f64]>) {
         let length = self.beside_door.len();
         self.total = 0.0;
@@ -322,7 +325,8 @@ fn reach(call: &Call, by_riders: Moments, parameters: &Parameters) -> f64 {
     likeliest + REACH_SDS * variance.sqrt() + REACH_RIDERS
 }
 
-/// The effects and covariates of eq. 8, with the riders' ages and the load at their expected values.
+/// The effects and covariates of eq. 8,
+/// with the riders' ages and the load at their expected values.
 fn circumstances(
     call: &Call,
     arrival: &Arrival,

@@ -80,10 +80,12 @@ impl Messages {
         }
     }
 
-    /// Scales every rider's odds at the exit in hand until about `count` leave, and returns the factor.
+    /// Scales every rider's odds at the exit in hand until about `count` leave,
+    /// and returns the factor.
     ///
-    /// A likelihood that is divided by the factor's n-th power then gives the same posterior (eq. 17),
-    /// even at counts whose probability would have underflowed. `untilt` undoes it after `send`.
+    /// A likelihood that is divided by the factor's n-th power then gives the same posterior (eq.
+    /// 17), even at counts whose probability would have underflowed. `untilt` undoes it after
+    /// `send`.
     pub fn tilt(&mut self, count: f32) -> f32 {
         const STEPS: usize = 12;
         const SMALLEST_FACTOR: f32 = 1e-5;
@@ -149,7 +151,8 @@ impl Messages {
         }
     }
 
-    /// After `count`, sends the exit's messages (eq. 17): those of `likelihood`, over those of `baseline`.
+    /// After `count`, sends the exit's messages (eq. 17): those of `likelihood`,
+    /// over those of `baseline`.
     pub fn send(&mut self, exit: usize, likelihood: &[f32], baseline: &[f32]) {
         match likelihood.len() {
             4 => self.send_fixed::<4>(exit, likelihood, baseline),
@@ -209,7 +212,8 @@ impl Messages {
             absent += probability;
             let odds = absent / f64::max(1.0 - absent, 1e-9);
             let absence = self.supports[rider].max(SMALLEST_SUPPORT) * odds;
-            // Exits take these riders as independent, and overcorrect. So the message goes only halfway.
+            // Exits take these riders as independent, and overcorrect.
+            // So the message goes only halfway.
             let before = self.absences[rider];
             self.absences[rider] = if before > 0.0 {
                 (before * absence).sqrt()
@@ -219,7 +223,8 @@ impl Messages {
         }
     }
 
-    /// Multiplies in how well the later exits could take each number of riders, and normalises (eq. 18).
+    /// Multiplies in how well the later exits could take each number of riders,
+    /// and normalises (eq. 18).
     pub fn weigh_by_support(&self, riders: Range<usize>, untapped: &mut [f64]) {
         let mut product = 1.0;
         for (weight, support) in untapped[1..].iter_mut().zip(&self.supports[riders]) {
@@ -266,7 +271,8 @@ impl Messages {
 }
 
 /// `factor` has been averaged over the later riders, and `before` is the count of the earlier ones.
-/// Returns the factor's mean if this rider leaves, over that if not, and then averages over this rider too.
+/// Returns the factor's mean if this rider leaves, over that if not,
+/// and then averages over this rider too.
 #[inline(always)]
 fn take_rider(factor: &mut [f32], before: &[f32], chance: f32, one_more: &mut [f32]) -> f32 {
     let last = factor.len() - 1;

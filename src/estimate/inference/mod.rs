@@ -30,7 +30,8 @@ pub struct Inference {
 }
 
 impl Inference {
-    /// Sweeps along the trip from where the last round left it. `at_exit` sees each exit of the last sweep.
+    /// Sweeps along the trip from where the last round left it.
+    /// `at_exit` sees each exit of the last sweep.
     pub fn infer(
         &mut self,
         trip: &mut ThroughTrip,
@@ -77,7 +78,8 @@ impl Inference {
         fits
     }
 
-    /// At each call in turn: the exit's messages (eq. 17), and then its boarders' existence (eq. 18).
+    /// At each call in turn: the exit's messages (eq. 17),
+    /// and then its boarders' existence (eq. 18).
     fn sweep(
         &mut self,
         trip: &mut ThroughTrip,
@@ -129,7 +131,8 @@ impl Inference {
         }
     }
 
-    /// Keeps q of eq. 13 for each card's ride. Its own habit is divided out, so that rides do not echo each other.
+    /// Keeps q of eq. 13 for each card's ride.
+    /// Its own habit is divided out, so that rides do not echo each other.
     fn note_likely_ends(&self, trip: &mut ThroughTrip, round: &Round) {
         let mut all_ends = Vec::with_capacity(trip.taps.len());
         for (tap, &rider) in trip.taps.iter().zip(&self.riders.first_riders) {

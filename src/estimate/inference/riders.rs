@@ -9,7 +9,8 @@ use crate::estimate::{
 };
 use std::ops::Range;
 
-/// The riders who board at one call: those who tapped, then those counted, then those who may exist.
+/// The riders who board at one call: those who tapped, then those counted,
+/// then those who may exist.
 #[derive(Clone)]
 pub struct Boarders {
     pub taps: Range<usize>,
@@ -80,7 +81,8 @@ impl<'a> CardEvidence<'a> {
         self.next_tap.is_some() || self.habit.is_some()
     }
 
-    /// Writes eq. 1 times eq. 12 and 13, normalised. Both lists run over the calls after the origin.
+    /// Writes eq. 1 times eq. 12 and 13, normalised.
+    /// Both lists run over the calls after the origin.
     #[inline]
     fn write_posterior(&self, prior: &[f32], posterior: &mut Vec<f32>) {
         posterior.clear();
@@ -162,7 +164,8 @@ impl RiderList {
             })
     }
 
-    /// Writes every pair's weight (eq. 15), and what the prior and the cards expect at each call (eq. 20).
+    /// Writes every pair's weight (eq. 15),
+    /// and what the prior and the cards expect at each call (eq. 20).
     pub fn weigh(
         &mut self,
         trip: &mut ThroughTrip,

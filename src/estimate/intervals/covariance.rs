@@ -1,7 +1,8 @@
 //! How uncertain a trip's counts are together (eq. 28).
 //!
 //! Belief propagation misses that a rider more at one stop is one fewer at another. This puts that
-//! back by linear response: the riders' covariance, conditioned on each count's factor as if it were normal.
+//! back by linear response: the riders' covariance,
+//! conditioned on each count's factor as if it were normal.
 
 use crate::estimate::{inference::Inference, settings::MOST_WIDENING, trip::ThroughTrip};
 
@@ -113,7 +114,8 @@ impl Covariance {
         }
     }
 
-    /// `chances` are zero before the change `first`. A rider who may not exist has a `boarding` change too.
+    /// `chances` are zero before the change `first`.
+    /// A rider who may not exist has a `boarding` change too.
     fn add_rider(&mut self, chances: &[f64], first: usize, boarding: Option<usize>) {
         let size = chances.len();
         for (change, &chance) in chances.iter().enumerate().skip(first) {
@@ -133,7 +135,8 @@ impl Covariance {
         }
     }
 
-    /// The update for a normal factor with that precision on one change. No variance passes its limit.
+    /// The update for a normal factor with that precision on one change.
+    /// No variance passes its limit.
     fn condition(&mut self, change: usize, precision: f64, limits: &[f64]) {
         let with_change = self.row(change).to_vec();
         let mut gain =
@@ -151,8 +154,8 @@ impl Covariance {
         }
     }
 
-    /// Adds what is unknown of each call's log-attraction, given by call (eq. 30). The change of any
-    /// count with one log-attraction is its covariance with the alighters there.
+    /// Adds what is unknown of each call's log-attraction, given by call (eq. 30).
+    /// The change of any count with one log-attraction is its covariance with the alighters there.
     pub fn add_parameter_error(&mut self, variances: &[f64]) {
         let size = self.changes.len();
         let slopes = self.cells.clone();

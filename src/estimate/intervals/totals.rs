@@ -1,6 +1,7 @@
 //! The errors of sums over many visits (eq. 31).
 //!
-//! Chance errors average out. An error in a learned parameter moves every visit the same way, and does not.
+//! Chance errors average out.
+//! An error in a learned parameter moves every visit the same way, and does not.
 
 use super::covariance::Covariance;
 use crate::estimate::{

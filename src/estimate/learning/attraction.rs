@@ -1,7 +1,8 @@
-//! Learns how strongly each route stop draws riders: the posterior mode of eq. 2, given eq. 20 and 21.
+//! Learns how strongly each route stop draws riders: the posterior mode of eq. 2,
+//! given eq. 20 and 21.
 //!
-//! A quiet evening borrows from the day, a rare route from the others at its stop, and a stop with no
-//! evidence from stops like it.
+//! A quiet evening borrows from the day, a rare route from the others at its stop,
+//! and a stop with no evidence from stops like it.
 
 use super::{statistics::RouteStopStatistics, way_back::WaysBack};
 use crate::estimate::{
@@ -19,7 +20,8 @@ const PASSES: usize = 6;
 #[derive(Clone, Copy)]
 pub enum Covariate {
     IsLast,
-    /// At a last stop: the log of the boardings a visit at its station, the bus's next trip included.
+    /// At a last stop: the log of the boardings a visit at its station,
+    /// the bus's next trip included.
     Boardings,
     /// At a last stop: the log of the number of routes that meet at its station.
     Routes,
@@ -175,7 +177,8 @@ impl Geography {
                 at_station.add_all(&boardings[stop]);
                 other_routes += routes[stop];
             }
-            // One rider is added at the network's rate, so that a station with no departures is a usual one.
+            // One rider is added at the network's rate,
+            // so that a station with no departures is a usual one.
             let rate = at_station.shrunk(network_rate, 1.0 / network_rate);
             row[Covariate::IsLast as usize] = 1.0;
             row[Covariate::Boardings as usize] = (rate / network_rate).ln();
@@ -235,7 +238,8 @@ fn fit_covariates(entries: &mut [Entry]) {
     }
 }
 
-/// One route's level and trend in eq. 2. A trend along the route is the same as longer or shorter rides.
+/// One route's level and trend in eq. 2.
+/// A trend along the route is the same as longer or shorter rides.
 fn fit_route(entries: &mut [Entry], of_route: &[usize]) {
     let mut regression = Regression::<2>::default();
     for &number in of_route {

@@ -96,7 +96,8 @@ impl DemandStatistics {
                     let companion_share =
                         prior.companions * f64::from(call.tapped) / expected.mean.max(1e-9);
                     self.observe_share(call, companion_share * call.untapped.mean);
-                    // A visit with no tap is seen only if its door opens, which would bias the variance.
+                    // A visit with no tap is seen only if its door opens,
+                    // which would bias the variance.
                     if call.tapped > 0 {
                         let square =
                             (call.untapped.mean - expected.mean).powi(2) + call.untapped.variance;

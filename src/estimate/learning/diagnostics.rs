@@ -35,10 +35,12 @@ additive! {
         pub held: Mean,
         pub predicted_log_s: [Mean; BANDS],
         pub observed_log_s: [Mean; BANDS],
-        /// The chance that the doors alone give to the stops near the next tap, and that the prior does.
+        /// The chance that the doors alone give to the stops near the next tap,
+        /// and that the prior does.
         pub doors_on_cards: Mean,
         pub prior_on_cards: Mean,
-        /// The chance that the card alone gives to the doors' likeliest stop, and that the prior does.
+        /// The chance that the card alone gives to the doors' likeliest stop,
+        /// and that the prior does.
         pub cards_on_doors: Mean,
         pub prior_on_doors: Mean,
     }
@@ -177,7 +179,8 @@ impl Checks {
     }
 }
 
-/// The parameters that the logs have pushed to a limit in `settings.rs` which no real fleet reaches.
+/// The parameters that the logs have pushed to a limit in `settings.rs` which no real fleet
+/// reaches.
 pub fn parameters_at_bound(
     fleet: &Fleet,
     statistics: &FleetStatistics,

@@ -72,8 +72,10 @@ pub fn observe_exit(
     }
 }
 
-/// Adds a call with no opening, at which nobody got on or off with the probability `nobody` (eq. 22).
-/// A pass belongs to no channel, so it is set against `usual_channel`, the one that its trip has elsewhere.
+/// Adds a call with no opening,
+/// at which nobody got on or off with the probability `nobody` (eq. 22).
+/// A pass belongs to no channel, so it is set against `usual_channel`,
+/// the one that its trip has elsewhere.
 pub fn observe_no_opening(
     call: &mut Call,
     nobody: f64,

@@ -14,7 +14,8 @@ pub struct Memory {
 }
 
 impl Memory {
-    /// Keeps only what that day's `trips` used, so that the result does not depend on other days' ids.
+    /// Keeps only what that day's `trips` used,
+    /// so that the result does not depend on other days' ids.
     pub(in crate::estimate) fn of_day(
         trips: &[ThroughTrip],
         statistics: &Statistics,

@@ -12,7 +12,8 @@ use crate::estimate::{
     trip::ThroughTrip,
 };
 
-/// Scores each class by how the evidence moved the riders of a trip that has just been inferred (eq. 20).
+/// Scores each class by how the evidence moved the riders of a trip that has just been inferred
+/// (eq. 20).
 pub fn observe_trip(
     trip: &ThroughTrip,
     inference: &Inference,
@@ -44,7 +45,8 @@ pub fn observe_trip(
     }
 }
 
-/// The curve's departure from the usual one is a random walk (eq. 3), which a pass in each direction solves.
+/// The curve's departure from the usual one is a random walk (eq. 3),
+/// which a pass in each direction solves.
 pub fn solve(likelihoods: &[Normal; LENGTH_CLASSES]) -> RideLengths {
     let mut lengths = RideLengths::usual();
     let departures: [Normal; LENGTH_CLASSES] = std::array::from_fn(|class| {

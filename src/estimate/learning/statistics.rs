@@ -33,7 +33,8 @@ additive! {
     }
 
     pub struct RouteStopStatistics {
-        /// The likelihood of the log-attraction (eq. 20): by doors, counts and tap-offs, and by the cards.
+        /// The likelihood of the log-attraction (eq. 20): by doors, counts and tap-offs,
+        /// and by the cards.
         pub attraction_by_doors: [Normal; PERIODS],
         pub attraction_by_cards: [Normal; PERIODS],
         /// The precision that it would have if every destination were seen.

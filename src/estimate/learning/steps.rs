@@ -1,6 +1,8 @@
-//! Damps the steps of the weights in eq. 1 and of the tilt in eq. 27, so that the rounds settle (eq. 26).
+//! Damps the steps of the weights in eq. 1 and of the tilt in eq. 27,
+//! so that the rounds settle (eq. 26).
 //!
-//! Each is solved as if the others stood still, and neighbours would otherwise swing against each other.
+//! Each is solved as if the others stood still,
+//! and neighbours would otherwise swing against each other.
 
 use super::{statistics::Statistics, total::Total};
 use crate::estimate::{

@@ -1,4 +1,5 @@
-//! Most riders come back. So over a day, about as many leave a stop as board across the street (eq. 21).
+//! Most riders come back. So over a day,
+//! about as many leave a stop as board across the street (eq. 21).
 
 use super::statistics::RouteStopStatistics;
 use crate::estimate::{
@@ -47,8 +48,8 @@ impl WaysBack {
         Self(pairings)
     }
 
-    /// Eq. 21, as a likelihood of each route stop's log-attraction. The asymmetry is learned from how
-    /// far that lies from `others`, which is what doors and cards say.
+    /// Eq. 21, as a likelihood of each route stop's log-attraction. The asymmetry is learned from
+    /// how far that lies from `others`, which is what doors and cards say.
     pub fn likelihoods(
         &self,
         route_stops: &[RouteStopStatistics],
@@ -96,7 +97,8 @@ impl WaysBack {
                 let elasticity = (expected.slope / leaving(pairing)).max(LEAST_ELASTICITY);
                 let seen = returning(pairing);
                 let predicted = scale * leaving(pairing);
-                // One Newton step on a Poisson count, with a curvature that keeps the step within ±2.
+                // One Newton step on a Poisson count,
+                // with a curvature that keeps the step within ±2.
                 let between = (seen + predicted) / 2.0;
                 let log_attraction =
                     expected.log_attraction.value() + (seen - predicted) / between / elasticity;
@@ -176,7 +178,8 @@ fn runs_back(own: &DirectedRoute, other: &DirectedRoute, network: &Network, map:
     }
 }
 
-/// Shares each boarding stop of the way back among the route's nearest alighting stops: B in eq. 21.
+/// Shares each boarding stop of the way back among the route's nearest alighting stops:
+/// B in eq. 21.
 fn pair_stops(own: &[usize], back: &[usize], network: &Network, map: &StopMap) -> Vec<Pairing> {
     let mut pairings = Vec::new();
     for &route_stop in own

@@ -27,7 +27,8 @@ impl Clustering {
         1.0 / (self.scatter + self.parties / mean.max(1e-9))
     }
 
-    /// Writes the factor for 0, 1, 2, ... alighters, scaled so that the largest is at most 1 (eq. 4).
+    /// Writes the factor for 0, 1, 2, ...
+    /// alighters, scaled so that the largest is at most 1 (eq. 4).
     /// `expected` is the count by all other evidence, were riders independent.
     pub fn write_factors(&self, expected: Moments, factors: &mut [f64]) {
         let shape = self.shape(expected.mean);
@@ -45,8 +46,9 @@ impl Clustering {
         }
     }
 
-    /// The centre c in eq. 4: the count at which one rider more costs nothing. It is set so that the factor leaves the
-    /// expected count as it is, which is a little below that count where the riders are few.
+    /// The centre c in eq. 4: the count at which one rider more costs nothing. It is set so that
+    /// the factor leaves the expected count as it is, which is a little below that count where the
+    /// riders are few.
     fn neutral_count(&self, expected: Moments) -> f64 {
         if expected.mean <= 0.0 {
             return 0.0;

@@ -4,7 +4,8 @@ use crate::estimate::{distribution::Moments, settings::MOST_UNTAPPED};
 
 /// The prior is followed until its weight falls to this share of its largest.
 const NEGLIGIBLE: f64 = 3e-4;
-/// It has at least this many counts, so that a door can overrule it, and twice as many with no fares.
+/// It has at least this many counts, so that a door can overrule it,
+/// and twice as many with no fares.
 const FEWEST_COUNTS: usize = 4;
 
 #[derive(Clone, Copy, Debug)]

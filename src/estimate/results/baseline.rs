@@ -1,4 +1,5 @@
-//! The two usual methods, for comparison (eq. 36). They keep the joint model's boardings, and give no intervals.
+//! The two usual methods, for comparison (eq. 36).
+//! They keep the joint model's boardings, and give no intervals.
 
 use super::{
     flows::TripFlow,
@@ -76,7 +77,8 @@ fn read_door(call: &Call, prior: &DoorPrior) -> Option<f64> {
     }
 }
 
-/// Sends each card to the stop nearest its next tap, and everyone else where the trip's chained riders go.
+/// Sends each card to the stop nearest its next tap,
+/// and everyone else where the trip's chained riders go.
 pub fn chain_cards(trip: &ThroughTrip, map: &StopMap, outcome: &mut Outcome) {
     let calls = trip.calls.len();
     let mut chained = vec![0.0; calls];
@@ -136,7 +138,8 @@ fn nearest_to_next_tap(tap: &Tap, calls: &[Call], map: &StopMap) -> Option<usize
     within_reach.min_by(|&a, &b| walk_m(a).total_cmp(&walk_m(b)))
 }
 
-/// Rounds the alightings. Whoever cannot leave yet, for want of riders on board, leaves at the next stop.
+/// Rounds the alightings. Whoever cannot leave yet, for want of riders on board,
+/// leaves at the next stop.
 fn set_counts(outcome: &mut Outcome) {
     let rounded = whole::round_keeping_total(outcome.calls.iter().map(|call| call.alightings));
     let last = outcome.calls.len() - 1;

@@ -1,4 +1,5 @@
-//! A trip's expected riders between each pair of calls: sums of eq. 16, lumped as described under eq. 35.
+//! A trip's expected riders between each pair of calls: sums of eq. 16,
+//! lumped as described under eq. 35.
 
 use crate::estimate::{inference::Inference, settings::SMALLEST_FLOW};
 

@@ -58,7 +58,8 @@ impl<'a> Linked<'a> {
         }
     }
 
-    /// The riders that a card's journey stands for. It is seen only as often as its leg with the fewest cards.
+    /// The riders that a card's journey stands for.
+    /// It is seen only as often as its leg with the fewest cards.
     fn riders(&self, legs: &[Leg]) -> f64 {
         let share = |leg: &Leg| {
             self.card_shares
@@ -147,7 +148,8 @@ impl<'a> Linked<'a> {
         rows
     }
 
-    /// Each flow without its linked riders. Where it has too few, the rest come from the stop's other flows.
+    /// Each flow without its linked riders.
+    /// Where it has too few, the rest come from the stop's other flows.
     fn unlinked_riders(&self, flows: &[Flow]) -> Vec<f64> {
         let mut linked: FxHashMap<(Boarding, i32, StopId), f64> = FxHashMap::default();
         let mut still_to_take: FxHashMap<Boarding, f64> = FxHashMap::default();

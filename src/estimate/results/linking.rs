@@ -1,6 +1,7 @@
 //! Which of a card's rides belong to one journey (eq. 37).
 //!
-//! The conditions are of the kinds in Gordon, Koutsopoulos, Wilson and Attanucci (2013): time, walk, and circuity.
+//! The conditions are of the kinds in Gordon, Koutsopoulos, Wilson and Attanucci (2013): time,
+//! walk, and circuity.
 
 use crate::{
     estimate::{network::StopMap, settings::*},

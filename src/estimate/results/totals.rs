@@ -86,7 +86,8 @@ impl Totals {
         sums.row.summed_load += load;
         sums.chance_variance += part.load_sum.variance;
         sums.by_untapped_sd += load * untapped_error;
-        // Longer rides are a trend in the attractions, so the slope is the summed load's own variance.
+        // Longer rides are a trend in the attractions,
+        // so the slope is the summed load's own variance.
         sums.by_length_sd += part.load_sum.variance * ROUTE_TREND_SD;
         for (call, slope) in part.through.calls.iter().zip(&part.load_sum.slopes) {
             *sums.by_attraction_sds.entry(call.route_stop).or_default() +=

@@ -11,7 +11,8 @@ use std::collections::BTreeMap;
 
 /// This many openings and stays do not all start and end on whole minutes by chance.
 const FEWEST_SPANS: usize = 3;
-/// Visits with taps and only the exit door open: the fewest that show a swap, and how many for each that is the right way.
+/// Visits with taps and only the exit door open: the fewest that show a swap,
+/// and how many for each that is the right way.
 const FEWEST_WRONG: usize = 20;
 const WRONG_FOR_RIGHT: usize = 3;
 

@@ -16,7 +16,8 @@ const OPENINGS_WITHOUT_TAPS: usize = 12;
 const SHORTEST_HALT_S: f64 = 5.0;
 /// A working fare box has a silence this unlikely once in some years of a large fleet.
 const UNLIKELY: f64 = 1e-7;
-/// Quiet hours have fewer taps than the day's mean, so the chance of a tap is taken as at most this.
+/// Quiet hours have fewer taps than the day's mean,
+/// so the chance of a tap is taken as at most this.
 const HIGHEST_CHANCE: f64 = 0.7;
 /// The day is flagged if whole buses without taps ran more than this share of its trips.
 const MOST_TRIPS_WITHOUT_TAPS: f64 = 0.2;
@@ -159,7 +160,8 @@ fn mark_whole_day(duty: &mut [Trip], none_at_all: bool, ledger: &mut Ledger) {
 }
 
 fn mark_silence(duty: &mut [Trip], silence: &[Occasion], are_openings: bool, ledger: &mut Ledger) {
-    let (first, last) = (&silence[0], &silence[silence.len() - 1]);
+    let first = &silence[0];
+    let last = &silence[silence.len() - 1];
     for (index, trip) in duty
         .iter_mut()
         .enumerate()

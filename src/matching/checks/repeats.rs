@@ -76,7 +76,8 @@ fn repeats_across_files(taps: &[&Tap]) -> usize {
     taps.windows(2).filter(is_repeat).count()
 }
 
-/// Nothing says which of two bus numbers is right, so a trip that is logged under both is kept twice.
+/// Nothing says which of two bus numbers is right,
+/// so a trip that is logged under both is kept twice.
 pub fn check_trips(trips: &[Trip], ledger: &mut Ledger) {
     let mut seen = FxHashMap::default();
     let mut repeated = 0;

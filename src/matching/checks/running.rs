@@ -13,7 +13,8 @@ use crate::{
 
 /// A trip this far from its timetable is more than late.
 const FAR_S: f64 = 1_800.0;
-/// A few such trips are an accident on the road. More are a fault of the log, or a day to set apart.
+/// A few such trips are an accident on the road.
+/// More are a fault of the log, or a day to set apart.
 const MOST_FAR_TRIPS: f64 = 0.1;
 /// Half a day is no delay, so even one such trip has a wrong date.
 const WRONG_DATE_S: f64 = 12.0 * 3_600.0;

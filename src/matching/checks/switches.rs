@@ -3,7 +3,8 @@
 use crate::matching::ledger::Ledger;
 use crate::model::{day::*, notice::Code};
 
-/// Halts without an opening that show a dead switch: where they span a whole trip, and where they do not.
+/// Halts without an opening that show a dead switch: where they span a whole trip,
+/// and where they do not.
 const HALTS_OVER_A_TRIP: usize = 8;
 const HALTS_ANYWHERE: usize = 40;
 
@@ -50,7 +51,8 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) -> u32 {
             {
                 continue;
             }
-            let (trip, visit) = (&duty[silence[0].0], silence[0].1);
+            let trip = &duty[silence[0].0];
+            let visit = silence[0].1;
             let bus = trip
                 .vehicle
                 .map_or("the bus".to_owned(), |id| format!("bus {id}"));

@@ -100,7 +100,8 @@ fn longest_in_order(items: &[usize], may_follow: impl Fn(usize, usize) -> bool) 
     kept
 }
 
-/// On the night that the clocks change, a time without an offset has two readings. The timetable settles which.
+/// On the night that the clocks change, a time without an offset has two readings.
+/// The timetable settles which.
 pub fn settle_clock_change(log: &mut VehicleLog, setting: &Setting, ledger: &mut Ledger) {
     let Some(change) = setting.clock_change else {
         return;

@@ -2,7 +2,7 @@
 
 use super::{
     TapTimes, offset,
-    windows::{self, Kind, Window},
+    windows::{self, Window, WindowBasis},
 };
 use crate::{
     matching::{by_vehicle, ledger::Ledger},
@@ -109,7 +109,8 @@ fn find(trips: &mut [Trip], taps: &[Tap]) -> BTreeSet<RouteId> {
             .count();
     let prior_odds = (rear as f64).max(FIRST_ROUTE_ODDS) / (front as f64).max(0.5);
     let is_likely = |votes: &Votes| prior_odds.ln() + total(votes) as f64 * VOTE_ODDS.ln() > 0.0;
-    // Clear terminals outweigh the taps here too, so that paying on leaving is flagged on either kind of route.
+    // Clear terminals outweigh the taps here too,
+    // so that paying on leaving is flagged on either kind of route.
     votes.retain(|_, votes| votes.terminals >= DECISIVE_VOTES || is_likely(votes));
     votes.into_keys().collect()
 }
@@ -122,7 +123,7 @@ fn tap_votes(duty: &[Trip], times: &TapTimes) -> Vec<(RouteId, i64)> {
             let from = halt.openings().map(|opening| opening.open).min();
             let to = halt.openings().map(|opening| opening.close).max();
             if let Some((from, to)) = from.zip(to) {
-                windows.push(Window::new(trip, visit, from, to, Kind::Door));
+                windows.push(Window::new(trip, visit, from, to, WindowBasis::Door));
             }
         }
     }

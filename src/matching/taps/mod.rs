@@ -21,7 +21,8 @@ const CLOCK_DOUBT_S: f64 = 200.0;
 /// Taps that are this far apart are at different stops.
 const BETWEEN_HALTS_S: f64 = 60.0;
 
-/// One tap for each boarding, in order of time, with its tap-off and the timetable's words for its stops.
+/// One tap for each boarding, in order of time,
+/// with its tap-off and the timetable's words for its stops.
 pub fn boardings(mut taps: Vec<Tap>, reference: &Reference, ledger: &mut Ledger) -> Vec<Tap> {
     resaved::drop_copied_taps(&mut taps, ledger);
     let offs: Vec<Tap> = taps

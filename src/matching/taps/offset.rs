@@ -1,6 +1,6 @@
 //! Finds how far a card reader's clock is from the doors' clock.
 
-use super::windows::{self, Kind, Window};
+use super::windows::{self, Window, WindowBasis};
 use crate::model::time::Instant;
 
 /// Seconds searched on either side: the usual range, and one that holds a wrong hour or two.
@@ -61,7 +61,7 @@ pub fn fit_stretches(taps: &[Instant], windows: &[Window]) -> Vec<Stretch> {
     let doors = fitter
         .windows
         .iter()
-        .filter(|window| window.kind == Kind::Door)
+        .filter(|window| window.kind == WindowBasis::Door)
         .count();
     if 2 * doors > fitter.windows.len() && fitter.spread_s == 0 {
         for _ in 0..STEP_SEARCHES {
@@ -85,7 +85,7 @@ impl Fitter {
         Self {
             windows: windows
                 .iter()
-                .filter(|window| window.kind != Kind::Unlikely)
+                .filter(|window| window.kind != WindowBasis::Unlikely)
                 .copied()
                 .collect(),
             spread_s: if are_to_the_minute(taps) { 59 } else { 0 },
@@ -116,7 +116,8 @@ impl Fitter {
             / taps.len().max(1) as f64
     }
 
-    /// As `share_inside`, but without layovers, which are long enough to hold the taps of a wrong offset.
+    /// As `share_inside`, but without layovers,
+    /// which are long enough to hold the taps of a wrong offset.
     fn share_at_stops(&self, taps: &[Instant], offset_s: f64) -> f64 {
         let is_at_stop = |&&tap: &&Instant| {
             let latest = tap.plus_seconds(self.spread_s as f64 + SLACK_S - offset_s);
@@ -161,13 +162,14 @@ impl Fitter {
             let window = nearest
                 .filter(|_| nearest != previous)
                 .map(|index| &self.windows[index]);
-            if let Some(window) = window.filter(|window| window.kind == Kind::Door) {
+            if let Some(window) = window.filter(|window| window.kind == WindowBasis::Door) {
                 firsts_s.push(tap.seconds_since(window.from));
             }
             previous = nearest;
         }
         firsts_s.sort_by(f64::total_cmp);
-        // Riders ahead who paid cash, and layovers, only ever add time, so the upper part is left out.
+        // Riders ahead who paid cash, and layovers, only ever add time,
+        // so the upper part is left out.
         let lower = &firsts_s[firsts_s.len() / 10..firsts_s.len() * 7 / 10];
         let is_enough = firsts_s.len() >= FEWEST_FIRST_TAPS;
         Fit {
@@ -176,7 +178,8 @@ impl Fitter {
         }
     }
 
-    /// Seeks a second offset for the taps that the first leaves out, and the cut that suits both best.
+    /// Seeks a second offset for the taps that the first leaves out,
+    /// and the cut that suits both best.
     fn cut_at_step(&self, all: &[Instant], stretch: Stretch) -> Vec<Stretch> {
         let taps = &all[stretch.taps.clone()];
         let outside = |offset_s: f64| -> Vec<Instant> {
@@ -226,14 +229,15 @@ impl Fitter {
     }
 }
 
-/// The most probable whole-second offset. Each pair of a tap and a window votes for a range of offsets.
+/// The most probable whole-second offset.
+/// Each pair of a tap and a window votes for a range of offsets.
 fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> f64 {
     let mut steps = vec![0.0f64; 2 * range_s as usize + 3];
-    let slot =
+    let offset_index =
         |offset_ms: i64| (offset_ms.div_euclid(1_000) + range_s).clamp(0, 2 * range_s + 1) as usize;
     // A short opening is the stronger coincidence. A short guess at a halt is more likely a pass.
     let weight = |window: &Window| {
-        let least_s = if window.kind == Kind::Door {
+        let least_s = if window.kind == WindowBasis::Door {
             0.0
         } else {
             windows::USUAL_STAY_S
@@ -256,10 +260,9 @@ fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> 
             .take_while(|(w, _)| w.from.0 <= tap.0 + range_s * 1_000)
         {
             // A tap votes once for an offset, though windows overlap.
-            let (low, high) = (
-                slot(tap.0 - window.to.0),
-                slot(tap.0 + (spread_s + 1) * 1_000 - window.from.0).min(covered_from),
-            );
+            let low = offset_index(tap.0 - window.to.0);
+            let high =
+                offset_index(tap.0 + (spread_s + 1) * 1_000 - window.from.0).min(covered_from);
             if low < high {
                 steps[low] += weight;
                 steps[high] -= weight;
@@ -267,7 +270,8 @@ fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> 
             }
         }
     }
-    let (mut votes, mut best) = (0.0, (f64::MIN, 0.0));
+    let mut votes = 0.0;
+    let mut best = (f64::MIN, 0.0);
     for (offset_s, step) in (-range_s..=range_s).map(|o| o as f64).zip(steps) {
         votes += step;
         // Most clocks are right, so a few taps that fit elsewhere by chance must not move one.
@@ -308,7 +312,7 @@ mod tests {
     fn a_crowd_booked_to_one_second_does_not_move_a_right_clock() {
         let windows =
             [(0, 45_000), (100_000, 105_000)].map(|(from, to)| (Instant(from), Instant(to)));
-        let windows = windows.map(|(from, to)| Window::new(0, 0, from, to, Kind::Door));
+        let windows = windows.map(|(from, to)| Window::new(0, 0, from, to, WindowBasis::Door));
         assert_eq!(fit(&[Instant(1_000); 10], &windows).coarse_s, 0.0);
     }
 }

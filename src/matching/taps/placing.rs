@@ -4,7 +4,7 @@ use super::{
     offset::{self, Stretch},
     rides::{Boarder, ReaderClock, seconds_outside},
     routing::{self, NAMED_STOP_REACH_S, Routed},
-    windows::{self, Kind, Window},
+    windows::{self, Window, WindowBasis},
 };
 use crate::{
     matching::{Reference, Setting, by_vehicle, ledger::Ledger, trips::terminals},
@@ -52,7 +52,8 @@ impl Misfits {
     }
 }
 
-/// `taps` are in order of time. Returns each bus's clocks: none without taps, and several if it jumped.
+/// `taps` are in order of time.
+/// Returns each bus's clocks: none without taps, and several if it jumped.
 pub fn attach(
     taps: Vec<Tap>,
     trips: &mut [Trip],
@@ -253,16 +254,17 @@ impl<'a> Placer<'a> {
         let fullness_s = |index: usize| {
             let window = &self.windows[index];
             let counted = self.duty[window.trip].visits[window.visit].counted_on;
-            let is_full = window.kind != Kind::Door
+            let is_full = window.kind != WindowBasis::Door
                 && counted.is_some_and(|counted| self.riders[index] >= counted);
             if is_full { FULL_VISIT_S } else { 0.0 }
         };
         let index = windows::nearest_with(self.windows, time, fullness_s)?;
         let window = &self.windows[index];
-        if window.kind != Kind::Stay {
+        if window.kind != WindowBasis::Stay {
             self.misfits.judged += 1;
-            self.misfits.bad +=
-                usize::from(window.kind == Kind::Unlikely || window.misfit_s(time) > WORST_FIT_S);
+            self.misfits.bad += usize::from(
+                window.kind == WindowBasis::Unlikely || window.misfit_s(time) > WORST_FIT_S,
+            );
         }
         Some(index)
     }

@@ -52,7 +52,8 @@ pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
     taps
 }
 
-/// A record that is sent again may be stamped anew. With one id, card and bus it gets the first stamp back.
+/// A record that is sent again may be stamped anew.
+/// With one id, card and bus it gets the first stamp back.
 fn backdate_resends<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
     /// Ids that count rows start over in each file, and may meet the same card on a later ride.
     const LONGEST_RESEND_S: f64 = 600.0;
@@ -79,7 +80,8 @@ fn backdate_resends<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
     }
 }
 
-/// Drops the card hashes. Each tap keeps its number among its bus's cards in that second, so that repeats are still found.
+/// Drops the card hashes. Each tap keeps its number among its bus's cards in that second,
+/// so that repeats are still found.
 pub fn drop_cards<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
     let mut taps: Vec<&mut Tap> = taps.collect();
     backdate_resends(taps.iter_mut().map(|tap| &mut **tap));
@@ -94,12 +96,10 @@ pub fn drop_cards<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
         if !same_second.contains(&card) {
             same_second.push(card);
         }
-        (tap.card_dropped, tap.record_hash) = (
-            true,
-            same_second
-                .iter()
-                .position(|&other| other == card)
-                .map(|rank| rank as u64),
-        );
+        tap.card_dropped = true;
+        tap.record_hash = same_second
+            .iter()
+            .position(|&other| other == card)
+            .map(|rank| rank as u64);
     }
 }

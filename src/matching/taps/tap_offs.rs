@@ -12,7 +12,8 @@ const LONGEST_RIDE_S: f64 = 4.0 * HOUR_S;
 /// Both lists are in order of time.
 pub fn pair(boardings: &mut [Tap], offs: Vec<Tap>, ledger: &mut Ledger) {
     let rider = |tap: &Tap| Some((tap.card_hash?, tap.bus()));
-    // For each card and bus, the boardings so far that have no tap-off. One card may pay for several.
+    // For each card and bus, the boardings so far that have no tap-off.
+    // One card may pay for several.
     let mut on_board: FxHashMap<_, Vec<usize>> = FxHashMap::default();
     let mut next = 0;
     let mut unpaired = Vec::new();

@@ -21,12 +21,12 @@ pub struct Window {
     pub waits_from: Instant,
     /// Until when taps are given to it: for a trip's first stop, its departure.
     pub waits_until: Instant,
-    pub kind: Kind,
+    pub kind: WindowBasis,
 }
 
 /// From the surest to the least sure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum WindowBasis {
     /// The door's own times.
     Door,
     /// Arrival and departure.
@@ -50,7 +50,7 @@ pub fn of(duty: &[Trip]) -> Vec<Window> {
                     .to
                     .max(trip.visits[visit].leaves().plus_seconds(60.0));
                 window.waits_until = window.waits_until.max(window.to);
-                window.kind = window.kind.max(Kind::Stay);
+                window.kind = window.kind.max(WindowBasis::Stay);
             }
             if visit == 0 {
                 window.waits_from = previous_end
@@ -76,7 +76,7 @@ fn is_to_the_minute(trip: &Trip) -> bool {
 }
 
 impl Window {
-    pub fn new(trip: usize, visit: usize, from: Instant, to: Instant, kind: Kind) -> Self {
+    pub fn new(trip: usize, visit: usize, from: Instant, to: Instant, kind: WindowBasis) -> Self {
         let to = to.max(from);
         Self {
             trip,
@@ -100,15 +100,16 @@ impl Window {
         let mut from = visit.time;
         let mut to = visit.departure.unwrap_or(from.plus_seconds(USUAL_STAY_S));
         let mut waits_from = from;
-        let mut kind = Kind::Stay;
+        let mut kind = WindowBasis::Stay;
         if let DoorLog::Opened(opening) = door {
-            (from, to) = (opening.open, opening.close);
+            from = opening.open;
+            to = opening.close;
             waits_from = from;
-            kind = Kind::Door;
+            kind = WindowBasis::Door;
         } else if index > 0 && (visit.passed || visit.stay_s() == Some(0.0)) {
             return None;
         } else if index > 0 && (door == DoorLog::Shut || visit.no_pickup) {
-            kind = Kind::Unlikely;
+            kind = WindowBasis::Unlikely;
         } else if visit.time_source == TimeSource::Positions {
             from = from.plus_seconds(-POSITION_DOUBT_S);
             to = to.plus_seconds(POSITION_DOUBT_S);
@@ -138,7 +139,7 @@ impl Window {
         let outside_s = (2.0 * self.waits_from.seconds_since(time))
             .max(time.seconds_since(self.waits_until))
             .max(0.0);
-        if self.kind == Kind::Unlikely {
+        if self.kind == WindowBasis::Unlikely {
             3.0 * outside_s + 6.0
         } else {
             outside_s
@@ -183,12 +184,14 @@ pub fn nearest_with(
     nearest
 }
 
-/// For a tap stamped to the minute: the window with the most time in that minute for each rider it has so far.
+/// For a tap stamped to the minute:
+/// the window with the most time in that minute for each rider it has so far.
 pub fn share_minute(windows: &[Window], minute: Instant, given: &mut Vec<usize>) -> Option<usize> {
     let end = minute.plus_seconds(60.0);
     let last = windows.partition_point(|window| window.from < end);
-    let fitting = (last.saturating_sub(8)..last)
-        .filter(|&w| windows[w].kind != Kind::Unlikely && windows[w].overlap_s(minute, end) > 0.0);
+    let fitting = (last.saturating_sub(8)..last).filter(|&w| {
+        windows[w].kind != WindowBasis::Unlikely && windows[w].overlap_s(minute, end) > 0.0
+    });
     // Every opening starts with a few seconds in which nobody taps, so a first tap counts for less.
     let claim = |w: usize| {
         windows[w].overlap_s(minute, end).min(40.0)

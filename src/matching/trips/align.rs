@@ -60,7 +60,8 @@ pub fn align(visits: &[Visit], planned: &[PlannedStop], names: &StopNames) -> Ve
         }
     }
     let mut pairs = Vec::new();
-    let (mut visit, mut stop) = (0, 0);
+    let mut visit = 0;
+    let mut stop = 0;
     while visit < visits.len() && stop < planned.len() {
         let at = visit * width + stop;
         let own = points(&visits[visit], &planned[stop]);

@@ -37,7 +37,8 @@ pub fn solve(runs: &[Vec<Bid>], trips: usize) -> Vec<Option<usize>> {
     for newcomer in 0..runs.len() {
         let mut ways: FxHashMap<usize, Way> = FxHashMap::default();
         let mut queue = BinaryHeap::new();
-        let (mut run, mut cost_so_far) = (newcomer, 0);
+        let mut run = newcomer;
+        let mut cost_so_far = 0;
         let (free_trip, total) = loop {
             for bid in 0..=runs[run].len() {
                 let (trip, cost) = target(run, bid);

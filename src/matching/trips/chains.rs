@@ -34,7 +34,8 @@ const MOST_MISSED_AT_END: usize = 3;
 #[derive(Clone, Copy, Default)]
 pub struct Sighting {
     pub pole: StopId,
-    /// The visit, approach or tap that it comes from. A name gives a sighting for each of its poles.
+    /// The visit, approach or tap that it comes from.
+    /// A name gives a sighting for each of its poles.
     pub source: usize,
     pub came: Instant,
     pub left: Instant,
@@ -223,7 +224,8 @@ impl Search<'_> {
 
     /// `None` if one trip cannot have both.
     fn link_score(&self, from: Match, to: Match, is_first_link: bool) -> Option<f64> {
-        let (before, after) = (&self.sightings[from.sighting], &self.sightings[to.sighting]);
+        let before = &self.sightings[from.sighting];
+        let after = &self.sightings[to.sighting];
         let strays = after.source.checked_sub(before.source + 1)?;
         // A layover is free before a trip, and costs in the middle of one.
         let set_out = if is_first_link {

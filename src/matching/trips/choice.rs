@@ -27,7 +27,8 @@ const DOUBLING_POINTS: f64 = 4.0;
 const ROUND_LIMITS: [f64; 3] = [12.0, 12.0, 45.0];
 /// The stops that show how late a bus set out, which says most about which trip it is.
 const FIRST_STOPS: usize = 3;
-/// If the log names the trip, the delay counts for only this share, and the trip gains these points.
+/// If the log names the trip, the delay counts for only this share,
+/// and the trip gains these points.
 const NAMED_DELAY_SHARE: f64 = 0.2;
 const NAMED_GAIN: f64 = 6.0;
 /// A bus that runs the whole pattern outbids one that runs a scrap of it by this much.
@@ -88,8 +89,8 @@ pub struct Candidate {
     middle: Instant,
     /// The share of its pattern that it runs.
     share_run: f64,
-    /// Its time under way, without the ends. Two trips of a bus may overlap outside this, since one's last
-    /// stops may be the next one's first.
+    /// Its time under way, without the ends. Two trips of a bus may overlap outside this,
+    /// since one's last stops may be the next one's first.
     core: Span,
     /// If so it is a trip even where the timetable has none.
     shows_riders: bool,
@@ -270,10 +271,8 @@ pub fn choose<'a>(
             .enumerate()
         {
             let Some(won) = won else { continue };
-            let (bus, candidate) = (
-                &mut buses[stretches[index].bus],
-                stretches[index].bidders[won],
-            );
+            let bus = &mut buses[stretches[index].bus];
+            let candidate = stretches[index].bidders[won];
             if bus.is_free_for(candidate) {
                 is_taken[bids[index][won].trip] = true;
                 bus.chosen.push((candidate, Some(bids[index][won].trip)));
@@ -345,7 +344,8 @@ impl<'a> Bus<'a> {
     }
 }
 
-/// The candidates with the greatest worth in all of which no two overlap (weighted interval scheduling).
+/// The candidates with the greatest worth in all of which no two overlap (weighted interval
+/// scheduling).
 fn best_without_overlap<'a>(
     candidates: &[&'a Candidate],
     worth: impl Fn(&Candidate) -> f64,

@@ -11,7 +11,8 @@ const LEAST_SHARED: f64 = 0.8;
 /// A relief bus takes over within this time.
 const LONGEST_HANDOVER_S: f64 = 3_600.0;
 
-/// Of trips on which one bus is at the same stops at the same times, keeps the timetable's or the first.
+/// Of trips on which one bus is at the same stops at the same times,
+/// keeps the timetable's or the first.
 pub fn drop_copies(drafts: &mut Vec<Draft>, reference: &Reference, ledger: &mut Ledger) {
     let is_planned = |trip: &Trip| {
         trip.planned_id

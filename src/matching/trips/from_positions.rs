@@ -13,7 +13,7 @@ use crate::{
         ledger::Ledger,
         taps::TapTimes,
         visits::{
-            along::{Anchor, Run},
+            along::{Anchor, TrackedTrip},
             openings::Doors,
             streets::Approach,
             track::Track,
@@ -266,7 +266,8 @@ impl<'a> Bus<'a> {
             if stops < 2 || (chain.matches.len() as f64) < LEAST_STOPS_SHARE * stops as f64 {
                 continue;
             }
-            let (set_out, arrived) = (self.first(&chain).left, self.last(&chain).came);
+            let set_out = self.first(&chain).left;
+            let arrived = self.last(&chain).came;
             // Riders at a terminal may be those of the trip before or after.
             let second = &self.approaches[chain.matches[1].sighting];
             let last_but_one = &self.approaches[chain.matches[chain.matches.len() - 2].sighting];
@@ -323,7 +324,7 @@ impl<'a> Bus<'a> {
                 stop: own.stop,
                 approach: self.approaches[own.sighting],
             };
-            let run = Run {
+            let run = TrackedTrip {
                 track: &self.track,
                 doors: &self.doors,
                 path: &reference.streets().paths[chain.pattern],

@@ -1,4 +1,5 @@
-//! With no vehicle log, every planned trip is taken to have run, and the taps are shared among them.
+//! With no vehicle log, every planned trip is taken to have run,
+//! and the taps are shared among them.
 
 use super::{
     chains::{self, Costs, Sighting},
@@ -28,14 +29,16 @@ const COSTS: Costs = Costs {
     boardings_only: true,
     streets: None,
 };
-/// A pause may be a jam or the turn at a terminal. So chains that end at every pause are offered too.
+/// A pause may be a jam or the turn at a terminal.
+/// So chains that end at every pause are offered too.
 const WITHOUT_PAUSES: Costs = Costs {
     seconds_a_point: 1.0,
     ..COSTS
 };
 /// Taps at one stop that are further apart than this belong to two halts.
 const LONGEST_HALT_S: f64 = 600.0;
-/// A tap that no chain explains takes the nearest trip up to this cost of delay: about an hour late.
+/// A tap that no chain explains takes the nearest trip up to this cost of delay:
+/// about an hour late.
 const HIGHEST_COST: f64 = 45.0;
 /// What such a tap pays for a trip that another bus has run, or that is on another route.
 const OTHER_BUS_COST: f64 = 6.0;
@@ -134,7 +137,8 @@ fn numbered_stop(tap: &Tap, reference: &Reference) -> Option<StopId> {
 fn sightings_of(halts: &Halts, reference: &Reference) -> Vec<Sighting> {
     let mut sightings = Vec::new();
     for (source, halt) in halts.iter().enumerate() {
-        let (first, last) = (&halt[0], &halt[halt.len() - 1]);
+        let first = &halt[0];
+        let last = &halt[halt.len() - 1];
         for &pole in reference.stops.poles(first.stop_id.unwrap_or_default()) {
             sightings.push(Sighting {
                 pole,

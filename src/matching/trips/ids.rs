@@ -6,7 +6,8 @@ use crate::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The log's own id stays if it is that of a trip. Otherwise the timetable's is used, or one is made.
+/// The log's own id stays if it is that of a trip.
+/// Otherwise the timetable's is used, or one is made.
 pub fn assign(drafts: &mut [Draft], setting: &Setting, ledger: &mut Ledger) {
     let timetable = &setting.reference.timetable;
     drafts.sort_by_key(|draft| (draft.trip.start(), draft.trip.id, draft.trip.vehicle));

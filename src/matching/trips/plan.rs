@@ -162,7 +162,8 @@ struct FreeTime {
 impl FreeTime {
     fn around(index: usize, drafts: &[Draft], setting: &Setting) -> Self {
         let between_s = |earlier: Option<&Draft>, later: Option<&Draft>| {
-            let (earlier, later) = (&earlier?.trip, &later?.trip);
+            let earlier = &earlier?.trip;
+            let later = &later?.trip;
             if earlier.vehicle.is_none() || earlier.vehicle != later.vehicle {
                 return None;
             }
@@ -323,7 +324,8 @@ fn apply(visit: &mut Visit, planned: &PlannedStop, origin: Instant) {
     visit.no_drop_off = planned.no_drop_off;
 }
 
-/// Counts from 1. Where the source counts in ones, its gaps are kept, so that a lost row shifts no other.
+/// Counts from 1. Where the source counts in ones, its gaps are kept,
+/// so that a lost row shifts no other.
 fn number(draft: &mut Draft, logged: usize) {
     let visits = &mut draft.trip.visits;
     let numbers: Option<Vec<u32>> = visits.iter().map(|visit| visit.source_sequence).collect();

@@ -23,7 +23,8 @@ pub fn settle(duty: &mut [Trip], ledger: &mut Ledger) {
     let mut joined_visits = 0;
     for t in 0..duty.len() {
         refuse_impossible_counts(&mut duty[t], ledger);
-        let (trip, last) = (&duty[t], duty[t].visits.len() - 1);
+        let trip = &duty[t];
+        let last = duty[t].visits.len() - 1;
         let place = trip.visits[last].source.unwrap_or(trip.source);
         joined_visits += trip.visits.len();
         let exit_works = |trip: &Trip| trip.visits.iter().any(|visit| visit.exit.opened());
@@ -82,10 +83,8 @@ fn refuse_impossible_counts(trip: &mut Trip, ledger: &mut Ledger) {
     let last = trip.visits.len() - 1;
     for (index, visit) in trip.visits.iter_mut().enumerate() {
         let is_impossible = |count: &u32| !is_possible(*count, visit, index == 0 || index == last);
-        let (on, off) = (
-            visit.counted_on.filter(is_impossible),
-            visit.counted_off.filter(is_impossible),
-        );
+        let on = visit.counted_on.filter(is_impossible);
+        let off = visit.counted_off.filter(is_impossible);
         if let Some(count) = on.or(off) {
             let cause = format!(
                 "on trip {}, stop {}, {count} riders cannot have passed the doors",
@@ -118,8 +117,8 @@ fn refuse_impossible_counts(trip: &mut Trip, ledger: &mut Ledger) {
                 limits::RIDERS_IN_TRIP
             ),
         );
-        trip.visits
-            .iter_mut()
-            .for_each(|visit| (visit.counted_on, visit.counted_off) = (None, None));
+        for visit in &mut trip.visits {
+            (visit.counted_on, visit.counted_off) = (None, None);
+        }
     }
 }

@@ -34,7 +34,8 @@ impl<'a> Turns<'a> {
     pub fn new(drafts: &[Draft], reference: &'a Reference) -> Self {
         let mut links: FxHashMap<_, Link> = FxHashMap::default();
         for pair in drafts.iter().flat_map(|draft| draft.trip.visits.windows(2)) {
-            let (end, start) = (&pair[0], &pair[1]);
+            let end = &pair[0];
+            let start = &pair[1];
             let only_opens = |open: DoorLog, shut: DoorLog| open.opened() && shut == DoorLog::Shut;
             let front_entry =
                 only_opens(end.exit, end.entry) && only_opens(start.entry, start.exit);

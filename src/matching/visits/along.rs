@@ -34,7 +34,7 @@ pub struct Anchor {
 }
 
 /// One run of a bus along a pattern.
-pub struct Run<'a> {
+pub struct TrackedTrip<'a> {
     pub track: &'a Track<'a>,
     pub doors: &'a Doors,
     pub path: &'a Path,
@@ -53,7 +53,7 @@ struct Fix {
     along_m: f64,
 }
 
-impl Run<'_> {
+impl TrackedTrip<'_> {
     /// One for each stop from the first anchor to the last.
     pub fn visits(&self) -> Vec<Visit> {
         let (first, last) = self.ends();
@@ -181,7 +181,8 @@ impl Run<'_> {
         visit
     }
 
-    /// Whether the log went on while the bus moved past these fixes. Logs may thin out while it stands.
+    /// Whether the log went on while the bus moved past these fixes.
+    /// Logs may thin out while it stands.
     fn is_watched(&self, fixes: &[Fix]) -> bool {
         let lost_s = (LOST_GAPS * self.doors.usual_gap_s).max(LOST_GAP_S);
         let is_lost = |pair: &[Fix]| {
@@ -272,9 +273,11 @@ fn speed_m_s(fixes: &[Fix], to: usize) -> f64 {
     (fixes[to].along_m - fixes[to - 1].along_m) / seconds.max(1.0)
 }
 
-/// When the bus reached the stop. It is taken to keep its speed up to there, and lose any time at it.
+/// When the bus reached the stop.
+/// It is taken to keep its speed up to there, and lose any time at it.
 fn coming(fixes: &[Fix], reached: usize, stop_m: f64) -> Option<Instant> {
-    let (before, after) = (fixes.get(reached.checked_sub(1)?)?, fixes.get(reached)?);
+    let before = fixes.get(reached.checked_sub(1)?)?;
+    let after = fixes.get(reached)?;
     let speed_m_s = speed_m_s(fixes, reached).max(speed_m_s(fixes, reached - 1));
     let longest_s = after.time.seconds_since(before.time);
     Some(
@@ -288,7 +291,8 @@ fn coming(fixes: &[Fix], reached: usize, stop_m: f64) -> Option<Instant> {
 
 /// When the bus left the stop, by the same reasoning.
 fn leaving(fixes: &[Fix], cleared: usize, stop_m: f64) -> Option<Instant> {
-    let (before, after) = (fixes.get(cleared.checked_sub(1)?)?, fixes.get(cleared)?);
+    let before = fixes.get(cleared.checked_sub(1)?)?;
+    let after = fixes.get(cleared)?;
     let speed_m_s = speed_m_s(fixes, cleared).max(speed_m_s(fixes, cleared + 1));
     let longest_s = after.time.seconds_since(before.time);
     Some(
@@ -300,7 +304,8 @@ fn leaving(fixes: &[Fix], cleared: usize, stop_m: f64) -> Option<Instant> {
     )
 }
 
-/// Only positions a few seconds apart measure a stay. A time guessed between two is no evidence of one.
+/// Only positions a few seconds apart measure a stay.
+/// A time guessed between two is no evidence of one.
 fn measure_stay(visit: &mut Visit, fixes: &[Fix], stop_m: f64) {
     let first = fixes.partition_point(|fix| fix.along_m < stop_m - DOOR_REACH_M / 2.0);
     let end = fixes.partition_point(|fix| fix.along_m <= stop_m + DOOR_REACH_M / 2.0);

@@ -157,7 +157,8 @@ mod tests {
 
         #[test]
         fn openings_are_kept_in_any_row_order(spans in prop::collection::vec((0i64..9, 1i64..40), 1..5), turn in 0usize..8) {
-            let (mut events, mut now) = (Vec::new(), 0);
+            let mut events = Vec::new();
+            let mut now = 0;
             for &(pause, length) in &spans {
                 events.extend([(0, true, at(now + pause)), (0, false, at(now + pause + length))]);
                 now += pause + length;

@@ -176,7 +176,8 @@ fn drop_repeats(events: &mut Vec<&StopEvent>) {
     }
 }
 
-/// Events at two stops may share a second, or a minute. Then the file's order tells which came first.
+/// Events at two stops may share a second, or a minute.
+/// Then the file's order tells which came first.
 fn order_ties(events: &mut [&StopEvent]) {
     for tied in events.chunk_by_mut(|a, b| a.time == b.time) {
         if tied.iter().any(|event| event.stop_id != tied[0].stop_id) {

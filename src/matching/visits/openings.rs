@@ -89,7 +89,8 @@ fn gaps_s(pings: &[&Ping], at_moves: bool) -> Vec<f64> {
     gaps_s
 }
 
-/// Whether one bus's positions, in order of time, are frequent enough or are sent when a door moves.
+/// Whether one bus's positions, in order of time,
+/// are frequent enough or are sent when a door moves.
 pub fn times_doors(pings: &[&Ping]) -> bool {
     let usual_gap_s = median_of(gaps_s(pings, false)).unwrap_or(f64::MAX);
     let move_gaps_s = gaps_s(pings, true);

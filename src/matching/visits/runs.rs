@@ -1,4 +1,5 @@
-//! Tells apart the runs in a log by their stop numbers, which rise along a trip and then start over.
+//! Tells apart the runs in a log by their stop numbers,
+//! which rise along a trip and then start over.
 
 use crate::model::{ids::*, notice::Place, time::Instant};
 use rustc_hash::FxHashMap;
@@ -46,7 +47,8 @@ pub fn reuses_a_number(visits: &[Numbered]) -> bool {
 pub fn of_one_bus(visits: &[Numbered]) -> Vec<usize> {
     let mut runs = vec![0; visits.len()];
     for index in 1..visits.len() {
-        let (before, visit) = (&visits[index - 1], &visits[index]);
+        let before = &visits[index - 1];
+        let visit = &visits[index];
         let starts_over = visit.sequence < before.sequence
             || (visit.sequence == before.sequence && visit.stop != before.stop);
         runs[index] = runs[index - 1] + usize::from(starts_over);

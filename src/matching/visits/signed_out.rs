@@ -3,7 +3,8 @@
 use crate::model::{ids::*, records::*, time::Instant};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// Riders board up to this long before the trip is first logged at the stop, or leave this long after.
+/// Riders board up to this long before the trip is first logged at the stop,
+/// or leave this long after.
 const LONGEST_WAIT_S: f64 = 900.0;
 
 /// A stop of a trip that the log does name.
@@ -15,7 +16,8 @@ struct Call {
     time: Instant,
 }
 
-/// Gives each such event to the trip that leaves that stop next or, for riders getting off, that last came to it.
+/// Gives each such event to the trip that leaves that stop next or, for riders getting off,
+/// that last came to it.
 pub fn adopt(events: &mut [StopEvent], visits: &[VisitRecord], trips: &[TripRecord]) {
     let is_signed_out = |event: &StopEvent| event.trip_id == TripId::default();
     let buses: FxHashSet<VehicleId> = events

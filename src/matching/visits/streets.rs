@@ -88,7 +88,8 @@ impl Streets {
         let mut before: Vec<Approach> = Vec::new();
         let mut now: Vec<Approach> = Vec::new();
         for leg in track.legs() {
-            let (from, to) = (leg.from.point, leg.to.point);
+            let from = leg.from.point;
+            let to = leg.to.point;
             let length_m = path::distance_m(from, to);
             let reach_m = (NEAR_M + CORNER_SHARE * length_m).min(FARTHEST_M);
             let low = [0, 1].map(|axis| from[axis].min(to[axis]) - reach_m);

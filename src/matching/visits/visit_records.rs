@@ -23,7 +23,8 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
     for records in records.chunk_by(|a, b| a.trip_id == b.trip_id) {
         let first = &records[0];
         let times_doors = records.iter().any(|record| record.door_open.is_some());
-        let (mut visits, mut rows) = (Vec::new(), 0);
+        let mut visits = Vec::new();
+        let mut rows = 0;
         for same_stop in records.chunk_by(|a, b| a.stop_sequence == b.stop_sequence) {
             let (visit, distinct) = build_visit(same_stop, times_doors, ledger);
             visits.push(visit);
@@ -41,7 +42,8 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
             drafts.len() - 1
         });
         let draft = &mut drafts[index];
-        (draft.rows, draft.numbered) = (draft.rows + rows, true);
+        draft.rows += rows;
+        draft.numbered = true;
         draft.trip.vehicle = draft
             .trip
             .vehicle
@@ -67,7 +69,8 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
         source_sequence: Some(first.stop_sequence),
         ..Visit::default()
     };
-    let (mut seen, mut distinct) = (FxHashSet::default(), 0);
+    let mut seen = FxHashSet::default();
+    let mut distinct = 0;
     // Of two rows with the same times, the later delivery may have counts that the first lacked.
     for record in records
         .iter()
@@ -162,15 +165,16 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
     for visit in &mut visits {
         let Some(logged) = events.remove(&visit.source_sequence) else {
             if !visit.doors.opened() {
-                (visit.entry, visit.exit) = (unopened.0, unopened.1);
+                visit.entry = unopened.0;
+                visit.exit = unopened.1;
                 visit.doors = if visit.doors == DoorLog::Silent {
                     unopened.2
                 } else {
                     visit.doors
                 };
             }
-            (visit.counted_on, visit.counted_off) =
-                (visit.counted_on.or(zeros.0), visit.counted_off.or(zeros.1));
+            visit.counted_on = visit.counted_on.or(zeros.0);
+            visit.counted_off = visit.counted_off.or(zeros.1);
             continue;
         };
         visit.entry = logged.entry;
@@ -184,14 +188,10 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
         if visit.stop == StopId::default() {
             visit.stop = logged.stop;
         }
-        (visit.arrival, visit.departure) = (
-            visit.arrival.or(logged.arrival),
-            visit.departure.or(logged.departure),
-        );
-        (visit.counted_on, visit.counted_off) = (
-            visit.counted_on.or(logged.counted_on),
-            visit.counted_off.or(logged.counted_off),
-        );
+        visit.arrival = visit.arrival.or(logged.arrival);
+        visit.departure = visit.departure.or(logged.departure);
+        visit.counted_on = visit.counted_on.or(logged.counted_on);
+        visit.counted_off = visit.counted_off.or(logged.counted_off);
     }
     visits.extend(events.into_values());
     visits.sort_by_key(|visit| (visit.source_sequence, visit.time));
@@ -199,10 +199,8 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
 }
 
 pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &mut Ledger) {
-    let (index, known) = (
-        index_of(drafts),
-        Joiner::new(drafts.iter().map(|draft| draft.trip.id)),
-    );
+    let index = index_of(drafts);
+    let known = Joiner::new(drafts.iter().map(|draft| draft.trip.id));
     let mut described = FxHashSet::default();
     for record in records {
         let place = (record.file, record.line);
@@ -235,15 +233,15 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
 /// TIDES events may name only the timetable's trip.
 pub fn name_as_performed(events: &mut [StopEvent], trips: &[TripRecord]) {
     let mut performed: FxHashMap<_, Vec<&TripRecord>> = FxHashMap::default();
-    trips.iter().for_each(|trip| {
+    for trip in trips.iter() {
         performed
             .entry(trip.trip_id_scheduled)
             .or_default()
             .push(trip)
-    });
-    trips
-        .iter()
-        .for_each(|trip| _ = performed.remove(&Some(trip.trip_id)));
+    }
+    for trip in trips.iter() {
+        _ = performed.remove(&Some(trip.trip_id));
+    }
     for event in events.iter_mut().take_while(|_| !performed.is_empty()) {
         let runs = performed
             .get(&Some(event.trip_id))

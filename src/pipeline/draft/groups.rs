@@ -1,6 +1,6 @@
 //! Sorts a folder's files into groups that can be one source each.
 
-use super::recognise::{self, Kind};
+use super::recognise::{self, FileContent};
 use crate::{
     pipeline::discover::Found,
     read::{
@@ -14,14 +14,14 @@ const ROWS_SAMPLED: usize = 20_000;
 
 /// Files of one folder that have one header.
 pub struct Group<'a> {
-    pub kind: Kind,
+    pub kind: FileContent,
     pub sample: Sample,
     pub files: Vec<&'a Found>,
 }
 
 impl Group<'_> {
     pub fn format(&self) -> Option<Format> {
-        if let Kind::Source(format) = self.kind {
+        if let FileContent::Source(format) = self.kind {
             Some(format)
         } else {
             None
@@ -71,7 +71,7 @@ pub fn group(files: &[Found]) -> (Vec<Group<'_>>, Vec<String>) {
             header.map(|header| sample(file, ROWS_SAMPLED).ok().flatten().unwrap_or(header));
         let kind = sample
             .as_ref()
-            .map_or(Kind::Source(Format::GtfsRealtime), recognise::kind);
+            .map_or(FileContent::Source(Format::GtfsRealtime), recognise::kind);
         groups.push(Group {
             kind,
             sample: sample.unwrap_or_default(),

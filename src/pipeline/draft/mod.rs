@@ -19,7 +19,7 @@ use crate::{
 };
 pub use evidence::Advice;
 use groups::Group;
-use recognise::Kind;
+use recognise::FileContent;
 use std::path::Path;
 
 const NOT_DUMPS: [&str; 9] = [
@@ -68,7 +68,7 @@ pub fn draft(folder: &Path, home: &Path, way: &str) -> Result<Draft, String> {
             .any(|own| own.name == file.name)
     });
     let (groups, unreadable) = groups::group(&files);
-    if groups.iter().all(|group| group.kind == Kind::Stops) {
+    if groups.iter().all(|group| group.kind == FileContent::Stops) {
         return Err(format!(
             "found no table that could be a log; the files: {all_names}"
         ));
@@ -123,7 +123,7 @@ impl Contents<'_> {
         draft.add_zone(feeds, groups);
         let feed_paths: Vec<String> = self.feed_paths.iter().map(|path| from_home(path)).collect();
         draft.add_key("gtfs", &feed_paths);
-        if let Some(group) = groups.iter().find(|group| group.kind == Kind::Stops) {
+        if let Some(group) = groups.iter().find(|group| group.kind == FileContent::Stops) {
             draft.add_key("stops", &[from_home(&group.files[0].name)]);
         }
         draft.add_tapped_share(groups);
@@ -136,16 +136,18 @@ impl Contents<'_> {
                 .map(|path| from_home(path))
             {
                 match group.kind {
-                    Kind::Source(format) => {
+                    FileContent::Source(format) => {
                         draft.add_source(format, &path, &group.sample, true);
                         draft.found.push(format!("{:9} {path}", format.name()));
                     }
-                    Kind::Unsure(format) => draft.add_source(format, &path, &group.sample, false),
-                    Kind::Unknown => {
+                    FileContent::Unsure(format) => {
+                        draft.add_source(format, &path, &group.sample, false)
+                    }
+                    FileContent::Unknown => {
                         let headers = source::headers(&group.sample);
                         draft.doubt(format!("{path} was not recognised; its columns: {headers}"));
                     }
-                    Kind::Stops => {}
+                    FileContent::Stops => {}
                 }
             }
         }

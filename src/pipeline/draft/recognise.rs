@@ -9,7 +9,7 @@ use crate::read::{
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum FileContent {
     Source(Format),
     /// Its header is most like this format's, but lacks something.
     Unsure(Format),
@@ -49,7 +49,7 @@ pub fn missing(layout: &Layout, sample: &Sample) -> Vec<&'static str> {
         .collect()
 }
 
-pub fn kind(sample: &Sample) -> Kind {
+pub fn kind(sample: &Sample) -> FileContent {
     let fits = |layout: &Layout| missing(layout, sample).is_empty();
     let count = |format: Format| columns(format.layouts()[0], sample).len();
     let has = |format: Format, field: &str| column(format.layouts()[0], sample, field).is_some();
@@ -57,7 +57,7 @@ pub fn kind(sample: &Sample) -> Kind {
         && has_mlit_names(sample)
         && count(Format::Mlit) >= count(Format::TapLog).max(3)
     {
-        return Kind::Source(Format::Mlit);
+        return FileContent::Source(Format::Mlit);
     }
     let has_cards = has(Format::TapLog, "card_id") || has(Format::TapLog, "rider_category");
     let is_plausible = |format: &Format| match format {
@@ -93,14 +93,14 @@ pub fn kind(sample: &Sample) -> Kind {
         let fits_better =
             |format| format != Format::StopLog && count(format) >= columns(layout, sample).len();
         if is_unmistakable || !best.is_some_and(fits_better) {
-            return Kind::Source(Format::Tides);
+            return FileContent::Source(Format::Tides);
         }
     }
     if let Some(format) = best {
-        return Kind::Source(format);
+        return FileContent::Source(format);
     }
     if fits(&stops::LAYOUT) && !has(Format::Positions, "time") {
-        return Kind::Stops;
+        return FileContent::Stops;
     }
     let guesses = [
         Format::DoorLog,
@@ -113,7 +113,7 @@ pub fn kind(sample: &Sample) -> Kind {
         .rev()
         .filter(|&format| count(format) > 0)
         .max_by_key(|&format| count(format));
-    guess.map_or(Kind::Unknown, Kind::Unsure)
+    guess.map_or(FileContent::Unknown, FileContent::Unsure)
 }
 
 /// A vendor's tap log may share a few of the record's headers, but not those of its ids and counts.
@@ -141,7 +141,8 @@ fn has_a_row_for_each_stop(sample: &Sample) -> bool {
     4 * repeats <= sample.rows.len()
 }
 
-/// A ride check may have times too. Beside a real vehicle log, a table with counts is taken as that.
+/// A ride check may have times too.
+/// Beside a real vehicle log, a table with counts is taken as that.
 pub fn prefer_counts(groups: &mut [Group]) {
     let is_counts = |group: &Group| {
         group.format() == Some(Format::StopLog)
@@ -152,7 +153,7 @@ pub fn prefer_counts(groups: &mut [Group]) {
         .any(|group| group.format().is_some_and(Format::logs_vehicles) && !is_counts(group))
     {
         for group in groups.iter_mut().filter(|group| is_counts(group)) {
-            group.kind = Kind::Source(Format::Counts);
+            group.kind = FileContent::Source(Format::Counts);
         }
     }
 }

@@ -165,10 +165,8 @@ impl Draft {
             }
             let ignore = (format == Format::DoorLog).then_some(codes::IGNORE.name);
             let keys = listing(meanings.iter().map(|meaning| meaning.name).chain(ignore));
-            let (header, unknown) = (
-                &sample.header[column],
-                listing(unknown.iter().take(MOST_CODES)),
-            );
+            let header = &sample.header[column];
+            let unknown = listing(unknown.iter().take(MOST_CODES));
             self.doubt(format!("in {path}, what do these codes of `{header}` mean: {unknown}? List them under `values` as: {keys}"));
         }
         values

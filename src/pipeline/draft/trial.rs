@@ -1,4 +1,5 @@
-//! Tries a draft on the first file of each source, so that `init` never recommends a run that must fail.
+//! Tries a draft on the first file of each source,
+//! so that `init` never recommends a run that must fail.
 
 use crate::{
     matching::times_doors,

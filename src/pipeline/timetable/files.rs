@@ -59,7 +59,8 @@ pub fn digest_of<'a>(files: impl Iterator<Item = &'a KeptFile>) -> String {
 }
 
 impl TimetableFiles {
-    /// A feed that is gone is no mistake if the store has seen one there. Format version 1 did not record that.
+    /// A feed that is gone is no mistake if the store has seen one there.
+    /// Format version 1 did not record that.
     pub fn find(pipeline: &Pipeline, known: &Manifest) -> Result<Self> {
         let find = |key: &str, pattern: &str, may_be_gone: bool| {
             let files = discover::discover(&pipeline.folder, pattern, None)?;

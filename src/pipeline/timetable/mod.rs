@@ -29,7 +29,8 @@ use crate::{
 use files::{Hashed, TimetableFiles, digest_of};
 use std::{collections::BTreeMap, sync::Arc};
 
-/// Raise this when the tables of stops or routes gain a column, so that the next run writes them again.
+/// Raise this when the tables of stops or routes gain a column,
+/// so that the next run writes them again.
 const PLACES_VERSION: u32 = 2;
 
 /// Where a day's timetable comes from.
@@ -124,7 +125,8 @@ impl<'a> Timetables<'a> {
         Ok(())
     }
 
-    /// Names and positions are those of the latest feed that has them. Earlier ones stay, for their days.
+    /// Names and positions are those of the latest feed that has them.
+    /// Earlier ones stay, for their days.
     fn publish_places(&mut self, writer: &Writer, manifest: &mut Manifest) -> Result<()> {
         let store = &writer.store;
         let places = store.places()?;
@@ -232,7 +234,8 @@ impl<'a> Timetables<'a> {
             .read(feed.map(|feed| (feed.name.as_str(), inputs)))
             .map_err(Error::failed)?;
         let reference = Arc::new(Reference::new(timetable));
-        // Days are taken in order, so beside this feed only the last one is likely to be needed again.
+        // Days are taken in order, so beside this feed only the last one is likely to be needed
+        // again.
         while self.loaded.len() > 1 {
             self.loaded.pop_first();
         }

@@ -1,4 +1,5 @@
-//! The codes that say whether a fare row is a rider. One that nobody has explained is never counted in silence.
+//! The codes that say whether a fare row is a rider.
+//! One that nobody has explained is never counted in silence.
 
 use crate::{
     model::{

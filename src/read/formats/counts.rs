@@ -34,7 +34,8 @@ pub fn read(input: &Input, options: &Options) -> Result<Scanned<Dated>, Notice> 
     // A ride check often writes the date and the trip once, as merged cells do.
     let mut above = (None, None);
     scan(input, &LAYOUT, options, |row, days: &mut Dated| {
-        let (date, trip_id) = (row.date(SERVICE_DATE), row.id(TRIP));
+        let date = row.date(SERVICE_DATE);
+        let trip_id = row.id(TRIP);
         above = (
             date.as_ref().ok().and_then(|date| date.or(above.0)),
             trip_id.or(above.1),

@@ -11,10 +11,9 @@ pub struct Dated(pub BTreeMap<ServiceDate, Records>);
 
 impl Dated {
     pub fn append(&mut self, other: Self) {
-        other
-            .0
-            .into_iter()
-            .for_each(|(date, records)| self.0.entry(date).or_default().append(records));
+        for (date, records) in other.0 {
+            self.0.entry(date).or_default().append(records);
+        }
     }
 
     pub(in crate::read) fn on(&mut self, date: ServiceDate) -> Result<&mut Records, RowError> {

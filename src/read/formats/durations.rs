@@ -55,9 +55,9 @@ pub fn read(
             ..options.clone()
         },
         |row, groups: &mut Groups| {
-            key.iter_mut()
-                .zip(&FIELDS[1..])
-                .for_each(|(label, &field)| row.text(field).clone_into(label));
+            for (label, &field) in key.iter_mut().zip(&FIELDS[1..]) {
+                row.text(field).clone_into(label);
+            }
             let group = match groups.get_mut(&key) {
                 Some(group) => group,
                 None => groups.entry(key.clone()).or_default(),

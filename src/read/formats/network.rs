@@ -118,7 +118,8 @@ pub fn read(
 ) -> Result<Network, Notice> {
     let mut numbers: FxHashMap<StopId, usize> = FxHashMap::default();
     let nodes = rows(nodes_file, nodes::FIELDS, |row| {
-        let (node, next) = (node(row)?, numbers.len());
+        let node = node(row)?;
+        let next = numbers.len();
         match numbers.insert(StopId::new(&node.id), next) {
             None => Ok(node),
             Some(_) => Err(RowError::bad(format!("node `{}` is listed twice", node.id))),
@@ -133,11 +134,10 @@ pub fn read(
     };
     let mut listed = FxHashMap::default();
     let links = rows(links_file, links::FIELDS, |row| {
-        let (minutes, length_km) = (
-            row.need(links::MINUTES, amount(row, links::MINUTES, 1e-6)?)?,
-            amount(row, links::LENGTH, 0.0)?,
-        );
-        let (from, to) = (number(row, links::FROM)?, number(row, links::TO)?);
+        let minutes = row.need(links::MINUTES, amount(row, links::MINUTES, 1e-6)?)?;
+        let length_km = amount(row, links::LENGTH, 0.0)?;
+        let from = number(row, links::FROM)?;
+        let to = number(row, links::TO)?;
         match listed.insert((from, to), (minutes, row.line())) {
             Some((other, line)) if other != minutes => Err(RowError::bad(format!(
                 "line {line} gives this link another time"

@@ -22,7 +22,8 @@ pub fn card(row: &mut Row, field: Field, key: &CardKey) -> Option<CardHash> {
         row.note(Code::MangledCard, cause.to_owned());
         return None;
     }
-    // For cash, fare boxes write nothing, a word for nothing, zeros, or a long run of one character.
+    // For cash, fare boxes write nothing, a word for nothing, zeros,
+    // or a long run of one character.
     let is_filler = number.len() >= 8 && number.bytes().all(|byte| byte == number.as_bytes()[0]);
     let is_cash = text::is_missing(number)
         || is_filler

@@ -240,7 +240,8 @@ impl Reader {
         Ok(())
     }
 
-    /// A bus may stay signed in to an old trip, so its date counts only if it is today or yesterday.
+    /// A bus may stay signed in to an old trip,
+    /// so its date counts only if it is today or yesterday.
     fn service_date(&mut self, start_date: &str, time: Instant) -> ServiceDate {
         let calendar_date = ServiceDate(time.local(self.zone).date_naive());
         let stated = chrono::NaiveDate::parse_from_str(start_date, "%Y%m%d")

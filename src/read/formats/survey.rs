@@ -59,10 +59,8 @@ pub fn read(
         &LAYOUT,
         options,
         |row, stops: &mut Vec<SurveyedStop>| {
-            let (written_s, labels) = (
-                seconds(row, OPEN)?,
-                [DRIVER, TRIP, STOP].map(|field| row.text(field).to_owned()),
-            );
+            let written_s = seconds(row, OPEN)?;
+            let labels = [DRIVER, TRIP, STOP].map(|field| row.text(field).to_owned());
             let open_s = row.need(OPEN, written_s.or(above.0.filter(|_| !stops.is_empty())))?;
             let since_open = |row: &mut Row, field| {
                 let cycle_s = if minutes_and_seconds(row.text(field)).is_some() {
@@ -79,7 +77,8 @@ pub fn read(
                     _ => Ok(since_s),
                 }
             };
-            let (off_s, close_s) = (since_open(row, OFF)?, since_open(row, CLOSE)?);
+            let off_s = since_open(row, OFF)?;
+            let close_s = since_open(row, CLOSE)?;
             let off_s = off_s.ok_or_else(|| RowError::ignored("nobody stepped off"))?;
             if close_s.is_some_and(|close_s| close_s < off_s) {
                 return Err(row.is_not(CLOSE, "after the rider stepped off"));
@@ -88,7 +87,8 @@ pub fn read(
             if elderly.is_none() && !text::is_missing(row.text(AGE)) {
                 row.or_noted::<()>(Err(row.is_not(AGE, "an age group listed in `values`")));
             }
-            // Where every stop's stopwatch starts at zero, only the labels or the closing tell stops apart.
+            // Where every stop's stopwatch starts at zero,
+            // only the labels or the closing tell stops apart.
             let relabelled = labels
                 .iter()
                 .zip(&above.1)
@@ -107,9 +107,11 @@ pub fn read(
                 });
                 above = (Some(open_s), labels);
             }
-            let (standees, last) = (row.or_noted(row.whole(STANDEES)), stops.len() - 1);
+            let standees = row.or_noted(row.whole(STANDEES));
+            let last = stops.len() - 1;
             let stop = &mut stops[last];
-            (stop.standees, stop.close_s) = (stop.standees.or(standees), stop.close_s.or(close_s));
+            stop.standees = stop.standees.or(standees);
+            stop.close_s = stop.close_s.or(close_s);
             stop.riders.push(SurveyedRider { off_s, elderly });
             Ok(())
         },

@@ -11,11 +11,13 @@ use rustc_hash::FxHashSet;
 /// The longest silence within a trip that still lets it be followed across the cut.
 pub const GAP_S: f64 = 900.0;
 
-/// Books to the day before each trip that is first seen just after the `cut`, and already past its first stop.
+/// Books to the day before each trip that is first seen just after the `cut`,
+/// and already past its first stop.
 pub fn rebook(days: &mut Dated, cut: impl Fn(ServiceDate) -> Instant) {
     let trip = |event: &StopEvent| (event.trip_id, event.vehicle_id);
     for date in days.0.keys().copied().collect::<Vec<_>>() {
-        let (cut, events) = (cut(date), &mut days.0.entry(date).or_default().events);
+        let cut = cut(date);
+        let events = &mut days.0.entry(date).or_default().events;
         let since_s = |event: &StopEvent| event.time.seconds_since(cut);
         let mut tails: FxHashSet<_> = events
             .iter()

@@ -94,7 +94,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         let vehicle_id = row.id(VEHICLE);
         payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);
-        let (service_date, written_date) = (row.date(SERVICE_DATE)?, row.date(DATE)?);
+        let service_date = row.date(SERVICE_DATE)?;
+        let written_date = row.date(DATE)?;
         let time = match written_date {
             Some(date) => row.calendar_instant(TIME, date)?,
             None => row.dated_instant(TIME, service_date.or(row.date_in_name()))?,

@@ -162,7 +162,7 @@ function mapAxes(latitudes) {
   return { x: "longitude", y: "latitude", height: 560, yaxis: { rangemode: "normal", scaleanchor: "x", scaleratio, zeroline: false }, xaxis: { zeroline: false } };
 }
 
-/** @param {Element} parent @param {number[][]} trips slot, second, slot, second, ... @param {string[]} names @param {number[]} hours */
+/** @param {Element} parent @param {number[][]} trips stopIndex, second, stopIndex, second, ... @param {string[]} names @param {number[]} hours */
 function timeDistance(parent, trips, names, [from, to]) {
   const traces = [0, 1, 2].map((colour) => ({ x: /** @type {(number | null)[]} */ ([]), y: /** @type {(number | null)[]} */ ([]), mode: "lines", line: { width: 1.2, color: COLOURS[colour] }, hoverinfo: "skip" }));
   trips.forEach((trip, number) => {

@@ -1,7 +1,7 @@
 // The views of one route, direction, kind of day and span of hours.
 
 /** The columns of a row of `Detail.cells`. Riders are in hundredths. */
-const CELL = { kind: 0, hour: 1, slot: 2, visits: 3, on: 4, off: 5, offVariance: 6, load: 7, loadVariance: 8, gaps: 9, gapSum: 10, gapScatter: 11 };
+const CELL = { kind: 0, hour: 1, stopIndex: 2, visits: 3, on: 4, off: 5, offVariance: 6, load: 7, loadVariance: 8, gaps: 9, gapSum: 10, gapScatter: 11 };
 const Z_90 = 1.645;
 /** A stop with fewer buses than this share of the busiest is a depot run or a logging fault, and is not charted. */
 const RARE = 0.1;
@@ -19,26 +19,26 @@ function isChosen(choice, [kind, hour]) {
 /** Each stop's figures for an average day. @param {Detail} detail @param {Choice} choice @param {number} days */
 function profile(detail, choice, days) {
   const rows = detail.systematic.map(() => /** @type {number[][]} */ ([]));
-  detail.cells.filter((cell) => isChosen(choice, cell)).forEach((cell) => rows[cell[CELL.slot]].push(cell));
-  const total = (/** @type {number} */ slot, /** @type {number} */ column) => sum(rows[slot].map((cell) => cell[column]));
-  const lasting = detail.systematic.map((share, slot) => (share * total(slot, CELL.off)) / 100);
+  detail.cells.filter((cell) => isChosen(choice, cell)).forEach((cell) => rows[cell[CELL.stopIndex]].push(cell));
+  const total = (/** @type {number} */ stopIndex, /** @type {number} */ column) => sum(rows[stopIndex].map((cell) => cell[column]));
+  const lasting = detail.systematic.map((share, stopIndex) => (share * total(stopIndex, CELL.off)) / 100);
   const squares = lasting.map((error) => error * error);
-  const mostVisits = Math.max(...rows.map((_, slot) => total(slot, CELL.visits)));
-  return rows.map((cells, slot) => {
-    const [visits, gaps] = [total(slot, CELL.visits), total(slot, CELL.gaps)];
-    const gapMean = total(slot, CELL.gapSum) / gaps;
+  const mostVisits = Math.max(...rows.map((_, stopIndex) => total(stopIndex, CELL.visits)));
+  return rows.map((cells, stopIndex) => {
+    const [visits, gaps] = [total(stopIndex, CELL.visits), total(stopIndex, CELL.gaps)];
+    const gapMean = total(stopIndex, CELL.gapSum) / gaps;
     const gapSquares = sum(cells.filter((cell) => cell[CELL.gaps] > 0).map((cell) => cell[CELL.gapScatter] ** 2 + cell[CELL.gaps] * (cell[CELL.gapSum] / cell[CELL.gaps] - gapMean) ** 2));
     // A trip balances, so the stops' lasting errors cancel by its end.
-    const [before, after] = [sum(squares.slice(0, slot + 1)), sum(squares.slice(slot + 1))];
-    const loadVariance = total(slot, CELL.loadVariance) / 100 / visits ** 2 + (before * after) / (before + after || 1) / mostVisits ** 2;
+    const [before, after] = [sum(squares.slice(0, stopIndex + 1)), sum(squares.slice(stopIndex + 1))];
+    const loadVariance = total(stopIndex, CELL.loadVariance) / 100 / visits ** 2 + (before * after) / (before + after || 1) / mostVisits ** 2;
     return {
-      slot,
+      stopIndex,
       isRare: visits === 0 || visits < RARE * mostVisits,
       visits: visits / days,
-      on: total(slot, CELL.on) / 100 / days,
-      off: total(slot, CELL.off) / 100 / days,
-      offReach: (Z_90 * Math.sqrt(total(slot, CELL.offVariance) / 100 + squares[slot])) / days,
-      load: visits ? total(slot, CELL.load) / 100 / visits : null,
+      on: total(stopIndex, CELL.on) / 100 / days,
+      off: total(stopIndex, CELL.off) / 100 / days,
+      offReach: (Z_90 * Math.sqrt(total(stopIndex, CELL.offVariance) / 100 + squares[stopIndex])) / days,
+      load: visits ? total(stopIndex, CELL.load) / 100 / visits : null,
       loadReach: Z_90 * Math.sqrt(loadVariance),
       gapMean: gaps > 0 ? gapMean / 60 : null,
       gapSd: gaps > 1 ? Math.sqrt(gapSquares / (gaps - 1)) / 60 : null,
@@ -60,7 +60,7 @@ function drawRiders(parent, data, detail, names, stops) {
     { ...band, y: edge(1), name: t("interval"), fill: "tonexty", fillcolor: "rgba(27,138,104,0.2)" },
     byStop(names, t("load"), stops.map((s) => s.load), { line: { color: COLOURS[2] } }),
   ], { x: "stop", y: "riders_a_bus", stops: names });
-  const kinds = data.evidence.map((name, kind) => ({ name, kind, shares: stops.map(({ slot }) => detail.evidence[slot][kind]) })).filter((kind) => sum(kind.shares) > 0);
+  const kinds = data.evidence.map((name, kind) => ({ name, kind, shares: stops.map(({ stopIndex }) => detail.evidence[stopIndex][kind]) })).filter((kind) => sum(kind.shares) > 0);
   chart(block(parent, t("evidence_title"), t("evidence_note")), kinds.map(({ name, kind, shares }) => byStop(names, known(`evidence_${name}`), shares, { type: "bar", marker: { color: COLOURS[[2, 3, 5, 0, 4, 1, 6, 7, 8][kind]] } })),
     { x: "stop", y: "percent", stops: names, height: 200, layout: { barmode: "stack", showlegend: true } });
 }
@@ -81,8 +81,8 @@ function drawFlows(parent, data, detail, choice, names, places, days) {
 /** @param {Element} parent @param {Nightly} data @param {Line} line @param {ReturnType<typeof profile>} stops */
 function drawMap(parent, data, line, stops) {
   const located = stops.map((stop) => {
-    const [name, latitude, longitude] = data.stops[line.stops[stop.slot]];
-    return { ...stop, name: name || line.stops[stop.slot], y: latitude ?? NaN, x: longitude ?? NaN };
+    const [name, latitude, longitude] = data.stops[line.stops[stop.stopIndex]];
+    return { ...stop, name: name || line.stops[stop.stopIndex], y: latitude ?? NaN, x: longitude ?? NaN };
   });
   const placed = located.filter((stop) => !Number.isNaN(stop.x));
   const node = block(parent, t("map_title"), `${t("map_note")} ${placed.length < stops.length ? t("map_missing", stops.length - placed.length) : ""}`);
@@ -115,7 +115,7 @@ function drawRoute(parent, data, line, choice) {
   const all = profile(detail, choice, days);
   const stops = all.filter((stop) => !stop.isRare);
   if (stops.length === 0) return void add(along, "p", t("no_trips"), "alert");
-  const [names, places] = [stops.map(({ slot }) => stopName(data, line.stops[slot])), new Map(stops.map(({ slot }, place) => [slot, place]))];
+  const [names, places] = [stops.map(({ stopIndex }) => stopName(data, line.stops[stopIndex])), new Map(stops.map(({ stopIndex }, place) => [stopIndex, place]))];
   const rare = all.filter((stop) => stop.isRare && stop.visits > 0);
   if (rare.length > 0) add(along, "p", t("rare_stops", rare.length, figure(sum(rare.map((s) => s.on)), 1)), "note");
   tiles(along, [
@@ -131,7 +131,7 @@ function drawRoute(parent, data, line, choice) {
   const day = detail.days.filter((own) => choice.kind < 0 || own.kind === choice.kind).sort((a, b) => b.date.localeCompare(a.date))[0];
   const hours = day.trips.flatMap((trip) => [trip[1], trip[trip.length - 1]]).filter((time) => time > 0).map((time) => time / 3600);
   const span = [Math.max(choice.from, Math.floor(Math.min(...hours))), Math.min(choice.to, Math.ceil(Math.max(...hours)))];
-  const trips = day.trips.map((trip) => trip.flatMap((slot, i) => (i % 2 === 0 && places.has(slot) ? [places.get(slot) ?? 0, trip[i + 1]] : [])));
+  const trips = day.trips.map((trip) => trip.flatMap((stopIndex, i) => (i % 2 === 0 && places.has(stopIndex) ? [places.get(stopIndex) ?? 0, trip[i + 1]] : [])));
   if (span[0] < span[1]) timeDistance(block(regularity, t("time_distance_on", day.date), t("time_distance_note")), trips, names, span);
   const spread = block(regularity, t("headway_title"), t("headway_note"));
   if (stops.every((stop) => stop.gapMean === null)) return void add(spread, "p", t("nothing"), "note");

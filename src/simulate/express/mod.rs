@@ -1,4 +1,5 @@
-//! Limited-stop service: the paper's patterns, a free search, and a check of the best in the simulator.
+//! Limited-stop service: the paper's patterns, a free search,
+//! and a check of the best in the simulator.
 
 mod model;
 mod search;
@@ -83,15 +84,15 @@ pub fn study(
     seed: u64,
 ) -> Result<Study, String> {
     let corridor = Corridor::of(&Plan::new(scenario)?, run_times)?;
-    let (stops, shares) = (corridor.stops.len(), search::shares(&corridor));
+    let stops = corridor.stops.len();
+    let shares = search::shares(&corridor);
     let all_stop = Service {
         halts: vec![true; stops],
         share: 0.0,
     };
     let describe = |service: &Service| {
-        let (journeys, seconds) = (corridor.journeys(service), |value: f64| {
-            (value * 100.0).round() / 100.0
-        });
+        let journeys = corridor.journeys(service);
+        let seconds = |value: f64| (value * 100.0).round() / 100.0;
         let halts = corridor
             .stops
             .iter()
@@ -139,10 +140,8 @@ pub fn study(
         .min_by(|a, b| corridor.journey_s(a).total_cmp(&corridor.journey_s(b)));
     let best =
         best.filter(|best| corridor.journey_s(best) < corridor.journey_s(&all_stop) - LEAST_GAIN_S);
-    let (before, after) = (
-        corridor.journeys(&all_stop).each_s,
-        corridor.journeys(best.unwrap_or(&all_stop)).each_s,
-    );
+    let before = corridor.journeys(&all_stop).each_s;
+    let after = corridor.journeys(best.unwrap_or(&all_stop)).each_s;
     let riders: f64 = corridor.demand.iter().map(|flow| flow.2).sum();
     let group = |wanted: &dyn Fn(usize, f64) -> bool| {
         let changes = corridor
@@ -177,10 +176,8 @@ pub fn study(
         .as_ref()
         .filter(|candidate| candidate.simulated.journey_s + candidate.simulated.journey_ci_s < 0.0);
     let stop_changes = corridor.stops.iter().enumerate().map(|(position, &stop)| {
-        let (own, stop) = (
-            group(&|origin, _| origin == position),
-            &scenario.stops[stop],
-        );
+        let own = group(&|origin, _| origin == position);
+        let stop = &scenario.stops[stop];
         StopChange {
             stop_id: stop.id.clone(),
             stop_name: stop.name.clone(),
@@ -221,8 +218,8 @@ fn as_scenario(original: &Scenario, corridor: &Corridor, service: &Service) -> S
             .map(|flow| (id(flow.1), flow.2))
             .collect();
         // An express that waited for the local timetable would gain nothing.
-        (stop.arrivals_per_hour, stop.waits_for_timetable) =
-            (Hourly::Constant(stop.destinations.values().sum()), false);
+        stop.arrivals_per_hour = Hourly::Constant(stop.destinations.values().sum());
+        stop.waits_for_timetable = false;
     }
     for link in &mut scenario.links {
         if let Some(from) = (0..corridor.stops.len() - 1)
@@ -249,8 +246,9 @@ fn as_scenario(original: &Scenario, corridor: &Corridor, service: &Service) -> S
             ..Pattern::default()
         }));
     scenario.dispatch.headway_s = Some(HOUR_S / corridor.buses_per_hour);
-    (scenario.dwell, scenario.traffic.halt_loss_s) =
-        (corridor.dwell.clone(), corridor.halt_loss_s());
-    (scenario.control.stops, scenario.detours) = (Vec::new(), Vec::new());
+    scenario.dwell = corridor.dwell.clone();
+    scenario.traffic.halt_loss_s = corridor.halt_loss_s();
+    scenario.control.stops = Vec::new();
+    scenario.detours = Vec::new();
     scenario
 }

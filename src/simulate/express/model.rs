@@ -179,12 +179,11 @@ impl Corridor {
         }
     }
 
-    /// Riders between two express stops wait for either bus, and split by frequency and by the ratio of the ride times.
+    /// Riders between two express stops wait for either bus,
+    /// and split by frequency and by the ratio of the ride times.
     pub fn journeys(&self, service: &Service) -> Journeys {
-        let (stops, buses) = (
-            self.stops.len(),
-            [1.0 - service.share, service.share].map(|share| share * self.buses_per_hour),
-        );
+        let stops = self.stops.len();
+        let buses = [1.0 - service.share, service.share].map(|share| share * self.buses_per_hour);
         let can_choose = |flow: &(usize, usize, f64)| {
             service.share > 0.0 && service.halts[flow.0] && service.halts[flow.1]
         };
@@ -215,16 +214,14 @@ impl Corridor {
                 let mut last = 0;
                 for stop in (1..stops).filter(|&stop| kind == 0 || service.halts[stop]) {
                     let arrival_s = times_s[last][1] + self.run_s(last, stop, &halting);
-                    (times_s[stop], last) = (
-                        [
-                            arrival_s,
-                            arrival_s
-                                + self
-                                    .dwell
-                                    .expected_s(riders[kind][stop][0], riders[kind][stop][1]),
-                        ],
-                        stop,
-                    );
+                    times_s[stop] = [
+                        arrival_s,
+                        arrival_s
+                            + self
+                                .dwell
+                                .expected_s(riders[kind][stop][0], riders[kind][stop][1]),
+                    ];
+                    last = stop;
                 }
             }
             for (flow, share) in self

@@ -34,7 +34,8 @@ pub fn shares(corridor: &Corridor) -> Vec<f64> {
         .collect()
 }
 
-/// The best stops at one share: descents by adding, dropping or swapping a stop, from several starts.
+/// The best stops at one share: descents by adding, dropping or swapping a stop,
+/// from several starts.
 pub fn best_stops(corridor: &Corridor, share: f64) -> (Service, f64) {
     let stops = corridor.stops.len();
     let random = |number| {
@@ -67,7 +68,8 @@ pub fn best_stops(corridor: &Corridor, share: f64) -> (Service, f64) {
 }
 
 fn descend(corridor: &Corridor, mut service: Service) -> (Service, f64) {
-    let (last, mut best_s) = (service.halts.len() - 1, corridor.journey_s(&service));
+    let last = service.halts.len() - 1;
+    let mut best_s = corridor.journey_s(&service);
     loop {
         let before_s = best_s;
         for (stop, width) in (1..last)

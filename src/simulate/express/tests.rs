@@ -14,10 +14,9 @@ fn route(stops: usize, buses_per_hour: f64, weight: impl Fn(usize, usize) -> f64
             .collect();
         stop.arrivals_per_hour = Hourly::Constant(stop.destinations.values().sum());
     }
-    scenario
-        .links
-        .iter_mut()
-        .for_each(|link| link.distance_m = Some(300.0));
+    for link in &mut scenario.links {
+        link.distance_m = Some(300.0);
+    }
     scenario.bus.capacity = 150.0;
     scenario
 }

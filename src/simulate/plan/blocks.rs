@@ -3,7 +3,8 @@
 use super::{Path, Trip};
 use crate::{model::time::HOUR_S, simulate::scenario::Scenario};
 
-/// A bus that would stand longer goes back to the depot, so more buses cannot lengthen a layover beyond it.
+/// A bus that would stand longer goes back to the depot,
+/// so more buses cannot lengthen a layover beyond it.
 const LONGEST_LAYOVER_S: f64 = HOUR_S;
 const LAYOVER_STEP_S: f64 = 30.0;
 
@@ -79,7 +80,8 @@ impl<'a> Scheduler<'a> {
         self.assign(&ends_s, layover_s, buses)
     }
 
-    /// If the trips ended at these times. For one direction it is the most that are on the road at once.
+    /// If the trips ended at these times.
+    /// For one direction it is the most that are on the road at once.
     pub fn buses_needed(&self, ends_s: &[f64]) -> usize {
         let turn_s = if self.scenario.has_round_trips() {
             self.scenario.fleet.turn_s
@@ -97,7 +99,8 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    /// Each trip takes the bus that has stood least beyond the layover, so that spare ones can go to the depot.
+    /// Each trip takes the bus that has stood least beyond the layover,
+    /// so that spare ones can go to the depot.
     fn assign(&self, ends_s: &[f64], layover_s: f64, most_buses: usize) -> Blocks {
         let mut blocks = self.unlinked();
         // The last trip so far of each bus.

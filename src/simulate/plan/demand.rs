@@ -36,11 +36,9 @@ impl Demand {
                     shares.push((to, left * scenario.stops[to].alighting_share));
                     left *= 1.0 - scenario.stops[to].alighting_share;
                 }
-                shares
-                    .iter_mut()
-                    .rev()
-                    .take(1)
-                    .for_each(|last| last.1 += left);
+                for last in shares.iter_mut().rev().take(1) {
+                    last.1 += left;
+                }
             }
             let total: f64 = shares.iter().map(|share| share.1).sum();
             shares.sort_by_key(|share| share.0);
@@ -77,12 +75,13 @@ impl Demand {
     pub fn peak_flow(&self, scenario: &Scenario) -> f64 {
         let mut flow = 0.0f64;
         for hour in (scenario.start.0 / HOUR_S) as u32..(scenario.end.0 / HOUR_S).ceil() as u32 {
-            let (mut aboard, mut leaving) = (0.0, vec![0.0; scenario.stops.len()]);
+            let mut aboard = 0.0;
+            let mut leaving = vec![0.0; scenario.stops.len()];
             for (stop, destinations) in self.destinations.iter().enumerate() {
                 let rate = self.rate(scenario, stop, f64::from(hour) * HOUR_S);
-                destinations
-                    .iter()
-                    .for_each(|&(to, share)| leaving[to] += rate * share);
+                for &(to, share) in destinations.iter() {
+                    leaving[to] += rate * share;
+                }
                 aboard += rate - leaving[stop];
                 flow = flow.max(aboard);
             }

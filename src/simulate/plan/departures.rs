@@ -5,7 +5,8 @@ use crate::simulate::scenario::Scenario;
 
 /// This bounds a run's memory.
 const MOST_CALLS: usize = 500_000;
-/// A short pattern with a smaller share of the trips is a depot run, which an even service does not repeat all day.
+/// A short pattern with a smaller share of the trips is a depot run,
+/// which an even service does not repeat all day.
 const RARE_SHARE: f64 = 0.1;
 /// Buses run for this many trip times before the start, so that the route is full by then.
 const WARM_UP_TRIPS: f64 = 1.5;
@@ -53,7 +54,8 @@ pub fn plan(scenario: &Scenario, paths: &[Path]) -> Result<Vec<Departure>, Strin
     Ok(all)
 }
 
-/// For each path, from its first stop to the one that most of the `own` paths' buses pass; negative if it starts beyond that.
+/// For each path, from its first stop to the one that most of the `own` paths' buses pass;
+/// negative if it starts beyond that.
 fn leads_s(scenario: &Scenario, paths: &[Path], own: &[usize]) -> Vec<f64> {
     let buses_at = |&stop: &usize| {
         let passing = own
@@ -92,7 +94,8 @@ fn as_listed(scenario: &Scenario, own: &[usize]) -> Vec<Departure> {
     departures
 }
 
-/// Leaves out a part of a commoner path if it is rare, or lacks only one stop, as when a terminal goes unlogged.
+/// Leaves out a part of a commoner path if it is rare, or lacks only one stop,
+/// as when a terminal goes unlogged.
 fn usual_paths(paths: &[Path], own: &[usize]) -> Vec<usize> {
     let trips: usize = own.iter().map(|&path| paths[path].listed).sum();
     let gives_way = |part: &Path, whole: &Path| {

@@ -1,4 +1,5 @@
-//! A link's scatter as a function of a normal score, so that any shape can be correlated with any other.
+//! A link's scatter as a function of a normal score,
+//! so that any shape can be correlated with any other.
 
 use crate::{
     fit::distribution::{Distribution, Family, normal_tails},
@@ -14,10 +15,8 @@ pub struct RunTime([f64; KNOTS]);
 impl RunTime {
     pub fn new(link: &Link, spread: f64) -> Self {
         let means_s = link.mean_s.values();
-        let (mean_s, sd_s) = (
-            (means_s.iter().sum::<f64>() / means_s.len() as f64).max(1e-3),
-            link.sd_s,
-        );
+        let mean_s = (means_s.iter().sum::<f64>() / means_s.len() as f64).max(1e-3);
+        let sd_s = link.sd_s;
         let from_mean_s = |z: f64| match link.second_peak {
             Some(peak) => {
                 let within_s = (sd_s * sd_s

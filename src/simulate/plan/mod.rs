@@ -56,10 +56,8 @@ impl Plan {
             controlled[scenario.stop_index(id, "the control stops")?] = true;
         }
         let detours = scenario.detours.iter().map(|detour| {
-            let (from, to) = (
-                scenario.stop_index(&detour.from, "a detour")?,
-                scenario.stop_index(&detour.to, "a detour")?,
-            );
+            let from = scenario.stop_index(&detour.from, "a detour")?;
+            let to = scenario.stop_index(&detour.to, "a detour")?;
             if from < to {
                 Ok((from, to, detour.run_s))
             } else {
@@ -89,7 +87,8 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The first path that has about as many trips as any. So of two branches that take turns, it is always the same.
+    /// The first path that has about as many trips as any.
+    /// So of two branches that take turns, it is always the same.
     pub fn commonest_path(&self, direction: u8) -> Option<usize> {
         let trips = |&path: &usize| {
             let is_measured = |trip: &&Trip| trip.path == path && self.measures(trip.start_s());

@@ -35,7 +35,8 @@ impl Path {
                 .map(|id| scenario.stop_index(id, place))
                 .collect::<Result<Vec<_>, _>>()
         };
-        let (all, skips) = (scenario.stops.len(), indices(&pattern.skips)?);
+        let all = scenario.stops.len();
+        let skips = indices(&pattern.skips)?;
         let stops = if pattern.stops.is_empty() {
             (0..all).collect()
         } else {

@@ -8,7 +8,8 @@ use crate::{
 
 /// Riders do not come earlier than this before the first bus.
 const LONGEST_FIRST_WAIT_S: f64 = HOUR_S;
-/// Regular riders know how early their bus can be: all but one in forty come later than this many standard deviations.
+/// Regular riders know how early their bus can be:
+/// all but one in forty come later than this many standard deviations.
 const EARLIEST_SDS: f64 = 2.0;
 
 pub struct Trip {
@@ -98,7 +99,8 @@ fn drive(trip: &mut Trip, start_s: f64, scenario: &Scenario, path: &Path, demand
         load += on - off;
         call.load = load;
         if !path.serves[stop] {
-            // An express saves only the halts that a local bus would have made. As many get off as on.
+            // An express saves only the halts that a local bus would have made.
+            // As many get off as on.
             let local_riders = 2.0 * rate.max(1.0 / HOUR_S) * call.headway_s;
             call.saved_s = scenario.traffic.halt_loss_s * chance_of_any(local_riders);
         }

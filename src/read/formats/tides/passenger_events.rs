@@ -40,23 +40,23 @@ const EVENTS: [(Meaning, EventKind); 6] = [
 ];
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    let (events, doors) = (
-        Codes::new(&EVENTS, &Values::new()),
-        Codes::new(&codes::DOORS, reading.values),
-    );
+    let events = Codes::new(&EVENTS, &Values::new());
+    let doors = Codes::new(&codes::DOORS, reading.values);
     let mut has_warned = false;
     scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
         let event = events.get(row.text(EVENT)).ok_or_else(|| {
             RowError::ignored("its `event_type` is not about doors, stops or riders")
         })?;
-        // Device ids are unique across the fleet, so the door is often their last part: `0101-rear`.
+        // Device ids are unique across the fleet, so the door is often their last part:
+        // `0101-rear`.
         let device = row.text(DEVICE);
         let door = doors
             .get(device)
             .or_else(|| doors.get(device.rsplit(['-', '_', ':', '/', '.']).next()?));
         let is_unknown = door.is_none() && !device.is_empty() && event == EventKind::Open;
-        let (device, vehicle_id) = (codes::device(device), optional_id(row, VEHICLE));
+        let device = codes::device(device);
+        let vehicle_id = optional_id(row, VEHICLE);
         if is_unknown && !std::mem::replace(&mut has_warned, true) {
             row.or_noted::<()>(Err(row.is_not(
                 DEVICE,
@@ -69,7 +69,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         let trip_id = optional_id(row, TRIP).or(optional_id(row, PLANNED_TRIP));
         let stop_sequence = row.whole(SEQUENCE)?;
         let stop_id = optional_id(row, STOP);
-        // Riders board before the driver signs in to the trip. The bus and the stop then tell which it is.
+        // Riders board before the driver signs in to the trip.
+        // The bus and the stop then tell which it is.
         if vehicle_id.is_none() || stop_id.is_none() {
             row.need(TRIP, trip_id)?;
             row.need(SEQUENCE, stop_sequence)?;
