@@ -24,7 +24,7 @@ pub struct Args {
     /// Both directions, so that a late bus starts its next trip late
     #[arg(long, conflicts_with = "direction")]
     round_trip: bool,
-    /// From the first hour up to the second
+    /// The hours of the day to use; 7-19 means from 07:00 until 19:00
     #[arg(long, default_value = "7-19")]
     hours: Hours,
     /// The file to write

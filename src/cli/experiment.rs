@@ -7,7 +7,7 @@ use crate::{
     simulate::experiment::{self, Experiment},
 };
 
-/// Find how much of the waiting comes from traffic, from chance riders, and from bunching
+/// Find how much of the waiting comes from traffic, from random rider numbers, and from bunching
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  alight experiment scenarios/kyoto.toml --runs 10")]
 pub struct Args {

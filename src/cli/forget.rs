@@ -75,7 +75,10 @@ impl Args {
 }
 
 fn remove_feed(feeds: &mut Feeds, wanted: &str) -> Result<Feed> {
-    let is_wanted = |&index: &usize| feeds.0[index].id == wanted || feeds.0[index].name == wanted;
+    let is_wanted = |&index: &usize| {
+        let feed = &feeds.0[index];
+        feed.id == wanted || feed.name == wanted || feed.name.rsplit('/').next() == Some(wanted)
+    };
     let fitting: Vec<usize> = (0..feeds.0.len()).filter(is_wanted).collect();
     let [index] = fitting[..] else {
         let all = listing(feeds.0.iter().map(|feed| format!("{} for {feed}", feed.id)));

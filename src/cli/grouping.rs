@@ -26,7 +26,7 @@ pub struct Grouping {
     /// Only this route; may be repeated
     #[arg(long = "route", value_name = "ROUTE", value_delimiter = ',')]
     routes: Vec<String>,
-    /// From the first hour up to the second
+    /// The hours of the day to use; 7-19 means from 07:00 until 19:00
     #[arg(long, default_value = "0-48", hide_default_value = true)]
     pub hours: Hours,
     /// Sort by this column of figures, highest first

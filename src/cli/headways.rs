@@ -20,7 +20,7 @@ pub struct Args {
     days: StoreDays,
     #[command(flatten)]
     line: LineChoice,
-    /// From the first hour up to the second
+    /// The hours of the day to use; 7-19 means from 07:00 until 19:00
     #[arg(long, default_value = "7-19")]
     hours: Hours,
     #[command(flatten)]

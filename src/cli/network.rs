@@ -18,7 +18,7 @@ use std::path::PathBuf;
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
-    /// The demand is the mean for one of these hours
+    /// The hours of the day to use; the demand is their mean number of riders an hour
     #[arg(long, default_value = "7-19")]
     hours: Hours,
     /// The folder to write

@@ -165,7 +165,7 @@ impl Outcome {
                 old_times,
                 new_times,
             }) => format!(
-                "On days that were held out ({}), the mean gap between a departure and its time goes from {:.0} s to {:.0} s.\nDepartures over a minute early go from {} to {}.\n",
+                "Checked on days that were not used for the new times (days: {}), the mean gap between actual and planned departures goes from {:.0} s to {:.0} s.\nDepartures over a minute early go from {} to {}.\n",
                 service_dates.len(),
                 old_times.mean_absolute_delay_s,
                 new_times.mean_absolute_delay_s,
@@ -174,6 +174,11 @@ impl Outcome {
             ),
             None => "The times rest on one day, and could not be checked on another.\n".to_owned(),
         };
+        if let Some(check) = &self.check
+            && check.new_times.mean_absolute_delay_s >= check.old_times.mean_absolute_delay_s
+        {
+            text += "The new times fit those days no better, so keep the old ones.\n";
+        }
         text
     }
 }

@@ -263,7 +263,7 @@ fn conclude(alternatives: &[Alternative]) -> String {
             first.mean_wait_s / 60.0,
             first.mean_ride_s / 60.0,
             first.bus_hours,
-            first.buses_needed,
+            first.fleet.unwrap_or(first.buses_needed),
             if first.fleet.is_some() {
                 ""
             } else {
@@ -295,10 +295,10 @@ fn conclude(alternatives: &[Alternative]) -> String {
                 label => format!("`{label}`"),
             };
             format!(
-                "{name} {effect}. Bus-hours change by {:+.1}, and it needs {} buses where the first needs {}.",
+                "{name} {effect}. Bus-hours change by {:+.1}, and it takes {} buses where the first takes {}.",
                 best.summary.bus_hours - first.bus_hours,
-                best.summary.buses_needed,
-                first.buses_needed
+                best.summary.fleet.unwrap_or(best.summary.buses_needed),
+                first.fleet.unwrap_or(first.buses_needed)
             )
         }
     };
@@ -320,7 +320,7 @@ fn warn_of_riders_left(alternative: &Alternative) -> Option<String> {
         .iter()
         .max_by(|a, b| left(a).total_cmp(&left(b)))?;
     Some(format!(
-        "\nWith `{}`, buses leave {} of the riders behind, and {} never get a bus and are in no mean. It is worst at {}.",
+        "\nWith `{}`, buses leave {} of the riders behind, and {} never get a bus, so the means leave them out. The worst stop is {}.",
         alternative.label,
         percent(Some(own.left_behind / own.riders)),
         percent(Some(own.unserved / own.riders)),

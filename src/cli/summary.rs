@@ -253,7 +253,7 @@ fn describe_changes(rows: &[Row]) -> String {
             .to_owned();
     }
     format!(
-        "\nA change within its margin may be day-to-day scatter, or the estimate's error. Boardings changed by more in {} of {} rows; chance alone does that in one of ten.",
+        "\nA change within its margin may be day-to-day scatter, or the estimate's error. Boardings changed by more than the margin in {} of {} rows. By chance alone, one row in ten does.",
         rows.iter().filter(is_beyond).count(),
         rows.len()
     )

@@ -49,6 +49,7 @@ pub struct Setting<'a> {
 
 pub struct Matched {
     pub day: Day,
+    pub has_timetable: bool,
     /// How its feed spells the ids.
     pub spellings: Spellings,
     pub vehicles: Vec<VehicleDay>,
@@ -120,6 +121,7 @@ pub fn match_day(records: Records, setting: &Setting) -> Matched {
             start: setting.start,
             trips,
         },
+        has_timetable: setting.reference.has_trips(),
         vehicles,
         spellings: setting.reference.timetable.spellings.clone(),
         notices: ledger.notices.into_vec(),

@@ -24,6 +24,8 @@ pub struct Trip {
     pub logged_id: Option<TripId>,
     /// The timetable's id, where the timetable has the trip.
     pub planned_id: Option<TripId>,
+    /// The log named that planned trip. Otherwise it was found by its stops and times.
+    pub plan_is_named: bool,
     pub route: RouteId,
     pub direction: Option<u8>,
     pub vehicle: Option<VehicleId>,

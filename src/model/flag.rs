@@ -107,7 +107,7 @@ flags! {
          ファイル・行・原因は `notices` 表にあります。";
     NoBoardings:
         "there are no taps and no counted boardings. Riders are a rough guess, and may be \
-         several times too many or too few. Check that the taps arrived, and name the log's buses.",
+         several times too many or too few. Check that the taps arrived, and that they use the same bus ids as the vehicle log.",
         "タッチも乗車人数もありません。利用者数は概算で、数倍ずれることがあります。\
          タッチ記録が届いているか、車両番号が運行記録と同じかを確認してください。";
     MinuteDoors:

@@ -2,6 +2,7 @@
 
 use super::spelling::folded;
 use rustc_hash::FxHashMap;
+use std::sync::LazyLock;
 use ustr::Ustr;
 
 /// Text that names something.
@@ -10,13 +11,22 @@ pub trait Id: Copy + Eq + std::hash::Hash + Ord + std::fmt::Display {
     fn as_str(self) -> &'static str;
 }
 
+/// Every row asks for the empty id, and looking it up each time would take a lock.
+static EMPTY: LazyLock<Ustr> = LazyLock::new(Ustr::default);
+
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident),* $(,)?) => {$(
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         #[derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
         #[serde(transparent)]
         pub struct $name(#[schemars(with = "String")] Ustr);
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self(*EMPTY)
+            }
+        }
 
         impl Id for $name {
             fn new(text: &str) -> Self {

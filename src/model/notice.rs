@@ -138,7 +138,12 @@ impl Notice {
 
     /// Says it under `-v`, with what was done about it.
     pub fn log(&self) {
-        tracing::info!("{self} [{}] {}", self.code.name(), self.action);
+        tracing::info!(
+            "{self} [{}, {}] {}",
+            self.code.name(),
+            self.severity.name(),
+            self.action
+        );
     }
 
     pub fn leaving_out(self, rows: usize) -> Self {

@@ -246,7 +246,8 @@ fn prepare(
     let ran = !results.trips.is_empty();
     let riders: f64 = results.trips.iter().map(|trip| trip.riders).sum();
     let mut counts = findings.counts.clone();
-    counts.riders = (riders * 10.0).round() / 10.0;
+    // The sum of no trips is −0, which adding 0 makes 0.
+    counts.riders = (riders * 10.0).round() / 10.0 + 0.0;
     if ran && job.method == Method::Joint {
         counts.doubts.extend(diagnostics.doubts());
         counts.diagnostics = Some(diagnostics);

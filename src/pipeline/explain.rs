@@ -33,34 +33,36 @@ pub fn matching(days: &[Matched]) {
             explain_bus(day.date, bus);
         }
         for trip in &day.trips {
-            explain_trip(day, trip);
+            explain_trip(day, trip, matched.has_timetable);
         }
     }
 }
 
 fn explain_bus(date: ServiceDate, bus: &VehicleDay) {
-    let clock = match bus.clock_offset_s {
+    let mut clock = match bus.clock_offset_s {
         Some(offset_s) => {
             format!("its card reader's clock is {offset_s:+.0} s from the vehicle log's")
         }
         None => "its card reader's clock is not known".to_owned(),
     };
+    if let Some(later_s) = bus.later_clock_offset_s {
+        clock += &format!(" at first, and {later_s:+.0} s after it has jumped");
+    }
     info!(
         "{date} bus {}: {} trips, {} taps; {clock}",
         bus.vehicle_id, bus.trips, bus.taps
     );
 }
 
-fn explain_trip(day: &Day, trip: &Trip) {
-    let found = match (trip.planned_id, trip.logged_id) {
-        (Some(planned), _) if trip.unobserved => {
+fn explain_trip(day: &Day, trip: &Trip, has_timetable: bool) {
+    let found = match trip.planned_id {
+        Some(planned) if trip.unobserved => {
             format!("it is planned trip {planned}, which no vehicle log confirms")
         }
-        (Some(planned), Some(logged)) if planned == logged => {
-            format!("the log names planned trip {planned}")
-        }
-        (Some(planned), _) => format!("its stops and times fit planned trip {planned} best"),
-        (None, _) => "no planned trip that was still free fits it".to_owned(),
+        Some(planned) if trip.plan_is_named => format!("the log names planned trip {planned}"),
+        Some(planned) => format!("its stops and times fit planned trip {planned}"),
+        None if has_timetable => "it was matched to no planned trip".to_owned(),
+        None => "there is no timetable to match it to".to_owned(),
     };
     let mut facts = vec![found];
     let delay_s = trip
@@ -71,12 +73,22 @@ fn explain_trip(day: &Day, trip: &Trip) {
         facts.push(format!("it set out {delay_s:+.0} s from its planned time"));
     }
     facts.push(format!(
-        "{} taps at {} stops",
+        "it has {} taps and {} stops",
         trip.rides.len(),
         trip.visits.len()
     ));
-    if trip.fares_missing {
-        facts.push("its fare box delivered nothing, so its boardings are estimated".to_owned());
+    let counts: Vec<u32> = trip
+        .visits
+        .iter()
+        .filter_map(|visit| visit.counted_on)
+        .collect();
+    if !counts.is_empty() {
+        let counted: u64 = counts.iter().copied().map(u64::from).sum();
+        facts.push(format!("{counted} boardings were counted"));
+    } else if trip.fares_missing {
+        facts.push(
+            "there are no fare records for its bus, so its boardings are estimated".to_owned(),
+        );
     }
     if trip.continues {
         facts.push("its riders may stay on for the next trip".to_owned());
@@ -143,6 +155,10 @@ fn clock_time(day: &Day, time: Instant) -> String {
 }
 
 pub fn estimate(date: ServiceDate, counts: &DayCounts) {
+    if counts.trips == 0 {
+        info!("{date} has no trips, so only its notices are stored");
+        return;
+    }
     info!(
         "{date}: stored {} riders, from {} matched taps of {}",
         counts.riders, counts.taps_matched, counts.taps

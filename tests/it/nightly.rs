@@ -257,7 +257,7 @@ fn the_log_says_what_became_of_each_trip_and_tap() {
     let decisions = [
         "is computed, since it is new",
         "trip T1",
-        "1 taps at 4 stops",
+        "it has 1 taps and 4 stops",
         ":3: its bus was on no logged trip",
     ];
     let logged = site

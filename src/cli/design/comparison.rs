@@ -143,6 +143,13 @@ impl<'a> Comparison<'a> {
                 plan.journey_minutes
             ),
         };
+        if self
+            .today
+            .as_ref()
+            .is_some_and(|today| plan.journey_minutes > today.measures.journey_minutes)
+        {
+            text += " On average, riders would be worse off than today.";
+        }
         if effects.stops_losing_service.is_empty() && effects.riders_losing_service == 0.0 {
             text += " No stop or rider loses service.";
         } else {

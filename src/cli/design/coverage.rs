@@ -10,10 +10,10 @@ use crate::{
 struct CoverageArgs {
     #[command(flatten)]
     limits: LimitArgs,
-    /// The first selector: candidates taken at first, and kept in view later
+    /// How many candidate routes to take in the first round, and to compare in each later one
     #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..=20_000))]
     n1: u32,
-    /// The second selector: candidates added in each later round
+    /// How many candidate routes to add in each later round
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=1_000))]
     n2: u32,
     /// The share of riders who may have to transfer once
@@ -28,7 +28,7 @@ struct CoverageArgs {
     /// Riders that a bus holds, with any objective
     #[arg(long, default_value_t = 80.0, value_name = "RIDERS")]
     capacity: f64,
-    /// How many of the last pruning steps get frequencies
+    /// Routes are removed one by one; work out frequencies for this many of the last networks
     #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..=1_000))]
     steps: u32,
 }

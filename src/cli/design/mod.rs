@@ -78,7 +78,7 @@ pub struct Args {
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Objective {
-    /// The shortest journeys for today's running, by changes to today's lines
+    /// Change today's lines to shorten journeys, with no more bus-minutes than today
     Service,
     /// Few routes that keep most riders direct, by the method of Amano, Zenitani and Konto
     Coverage,
@@ -92,7 +92,7 @@ struct ServiceLimits {
     /// Bus-minutes an hour that the plan may use [default: today's]
     #[arg(long, value_name = "MINUTES", value_parser = amount)]
     budget: Option<f64>,
-    /// Buses an hour that must leave a stop, over all directions, if as many do today
+    /// The fewest buses an hour at a stop, in all directions together, if it has that many today
     #[arg(long, value_name = "BUSES", default_value_t = 2.0, value_parser = amount)]
     min_frequency: f64,
 }

@@ -10,6 +10,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// neither are separate riders within a file, and the same riders across files.
 pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
     let before = taps.len();
+    // Both sorts are stable, so a first delivery stays ahead of its resend, and is the one kept.
+    taps.sort_by_key(|tap| tap.time);
     backdate_resends(taps.iter_mut());
     // Taps whose card was dropped come first, so that each can absorb its own second delivery.
     taps.sort_by_key(|tap| (tap.time, !tap.card_dropped));
@@ -17,7 +19,7 @@ pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
     let mut named = FxHashSet::default();
     let mut unnamed: FxHashMap<_, (u32, FxHashMap<_, u32>)> = FxHashMap::default();
     let mut dropped: FxHashMap<_, u32> = FxHashMap::default();
-    taps.retain(|tap| {
+    let mut is_first_delivery = |tap: &Tap| {
         if second.replace(tap.time.0.div_euclid(1_000)) != Some(tap.time.0.div_euclid(1_000)) {
             named.clear();
             unnamed.clear();
@@ -47,6 +49,17 @@ pub fn distinct_taps(mut taps: Vec<Tap>, ledger: &mut Ledger) -> Vec<Tap> {
                 std::mem::replace(kept, (*kept).max(*in_file)) < *in_file
             }
         }
+    };
+    taps.retain(|tap| {
+        let is_first = is_first_delivery(tap);
+        if !is_first {
+            tracing::debug!(
+                "{}:{}: the tap repeats another, and is not counted again",
+                tap.file,
+                tap.line
+            );
+        }
+        is_first
     });
     ledger.rows.merged += (before - taps.len()) as u64;
     taps

@@ -35,6 +35,13 @@ pub fn pair(boardings: &mut [Tap], offs: Vec<Tap>, ledger: &mut Ledger) {
             continue;
         };
         let boarding = &mut boardings[index];
+        tracing::debug!(
+            "{}:{}: the tap ends the ride of {}:{}",
+            off.file,
+            off.line,
+            boarding.file,
+            boarding.line
+        );
         boarding.alighting_time = Some(off.time);
         boarding.alighting_stop_id = off.alighting_stop_id.or(off.stop_id);
         boarding.alighting_stop_name = off.alighting_stop_name.or(off.stop_name);

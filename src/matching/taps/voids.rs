@@ -31,6 +31,14 @@ pub fn cancel(boardings: &mut Vec<Tap>, voids: Vec<Tap>, ledger: &mut Ledger) {
         let mut rows = 1;
         if let Some(index) = cancelled {
             is_cancelled[index] = true;
+            let tap = &boardings[index];
+            tracing::debug!(
+                "{}:{}: the tap is cancelled by {}:{}",
+                tap.file,
+                tap.line,
+                void.file,
+                void.line
+            );
             rows += 1;
         }
         ledger.leave_out(

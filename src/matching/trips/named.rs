@@ -49,6 +49,7 @@ pub fn join(drafts: &mut [Draft], setting: &Setting, ledger: &mut Ledger) {
             .planned_id
             .and_then(|id| ledger.join("trip", id, &reference.trips, trip.source));
         trip.planned_id = stated;
+        trip.plan_is_named = stated.is_some();
         if let Some(id) = joined {
             compared.push((
                 index,
@@ -84,6 +85,7 @@ pub fn join(drafts: &mut [Draft], setting: &Setting, ledger: &mut Ledger) {
             continue;
         }
         drafts[index].trip.planned_id = Some(id);
+        drafts[index].trip.plan_is_named = true;
         if !is_repeated(&id) {
             drafts[index].run = Some(PlannedRun {
                 trip: id,
