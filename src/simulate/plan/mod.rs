@@ -13,7 +13,7 @@ pub use blocks::{Blocks, Scheduler};
 pub use demand::Demand;
 pub use links::RunTime;
 pub use path::Path;
-pub use trips::Trip;
+pub use trips::{Call, Trip};
 
 const ABOUT_AS_MANY: f64 = 0.9;
 
