@@ -5,12 +5,15 @@ use super::{
     forecast::{Action, Forecast},
     plan::Plan,
 };
+use crate::fit::moments::Moments;
 use serde::{Deserialize, Serialize};
 
 /// No driver is asked for a shorter hold.
 const SHORTEST_HOLD_S: f64 = 8.0;
 /// Leaving riders behind must gain this many rider-seconds, since a forecast errs.
 const WORTH_LEAVING_S: f64 = 1_200.0;
+/// Planned headways can be uneven, so the usual one is a mean over this many trips on either side.
+const USUAL_HEADWAY_TRIPS: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "measure", rename_all = "snake_case")]
@@ -37,6 +40,13 @@ pub enum Policy {
     Auto,
 }
 
+/// Where a bus stands.
+struct Place {
+    /// Along the bus's path.
+    position: usize,
+    stop: usize,
+}
+
 impl Policy {
     pub const ALL: &[Self] = &[
         Self::None,
@@ -47,27 +57,32 @@ impl Policy {
     ];
 
     pub fn name(self) -> &'static str {
-        ["none", "schedule", "forward-headway", "two-way", "auto"][self as usize]
+        match self {
+            Self::None => "none",
+            Self::Schedule => "schedule",
+            Self::ForwardHeadway => "forward-headway",
+            Self::TwoWay => "two-way",
+            Self::Auto => "auto",
+        }
     }
 
-    /// The bus's position and stop, if this policy may act there.
-    fn place(self, plan: &Plan, board: &Board, bus: usize) -> Option<(usize, usize)> {
-        let position = board.buses[bus]
-            .visits
-            .last()
-            .filter(|_| self != Self::None)?
-            .position;
+    /// Where the bus stands, if this policy may act there.
+    fn place(self, plan: &Plan, board: &Board, bus: usize) -> Option<Place> {
+        if self == Self::None {
+            return None;
+        }
+        let position = board.buses[bus].visits.last()?.position;
         let stop = plan.path(bus).stops[position];
         // A bus lies over at its terminal anyway, and has nobody on board there.
         let is_layover = self == Self::Auto && position == 0 && plan.scenario.has_round_trips();
         let may_act =
             (plan.controlled[stop] || is_layover) && position < plan.path(bus).links.len();
-        may_act.then_some((position, stop))
+        may_act.then_some(Place { position, stop })
     }
 
     /// For a bus that is ready to leave.
     pub fn hold_s(self, plan: &Plan, board: &Board, bus: usize) -> f64 {
-        let Some((position, stop)) = self.place(plan, board, bus) else {
+        let Some(Place { position, stop }) = self.place(plan, board, bus) else {
             return 0.0;
         };
         let call = &plan.trips[bus].calls[position];
@@ -102,25 +117,32 @@ impl Policy {
     }
 
     fn pays(self, plan: &Plan, board: &Board, bus: usize, action: Action) -> bool {
-        self.place(plan, board, bus)
-            .filter(|_| self == Self::Auto)
-            .is_some_and(|(position, stop)| {
-                // Only a bus with a gap before it can gain by hurrying.
-                let is_late = board.now_s - board.last_departures_s[stop]
-                    > plan.trips[bus].calls[position].headway_s;
-                is_late
-                    && Forecast::new(plan, board, bus, position, action != Action::CutOff)
-                        .gain_over_holding_s(action)
-                        > WORTH_LEAVING_S
-            })
+        if self != Self::Auto {
+            return false;
+        }
+        let Some(Place { position, stop }) = self.place(plan, board, bus) else {
+            return false;
+        };
+        // Only a bus with a gap before it can gain by hurrying.
+        let ahead_s = board.now_s - board.last_departures_s[stop];
+        let is_late = ahead_s > plan.trips[bus].calls[position].headway_s;
+        if !is_late {
+            return false;
+        }
+        // A cut-off is chosen on arrival, and a detour once the stop has been served.
+        let is_ready = action != Action::CutOff;
+        let forecast = Forecast::new(plan, board, bus, position, is_ready);
+        forecast.gain_over_holding_s(action) > WORTH_LEAVING_S
     }
 }
 
 /// The planned headway around a trip.
 fn usual_headway_s(plan: &Plan, bus: usize, stop: usize) -> f64 {
-    let near = bus.saturating_sub(2)..(bus + 3).min(plan.trips.len());
-    let headways_s = near.filter_map(|other| {
-        Some(plan.trips[other].calls[plan.path(other).positions[stop]?].headway_s)
+    let first = bus.saturating_sub(USUAL_HEADWAY_TRIPS);
+    let end = (bus + USUAL_HEADWAY_TRIPS + 1).min(plan.trips.len());
+    let headways_s = (first..end).filter_map(|other| {
+        let position = plan.path(other).positions[stop]?;
+        Some(plan.trips[other].calls[position].headway_s)
     });
-    headways_s.collect::<crate::fit::moments::Moments>().mean
+    headways_s.collect::<Moments>().mean
 }

@@ -15,6 +15,14 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 const MOST_RECOVERED: f64 = 0.25;
 /// No traffic makes a link quicker than this share of its mean.
 const QUICKEST: f64 = 0.2;
+/// Without overtaking, a bus ends a link this long after the one ahead,
+/// so that they keep their order.
+const FOLLOWING_GAP_S: f64 = 1.0;
+/// An even flow of riders never quite ceases,
+/// so boarding ends once the dwell grows by less than this.
+const SETTLED_DWELL_S: f64 = 1e-9;
+/// Events are ordered by whole microseconds, since floats have no total order.
+const MICROSECONDS_PER_S: f64 = 1e6;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Step {
@@ -25,12 +33,36 @@ enum Step {
     Leave,
 }
 
+/// Events are taken in the order of these fields.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Event {
+    /// This only orders events. The exact time is the bus's `next_s`.
+    time_us: i64,
+    trip: u32,
+    step: Step,
+}
+
 /// The riders on board for one destination.
 #[derive(Clone, Copy, Default)]
 struct Bound {
     riders: f64,
     alighting_s: f64,
     measured: f64,
+}
+
+/// Riders who have boarded, and the sum of their own times to board.
+#[derive(Default)]
+struct Boardings {
+    riders: f64,
+    boarding_s: f64,
+}
+
+/// A measure that a bus has been told to carry out.
+#[derive(Clone, Copy)]
+struct Order {
+    /// The first position at which it applies.
+    from_position: usize,
+    measure: Measure,
 }
 
 #[derive(Clone)]
@@ -44,8 +76,7 @@ struct Bus {
     /// What control and congestion have put it behind its plan; its driver does not make that up.
     excused_s: f64,
     cut_off: bool,
-    /// Each with the first position at which it applies.
-    orders: Vec<(usize, Measure)>,
+    orders: Vec<Order>,
 }
 
 #[derive(Clone)]
@@ -57,8 +88,7 @@ pub struct Engine<'a> {
     draws: std::sync::Arc<[BusDraws]>,
     buses: Vec<Bus>,
     queues: Vec<Queue>,
-    /// In microseconds, which only orders them.
-    events: BinaryHeap<Reverse<(i64, u32, Step)>>,
+    events: BinaryHeap<Reverse<Event>>,
     /// Without overtaking: when the last bus ends each link, and is ready at each stop.
     link_ends_s: Vec<f64>,
     stop_ends_s: Vec<f64>,
@@ -77,14 +107,8 @@ impl<'a> Engine<'a> {
         seed: u64,
         run: u32,
     ) -> Self {
-        Self::with_draws(
-            plan,
-            factors,
-            policy,
-            draws::buses(plan, factors, seed, run),
-            seed,
-            run,
-        )
+        let draws = draws::buses(plan, factors, seed, run);
+        Self::with_draws(plan, factors, policy, draws, seed, run)
     }
 
     pub(super) fn with_draws(
@@ -95,7 +119,7 @@ impl<'a> Engine<'a> {
         seed: u64,
         run: u32,
     ) -> Self {
-        let seen = draws.iter().map(|bus| KnownBus {
+        let known_buses = draws.iter().map(|bus| KnownBus {
             missed: bus.missed,
             visits: Vec::with_capacity(bus.links_s.len() + 1),
             ..KnownBus::default()
@@ -114,8 +138,8 @@ impl<'a> Engine<'a> {
         let mut engine = Self {
             board: Board {
                 now_s: f64::MIN,
-                buses: seen.collect(),
-                last_departures_s: plan.open_s.iter().map(|span| span.0).collect(),
+                buses: known_buses.collect(),
+                last_departures_s: plan.open_s.iter().map(|&(opens_s, _)| opens_s).collect(),
             },
             buses: vec![bus; plan.trips.len()],
             queues: (0..plan.stops())
@@ -162,22 +186,24 @@ impl<'a> Engine<'a> {
 
     /// The bus carries it out at its first chance from the next stop on.
     pub fn order(&mut self, bus: usize, measure: Measure) {
-        let from = self.next_arrival(bus);
-        self.buses[bus].orders.push((from, measure));
+        let from_position = self.next_arrival(bus);
+        self.buses[bus].orders.push(Order {
+            from_position,
+            measure,
+        });
     }
 
     pub fn run_until(&mut self, end_s: f64) {
-        while let Some(&Reverse((_, trip, step))) = self
-            .events
-            .peek()
-            .filter(|event| self.buses[event.0.1 as usize].next_s <= end_s)
+        while let Some(&Reverse(event)) = self.events.peek()
+            && self.buses[event.trip as usize].next_s <= end_s
         {
             self.events.pop();
-            self.board.now_s = self.buses[trip as usize].next_s;
-            match step {
-                Step::Arrive => self.arrive(trip as usize),
-                Step::Ready => self.get_ready(trip as usize),
-                Step::Leave => self.leave(trip as usize),
+            let trip = event.trip as usize;
+            self.board.now_s = self.buses[trip].next_s;
+            match event.step {
+                Step::Arrive => self.arrive(trip),
+                Step::Ready => self.get_ready(trip),
+                Step::Leave => self.leave(trip),
             }
         }
         self.board.now_s = end_s;
@@ -201,15 +227,22 @@ impl<'a> Engine<'a> {
 
     fn schedule(&mut self, trip: usize, step: Step, time_s: f64) {
         self.buses[trip].next_s = time_s;
-        self.events
-            .push(Reverse(((time_s * 1e6) as i64, trip as u32, step)));
+        self.events.push(Reverse(Event {
+            time_us: (time_s * MICROSECONDS_PER_S) as i64,
+            trip: trip as u32,
+            step,
+        }));
     }
 
+    /// Removes the first order that is due and that `wanted` accepts,
+    /// and returns what it made of it.
     fn take_order<T>(&mut self, trip: usize, wanted: impl Fn(Measure) -> Option<T>) -> Option<T> {
-        let at = self.buses[trip].orders.iter().position(|&(from, order)| {
-            from <= self.buses[trip].position && wanted(order).is_some()
+        let bus = &mut self.buses[trip];
+        let index = bus.orders.iter().position(|order| {
+            order.from_position <= bus.position && wanted(order.measure).is_some()
         })?;
-        wanted(self.buses[trip].orders.remove(at).1)
+        let order = bus.orders.remove(index);
+        wanted(order.measure)
     }
 
     fn arrive(&mut self, trip: usize) {
@@ -225,10 +258,8 @@ impl<'a> Engine<'a> {
         if !plan.path(trip).serves[stop] {
             return self.drive_on(trip, None);
         }
-        let cut_off = self
-            .take_order(trip, |order| (order == Measure::CutOff).then_some(()))
-            .is_some()
-            || self.policy.cuts_off(plan, &self.board, trip);
+        let ordered = self.take_order(trip, |order| (order == Measure::CutOff).then_some(()));
+        let cut_off = ordered.is_some() || self.policy.cuts_off(plan, &self.board, trip);
         self.outcome.cut_offs += f64::from(cut_off && plan.measures(now_s));
         let bus = &mut self.buses[trip];
         let off = std::mem::take(&mut bus.bound[stop]);
@@ -237,29 +268,7 @@ impl<'a> Engine<'a> {
         self.outcome.delivered += off.measured;
         self.outcome.ride_s += off.measured * now_s;
         self.queues[stop].meet(plan, now_s, plan.trips[trip].calls[position].headway_s);
-        // Riders who come while others board keep the doors open.
-        let mut ready_s = now_s;
-        let mut on = 0.0;
-        let mut boarding_s = 0.0;
-        loop {
-            let (riders, seconds) = self.let_on(trip, stop, ready_s);
-            (on, boarding_s) = (on + riders, boarding_s + seconds);
-            let present = [on, off.riders].map(|riders| {
-                if self.riders_vary {
-                    f64::from(riders > 0.0)
-                } else {
-                    chance_of_any(riders)
-                }
-            });
-            let later_s = now_s
-                + plan
-                    .scenario
-                    .dwell
-                    .seconds(present, [boarding_s, off.alighting_s]);
-            if later_s - std::mem::replace(&mut ready_s, later_s) < 1e-9 {
-                break;
-            }
-        }
+        let mut ready_s = self.board_until_ready_s(trip, stop, off);
         if !plan.scenario.bus.overtaking {
             ready_s = ready_s.max(self.stop_ends_s[stop]);
             self.stop_ends_s[stop] = ready_s;
@@ -267,9 +276,42 @@ impl<'a> Engine<'a> {
         self.schedule(trip, Step::Ready, ready_s);
     }
 
+    /// Riders who come while others board keep the doors open.
+    /// Returns the time at which everyone is on and off.
+    fn board_until_ready_s(&mut self, trip: usize, stop: usize, off: Bound) -> f64 {
+        let dwell = &self.plan.scenario.dwell;
+        let now_s = self.board.now_s;
+        let mut ready_s = now_s;
+        let mut on = Boardings::default();
+        loop {
+            let more = self.let_on(trip, stop, ready_s);
+            on.riders += more.riders;
+            on.boarding_s += more.boarding_s;
+            let anyone_boards = self.chance_of_anyone(on.riders);
+            let anyone_alights = self.chance_of_anyone(off.riders);
+            let dwell_s = dwell.seconds(
+                [anyone_boards, anyone_alights],
+                [on.boarding_s, off.alighting_s],
+            );
+            let later_s = now_s + dwell_s;
+            if later_s - ready_s < SETTLED_DWELL_S {
+                return later_s;
+            }
+            ready_s = later_s;
+        }
+    }
+
+    /// Whole riders are there or not. Where riders are an even flow, their number is only a mean.
+    fn chance_of_anyone(&self, riders: f64) -> f64 {
+        if self.riders_vary {
+            f64::from(riders > 0.0)
+        } else {
+            chance_of_any(riders)
+        }
+    }
+
     /// Boards those who have come by `until_s` and can use the bus.
-    /// Returns how many, and their seconds.
-    fn let_on(&mut self, trip: usize, stop: usize, until_s: f64) -> (f64, f64) {
+    fn let_on(&mut self, trip: usize, stop: usize, until_s: f64) -> Boardings {
         let queue = &mut self.queues[stop];
         let bus = &mut self.buses[trip];
         let serves = &self.plan.path(trip).serves;
@@ -279,45 +321,43 @@ impl<'a> Engine<'a> {
         } else {
             self.plan.scenario.bus.capacity
         };
-        let mut sums = (0.0, 0.0);
+        let mut on = Boardings::default();
         queue.waiting.retain_mut(|party| {
             if party.arrival_s > until_s || !serves[party.destination] {
                 return true;
             }
-            let room = (capacity - bus.load).max(0.0);
-            let riders = party
-                .riders
-                .min(if self.riders_vary { room.floor() } else { room });
+            let mut room = (capacity - bus.load).max(0.0);
+            if self.riders_vary {
+                room = room.floor();
+            }
+            let riders = party.riders.min(room);
             if riders > 0.0 {
                 let bound = &mut bus.bound[party.destination];
                 bound.riders += riders;
-                bound.alighting_s += riders * party.times_s[1];
+                bound.alighting_s += riders * party.alighter_s;
                 bound.measured += riders * f64::from(party.measured);
                 bus.load += riders;
-                sums = (sums.0 + riders, sums.1 + riders * party.times_s[0]);
+                on.riders += riders;
+                on.boarding_s += riders * party.boarder_s;
                 bus.boarded.push(Party { riders, ..*party });
             }
             party.riders -= riders;
             party.left_behind = true;
             party.riders > 0.0
         });
-        sums
+        on
     }
 
     /// A wait lasts until the bus leaves, so boarding a held bus gains a rider nothing.
     fn start_rides(&mut self, trip: usize, stop: usize) {
-        let midway_s = (self.queues[stop].last_departure_s + self.board.now_s) / 2.0;
-        for party in self.buses[trip]
-            .boarded
-            .drain(..)
-            .filter(|party| party.measured)
-        {
-            self.outcome.add_boarding(
-                stop,
-                &party,
-                self.board.now_s,
-                self.board.now_s - party.assumed_arrival_s.unwrap_or(midway_s),
-            );
+        let now_s = self.board.now_s;
+        let midway_s = (self.queues[stop].last_departure_s + now_s) / 2.0;
+        for party in self.buses[trip].boarded.drain(..) {
+            if party.measured {
+                let formula_wait_s = now_s - party.assumed_arrival_s.unwrap_or(midway_s);
+                self.outcome
+                    .add_boarding(stop, &party, now_s, formula_wait_s);
+            }
         }
     }
 
@@ -330,20 +370,7 @@ impl<'a> Engine<'a> {
         if position == plan.path(trip).links.len() {
             return self.leave(trip);
         }
-        let ordered_s = self.take_order(trip, |order| {
-            if let Measure::Hold { seconds } = order {
-                Some(seconds)
-            } else {
-                None
-            }
-        });
-        let hold_s = ordered_s.unwrap_or_else(|| {
-            if self.buses[trip].cut_off {
-                0.0
-            } else {
-                self.policy.hold_s(plan, &self.board, trip)
-            }
-        });
+        let hold_s = self.choose_hold_s(trip);
         let due_s = if plan.scenario.stops[stop].waits_for_timetable {
             plan.trips[trip].calls[position].timetable_s.max(now_s)
         } else {
@@ -366,38 +393,47 @@ impl<'a> Engine<'a> {
         }
     }
 
-    fn leave(&mut self, trip: usize) {
+    /// An order goes before the policy, which never holds a bus that has left riders to save time.
+    fn choose_hold_s(&mut self, trip: usize) -> f64 {
+        let ordered_s = self.take_order(trip, |order| match order {
+            Measure::Hold { seconds } => Some(seconds),
+            _ => None,
+        });
+        match ordered_s {
+            Some(seconds) => seconds,
+            None if self.buses[trip].cut_off => 0.0,
+            None => self.policy.hold_s(self.plan, &self.board, trip),
+        }
+    }
+
+    /// The detour that the bus takes from this stop, if any. An order goes before the policy.
+    fn choose_detour(&mut self, trip: usize, stop: usize) -> Option<usize> {
         let plan = self.plan;
-        let now_s = self.board.now_s;
-        let path = self.plan.path(trip);
-        let stop = path.stops[self.buses[trip].position];
-        self.let_on(trip, stop, now_s);
-        self.start_rides(trip, stop);
         let is_open = |detour: usize| {
             plan.detours
                 .get(detour)
-                .is_some_and(|&(from, to, _)| from == stop && path.serves[to])
+                .is_some_and(|&(from, to, _)| from == stop && plan.path(trip).serves[to])
         };
-        let ordered = self.take_order(trip, |order| {
-            if let Measure::Detour { number } = order {
-                number.checked_sub(1).filter(|&d| is_open(d))
-            } else {
-                None
-            }
+        let ordered = self.take_order(trip, |order| match order {
+            Measure::Detour { number } => number.checked_sub(1).filter(|&detour| is_open(detour)),
+            _ => None,
         });
-        let detour = ordered.or_else(|| {
-            (0..plan.detours.len())
-                .find(|&d| is_open(d) && self.policy.makes_detour(plan, &self.board, trip, d))
-        });
-        let queue = &mut self.queues[stop];
-        let midway_s = (std::mem::replace(&mut queue.last_departure_s, now_s) + now_s) / 2.0;
-        for party in queue
-            .waiting
-            .iter_mut()
-            .filter(|party| party.arrival_s <= now_s)
-        {
-            _ = party.assumed_arrival_s.get_or_insert(midway_s);
+        if ordered.is_some() {
+            return ordered;
         }
+        (0..plan.detours.len())
+            .filter(|&detour| is_open(detour))
+            .find(|&detour| self.policy.makes_detour(plan, &self.board, trip, detour))
+    }
+
+    fn leave(&mut self, trip: usize) {
+        let plan = self.plan;
+        let now_s = self.board.now_s;
+        let stop = plan.path(trip).stops[self.buses[trip].position];
+        self.let_on(trip, stop, now_s);
+        self.start_rides(trip, stop);
+        let detour = self.choose_detour(trip, stop);
+        self.queues[stop].note_departure(now_s);
         self.board.last_departures_s[stop] = now_s;
         if plan.measures(now_s) {
             self.outcome.stops[stop].loads.add(self.buses[trip].load);
@@ -406,33 +442,53 @@ impl<'a> Engine<'a> {
     }
 
     fn drive_on(&mut self, trip: usize, detour: Option<usize>) {
+        let position = self.buses[trip].position;
+        let is_last_stop = position == self.plan.path(trip).links.len();
+        let known = &mut self.board.buses[trip];
+        if let Some(visit) = known.visits.last_mut() {
+            visit.departure_s = Some(self.board.now_s);
+        }
+        known.load = self.buses[trip].load;
+        known.finished = is_last_stop;
+        if is_last_stop {
+            self.start_layover(trip);
+        } else if let Some(detour) = detour {
+            self.drive_detour(trip, detour);
+        } else {
+            self.drive_link(trip);
+        }
+    }
+
+    /// Frees the bus for the next trip of its duty.
+    fn start_layover(&mut self, trip: usize) {
+        let blocks = &self.plan.blocks;
+        if let Some(next) = blocks.after[trip] {
+            let least_s = blocks.before[next].map_or(0.0, |turn| turn.least_s);
+            self.dispatch(next, self.board.now_s + least_s);
+        }
+    }
+
+    fn drive_detour(&mut self, trip: usize, detour: usize) {
         let plan = self.plan;
         let now_s = self.board.now_s;
         let position = self.buses[trip].position;
-        let path = plan.path(trip);
         let calls = &plan.trips[trip].calls;
-        let seen = &mut self.board.buses[trip];
-        if let Some(visit) = seen.visits.last_mut() {
-            visit.departure_s = Some(now_s);
-        }
-        seen.load = self.buses[trip].load;
-        seen.finished = position == path.links.len();
-        let Some(&link) = path.links.get(position) else {
-            if let Some(next) = plan.blocks.after[trip] {
-                let least_s = plan.blocks.before[next].map_or(0.0, |turn| turn.least_s);
-                self.dispatch(next, now_s + least_s);
-            }
-            return;
-        };
-        if let Some((from, to, run_s)) = detour.map(|detour| plan.detours[detour]) {
-            self.put_off(trip, from, to);
-            let rejoins = path.positions[to].unwrap_or(position + 1);
-            let usual_s = calls[rejoins].arrival_s - calls[position].departure_s;
-            self.buses[trip].excused_s += (run_s - usual_s).max(0.0);
-            self.buses[trip].position = rejoins;
-            self.outcome.detours += f64::from(plan.measures(now_s));
-            return self.schedule(trip, Step::Arrive, now_s + run_s);
-        }
+        let (from, to, run_s) = plan.detours[detour];
+        self.put_off(trip, from, to);
+        let rejoins = plan.path(trip).positions[to].unwrap_or(position + 1);
+        let usual_s = calls[rejoins].arrival_s - calls[position].departure_s;
+        self.buses[trip].excused_s += (run_s - usual_s).max(0.0);
+        self.buses[trip].position = rejoins;
+        self.outcome.detours += f64::from(plan.measures(now_s));
+        self.schedule(trip, Step::Arrive, now_s + run_s);
+    }
+
+    fn drive_link(&mut self, trip: usize) {
+        let plan = self.plan;
+        let now_s = self.board.now_s;
+        let position = self.buses[trip].position;
+        let link = plan.path(trip).links[position];
+        let calls = &plan.trips[trip].calls;
         let mean_s = plan.scenario.links[link]
             .mean_s
             .smooth(since_first_hour_s(&plan.scenario, now_s));
@@ -446,7 +502,7 @@ impl<'a> Engine<'a> {
             - calls[position].saved_s;
         let mut arrival_s = now_s + run_s.max(QUICKEST * mean_s);
         if !plan.scenario.bus.overtaking {
-            arrival_s = arrival_s.max(self.link_ends_s[link] + 1.0);
+            arrival_s = arrival_s.max(self.link_ends_s[link] + FOLLOWING_GAP_S);
             self.link_ends_s[link] = arrival_s;
         }
         self.buses[trip].position += 1;
@@ -462,25 +518,21 @@ impl<'a> Engine<'a> {
             let bound = std::mem::take(&mut bus.bound[destination]);
             bus.load -= bound.riders;
             self.outcome.ride_s += bound.measured * now_s;
-            for (riders, measured) in [
-                (bound.measured, true),
-                (bound.riders - bound.measured, false),
-            ]
-            .into_iter()
-            .filter(|part| part.0 > 0.0)
-            {
-                let times_s = [dwell.boarder_s, dwell.alighter_s];
-                let party = Party {
-                    riders,
-                    arrival_s: now_s,
-                    destination,
-                    times_s,
-                    measured,
-                    put_off: true,
-                    left_behind: false,
-                    assumed_arrival_s: Some(now_s),
-                };
-                self.queues[from].waiting.push(party);
+            let unmeasured = bound.riders - bound.measured;
+            for (riders, measured) in [(bound.measured, true), (unmeasured, false)] {
+                if riders > 0.0 {
+                    self.queues[from].waiting.push(Party {
+                        riders,
+                        arrival_s: now_s,
+                        destination,
+                        boarder_s: dwell.boarder_s,
+                        alighter_s: dwell.alighter_s,
+                        measured,
+                        put_off: true,
+                        left_behind: false,
+                        assumed_arrival_s: Some(now_s),
+                    });
+                }
             }
         }
     }

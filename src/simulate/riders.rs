@@ -18,6 +18,8 @@ use std::ops::Range;
 const TIMED_HEADWAYS_S: Range<f64> = 600.0..2_400.0;
 /// How long before the bus can come a rider who knows its time gets to the stop.
 const TIMED_MARGIN_S: Range<f64> = 30.0..180.0;
+/// Up to this variance all riders take the mean time, since the gamma's shape is its inverse.
+const LEAST_VARIANCE: f64 = 1e-6;
 
 /// One rider, or a fraction of the flow where riders do not vary.
 #[derive(Clone, Copy)]
@@ -25,8 +27,10 @@ pub struct Party {
     pub riders: f64,
     pub arrival_s: f64,
     pub destination: usize,
-    /// For each rider: to board, to alight.
-    pub times_s: [f64; 2],
+    /// How long each rider takes to board.
+    pub boarder_s: f64,
+    /// How long each rider takes to alight.
+    pub alighter_s: f64,
     /// It came within the scenario's hours.
     pub measured: bool,
     /// It has been on a bus that made a detour.
@@ -45,6 +49,7 @@ pub struct Queue {
     stop: usize,
     factors: Factors,
     rng: Stream,
+    /// A rider's own time at the door, over the mean time.
     rider_time: Option<Gamma<f64>>,
     /// Riders have been drawn up to here.
     clock_s: f64,
@@ -54,7 +59,7 @@ pub struct Queue {
 
 impl Queue {
     pub fn new(plan: &Plan, stop: usize, factors: Factors, seed: u64, run: u32) -> Self {
-        let opens_s = plan.open_s[stop].0;
+        let (opens_s, _) = plan.open_s[stop];
         let variance = plan.scenario.dwell.rider_cv.powi(2);
         let mut queue = Self {
             waiting: Vec::new(),
@@ -63,7 +68,7 @@ impl Queue {
             rng: stream(seed, &[run.into(), Purpose::Stop as u64, stop as u64]),
             rider_time: Gamma::new(1.0 / variance, variance)
                 .ok()
-                .filter(|_| variance > 1e-6),
+                .filter(|_| variance > LEAST_VARIANCE),
             clock_s: opens_s,
             next_s: opens_s,
             stop,
@@ -75,15 +80,18 @@ impl Queue {
 
     /// Steps through the hours until the rate has used up one exponential draw.
     fn draw_next(&mut self, plan: &Plan) {
-        let mut left: f64 = self.rng.sample(Exp1);
-        while self.next_s < plan.open_s[self.stop].1.max(plan.scenario.end.0) + HOUR_S {
-            let rate = plan.demand.rate(&plan.scenario, self.stop, self.next_s);
+        let (_, closes_s) = plan.open_s[self.stop];
+        let horizon_s = closes_s.max(plan.scenario.end.0) + HOUR_S;
+        let mut unused: f64 = self.rng.sample(Exp1);
+        while self.next_s < horizon_s {
+            let riders_per_s = plan.demand.rate(&plan.scenario, self.stop, self.next_s);
             let hour_ends_s = ((self.next_s / HOUR_S).floor() + 1.0) * HOUR_S;
-            if left < rate * (hour_ends_s - self.next_s) {
-                self.next_s += left / rate;
+            let expected_riders = riders_per_s * (hour_ends_s - self.next_s);
+            if unused < expected_riders {
+                self.next_s += unused / riders_per_s;
                 return;
             }
-            left -= rate * (hour_ends_s - self.next_s);
+            unused -= expected_riders;
             self.next_s = hour_ends_s;
         }
         self.next_s = f64::INFINITY;
@@ -91,14 +99,28 @@ impl Queue {
 
     /// A bus has come. Where riders ignore the actual headway, it finds those of its planned one.
     pub fn meet(&mut self, plan: &Plan, now_s: f64, planned_headway_s: f64) {
-        if !self.factors.riders_follow_headway {
-            let from_s = self.clock_s;
-            let first = self.waiting.len();
-            let since_s = self.last_departure_s.min(now_s);
-            self.draw_until(plan, from_s + planned_headway_s);
-            for party in &mut self.waiting[first..] {
-                party.arrival_s = since_s
-                    + (now_s - since_s) * ((party.arrival_s - from_s) / planned_headway_s).min(1.0);
+        if self.factors.riders_follow_headway {
+            return;
+        }
+        let from_s = self.clock_s;
+        let first_new = self.waiting.len();
+        let since_s = self.last_departure_s.min(now_s);
+        self.draw_until(plan, from_s + planned_headway_s);
+        // Their arrivals are spread over the actual headway.
+        for party in &mut self.waiting[first_new..] {
+            let share_of_headway = ((party.arrival_s - from_s) / planned_headway_s).min(1.0);
+            party.arrival_s = since_s + (now_s - since_s) * share_of_headway;
+        }
+    }
+
+    /// A bus leaves.
+    /// Those whom it leaves are taken to have come midway between it and the one before.
+    pub fn note_departure(&mut self, now_s: f64) {
+        let midway_s = (self.last_departure_s + now_s) / 2.0;
+        self.last_departure_s = now_s;
+        for party in &mut self.waiting {
+            if party.arrival_s <= now_s && party.assumed_arrival_s.is_none() {
+                party.assumed_arrival_s = Some(midway_s);
             }
         }
     }
@@ -137,56 +159,87 @@ impl Queue {
     }
 
     fn draw_until(&mut self, plan: &Plan, until_s: f64) {
-        let destinations = &plan.demand.destinations[self.stop];
         let dwell = &plan.scenario.dwell;
         let from_s = std::mem::replace(&mut self.clock_s, until_s);
         let usual = Party {
             riders: 1.0,
             arrival_s: (from_s + until_s) / 2.0,
             destination: 0,
-            times_s: [dwell.boarder_s, dwell.alighter_s],
+            boarder_s: dwell.boarder_s,
+            alighter_s: dwell.alighter_s,
             // A flow is measured in whole headways.
             measured: plan.measures(self.last_departure_s),
             put_off: false,
             left_behind: false,
             assumed_arrival_s: None,
         };
-        let first = self.waiting.len();
-        if !self.factors.riders_vary {
-            let riders =
-                plan.demand.rate(&plan.scenario, self.stop, usual.arrival_s) * (until_s - from_s);
-            let parties = destinations.iter().map(|&(destination, share)| Party {
-                riders: riders * share,
-                destination,
-                ..usual
-            });
-            self.waiting
-                .extend(parties.filter(|party| party.riders > 0.0));
+        let first_new = self.waiting.len();
+        if self.factors.riders_vary {
+            while self.next_s <= until_s {
+                self.add_rider(plan, usual);
+                self.draw_next(plan);
+            }
+        } else {
+            self.add_flow(plan, usual, until_s - from_s);
         }
-        while self.factors.riders_vary && self.next_s <= until_s {
-            let mut left: f64 = self.rng.random();
-            let chosen = destinations.iter().find(|(_, share)| {
-                left -= share;
-                left < 0.0
-            });
-            let destination = chosen.or(destinations.last()).map_or(0, |chosen| chosen.0);
-            let times_s = usual
-                .times_s
-                .map(|mean_s| mean_s * self.rider_time.map_or(1.0, |gamma| self.rng.sample(gamma)));
-            let arrival_s = self.arrival_s(plan, destination);
-            self.waiting.push(Party {
-                arrival_s,
-                measured: plan.measures(self.next_s),
-                destination,
-                times_s,
-                ..usual
-            });
-            self.draw_next(plan);
-        }
-        self.arrived += self.waiting[first..]
+        self.arrived += self.waiting[first_new..]
             .iter()
             .filter(|party| party.measured)
             .map(|party| party.riders)
             .sum::<f64>();
+    }
+
+    /// Adds an even flow of riders, as one party for each destination.
+    fn add_flow(&mut self, plan: &Plan, usual: Party, duration_s: f64) {
+        let riders_per_s = plan.demand.rate(&plan.scenario, self.stop, usual.arrival_s);
+        let all_riders = riders_per_s * duration_s;
+        for &(destination, share) in &plan.demand.destinations[self.stop] {
+            let riders = all_riders * share;
+            if riders > 0.0 {
+                self.waiting.push(Party {
+                    riders,
+                    destination,
+                    ..usual
+                });
+            }
+        }
+    }
+
+    /// Adds the next Poisson rider.
+    fn add_rider(&mut self, plan: &Plan, usual: Party) {
+        let destination = self.draw_destination(plan);
+        let boarder_s = self.draw_door_time_s(usual.boarder_s);
+        let alighter_s = self.draw_door_time_s(usual.alighter_s);
+        let arrival_s = self.arrival_s(plan, destination);
+        self.waiting.push(Party {
+            arrival_s,
+            measured: plan.measures(self.next_s),
+            destination,
+            boarder_s,
+            alighter_s,
+            ..usual
+        });
+    }
+
+    fn draw_destination(&mut self, plan: &Plan) -> usize {
+        let destinations = &plan.demand.destinations[self.stop];
+        let mut unused: f64 = self.rng.random();
+        for &(destination, share) in destinations {
+            unused -= share;
+            if unused < 0.0 {
+                return destination;
+            }
+        }
+        // Rounding can leave the shares just short of one.
+        destinations
+            .last()
+            .map_or(0, |&(destination, _)| destination)
+    }
+
+    fn draw_door_time_s(&mut self, mean_s: f64) -> f64 {
+        match self.rider_time {
+            Some(gamma) => mean_s * self.rng.sample(gamma),
+            None => mean_s,
+        }
     }
 }

@@ -96,7 +96,7 @@ pub struct Difference {
     pub journey_share: f64,
 }
 
-fn to_hundredths(value: f64) -> f64 {
+pub(super) fn to_hundredths(value: f64) -> f64 {
     (value * 100.0).round() / 100.0
 }
 
