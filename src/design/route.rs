@@ -1,6 +1,6 @@
 //! A route, and the rides that it offers.
 
-use super::graph::Graph;
+use super::{graph::Graph, square::Square};
 
 /// A circular route ends with its first node.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -16,6 +16,7 @@ pub enum Ways {
 /// Along a route's directed links, which are numbered forward and then backward.
 #[derive(Clone, Copy)]
 pub struct Ride {
+    /// The origin and the destination, as the index of a [`Square`].
     pub pair: (usize, usize),
     pub minutes: f64,
     pub backward: bool,
@@ -23,47 +24,80 @@ pub struct Ride {
     pub links: usize,
 }
 
+impl Ride {
+    pub fn origin(&self) -> usize {
+        let (origin, _) = self.pair;
+        origin
+    }
+
+    pub fn destination(&self) -> usize {
+        let (_, destination) = self.pair;
+        destination
+    }
+}
+
 impl Route {
+    pub fn nodes(&self) -> &[usize] {
+        &self.0
+    }
+
     pub fn is_circular(&self) -> bool {
-        self.0.len() > 2 && self.0.first() == self.0.last()
+        let nodes = self.nodes();
+        nodes.len() > 2 && nodes.first() == nodes.last()
     }
 
     pub fn links(&self) -> usize {
-        self.0.len() - 1
+        self.nodes().len() - 1
+    }
+
+    /// The nodes at the start and the end of each link, going forward.
+    fn link_ends(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.nodes().windows(2).map(|ends| (ends[0], ends[1]))
     }
 
     /// Over both directions.
-    pub fn sum(&self, of_link: &super::square::Square<f64>) -> f64 {
-        self.0
-            .windows(2)
-            .map(|pair| of_link[(pair[0], pair[1])] + of_link[(pair[1], pair[0])])
+    pub fn sum(&self, of_link: &Square<f64>) -> f64 {
+        self.link_ends()
+            .map(|(from, to)| of_link[(from, to)] + of_link[(to, from)])
             .sum()
     }
 
     /// Over the directions that it runs.
-    pub fn sum_over(&self, of_link: &super::square::Square<f64>, ways: Ways) -> f64 {
+    pub fn sum_over(&self, of_link: &Square<f64>, ways: Ways) -> f64 {
         match ways {
-            Ways::One => self
-                .0
-                .windows(2)
-                .map(|pair| of_link[(pair[0], pair[1])])
-                .sum(),
+            Ways::One => self.link_ends().map(|link| of_link[link]).sum(),
             Ways::Both => self.sum(of_link),
         }
     }
 
     /// The same for a route and its reverse, wherever a circle starts.
-    pub fn canonical(mut self) -> Self {
-        if self.is_circular() {
-            self.0.pop();
-            let lowest = (0..self.0.len()).min_by_key(|&i| self.0[i]).unwrap_or(0);
-            self.0.rotate_left(lowest);
-            self.0.push(self.0[0]);
+    pub fn canonical(self) -> Self {
+        let is_circular = self.is_circular();
+        let Self(mut nodes) = self;
+        if is_circular {
+            nodes.pop();
+            let lowest = (0..nodes.len()).min_by_key(|&i| nodes[i]).unwrap_or(0);
+            nodes.rotate_left(lowest);
+            nodes.push(nodes[0]);
         }
-        if self.0.iter().rev().lt(&self.0) {
-            self.0.reverse();
+        if nodes.iter().rev().lt(&nodes) {
+            nodes.reverse();
         }
-        self
+        Self(nodes)
+    }
+
+    /// The node that lies `position` links along one direction.
+    /// Past its end, a circle goes round again.
+    #[inline]
+    fn node_at(&self, mut position: usize, backward: bool) -> usize {
+        let links = self.links();
+        if position > links {
+            position -= links;
+        }
+        if backward {
+            position = links - position;
+        }
+        self.nodes()[position]
     }
 
     /// Calls `visit` with every ride that is short enough for a rider:
@@ -74,24 +108,21 @@ impl Route {
         let links = self.links();
         let circular = self.is_circular();
         for backward in [false, true] {
-            let node = |position: usize| {
-                let position = if position > links {
-                    position - links
-                } else {
-                    position
-                };
-                self.0[if backward { links - position } else { position }]
-            };
+            let node = |position: usize| self.node_at(position, backward);
             for first_link in 0..links {
-                let mut minutes = 0.0;
-                for end in first_link + 1..=if circular {
+                let origin = node(first_link);
+                // A ride on a circle may pass the route's end, but stops short of its own origin.
+                let last_end = if circular {
                     first_link + links - 1
                 } else {
                     links
-                } {
-                    minutes += graph.link_minutes[(node(end - 1), node(end))];
-                    let pair = (node(first_link), node(end));
-                    if pair.0 != pair.1 && graph.is_short(pair, minutes, detour) {
+                };
+                let mut minutes = 0.0;
+                for end in first_link + 1..=last_end {
+                    let destination = node(end);
+                    minutes += graph.link_minutes[(node(end - 1), destination)];
+                    let pair = (origin, destination);
+                    if origin != destination && graph.is_short(pair, minutes, detour) {
                         visit(Ride {
                             pair,
                             minutes,
@@ -100,7 +131,7 @@ impl Route {
                             links: end - first_link,
                         });
                     } else if detour == 0.0 {
-                        // Every part of a shortest path is one.
+                        // Every part of a shortest path is one, so no longer ride can be.
                         break;
                     }
                 }
