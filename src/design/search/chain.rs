@@ -15,6 +15,13 @@ const CROSSINGS: usize = 8;
 const CHANGES: usize = 56;
 /// Of those, routes borrowed from other good solutions.
 const BORROWED: usize = 4;
+/// Each starting route is the best of this many random ones.
+const START_OPTIONS: usize = 30;
+/// The limits on stops may allow no route at all, so drawing gives up after this many tries.
+const START_TRIES: usize = 5_000;
+/// Exact times are dear, so the quick cost must first beat the best by this,
+/// over the number of routes.
+const LEAST_GAIN_MINUTES: f64 = 1e-4;
 
 #[derive(Clone)]
 pub struct Solution {
@@ -22,11 +29,17 @@ pub struct Solution {
     pub cost: f64,
 }
 
+struct ScoredRoute {
+    route: Vec<usize>,
+    gain: f64,
+}
+
 pub struct Chain<'a> {
     problem: &'a Problem<'a>,
     mover: &'a Mover<'a>,
     rng: Stream,
     space: Workspace,
+    /// The times with all routes but the one that is being scored.
     with: Times,
     pub current: Solution,
     /// Among those that connect all nodes.
@@ -46,14 +59,15 @@ impl<'a> Chain<'a> {
         let mut with = problem.empty();
         let mut routes = Vec::new();
         for _ in 0..count {
-            let options: Vec<_> = (0..5_000)
+            let options: Vec<_> = (0..START_TRIES)
                 .filter_map(|_| mover.start(&mut rng))
-                .take(30)
+                .take(START_OPTIONS)
                 .collect();
-            let scored = options
-                .into_iter()
-                .map(|route| (problem.gain(&times, &route, &mut space), route));
-            let (_, route) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
+            let scored = options.into_iter().map(|route| ScoredRoute {
+                gain: problem.gain(&times, &route, &mut space),
+                route,
+            });
+            let route = scored.max_by(|a, b| a.gain.total_cmp(&b.gain))?.route;
             problem.add(&times, &route, &mut with, &mut space);
             std::mem::swap(&mut times, &mut with);
             routes.push(route);
@@ -71,19 +85,23 @@ impl<'a> Chain<'a> {
         Some(chain)
     }
 
+    /// Works out the exact cost, and keeps the solution if it is the best so far.
     #[inline(always)]
     fn note_best(&mut self) {
         let times = self
             .problem
             .times(self.current.routes.iter(), &mut self.space);
         self.current.cost = self.problem.cost(&times);
-        if self.problem.connects_all(&times)
-            && self
-                .best
-                .as_ref()
-                .is_none_or(|best| self.current.cost < best.cost)
-        {
+        if self.problem.connects_all(&times) && self.beats_best_by(0.0) {
             self.best = Some(self.current.clone());
+        }
+    }
+
+    #[inline(always)]
+    fn beats_best_by(&self, margin: f64) -> bool {
+        match &self.best {
+            Some(best) => self.current.cost < best.cost - margin,
+            None => true,
         }
     }
 
@@ -109,49 +127,48 @@ impl<'a> Chain<'a> {
         let problem = self.problem;
         let count = self.current.routes.len();
         let first = self.rng.random_range(0..count);
-        let second = (count > 1).then(|| (first + self.rng.random_range(1..count)) % count);
-        let others = self
-            .current
-            .routes
-            .iter()
-            .enumerate()
-            .filter(|(k, _)| *k != first && Some(*k) != second);
-        let without = problem.times(others.map(|(_, route)| route), &mut self.space);
+        let mut second = None;
+        if count > 1 {
+            let offset = self.rng.random_range(1..count);
+            second = Some((first + offset) % count);
+        }
+        let routes = self.current.routes.iter().enumerate();
+        let others = routes
+            .filter(|&(number, _)| number != first && Some(number) != second)
+            .map(|(_, route)| route);
+        let without = problem.times(others, &mut self.space);
         if let Some(second) = second {
             self.cross([first, second], &without, temperature);
         }
+        // Each of the two is varied in turn, with the other put back.
         for (own, other) in [(Some(first), second), (second, Some(first))] {
             let Some(own) = own else { continue };
-            match other {
-                Some(other) => problem.add(
-                    &without,
-                    &self.current.routes[other],
-                    &mut self.with,
-                    &mut self.space,
-                ),
-                None => self.with.clone_from(&without),
+            if let Some(other) = other {
+                let other_route = &self.current.routes[other];
+                problem.add(&without, other_route, &mut self.with, &mut self.space);
+            } else {
+                self.with.clone_from(&without);
             }
             self.vary(own, temperature, pool);
         }
-        if self
-            .best
-            .as_ref()
-            .is_none_or(|best| self.current.cost < best.cost - 1e-4 * problem.minute / count as f64)
-        {
+        let margin = LEAST_GAIN_MINUTES * problem.minute / count as f64;
+        if self.beats_best_by(margin) {
             self.note_best();
         }
     }
 
+    /// The cost once two routes are added to the times without them.
     #[inline(always)]
-    fn pair_cost(&mut self, without: &Times, routes: [&[usize]; 2]) -> f64 {
-        self.problem
-            .add(without, routes[0], &mut self.with, &mut self.space);
-        self.problem.cost(&self.with) - self.problem.gain(&self.with, routes[1], &mut self.space)
+    fn pair_cost(&mut self, without: &Times, [first, second]: &[Vec<usize>; 2]) -> f64 {
+        let problem = self.problem;
+        problem.add(without, first, &mut self.with, &mut self.space);
+        problem.cost(&self.with) - problem.gain(&self.with, second, &mut self.space)
     }
 
     #[inline(always)]
     fn cross(&mut self, pair: [usize; 2], without: &Times, temperature: f64) {
         let mut routes = pair.map(|k| std::mem::take(&mut self.current.routes[k]));
+        // The cost is worked out only once a crossing proves possible.
         let mut cost = None;
         for _ in 0..CROSSINGS {
             let Some(children) = self.mover.cross(&mut self.rng, &routes[0], &routes[1]) else {
@@ -159,9 +176,9 @@ impl<'a> Chain<'a> {
             };
             let before = match cost {
                 Some(cost) => cost,
-                None => self.pair_cost(without, [&routes[0], &routes[1]]),
+                None => self.pair_cost(without, &routes),
             };
-            let after = self.pair_cost(without, [&children[0], &children[1]]);
+            let after = self.pair_cost(without, &children);
             cost = Some(before);
             if after < before + self.allowance(temperature) {
                 routes = children;
@@ -182,21 +199,22 @@ impl<'a> Chain<'a> {
         let mut variant = Vec::new();
         for change in 0..CHANGES {
             let route = &self.current.routes[own];
-            let borrows = change < BORROWED;
-            variant.clone_from(if borrows {
-                &pool[self.rng.random_range(0..pool.len())]
+            if change < BORROWED {
+                let borrowed = self.rng.random_range(0..pool.len());
+                variant.clone_from(&pool[borrowed]);
             } else {
-                route
-            });
-            if (!borrows && self.mover.change(&mut self.rng, &mut variant).is_none())
-                || variant == *route
-                || variant.iter().rev().eq(route)
-            {
+                variant.clone_from(route);
+                if self.mover.change(&mut self.rng, &mut variant).is_none() {
+                    continue;
+                }
+            }
+            let is_same_route = variant == *route || variant.iter().rev().eq(route);
+            if is_same_route {
                 continue;
             }
-            let fresh = self.problem.gain(&self.with, &variant, &mut self.space);
-            if fresh > gain - self.allowance(temperature) {
-                gain = fresh;
+            let variant_gain = self.problem.gain(&self.with, &variant, &mut self.space);
+            if variant_gain > gain - self.allowance(temperature) {
+                gain = variant_gain;
                 std::mem::swap(&mut self.current.routes[own], &mut variant);
             }
         }

@@ -4,7 +4,7 @@ mod chain;
 mod moves;
 mod times;
 
-use super::{graph::Graph, route::Route};
+use super::{graph::Graph, route::Route, travel_time::TRANSFER_MINUTES};
 use crate::model::random::stream;
 use chain::{Chain, Solution};
 use moves::Mover;
@@ -18,7 +18,16 @@ const WORK_A_ROUND: usize = 1_500_000;
 const HOT: f64 = 0.1;
 const WARM: f64 = 0.04;
 const COLD: f64 = 0.008;
+/// Over the last of this many equal parts of a cooling, the temperature falls to zero.
+const COOLING_PARTS: f64 = 20.0;
+/// Even the smallest network gets this many steps to cool in.
+const LEAST_COOLING_STEPS: u64 = 200;
+/// The temperature changes only between rounds, so a cooling is cut into at least this many.
+const LEAST_ROUNDS: u64 = 100;
+/// This many good solutions are kept, for chains to start again from and to borrow routes from.
 const ARCHIVED: usize = 8;
+/// Costs are summed in single precision, so two within this share are taken for one solution.
+const SAME_COST_SHARE: f64 = 1e-5;
 
 pub struct Request {
     pub routes: usize,
@@ -43,10 +52,10 @@ fn check(graph: &Graph, Request { routes, stops, .. }: &Request) -> Result<(), S
             "`--min-stops` is {fewest}, and must be from 2 to `--max-stops` ({most}) and the number of nodes ({nodes})"
         ));
     }
-    if routes * (most - 1) + 1 < nodes {
+    let joinable_nodes = routes * (most - 1) + 1;
+    if joinable_nodes < nodes {
         return Err(format!(
-            "no route set meets the limits: {routes} routes of {most} stops can join {} nodes, and the network has {nodes}",
-            routes * (most - 1) + 1
+            "no route set meets the limits: {routes} routes of {most} stops can join {joinable_nodes} nodes, and the network has {nodes}"
         ));
     }
     let dead_ends: Vec<usize> = (0..nodes)
@@ -66,20 +75,61 @@ fn check(graph: &Graph, Request { routes, stops, .. }: &Request) -> Result<(), S
     }
 }
 
+/// One fall of the temperature.
+#[derive(Default)]
+struct Cooling {
+    first_step: u64,
+    /// The share of the budget that was spent before it.
+    spent_before: f64,
+    /// It starts warm from the best solutions so far, and not hot from where each chain stands.
+    is_gentle: bool,
+}
+
+impl Cooling {
+    /// As a share of a typical change it falls geometrically, while `cooled` goes from 0 to 1.
+    fn temperature(&self, typical_change: f64, cooled: f64) -> f64 {
+        let start = if self.is_gentle { WARM } else { HOT };
+        let fall = (COLD / start).powf(cooled);
+        let final_fall = (COOLING_PARTS * (1.0 - cooled)).min(1.0);
+        typical_change * start * fall * final_fall
+    }
+}
+
+/// Adds where the chains stand, and keeps the best distinct solutions, the best first.
+fn update_archive(archive: &mut Vec<Solution>, chains: &[Chain]) {
+    archive.extend(chains.iter().map(|chain| chain.current.clone()));
+    archive.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    archive.dedup_by(|a, b| (a.cost - b.cost).abs() < SAME_COST_SHARE * a.cost);
+    archive.truncate(ARCHIVED);
+}
+
+/// The routes that a chain may borrow.
+fn route_pool(archive: &[Solution], chains: &[Chain]) -> Vec<Vec<usize>> {
+    let mut pool = Vec::new();
+    for solution in archive {
+        pool.extend_from_slice(&solution.routes);
+    }
+    for chain in chains {
+        pool.extend_from_slice(&chain.current.routes);
+    }
+    pool
+}
+
 /// A small network is solved long before its time is up, and does better by heating again:
 /// in turns from where each chain stands, and gently from the best so far.
-fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget: &Budget) {
-    let longest_cooling = (size as u64).max(200);
-    let most_steps = if let Budget::Steps(most) = budget {
-        longest_cooling.min(*most)
-    } else {
-        longest_cooling
+fn anneal(chains: &mut [Chain], typical_change: f64, routes: usize, nodes: usize, budget: &Budget) {
+    let cooling_steps = ((routes * nodes * nodes) as u64).max(LEAST_COOLING_STEPS);
+    let first_cooling_steps = match budget {
+        Budget::Steps(most) => cooling_steps.min(*most),
+        Budget::Clock(_) => cooling_steps,
     };
-    let round_steps = round_steps.min(most_steps / 100).max(1);
+    let most_round_steps = (WORK_A_ROUND / (nodes * nodes)) as u64;
+    let round_steps = most_round_steps
+        .min(first_cooling_steps / LEAST_ROUNDS)
+        .max(1);
     let mut steps = 0;
-    let mut coolings = 0u64;
-    let mut heated = (0, 0.0);
-    let mut archive = Vec::<Solution>::new();
+    let mut cooling = Cooling::default();
+    let mut archive = Vec::new();
     loop {
         let spent = match budget {
             Budget::Steps(most) => steps as f64 / *most as f64,
@@ -88,36 +138,42 @@ fn anneal(chains: &mut [Chain], unit: f64, size: usize, round_steps: u64, budget
         if spent >= 1.0 {
             return;
         }
-        if steps - heated.0 >= longest_cooling {
-            coolings += 1;
-            heated = (steps, spent);
-            archive.extend(chains.iter().map(|chain| chain.current.clone()));
-            archive.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-            archive.dedup_by(|a, b| (a.cost - b.cost).abs() < 1e-5 * a.cost);
-            archive.truncate(ARCHIVED);
-            if coolings % 2 == 1 {
+        if steps - cooling.first_step >= cooling_steps {
+            cooling = Cooling {
+                first_step: steps,
+                spent_before: spent,
+                is_gentle: !cooling.is_gentle,
+            };
+            update_archive(&mut archive, chains);
+            if cooling.is_gentle {
                 for (chain, good) in chains.iter_mut().zip(&archive) {
                     chain.current = good.clone();
                 }
             }
         }
-        let cooled = f64::max(
-            (steps - heated.0) as f64 / longest_cooling as f64,
-            (spent - heated.1) / (1.0 - heated.1),
-        );
-        let hot = if coolings % 2 == 1 { WARM } else { HOT };
-        // The last twentieth falls to zero.
-        let temperature = unit * hot * (COLD / hot).powf(cooled) * (20.0 * (1.0 - cooled)).min(1.0);
-        let pool: Vec<_> = archive
-            .iter()
-            .chain(chains.iter().map(|chain| &chain.current))
-            .flat_map(|solution| solution.routes.clone())
-            .collect();
+        // A cooling ends with its steps or with the budget, whichever comes first.
+        let share_of_steps = (steps - cooling.first_step) as f64 / cooling_steps as f64;
+        let share_of_budget = (spent - cooling.spent_before) / (1.0 - cooling.spent_before);
+        let cooled = share_of_steps.max(share_of_budget);
+        let temperature = cooling.temperature(typical_change, cooled);
+        let pool = route_pool(&archive, chains);
         chains
             .par_iter_mut()
             .for_each(|chain| chain.run(round_steps, temperature, &pool));
         steps += round_steps;
     }
+}
+
+/// A change to one route moves the mean by about a journey's time over the stops of all routes.
+fn typical_change(problem: &Problem, stops_of_all_routes: usize) -> f64 {
+    let graph = problem.graph;
+    let rider_minutes: f64 = graph
+        .pairs
+        .iter()
+        .map(|&pair| graph.demand[pair] * graph.shortest.minutes[pair])
+        .sum();
+    let journey_minutes = rider_minutes / graph.riders + TRANSFER_MINUTES;
+    problem.minute * journey_minutes / stops_of_all_routes as f64
 }
 
 pub fn search(graph: &Graph, request: &Request, budget: &Budget) -> Result<Vec<Route>, String> {
@@ -129,34 +185,16 @@ pub fn search(graph: &Graph, request: &Request, budget: &Budget) -> Result<Vec<R
         stops: *request.stops.start()..=nodes.min(*request.stops.end()),
     };
     let chains = (0..request.chains).into_par_iter().map(|chain| {
-        Chain::new(
-            &problem,
-            &mover,
-            request.routes,
-            stream(request.seed, &[chain as u64]),
-        )
+        let rng = stream(request.seed, &[chain as u64]);
+        Chain::new(&problem, &mover, request.routes, rng)
     });
     let mut chains: Vec<Chain> = chains.collect::<Option<_>>().ok_or(format!(
         "found no route between terminals with {} to {} stops",
         mover.stops.start(),
         mover.stops.end()
     ))?;
-    // A change to one route moves the mean by about the trip length over the stops of all routes.
-    let trip_minutes = graph
-        .pairs
-        .iter()
-        .map(|&pair| graph.demand[pair] * graph.shortest.minutes[pair])
-        .sum::<f64>()
-        / graph.riders;
-    let unit = problem.minute * (trip_minutes + super::travel_time::TRANSFER_MINUTES)
-        / (request.routes * mover.stops.end()) as f64;
-    anneal(
-        &mut chains,
-        unit,
-        request.routes * nodes * nodes,
-        (WORK_A_ROUND / (nodes * nodes)) as u64,
-        budget,
-    );
+    let typical_change = typical_change(&problem, request.routes * mover.stops.end());
+    anneal(&mut chains, typical_change, request.routes, nodes, budget);
     let best = chains
         .into_iter()
         .filter_map(|chain| chain.best)
