@@ -40,7 +40,7 @@ impl Args {
         if self.round_trip {
             if chosen.directions.len() < 2 {
                 return Err(Error::usage(format!(
-                    "`--round-trip` needs both directions, and {} ran in one only; if the way back is another route, give `--line`",
+                    "`--round-trip` needs both directions, and {} ran in one only; if its way back has another route id, put both in one line, and give that with `--line`",
                     chosen.name
                 )));
             }

@@ -28,14 +28,15 @@ const LEVELS: &str = "A1: run times scatter; A2: they are constant.\n\
 /// The factors by their sums of squares in table 13.
 const PAPERS_ORDER: [&str; 3] = ["B", "C", "A"];
 
+/// The level at which the analysis of variance keeps an effect.
+const SIGNIFICANCE: f64 = 0.05;
+
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let found = experiment::run(
-            &self.scenario.plan()?.scenario,
-            self.runs,
-            self.scenario.seed,
-        )
-        .map_err(|cause| self.scenario.blame(cause))?;
+        let plan = self.scenario.plan()?;
+        super::crowding::warn(&plan, self.scenario.seed);
+        let found = experiment::run(&plan.scenario, self.runs, self.scenario.seed)
+            .map_err(|cause| self.scenario.blame(cause))?;
         let mut cells = Table::new([
             "cell",
             ">mean wait s",
@@ -87,10 +88,14 @@ fn conclude(found: &Experiment) -> String {
     let mut factors: Vec<_> = found
         .anova
         .iter()
+        .filter(|row| row.p.is_some_and(|p| p < SIGNIFICANCE))
         .filter_map(|row| Some((row, cause(row.source)?)))
         .collect();
     factors.sort_by(|a, b| b.0.sum_of_squares.total_cmp(&a.0.sum_of_squares));
     let added_s = found.cells[0].formula_wait_s - found.cells[found.cells.len() - 1].formula_wait_s;
+    if factors.is_empty() || added_s.is_nan() || added_s <= 0.0 {
+        return "None of the three causes clearly lengthens the wait here.".to_owned();
+    }
     let order: Vec<&str> = factors.iter().map(|(row, _)| row.source).collect();
     let causes: Vec<&str> = factors.iter().map(|&(_, cause)| cause).collect();
     let against_paper = if order == PAPERS_ORDER {
@@ -100,7 +105,7 @@ fn conclude(found: &Experiment) -> String {
          and they did not publish their run times."
     };
     format!(
-        "Uneven running adds {added_s:.0} s to a rider's wait. Its causes, the largest first, are {} ({}).\n{against_paper}",
+        "Uneven running adds {added_s:.0} s to a rider's wait. Its clear causes, the largest first, are {} ({}).\n{against_paper}",
         causes.join(", then "),
         order.join(", ")
     )

@@ -25,7 +25,14 @@ pub struct Args {
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let scenario = self.scenario.plan()?.scenario;
+        let plan = self.scenario.plan()?;
+        super::crowding::warn(&plan, self.scenario.seed);
+        let scenario = plan.scenario;
+        if scenario.has_round_trips() {
+            super::output::tell(
+                "note: only one direction is studied; calibrate each with `--direction` to see both",
+            );
+        }
         let study = express::study(&scenario, self.run_times, self.runs, self.scenario.seed)
             .map_err(|cause| self.scenario.blame(cause))?;
         self.outputs.print(&study, || {

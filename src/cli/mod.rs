@@ -4,6 +4,7 @@ mod calibrate;
 mod changes;
 mod choices;
 mod completions;
+mod crowding;
 mod dates;
 mod design;
 mod desk;

@@ -13,6 +13,9 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 /// A driver cannot gain or lose more than this share of a link's time at will.
 const MOST_RECOVERED: f64 = 0.25;
+/// A driver whose bus comes in late tries to make up at most this much on the next trip.
+/// `recovery` is calibrated on delays of a few minutes, and far larger ones would make every trip a race.
+const MOST_HURRIED_FOR_S: f64 = 180.0;
 /// No traffic makes a link quicker than this share of its mean.
 const QUICKEST: f64 = 0.2;
 /// Without overtaking, a bus ends a link this long after the one ahead,
@@ -172,6 +175,7 @@ impl<'a> Engine<'a> {
         if free_s > due_s && self.plan.measures(self.plan.trips[trip].start_s()) {
             self.outcome.late_starts += 1.0;
         }
+        self.buses[trip].excused_s += (free_s - due_s - MOST_HURRIED_FOR_S).max(0.0);
         self.schedule(trip, Step::Arrive, due_s.max(free_s));
     }
 

@@ -112,6 +112,7 @@ impl Outcome {
         let wait_s = for_each(self.stops.iter().map(|stop| stop.wait_s).sum());
         let ride_s = for_each(self.ride_s);
         RiderMeans {
+            are_known: self.delivered > 0.0 || self.arrived == 0.0,
             wait_s,
             ride_s,
             journey_s: wait_s + ride_s,
@@ -123,6 +124,8 @@ impl Outcome {
 /// Over the riders who reached their stop.
 #[derive(Clone, Copy)]
 pub struct RiderMeans {
+    /// They are not if riders came and none was carried.
+    pub are_known: bool,
     pub wait_s: f64,
     pub ride_s: f64,
     pub journey_s: f64,

@@ -30,6 +30,7 @@ struct StopOverRuns {
     headway_sd_s: Moments,
 }
 
+/// Where no rider was carried, the means are NaN, which JSON has as null.
 /// A `_ci` is half the width of the 95% confidence interval over runs.
 #[derive(Serialize)]
 pub struct Summary {
@@ -65,6 +66,14 @@ pub struct Summary {
     pub cut_offs: f64,
     pub detours: f64,
     pub stops: Vec<StopSummary>,
+}
+
+impl Summary {
+    /// Its means leave out the riders who never get a bus, so with many of them the means say little.
+    pub fn carries_its_riders(&self) -> bool {
+        const MOST_UNSERVED_SHARE: f64 = 0.05;
+        self.riders > 0.0 && self.unserved <= MOST_UNSERVED_SHARE * self.riders
+    }
 }
 
 #[derive(Serialize)]
@@ -143,7 +152,12 @@ impl Runs {
     }
 
     pub fn over_runs(&self, measure: fn(&RiderMeans) -> f64) -> Moments {
-        self.means.iter().map(measure).collect()
+        let known = self.means.iter().filter(|means| means.are_known);
+        let mut moments: Moments = known.map(measure).collect();
+        if moments.count == 0.0 {
+            moments.mean = f64::NAN;
+        }
+        moments
     }
 
     pub fn headway_sds_s(&self) -> Vec<f64> {
@@ -182,6 +196,7 @@ impl Runs {
         let changes = |measure: fn(&RiderMeans) -> f64| -> Moments {
             let pairs = self.means.iter().zip(&baseline.means);
             pairs
+                .filter(|(own, base)| own.are_known && base.are_known)
                 .map(|(own, base)| measure(own) - measure(base))
                 .collect()
         };

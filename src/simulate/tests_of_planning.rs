@@ -165,3 +165,25 @@ fn congestion_scatters_trip_times_by_its_share() {
     scenario.traffic.recovery = 0.2;
     assert!((simulate(&scenario, Policy::None).trip_time_sd_s - 60.0).abs() < 6.0);
 }
+
+#[test]
+fn a_fleet_that_is_hours_behind_does_not_race() {
+    let mut scenario = round_trips();
+    scenario.traffic.recovery = 0.03;
+    scenario.fleet.buses = Some(1);
+    // Of three minutes, nine links make up 1 - 0.97⁹, which is 43 s.
+    assert!((simulate(&scenario, Policy::None).trip_time_mean_s - (540.0 - 43.0)).abs() < 3.0);
+}
+
+#[test]
+fn a_bus_with_no_trip_back_returns_empty() {
+    let mut scenario = round_trips();
+    scenario.dispatch.headway_s = None;
+    let half_hours = 14..18;
+    scenario.patterns[0].departures = half_hours
+        .map(|half| Clock(f64::from(half) * 1_800.0))
+        .collect();
+    scenario.patterns[1].departures = vec![Clock(7.25 * 3_600.0)];
+    // Out and back takes 18 minutes, so one bus can leave every half hour.
+    assert_eq!(simulate(&scenario, Policy::None).fleet, Some(1));
+}

@@ -305,3 +305,30 @@ fn a_round_trip_needs_the_buses_that_ran_it() {
             && fewer["change"]["wait_share"].as_f64() > Some(0.2)
     );
 }
+
+#[test]
+fn a_service_that_carries_nobody_saves_nobody_time() {
+    let site = Site::new();
+    let scenario = "start = '07:00'\nend = '09:00'\n\
+        stop = [{ id = 'A', arrivals_per_hour = 120 }, { id = 'B' }]\n\
+        link = [{ from = 'A', to = 'B', mean_s = 1200, sd_s = 0 }]\n\
+        bus = { capacity = 40 }\ndispatch = { headway_s = 600 }\n";
+    site.write("route.toml", scenario);
+    let overloaded = site
+        .alight("simulate route.toml --demand 100 --runs 2 --json")
+        .ok()
+        .json();
+    assert!(overloaded["mean_wait_s"].is_null() && overloaded["change"].is_null());
+    for change in ["--demand 100", "--demand 0", "--headway 3600"] {
+        let ran = site
+            .alight(&format!("simulate route.toml {change} --runs 2"))
+            .ok();
+        assert!(
+            !ran.out.contains("saves") && !ran.out.contains("NaN"),
+            "{}",
+            ran.out
+        );
+    }
+    site.alight("experiment route.toml --demand 3")
+        .ends(0, &["full buses leave"]);
+}

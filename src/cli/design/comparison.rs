@@ -160,6 +160,9 @@ impl<'a> Comparison<'a> {
                 share(effects.riders_losing_service)
             );
         }
+        if let Some(today) = &self.today {
+            text += &doubts_about_today(&today.measures);
+        }
         if plan.riders_over_capacity >= 1.0 {
             text += &format!(
                 " {:.0} riders an hour find their bus full.",
@@ -168,4 +171,25 @@ impl<'a> Comparison<'a> {
         }
         text
     }
+}
+
+fn doubts_about_today(today: &Measures) -> String {
+    /// A smaller share is the dust of estimated flows.
+    const NOTABLE_SHARE: f64 = 0.01;
+    /// This is a bus an hour. With fewer, riders plan by the timetable, and wait far less.
+    const LONGEST_BELIEVED_WAIT_MINUTES: f64 = 30.0;
+    let mut text = String::new();
+    if today.unserved_share > NOTABLE_SHARE {
+        text += &format!(
+            " {} of riders have no way today, and are not in today's average.",
+            percent(Some(today.unserved_share))
+        );
+    }
+    if today.wait_minutes > LONGEST_BELIEVED_WAIT_MINUTES {
+        text += &format!(
+            " Today's mean wait comes out at {:.0} minutes. Either the logs hold only some of the trips, or buses are so rare that riders time their arrival. In both cases, do not rely on these journey times.",
+            today.wait_minutes
+        );
+    }
+    text
 }

@@ -248,7 +248,7 @@ impl Args {
         let comparison = Comparison::new(graph, &improved.lines, &today, rules.capacity);
         let results = service::Results::new(graph, &improved.changes, &comparison);
         self.outputs.print(&results, || {
-            results.describe_changes() + &comparison.describe(graph)
+            results.describe_changes(improved.is_cut_short) + &comparison.describe(graph)
         })?;
         let routes: Vec<Route> = improved
             .lines
@@ -401,6 +401,17 @@ impl Args {
             output::tell(format!(
                 "warning: node {} has no position, so the feed gives it that of the nearest node",
                 node.id
+            ));
+        }
+        let hours = self.hours.count() as f64;
+        let rare = lines
+            .iter()
+            .filter(|line| line.buses_per_hour * hours < 1.0)
+            .count();
+        if rare > 0 {
+            output::tell(format!(
+                "warning: {rare} of the {} lines have less than one trip in these hours. A tool that reads the feed will give each a whole trip, and so count more running than the plan has",
+                lines.len()
             ));
         }
         let first_date = ServiceDate(

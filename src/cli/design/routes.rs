@@ -104,7 +104,7 @@ pub fn describe(results: &Results, routes: &[Route], graph: &Graph) -> String {
         ]);
     }
     format!(
-        "{list}\n{}{networks}",
+        "{list}\n{}{networks}That table counts only the riders with a short way and at most one transfer. The next counts all.\n",
         results.candidates.map_or(String::new(), |count| format!(
             "Pruned from {count} candidates:\n"
         ))

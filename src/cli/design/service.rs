@@ -63,13 +63,34 @@ impl<'a> Results<'a> {
         }
     }
 
-    pub fn describe_changes(&self) -> String {
+    /// `is_cut_short`: the search ran out of time.
+    pub fn describe_changes(&self, is_cut_short: bool) -> String {
         if self.changes.is_empty() {
-            return "No change to today's service is worth making.\n\n".to_owned();
+            let cause = if is_cut_short {
+                "The search was stopped before it had found a change. Give it longer."
+            } else {
+                "The search found no change that helps riders, keeps every stop served, and brings the buses back to their starts."
+            };
+            return format!("{cause}\n\n");
         }
-        let mut text =
-            "The changes, in order of their gain. You may stop after any of them.\n".to_owned();
-        for (change, number) in self.changes.iter().take(CHANGES_LISTED).zip(1..) {
+        let mut listed: Vec<(&NamedChange, usize)> = self.changes.iter().zip(1..).collect();
+        let has_cuts = self
+            .changes
+            .iter()
+            .any(|change| change.rider_minutes_saved < 0.0);
+        let mut text = if has_cuts {
+            listed.sort_by(|(a, _), (b, _)| {
+                b.rider_minutes_saved
+                    .abs()
+                    .total_cmp(&a.rider_minutes_saved.abs())
+            });
+            "The changes that riders would notice most. The plan needs the cuts among them, and those that are not listed.\n".to_owned()
+        } else {
+            "The changes, each the most useful that can follow those before it. You may stop after any of them.\n".to_owned()
+        };
+        let others = listed.split_off(CHANGES_LISTED.min(listed.len()));
+        listed.sort_by_key(|&(_, number)| number);
+        for (change, number) in listed {
             text += &format!(
                 "{number:>3}. Riders {} {:.0} minutes an hour in all, for {:+.0} bus-minutes:\n",
                 if change.rider_minutes_saved < 0.0 {
@@ -84,17 +105,16 @@ impl<'a> Results<'a> {
                 text += &format!("       {own}\n");
             }
         }
-        if self.changes.len() > CHANGES_LISTED {
-            let saved = |changes: &[NamedChange]| {
-                changes
-                    .iter()
-                    .map(|change| change.rider_minutes_saved)
-                    .sum::<f64>()
-            };
+        if !others.is_empty() {
+            let saved: f64 = others
+                .iter()
+                .map(|(change, _)| change.rider_minutes_saved)
+                .sum();
             text += &format!(
-                "The other {} changes save {:.0} minutes an hour together. `--json` and `--report` list them, and every line's stops.\n",
-                self.changes.len() - CHANGES_LISTED,
-                saved(&self.changes[CHANGES_LISTED..])
+                "The other {} changes {} riders {:.0} minutes an hour together. `--json` and `--report` list them, and every line's stops.\n",
+                others.len(),
+                if saved < 0.0 { "cost" } else { "save" },
+                saved.abs()
             );
         }
         text + "\n"
@@ -127,7 +147,10 @@ fn describe_move(graph: &Graph, own: &Move) -> String {
         Action::AddBuses => format!("Add {buses} to {to}."),
         Action::TakeBuses => format!("Take {buses} from {from}."),
         Action::NewLine => format!("Run {buses} on {to}."),
-        Action::CutBackTo(node) => format!("Turn {buses} of {from} back at {}.", graph.name(node)),
+        Action::CutBackTo(node) => format!(
+            "Turn {buses} of {from} back at {}, so that they run {to}.",
+            graph.name(node)
+        ),
         Action::ExtendTo(node) => format!("Extend {buses} of {from} to {}.", graph.name(node)),
         Action::JoinAt(node) => format!("Join {buses} of {from} at {}.", graph.name(node)),
         Action::SwapEndsAt(node) => format!(

@@ -148,7 +148,7 @@ pub fn improve(
     }
     Ok(Improved {
         lines: state.plan.to_lines(),
-        changes: search.in_order_of_gain(changes),
+        changes: merge_repeats(search.in_order_of_gain(changes)),
         is_cut_short: idle_steps < PATIENCE,
     })
 }
@@ -398,6 +398,29 @@ impl<'a> Search<'a> {
         }
         ordered
     }
+}
+
+/// The same step, made several times in a row, is one change to a planner.
+fn merge_repeats(changes: Vec<Change>) -> Vec<Change> {
+    let is_repeat =
+        |(first, second): (&Move, &Move)| first.from == second.from && first.to == second.to;
+    let mut merged: Vec<Change> = Vec::new();
+    for change in changes {
+        match merged.last_mut() {
+            Some(last)
+                if last.moves.len() == change.moves.len()
+                    && last.moves.iter().zip(&change.moves).all(is_repeat) =>
+            {
+                for (earlier, own) in last.moves.iter_mut().zip(&change.moves) {
+                    earlier.buses += own.buses;
+                }
+                last.gain_minutes += change.gain_minutes;
+                last.bus_minutes += change.bus_minutes;
+            }
+            _ => merged.push(change),
+        }
+    }
+    merged
 }
 
 /// The spender, with fewer buses if it would cost more than these bus-minutes.

@@ -117,12 +117,12 @@ impl<'a> Scheduler<'a> {
                 }
             };
             let free_s = |bus: &usize| ends_s[latest[*bus]] + empty_s(latest[*bus]);
-            let is_ready = |bus: &usize| {
-                connects(latest[*bus]) && free_s(bus) + layover_s <= self.trips[trip].start_s()
-            };
-            let mut chosen = (0..latest.len())
-                .filter(is_ready)
-                .max_by(|a, b| free_s(a).total_cmp(&free_s(b)));
+            let is_ready = |bus: &usize| free_s(bus) + layover_s <= self.trips[trip].start_s();
+            // An idle bus drives back empty only where none is ready at the right end.
+            let mut chosen = (0..latest.len()).filter(is_ready).max_by(|a, b| {
+                let by_place = connects(latest[*a]).cmp(&connects(latest[*b]));
+                by_place.then(free_s(a).total_cmp(&free_s(b)))
+            });
             if chosen.is_none() && latest.len() >= most_buses {
                 let is_elsewhere = |bus: &usize| !connects(latest[*bus]);
                 chosen = (0..latest.len()).min_by(|a, b| {

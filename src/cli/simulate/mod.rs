@@ -1,3 +1,5 @@
+mod conclusion;
+
 use super::{
     options::{Outputs, ScenarioChoice},
     output::{self, Table, percent},
@@ -10,14 +12,12 @@ use crate::{
         engine::Engine,
         plan::{Plan, standard_headway_s},
         replicate,
-        runs::{Difference, StopSummary, Summary},
+        runs::{Difference, Summary},
     },
 };
 use clap::builder::PossibleValuesParser;
+use conclusion::conclude;
 use serde::Serialize;
-
-/// A smaller share of riders left behind is chance, and no shortage of buses.
-const NOTABLE_SHARE: f64 = 0.01;
 
 /// Simulate a route's buses and riders, and compare controls or changes
 #[derive(clap::Args)]
@@ -42,7 +42,7 @@ struct Alternative {
     label: String,
     #[serde(flatten)]
     summary: Summary,
-    /// Against the first alternative.
+    /// Against the first alternative, if both carry their riders.
     change: Option<Difference>,
 }
 
@@ -88,15 +88,19 @@ impl Args {
         let runs: Vec<_> = cases
             .map(|case| (case, replicate(case.0, case.1, self.runs, seed)))
             .collect();
-        let alternatives = runs
-            .iter()
-            .enumerate()
-            .map(|(i, ((plan, policy, suffix), own))| Alternative {
-                label: format!("{}{suffix}", policy.name()),
-                summary: own.summary(plan, *policy),
-                change: (i > 0).then(|| own.against(&runs[0].1)),
+        let mut alternatives: Vec<Alternative> = Vec::new();
+        for ((plan, policy, suffix), own) in &runs {
+            let summary = own.summary(plan, *policy);
+            let is_comparable = alternatives.first().is_some_and(|first| {
+                first.summary.carries_its_riders() && summary.carries_its_riders()
             });
-        let alternatives: Vec<_> = alternatives.collect();
+            let (_, first_runs) = &runs[0];
+            alternatives.push(Alternative {
+                label: format!("{}{suffix}", policy.name()),
+                change: is_comparable.then(|| own.against(first_runs)),
+                summary,
+            });
+        }
         let results = Results {
             last: &alternatives[alternatives.len() - 1],
             conclusion: conclude(&alternatives),
@@ -194,6 +198,13 @@ fn for_riders(alternatives: &[Alternative]) -> Table {
         change,
     } in alternatives
     {
+        let if_known = |text: String| {
+            if summary.mean_journey_s.is_nan() {
+                "-".to_owned()
+            } else {
+                text
+            }
+        };
         let journey_change = |change: Difference| {
             format!(
                 "{:+.1} ± {:.1} s ({:+.1}%)",
@@ -204,9 +215,15 @@ fn for_riders(alternatives: &[Alternative]) -> Table {
         };
         table.row([
             label.clone(),
-            format!("{:.1} ± {:.1}", summary.mean_wait_s, summary.mean_wait_ci_s),
-            format!("{:.1} ± {:.1}", summary.mean_ride_s, summary.mean_ride_ci_s),
-            format!("{:.1}", summary.mean_journey_s),
+            if_known(format!(
+                "{:.1} ± {:.1}",
+                summary.mean_wait_s, summary.mean_wait_ci_s
+            )),
+            if_known(format!(
+                "{:.1} ± {:.1}",
+                summary.mean_ride_s, summary.mean_ride_ci_s
+            )),
+            if_known(format!("{:.1}", summary.mean_journey_s)),
             percent(change.map(|change| change.wait_share)),
             change.map_or("-".to_owned(), journey_change),
             format!("{:.1}", summary.left_behind),
@@ -250,80 +267,4 @@ fn for_the_operator(alternatives: &[Alternative]) -> Table {
         ]);
     }
     table
-}
-
-fn conclude(alternatives: &[Alternative]) -> String {
-    let first = &alternatives[0].summary;
-    let changed = alternatives
-        .iter()
-        .filter_map(|own| Some((own, own.change?)));
-    let mut text = match changed.min_by(|a, b| a.1.journey_s.total_cmp(&b.1.journey_s)) {
-        None => format!(
-            "A rider waits {:.1} minutes and rides {:.1}. The service takes {:.0} bus-hours and {} buses{}.",
-            first.mean_wait_s / 60.0,
-            first.mean_ride_s / 60.0,
-            first.bus_hours,
-            first.fleet.unwrap_or(first.buses_needed),
-            if first.fleet.is_some() {
-                ""
-            } else {
-                " in this direction"
-            },
-        ),
-        Some((best, change)) => {
-            let effect = match change.journey_s {
-                seconds if seconds.abs() <= change.journey_ci_s => {
-                    "makes no clear difference to riders".to_owned()
-                }
-                seconds if seconds < 0.0 => format!(
-                    "saves a rider {:.0} s ({:.1}%)",
-                    -seconds,
-                    -100.0 * change.journey_share
-                ),
-                seconds => format!(
-                    "costs a rider {seconds:.0} s ({:.1}%)",
-                    100.0 * change.journey_share
-                ),
-            };
-            let name = match &best.label {
-                label
-                    if best.summary.control == first.control && *label != alternatives[0].label =>
-                {
-                    "The change".to_owned()
-                }
-                label if alternatives.len() > 2 => format!("The best alternative, `{label}`,"),
-                label => format!("`{label}`"),
-            };
-            format!(
-                "{name} {effect}. Bus-hours change by {:+.1}, and it takes {} buses where the first takes {}.",
-                best.summary.bus_hours - first.bus_hours,
-                best.summary.fleet.unwrap_or(best.summary.buses_needed),
-                first.fleet.unwrap_or(first.buses_needed)
-            )
-        }
-    };
-    for own in alternatives {
-        text += &warn_of_riders_left(own).unwrap_or_default();
-    }
-    text
-}
-
-/// The means leave out riders who never board, so they must not be read without this.
-fn warn_of_riders_left(alternative: &Alternative) -> Option<String> {
-    let own = &alternative.summary;
-    if own.left_behind.max(own.unserved) <= NOTABLE_SHARE * own.riders {
-        return None;
-    }
-    let left = |stop: &StopSummary| stop.left_behind.max(stop.unserved);
-    let worst = own
-        .stops
-        .iter()
-        .max_by(|a, b| left(a).total_cmp(&left(b)))?;
-    Some(format!(
-        "\nWith `{}`, buses leave {} of the riders behind, and {} never get a bus, so the means leave them out. The worst stop is {}.",
-        alternative.label,
-        percent(Some(own.left_behind / own.riders)),
-        percent(Some(own.unserved / own.riders)),
-        format!("{} {}", worst.stop_id, worst.stop_name).trim(),
-    ))
 }
