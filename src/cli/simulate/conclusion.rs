@@ -22,7 +22,7 @@ pub fn conclude(alternatives: &[Alternative]) -> String {
             .iter()
             .any(|own| !own.summary.carries_its_riders()) =>
         {
-            "The buses cannot carry all the riders, so the mean times are no guide.".to_owned()
+            say_who_carries(alternatives)
         }
         None => format!(
             "A rider waits {:.1} minutes and rides {:.1}. The service takes {:.0} bus-hours and {} buses{}.",
