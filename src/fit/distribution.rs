@@ -10,6 +10,18 @@ use statrs::function::{
 use std::f64::consts::SQRT_2;
 
 const LN_SQRT_2_PI: f64 = 0.918_938_533_204_672_7;
+/// The shifted mixture has this many parameters, and no family has more.
+pub const MOST_PARAMETERS: usize = 6;
+/// Above this shape the gamma function's series is too slow, so an approximation is used.
+const LARGEST_EXACT_GAMMA_SHAPE: f64 = 1e5;
+/// This many scales out, nothing is left of a gamma distribution's upper tail.
+const FARTHEST_GAMMA_SCALES: f64 = 1e12;
+/// The bracket around a quantile grows by this factor, so it reaches any size in a few steps.
+const BRACKET_GROWTH: f64 = 4.0;
+/// The bracket stops growing here, short of overflow.
+const WIDEST_BRACKET: f64 = 1e300;
+/// This many halvings narrow the bracket to about 1e-12 of its width.
+const BISECTIONS: usize = 40;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
@@ -47,11 +59,13 @@ impl Family {
     ];
 
     pub fn name(self) -> &'static str {
-        self.names().0
+        let (name, _) = self.names();
+        name
     }
 
     pub fn parameter_names(self) -> &'static [&'static str] {
-        self.names().1
+        let (_, parameter_names) = self.names();
+        parameter_names
     }
 
     /// In a mixture, `share` is the weight of the second part.
@@ -80,7 +94,7 @@ impl Family {
 pub struct Distribution {
     pub family: Family,
     /// In the order of the family's names.
-    values: [f64; 6],
+    values: [f64; MOST_PARAMETERS],
 }
 
 /// The probability below z, and above it, each exact in its own tail.
@@ -90,6 +104,137 @@ pub fn normal_tails(z: f64) -> [f64; 2] {
         [tail, 1.0 - tail]
     } else {
         [1.0 - tail, tail]
+    }
+}
+
+/// The probability on each side of a value. Both are kept, as 1 - p loses a small tail.
+#[derive(Clone, Copy, Debug)]
+pub struct Tails {
+    pub below: f64,
+    pub above: f64,
+}
+
+impl Tails {
+    pub const ALL_ABOVE: Self = Self {
+        below: 0.0,
+        above: 1.0,
+    };
+    const ALL_BELOW: Self = Self {
+        below: 1.0,
+        above: 0.0,
+    };
+
+    fn of_normal(z: f64) -> Self {
+        let [below, above] = normal_tails(z);
+        Self { below, above }
+    }
+
+    fn of_cumulative_hazard(hazard: f64) -> Self {
+        Self {
+            below: -(-hazard).exp_m1(),
+            above: (-hazard).exp(),
+        }
+    }
+
+    /// `x` is positive, and measured in units of the scale.
+    fn of_gamma(shape: f64, x: f64) -> Self {
+        if shape > LARGEST_EXACT_GAMMA_SHAPE {
+            // The cube root is nearly normal (Wilson and Hilferty).
+            let centred = (x / shape).cbrt() - 1.0 + 1.0 / (9.0 * shape);
+            Self::of_normal(centred * 3.0 * shape.sqrt())
+        } else if x < shape {
+            match checked_gamma_lr(shape, x) {
+                Ok(below) => Self {
+                    below,
+                    above: 1.0 - below,
+                },
+                Err(_) => Self::ALL_ABOVE,
+            }
+        } else if x < FARTHEST_GAMMA_SCALES {
+            match checked_gamma_ur(shape, x) {
+                Ok(above) => Self {
+                    below: 1.0 - above,
+                    above,
+                },
+                Err(_) => Self::ALL_BELOW,
+            }
+        } else {
+            Self::ALL_BELOW
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct NormalPart {
+    mean: f64,
+    sd: f64,
+}
+
+impl NormalPart {
+    fn z_score(self, y: f64) -> f64 {
+        (y - self.mean) / self.sd
+    }
+
+    /// The logarithm of weight × density, without the constant that all parts share.
+    fn ln_weighted_density(self, y: f64, weight: f64) -> f64 {
+        (weight / self.sd).ln() - 0.5 * self.z_score(y).powi(2)
+    }
+}
+
+/// Every family but Weibull, gamma and exponential is one or two normal parts of a variable y.
+struct NormalParts {
+    first: NormalPart,
+    second: NormalPart,
+    /// This is zero where there is only one part.
+    second_share: f64,
+    /// With a shift, y is ln(x - shift). Without one, y is x.
+    shift: Option<f64>,
+}
+
+impl NormalParts {
+    fn ln_density(&self, x: f64) -> f64 {
+        let y = match self.shift {
+            Some(shift) if x <= shift => return f64::NEG_INFINITY,
+            Some(shift) => (x - shift).ln(),
+            None => x,
+        };
+        let mut ln_sum = self.first.ln_weighted_density(y, 1.0 - self.second_share);
+        if self.second_share > 0.0 {
+            let ln_second = self.second.ln_weighted_density(y, self.second_share);
+            // The parts are added as logarithms, since both densities may underflow.
+            let smaller_over_larger = (-(ln_sum - ln_second).abs()).exp();
+            ln_sum = ln_sum.max(ln_second) + smaller_over_larger.ln_1p();
+        }
+        let ln_jacobian = if self.shift.is_some() { y } else { 0.0 };
+        ln_sum - LN_SQRT_2_PI - ln_jacobian
+    }
+
+    fn tails(&self, x: f64) -> Tails {
+        let y = match self.shift {
+            Some(shift) => (x - shift).max(0.0).ln(),
+            None => x,
+        };
+        let share = self.second_share;
+        let first = Tails::of_normal(self.first.z_score(y));
+        let second = if share > 0.0 {
+            Tails::of_normal(self.second.z_score(y))
+        } else {
+            first
+        };
+        Tails {
+            below: first.below * (1.0 - share) + second.below * share,
+            above: first.above * (1.0 - share) + second.above * share,
+        }
+    }
+
+    fn draw(&self, rng: &mut Stream) -> f64 {
+        let is_second = rng.random::<f64>() < self.second_share;
+        let part = if is_second { self.second } else { self.first };
+        let y = part.mean + part.sd * rng.sample::<f64, _>(StandardNormal);
+        match self.shift {
+            Some(shift) => shift + y.exp(),
+            None => y,
+        }
     }
 }
 
@@ -126,119 +271,95 @@ impl Distribution {
         Figures::of(self.family.parameter_names(), self.parameters())
     }
 
-    /// Every family but Weibull, gamma and exponential is one or two normal parts,
-    /// of x or of ln(x - shift).
-    /// Returns the second part's share, and the shift where the scale is logarithmic.
-    fn normal_parts(&self) -> (f64, Option<f64>) {
-        match self.family {
-            Family::Lognormal | Family::ShiftedLognormal => (0.0, Some(self.values[2])),
-            Family::LognormalMixture | Family::ShiftedMixture => {
-                (self.values[4], Some(self.values[5]))
+    fn normal_parts(&self) -> NormalParts {
+        let [mean, sd, mean_2, sd_2, share, mixture_shift] = self.values;
+        let (second_share, shift) = match self.family {
+            Family::Lognormal | Family::ShiftedLognormal => {
+                let [_, _, shift, ..] = self.values;
+                (0.0, Some(shift))
             }
-            _ => (self.values[4], None),
+            Family::LognormalMixture | Family::ShiftedMixture => (share, Some(mixture_shift)),
+            _ => (share, None),
+        };
+        NormalParts {
+            first: NormalPart { mean, sd },
+            second: NormalPart {
+                mean: mean_2,
+                sd: sd_2,
+            },
+            second_share,
+            shift,
         }
     }
 
     pub fn ln_density(&self, x: f64) -> f64 {
-        let [a, b, mean_2, sd_2, ..] = self.values;
-        match self.family {
-            Family::Exponential if x >= 0.0 => a.ln() - a * x,
-            Family::Weibull if x > 0.0 => (a / b).ln() + (a - 1.0) * (x / b).ln() - (x / b).powf(a),
-            Family::Gamma if x > 0.0 => (a - 1.0) * (x / b).ln() - x / b - b.ln() - ln_gamma(a),
-            Family::Exponential | Family::Weibull | Family::Gamma => f64::NEG_INFINITY,
-            _ => {
-                let (share, shift) = self.normal_parts();
-                if shift.is_some_and(|shift| x <= shift) {
-                    return f64::NEG_INFINITY;
-                }
-                let y = shift.map_or(x, |shift| (x - shift).ln());
-                let part = |mean: f64, sd: f64, weight: f64| {
-                    (weight / sd).ln() - 0.5 * ((y - mean) / sd).powi(2)
-                };
-                let mut sum = part(a, b, 1.0 - share);
-                if share > 0.0 {
-                    let second = part(mean_2, sd_2, share);
-                    sum = sum.max(second) + (-(sum - second).abs()).exp().ln_1p();
-                }
-                sum - LN_SQRT_2_PI - shift.map_or(0.0, |_| y)
+        match (self.family, self.values) {
+            (Family::Exponential, [rate, ..]) if x >= 0.0 => rate.ln() - rate * x,
+            (Family::Weibull, [shape, scale, ..]) if x > 0.0 => {
+                let scaled = x / scale;
+                (shape / scale).ln() + (shape - 1.0) * scaled.ln() - scaled.powf(shape)
             }
+            (Family::Gamma, [shape, scale, ..]) if x > 0.0 => {
+                let scaled = x / scale;
+                (shape - 1.0) * scaled.ln() - scaled - scale.ln() - ln_gamma(shape)
+            }
+            (Family::Exponential | Family::Weibull | Family::Gamma, _) => f64::NEG_INFINITY,
+            _ => self.normal_parts().ln_density(x),
         }
     }
 
-    /// The probability below x, and above it.
-    pub fn tails(&self, x: f64) -> [f64; 2] {
-        let [a, b, mean_2, sd_2, ..] = self.values;
-        let from_hazard = |hazard: f64| [-(-hazard).exp_m1(), (-hazard).exp()];
-        match self.family {
-            Family::Exponential | Family::Weibull | Family::Gamma if x <= 0.0 => [0.0, 1.0],
-            Family::Exponential => from_hazard(a * x),
-            Family::Weibull => from_hazard((x / b).powf(a)),
-            // The series would take millions of terms; this is Wilson and Hilferty's cube root.
-            Family::Gamma if a > 1e5 => {
-                normal_tails(((x / b / a).cbrt() - 1.0 + 1.0 / (9.0 * a)) * 3.0 * a.sqrt())
+    pub fn tails(&self, x: f64) -> Tails {
+        match (self.family, self.values) {
+            (Family::Exponential | Family::Weibull | Family::Gamma, _) if x <= 0.0 => {
+                Tails::ALL_ABOVE
             }
-            Family::Gamma if x / b < a => {
-                checked_gamma_lr(a, x / b).map_or([0.0, 1.0], |p| [p, 1.0 - p])
+            (Family::Exponential, [rate, ..]) => Tails::of_cumulative_hazard(rate * x),
+            (Family::Weibull, [shape, scale, ..]) => {
+                Tails::of_cumulative_hazard((x / scale).powf(shape))
             }
-            Family::Gamma if x / b < 1e12 => {
-                checked_gamma_ur(a, x / b).map_or([1.0, 0.0], |q| [1.0 - q, q])
-            }
-            Family::Gamma => [1.0, 0.0],
-            _ => {
-                let (share, shift) = self.normal_parts();
-                let y = shift.map_or(x, |shift| (x - shift).max(0.0).ln());
-                let first = normal_tails((y - a) / b);
-                let second = if share > 0.0 {
-                    normal_tails((y - mean_2) / sd_2)
-                } else {
-                    first
-                };
-                [0, 1].map(|side| first[side] * (1.0 - share) + second[side] * share)
-            }
+            (Family::Gamma, [shape, scale, ..]) => Tails::of_gamma(shape, x / scale),
+            _ => self.normal_parts().tails(x),
         }
     }
 
     pub fn cdf(&self, x: f64) -> f64 {
-        self.tails(x)[0]
+        self.tails(x).below
     }
 
+    /// Widens a bracket until it holds the quantile, and then bisects it.
     pub fn quantile(&self, probability: f64) -> f64 {
         let mut low = -1.0;
         let mut high = 1.0;
-        while self.cdf(high) < probability && high < 1e300 {
+        while self.cdf(high) < probability && high < WIDEST_BRACKET {
             low = high;
-            high *= 4.0;
+            high *= BRACKET_GROWTH;
         }
-        while self.cdf(low) > probability && low > -1e300 {
-            (low, high) = (low * 4.0, low);
+        while self.cdf(low) > probability && low > -WIDEST_BRACKET {
+            high = low;
+            low *= BRACKET_GROWTH;
         }
-        for _ in 0..40 {
+        for _ in 0..BISECTIONS {
             let middle = (low + high) / 2.0;
-            *if self.cdf(middle) < probability {
-                &mut low
+            if self.cdf(middle) < probability {
+                low = middle;
             } else {
-                &mut high
-            } = middle;
+                high = middle;
+            }
         }
         (low + high) / 2.0
     }
 
     pub fn draw(&self, rng: &mut Stream) -> f64 {
-        let [a, b, mean_2, sd_2, ..] = self.values;
-        match self.family {
-            Family::Exponential => rng.sample::<f64, _>(Exp1) / a,
-            Family::Weibull => b * rng.sample::<f64, _>(Exp1).powf(1.0 / a),
-            Family::Gamma => rand_distr::Gamma::new(a, b).map_or(a * b, |gamma| rng.sample(gamma)),
-            _ => {
-                let (share, shift) = self.normal_parts();
-                let (mean, sd) = if rng.random::<f64>() < share {
-                    (mean_2, sd_2)
-                } else {
-                    (a, b)
-                };
-                let y = mean + sd * rng.sample::<f64, _>(StandardNormal);
-                shift.map_or(y, |shift| shift + y.exp())
+        match (self.family, self.values) {
+            (Family::Exponential, [rate, ..]) => rng.sample::<f64, _>(Exp1) / rate,
+            (Family::Weibull, [shape, scale, ..]) => {
+                scale * rng.sample::<f64, _>(Exp1).powf(1.0 / shape)
             }
+            (Family::Gamma, [shape, scale, ..]) => match rand_distr::Gamma::new(shape, scale) {
+                Ok(gamma) => rng.sample(gamma),
+                Err(_) => shape * scale,
+            },
+            _ => self.normal_parts().draw(rng),
         }
     }
 }

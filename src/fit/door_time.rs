@@ -4,100 +4,149 @@
 use super::distribution::Distribution;
 use crate::model::parameters::{AlightersForTime, DoorTimes, Source, TimeForAlighters, tidy};
 
+/// Larger groups are too rare to change the tables.
 pub const MOST_ALIGHTERS: usize = 20;
+/// Durations are added on a grid that is much finer than one rider's time.
 const TICKS_A_SECOND: usize = 10;
+/// Two minutes leave room for the largest group.
 const TICKS: usize = 120 * TICKS_A_SECOND;
+/// The tables list only everyday groups and door times, to stay short.
 const LISTED_ALIGHTERS: usize = 10;
 const LISTED_SECONDS: std::ops::RangeInclusive<usize> = 3..=30;
+/// The tables give a central 90% interval.
+const LOW_QUANTILE: f64 = 0.05;
+const HIGH_QUANTILE: f64 = 0.95;
+/// Probabilities are listed in thousandths, so the list ends where less than one is left.
+const THOUSANDTHS: f64 = 1e3;
+const LAST_LISTED_QUANTILE: f64 = 0.999;
+/// A tick this unlikely adds nothing to a sum, and skipping it saves time.
+const NEGLIGIBLE_TICK: f64 = 1e-12;
+/// A door time this unlikely gets no row, as its shares would be mostly rounding.
+const NEGLIGIBLE_DOOR_TIME: f64 = 1e-9;
+/// A mean of exactly one would rule out a second alighter, however long the door was open.
+const LEAST_USUAL_ALIGHTERS: f64 = 1.05;
 
 /// A duration's probability at each tenth of a second.
 #[derive(Clone)]
-pub struct Ticks(Vec<f64>);
+pub struct Ticks {
+    chances: Vec<f64>,
+}
 
 impl Ticks {
     pub fn of(distribution: &Distribution) -> Self {
-        let mut below = 0.0;
-        let cdf =
-            (0..TICKS).map(|tick| distribution.cdf((tick as f64 + 0.5) / TICKS_A_SECOND as f64));
-        Self(
-            cdf.map(|cdf| cdf - std::mem::replace(&mut below, cdf))
-                .collect(),
-        )
+        let mut chances = Vec::with_capacity(TICKS);
+        let mut below_previous = 0.0;
+        for tick in 0..TICKS {
+            let upper_edge_s = (tick as f64 + 0.5) / TICKS_A_SECOND as f64;
+            let below = distribution.cdf(upper_edge_s);
+            chances.push(below - below_previous);
+            below_previous = below;
+        }
+        Self { chances }
     }
 
     /// The sum of two independent durations.
     pub fn then(&self, other: &Self) -> Self {
-        let mut sum = vec![0.0; TICKS];
-        for (tick, p) in other.0.iter().enumerate().filter(|(_, p)| **p > 1e-12) {
-            for (sum, q) in sum[tick..].iter_mut().zip(&self.0) {
-                *sum += p * q;
+        let mut chances = vec![0.0; TICKS];
+        for (tick, &other_chance) in other.chances.iter().enumerate() {
+            if other_chance > NEGLIGIBLE_TICK {
+                for (sum, own_chance) in chances[tick..].iter_mut().zip(&self.chances) {
+                    *sum += other_chance * own_chance;
+                }
             }
         }
-        Self(sum)
+        Self { chances }
+    }
+
+    fn mean_s(&self) -> f64 {
+        let mut mean_ticks = 0.0;
+        for (tick, chance) in self.chances.iter().enumerate() {
+            mean_ticks += chance * tick as f64;
+        }
+        mean_ticks / TICKS_A_SECOND as f64
+    }
+
+    fn quantile_s(&self, probability: f64) -> f64 {
+        quantile_index(&self.chances, probability) as f64 / TICKS_A_SECOND as f64
+    }
+
+    /// The chance that the duration is logged as this whole second.
+    fn chance_of_second(&self, second: usize) -> f64 {
+        let middle = second * TICKS_A_SECOND;
+        let half = TICKS_A_SECOND / 2;
+        self.chances[middle - half..middle + half].iter().sum()
     }
 }
 
-/// The count at which the running sum reaches `probability`.
-fn quantile(chances: &[f64], probability: f64) -> usize {
-    let sums = chances.iter().scan(0.0, |sum, p| {
-        *sum += p;
-        Some(*sum)
-    });
-    sums.take_while(|&sum| sum < probability).count()
+/// The index at which the running sum reaches `probability`.
+fn quantile_index(chances: &[f64], probability: f64) -> usize {
+    let mut sum = 0.0;
+    for (index, chance) in chances.iter().enumerate() {
+        sum += chance;
+        if sum >= probability || sum.is_nan() {
+            return index;
+        }
+    }
+    chances.len()
 }
 
 /// `times[k]` is for k + 1 alighters.
 /// Before the door is seen, n is geometric with mean `usual_alighters`.
 pub fn tabulate(times: &[Ticks], usual_alighters: f64, source: Source) -> DoorTimes {
-    let for_alighters = times
-        .iter()
-        .zip(1..)
-        .take(LISTED_ALIGHTERS)
-        .map(|(ticks, alighters)| {
-            let [low_s, median_s, high_s] =
-                [0.05, 0.5, 0.95].map(|p| quantile(&ticks.0, p) as f64 / TICKS_A_SECOND as f64);
-            let mean_s = ticks
-                .0
-                .iter()
-                .zip(0..)
-                .map(|(p, tick)| p * f64::from(tick))
-                .sum::<f64>()
-                / TICKS_A_SECOND as f64;
-            TimeForAlighters {
-                alighters,
-                mean_s: tidy(mean_s),
-                low_s,
-                median_s,
-                high_s,
-            }
+    let mut for_alighters = Vec::new();
+    for (alighters, ticks) in (1..).zip(times).take(LISTED_ALIGHTERS) {
+        for_alighters.push(TimeForAlighters {
+            alighters,
+            mean_s: tidy(ticks.mean_s()),
+            low_s: ticks.quantile_s(LOW_QUANTILE),
+            median_s: ticks.quantile_s(0.5),
+            high_s: ticks.quantile_s(HIGH_QUANTILE),
         });
-    let another = 1.0 - 1.0 / usual_alighters.max(1.05);
-    let for_time = LISTED_SECONDS.filter_map(|door_s| {
-        let second = door_s * TICKS_A_SECOND - TICKS_A_SECOND / 2
-            ..door_s * TICKS_A_SECOND + TICKS_A_SECOND / 2;
-        let joint = times
-            .iter()
-            .zip(0..)
-            .map(|(ticks, k)| another.powi(k) * ticks.0[second.clone()].iter().sum::<f64>());
-        let total = Some(joint.clone().sum::<f64>()).filter(|total| *total > 1e-9)?;
-        let chances: Vec<f64> = joint.map(|p| p / total).collect();
-        Some(AlightersForTime {
-            door_s: door_s as u32,
-            mean: tidy(chances.iter().zip(1..).map(|(p, n)| p * f64::from(n)).sum()),
-            low: quantile(&chances, 0.05) as u32 + 1,
-            high: quantile(&chances, 0.95) as u32 + 1,
-            probabilities: chances
-                .iter()
-                .take(quantile(&chances, 0.999) + 1)
-                .map(|p| (p * 1e3).round() / 1e3)
-                .collect(),
-        })
-    });
+    }
+    let chance_of_another = 1.0 - 1.0 / usual_alighters.max(LEAST_USUAL_ALIGHTERS);
+    let for_door_time = LISTED_SECONDS
+        .filter_map(|door_s| alighters_for_time(times, door_s, chance_of_another))
+        .collect();
     DoorTimes {
         source,
-        for_alighters: for_alighters.collect(),
-        for_door_time: for_time.collect(),
+        for_alighters,
+        for_door_time,
     }
+}
+
+/// The posterior of the number of alighters, by Bayes' rule.
+fn alighters_for_time(
+    times: &[Ticks],
+    door_s: usize,
+    chance_of_another: f64,
+) -> Option<AlightersForTime> {
+    let mut chances = Vec::with_capacity(times.len());
+    for (later_alighters, ticks) in (0..).zip(times) {
+        let prior = chance_of_another.powi(later_alighters);
+        chances.push(prior * ticks.chance_of_second(door_s));
+    }
+    let total: f64 = chances.iter().sum();
+    if total.is_nan() || total <= NEGLIGIBLE_DOOR_TIME {
+        return None;
+    }
+    let mut mean = 0.0;
+    for (alighters, chance) in (1..).zip(&mut chances) {
+        *chance /= total;
+        mean += *chance * f64::from(alighters);
+    }
+    let alighters_at = |probability: f64| quantile_index(&chances, probability) + 1;
+    let probabilities = chances
+        .iter()
+        .take(alighters_at(LAST_LISTED_QUANTILE))
+        .map(|chance| (chance * THOUSANDTHS).round() / THOUSANDTHS)
+        .collect();
+    Some(AlightersForTime {
+        door_s: door_s as u32,
+        mean: tidy(mean),
+        low: alighters_at(LOW_QUANTILE) as u32,
+        high: alighters_at(HIGH_QUANTILE) as u32,
+        probabilities,
+    })
 }
 
 #[cfg(test)]

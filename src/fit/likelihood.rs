@@ -2,12 +2,69 @@
 //! so the cost follows the histogram and not the rows.
 
 use super::{
-    distribution::{Distribution, Family},
+    distribution::{Distribution, Family, MOST_PARAMETERS, Tails},
     linear::invert,
     optimise,
-    sample::Sample,
+    sample::{Bin, Sample},
 };
 use statrs::function::gamma::digamma;
+
+/// Neighbouring bins are one step apart. The extra half step is a guard against rounding.
+const NEIGHBOUR_STEPS: f64 = 1.5;
+/// A bin's probability is close to underflow below this, so the density stands in for it.
+const LEAST_BIN_PROBABILITY: f64 = 1e-280;
+/// A climb ends at a gain in log-likelihood that is too small to show in the parameters.
+const CLIMB_TOLERANCE: f64 = 1e-7;
+/// Likelihoods that need a search are flatter, so their climb may end sooner.
+const CLIMB_TOLERANCE_AFTER_SEARCH: f64 = 1e-6;
+/// The bootstrap refits many samples and needs only their distances, so its climb is rough.
+const REFIT_TOLERANCE: f64 = 0.02;
+/// A smaller gap between ln(mean) and the mean logarithm is only rounding.
+const LEAST_GAMMA_GAP: f64 = 1e-14;
+/// Below this gap the shape is so large that its asymptote serves.
+const ASYMPTOTIC_GAMMA_GAP: f64 = 1e-6;
+/// The logarithm of a Weibull variable has a standard deviation of π/√6 over the shape.
+const WEIBULL_SHAPE_TIMES_LOG_SD: f64 = 1.283;
+/// The logarithm of the shape is sought close to its guess first, which takes fewer steps.
+const WEIBULL_NEAR_BELOW: f64 = 1.0;
+const WEIBULL_NEAR_ABOVE: f64 = 0.7;
+const WEIBULL_FAR: f64 = 12.0;
+/// Zero has no logarithm. It is taken at the middle of its bin's positive half.
+const ZERO_IN_STEPS: f64 = 0.25;
+/// This stands in for the resolution of unrounded values, to keep logarithms finite.
+const FINEST_RESOLUTION: f64 = 1e-9;
+/// A shift lies below the lowest value, so it starts from these shares of that value.
+const START_SHIFT_SHARES: [f64; 2] = [0.3, 0.8];
+/// The logarithm of a positive parameter stays within this, as a guard against overflow.
+const LARGEST_LOG_PARAMETER: f64 = 60.0;
+
+/// A first guess at a mixture. Each part is centred on a quantile of the sample,
+/// and its standard deviation is a multiple of the sample's.
+struct MixtureStart {
+    first_quantile: f64,
+    first_sd_ratio: f64,
+    second_quantile: f64,
+    second_sd_ratio: f64,
+    second_share: f64,
+}
+
+/// This start suits one peak with a long tail.
+const PEAK_AND_TAIL: MixtureStart = MixtureStart {
+    first_quantile: 0.5,
+    first_sd_ratio: 0.6,
+    second_quantile: 0.9,
+    second_sd_ratio: 1.5,
+    second_share: 0.1,
+};
+
+/// This start suits two separate peaks.
+const TWO_PEAKS: MixtureStart = MixtureStart {
+    first_quantile: 0.25,
+    first_sd_ratio: 0.5,
+    second_quantile: 0.9,
+    second_sd_ratio: 0.5,
+    second_share: 0.3,
+};
 
 pub struct Fitted {
     pub distribution: Distribution,
@@ -16,35 +73,56 @@ pub struct Fitted {
 }
 
 pub fn log_likelihood(distribution: &Distribution, sample: &Sample) -> f64 {
-    let Some(step) = sample.resolution else {
-        return sample
-            .bins
-            .iter()
-            .map(|&(value, count)| count * distribution.ln_density(value))
-            .sum();
-    };
-    let mut edge = (f64::MIN, [0.0, 1.0]);
-    let terms = sample.bins.iter().map(|&(value, count)| {
+    if let Some(step) = sample.resolution {
+        return log_likelihood_of_rounded(distribution, &sample.bins, step);
+    }
+    let mut total = 0.0;
+    for bin in &sample.bins {
+        total += bin.count * distribution.ln_density(bin.value);
+    }
+    total
+}
+
+fn log_likelihood_of_rounded(distribution: &Distribution, bins: &[Bin], step: f64) -> f64 {
+    let mut total = 0.0;
+    let mut previous_value = f64::MIN;
+    let mut previous_upper_edge = Tails::ALL_ABOVE;
+    for &Bin { value, count } in bins {
         // Neighbouring bins share an edge.
-        let low = if value - edge.0 < 1.5 * step {
-            edge.1
+        let lower_edge = if value - previous_value < NEIGHBOUR_STEPS * step {
+            previous_upper_edge
         } else {
             distribution.tails(value - step / 2.0)
         };
-        edge = (value, distribution.tails(value + step / 2.0));
-        let mass = if low[0] < 0.5 {
-            edge.1[0] - low[0]
+        let upper_edge = distribution.tails(value + step / 2.0);
+        // The smaller tails keep more digits when they are subtracted.
+        let probability = if lower_edge.below < 0.5 {
+            upper_edge.below - lower_edge.below
         } else {
-            low[1] - edge.1[1]
+            lower_edge.above - upper_edge.above
         };
-        count
-            * if mass > 1e-280 {
-                mass.ln()
-            } else {
-                distribution.ln_density(value) + step.ln()
-            }
-    });
-    terms.sum()
+        let ln_probability = if probability > LEAST_BIN_PROBABILITY {
+            probability.ln()
+        } else {
+            distribution.ln_density(value) + step.ln()
+        };
+        total += count * ln_probability;
+        previous_value = value;
+        previous_upper_edge = upper_edge;
+    }
+    total
+}
+
+impl Fitted {
+    fn is_finite(&self) -> bool {
+        let parameters = self.distribution.parameters();
+        self.log_likelihood.is_finite() && parameters.iter().all(|value| value.is_finite())
+    }
+
+    /// Convergence counts first, and then the likelihood.
+    fn is_better_than(&self, other: &Self) -> bool {
+        (self.converged, self.log_likelihood) > (other.converged, other.log_likelihood)
+    }
 }
 
 pub fn fit(family: Family, sample: &Sample) -> Result<Fitted, &'static str> {
@@ -52,46 +130,48 @@ pub fn fit(family: Family, sample: &Sample) -> Result<Fitted, &'static str> {
         family,
         Family::Normal | Family::Exponential | Family::NormalMixture
     );
-    if sample.resolution.is_none() && !holds_zero && sample.bins[0].0 <= 0.0 {
+    if sample.resolution.is_none() && !holds_zero && sample.lowest() <= 0.0 {
         return Err(
             "it cannot give a value of exactly zero; if the values are rounded, give their resolution",
         );
     }
+    // Any distribution narrow enough gives two neighbouring bins the same likelihood.
+    let is_identified =
+        sample.resolution.is_none() || sample.bins.len() > family.parameter_names().len();
     let mut best: Option<Fitted> = None;
     for start in starts(family, sample) {
-        let mut distribution = start;
-        let mut converged = true;
-        if !has_closed_form(family, sample) {
-            let scales = Scales::around(&start);
-            let function = |free: &[f64]| log_likelihood(&scales.distribution(free), sample);
-            let mut free = scales.free(&start);
-            converged =
-                Family::FIVE.contains(&family) && optimise::climb(&function, &mut free, 1e-7);
-            if !converged {
-                free = optimise::search(&function, &scales.free(&start)).unwrap_or(free);
-                converged = optimise::climb(&function, &mut free, 1e-6);
-            }
-            distribution = scales.distribution(&free);
-        }
-        let log_likelihood = log_likelihood(&distribution, sample);
-        let is_finite =
-            log_likelihood.is_finite() && distribution.parameters().iter().all(|p| p.is_finite());
-        if is_finite
-            && best.as_ref().is_none_or(|best| {
-                (converged, log_likelihood) > (best.converged, best.log_likelihood)
-            })
-        {
-            // Any distribution narrow enough gives two neighbouring bins the same likelihood.
-            let identified =
-                sample.resolution.is_none() || sample.bins.len() > family.parameter_names().len();
-            best = Some(Fitted {
-                distribution,
-                log_likelihood,
-                converged: converged && identified,
-            });
+        let mut fitted = fit_from(start, sample);
+        let is_best = best.as_ref().is_none_or(|best| fitted.is_better_than(best));
+        if fitted.is_finite() && is_best {
+            fitted.converged &= is_identified;
+            best = Some(fitted);
         }
     }
     best.ok_or("the fit did not converge")
+}
+
+/// The peak of the likelihood that is reached from one start.
+fn fit_from(start: Distribution, sample: &Sample) -> Fitted {
+    let mut distribution = start;
+    let mut converged = true;
+    if !has_closed_form(start.family, sample) {
+        let scales = Scales::around(&start);
+        let function = |free: &[f64]| log_likelihood(&scales.distribution(free), sample);
+        let mut free = scales.free(&start);
+        // Only the five plain families start near enough for Newton's method alone.
+        converged = Family::FIVE.contains(&start.family)
+            && optimise::climb(&function, &mut free, CLIMB_TOLERANCE);
+        if !converged {
+            free = optimise::search(&function, &scales.free(&start)).unwrap_or(free);
+            converged = optimise::climb(&function, &mut free, CLIMB_TOLERANCE_AFTER_SEARCH);
+        }
+        distribution = scales.distribution(&free);
+    }
+    Fitted {
+        distribution,
+        log_likelihood: log_likelihood(&distribution, sample),
+        converged,
+    }
 }
 
 /// A quick fit to a sample that was drawn from `parent`.
@@ -100,39 +180,35 @@ pub fn refit(parent: &Distribution, sample: &Sample) -> Distribution {
         return plain_fit(parent.family, sample).unwrap_or(*parent);
     }
     let scales = Scales::around(parent);
+    let function = |free: &[f64]| log_likelihood(&scales.distribution(free), sample);
     let mut free = scales.free(parent);
-    optimise::climb(
-        &|free| log_likelihood(&scales.distribution(free), sample),
-        &mut free,
-        0.02,
-    );
+    optimise::climb(&function, &mut free, REFIT_TOLERANCE);
     scales.distribution(&free)
 }
 
 /// From the curvature of the likelihood; `None` where it has no peak.
 pub fn standard_errors(distribution: &Distribution, sample: &Sample) -> Option<Vec<f64>> {
     let scales = Scales::around(distribution);
-    let (free, function) = (scales.free(distribution), |free: &[f64]| {
-        log_likelihood(&scales.distribution(free), sample)
-    });
-    let covariance = invert(
-        optimise::slopes(&function, &free, function(&free)).1,
-        free.len(),
-    )?;
-    let errors = scales
-        .domains
-        .iter()
-        .zip(distribution.parameters())
-        .enumerate()
-        .map(|(i, (domain, &value))| {
-            let slope = match domain {
-                Domain::Location(unit) => *unit,
-                Domain::Positive => value,
-                Domain::Share => value * (1.0 - value),
-            };
-            Some(slope * covariance[i * free.len() + i].sqrt()).filter(|error| error.is_finite())
-        });
-    errors.collect()
+    let function = |free: &[f64]| log_likelihood(&scales.distribution(free), sample);
+    let free = scales.free(distribution);
+    let size = free.len();
+    let slopes = optimise::slopes(&function, &free, function(&free));
+    let covariance = invert(slopes.curvature, size)?;
+    let mut errors = Vec::new();
+    for (i, &value) in distribution.parameters().iter().enumerate() {
+        // The delta method carries the free variable's error over to the parameter.
+        let slope = match scales.domains[i] {
+            Domain::Location { unit } => unit,
+            Domain::Positive => value,
+            Domain::Share => value * (1.0 - value),
+        };
+        let error = slope * covariance[i * size + i].sqrt();
+        if !error.is_finite() {
+            return None;
+        }
+        errors.push(error);
+    }
+    Some(errors)
 }
 
 fn has_closed_form(family: Family, sample: &Sample) -> bool {
@@ -141,9 +217,12 @@ fn has_closed_form(family: Family, sample: &Sample) -> bool {
 
 /// The gamma fit depends on the data only through these two means.
 pub fn gamma_from_means(mean: f64, mean_log: f64) -> Option<Distribution> {
-    let gap = Some(mean.ln() - mean_log).filter(|gap| *gap > 1e-14)?;
-    // ln k - ψ(k) lies between 1/(2k) and 1/k.
-    let shape = if gap < 1e-6 {
+    let gap = mean.ln() - mean_log;
+    if gap.is_nan() || gap <= LEAST_GAMMA_GAP {
+        return None;
+    }
+    // ln k - ψ(k) lies between 1/(2k) and 1/k, and the bracket is a little wider than that.
+    let shape = if gap < ASYMPTOTIC_GAMMA_GAP {
         0.5 / gap
     } else {
         optimise::root(|k| k.ln() - digamma(k) - gap, 0.4 / gap, 1.1 / gap)?
@@ -153,102 +232,116 @@ pub fn gamma_from_means(mean: f64, mean_log: f64) -> Option<Distribution> {
 
 /// The exact fit of one of the five families, taking the values as they stand.
 pub fn plain_fit(family: Family, sample: &Sample) -> Option<Distribution> {
-    let floor = sample
-        .resolution
-        .map_or(f64::MIN_POSITIVE, |step| step / 4.0);
-    let plain = || sample.moments_of(|x| x);
-    let logs = || sample.moments_of(|x| x.max(floor).ln());
-    let parameters = match family {
-        Family::Gamma => {
-            return gamma_from_means(sample.moments_of(|x| x.max(floor)).mean, logs().mean);
-        }
-        Family::Exponential => [1.0 / plain().mean, 0.0],
-        Family::Weibull => weibull(
-            &sample
-                .bins
-                .iter()
-                .map(|&(x, count)| (x.max(floor).ln(), count))
-                .collect::<Vec<_>>(),
-            &logs(),
-        )?,
-        _ => {
-            let moments = if family == Family::Normal {
-                plain()
-            } else {
-                logs()
-            };
-            [moments.mean, moments.population_variance().sqrt()]
-        }
+    let floor = match sample.resolution {
+        Some(step) => step * ZERO_IN_STEPS,
+        None => f64::MIN_POSITIVE,
     };
-    Some(Distribution::new(family, &parameters))
+    let floored_log = |x: f64| x.max(floor).ln();
+    match family {
+        Family::Gamma => {
+            let mean = sample.moments_of(|x| x.max(floor)).mean;
+            let mean_log = sample.moments_of(floored_log).mean;
+            gamma_from_means(mean, mean_log)
+        }
+        Family::Exponential => {
+            let rate = 1.0 / sample.moments_of(|x| x).mean;
+            Some(Distribution::new(family, &[rate]))
+        }
+        Family::Weibull => weibull_from_logs(&sample.transformed(floored_log)),
+        _ => {
+            let moments = match family {
+                Family::Normal => sample.moments_of(|x| x),
+                _ => sample.moments_of(floored_log),
+            };
+            let sd = moments.population_variance().sqrt();
+            Some(Distribution::new(family, &[moments.mean, sd]))
+        }
+    }
 }
 
-fn weibull(log_bins: &[(f64, f64)], logs: &super::moments::Moments) -> Option<[f64; 2]> {
+/// Solves the likelihood equation for the shape, from which the scale follows.
+fn weibull_from_logs(logs: &Sample) -> Option<Distribution> {
+    let moments = logs.moments_of(|log| log);
     // Powers are taken relative to the largest value, so that none overflows.
-    let top = log_bins.last()?.0;
-    let sums = |shape: f64| {
-        let powers = log_bins
-            .iter()
-            .map(|&(log, count)| (count * (shape * (log - top)).exp(), log));
-        powers.fold((0.0, 0.0), |sums, (power, log)| {
-            (sums.0 + power, sums.1 + power * (log - logs.mean))
-        })
-    };
+    let largest_log = logs.bins.last()?.value;
+    let power = |bin: &Bin, shape: f64| bin.count * (shape * (bin.value - largest_log)).exp();
     let score = |log_shape: f64| {
-        let (total, weighted) = sums(log_shape.exp());
-        weighted / total * log_shape.exp() - 1.0
+        let shape = log_shape.exp();
+        let mut powers = 0.0;
+        let mut weighted_logs = 0.0;
+        for bin in &logs.bins {
+            let power = power(bin, shape);
+            powers += power;
+            weighted_logs += power * (bin.value - moments.mean);
+        }
+        weighted_logs / powers * shape - 1.0
     };
-    let guess = (1.283 / logs.sd()).ln();
-    let shape = optimise::root(score, guess - 1.0, guess + 0.7)
-        .or_else(|| optimise::root(score, guess - 12.0, guess + 12.0))?
-        .exp();
-    Some([
-        shape,
-        (top + (sums(shape).0 / logs.count).ln() / shape).exp(),
-    ])
+    let guess = (WEIBULL_SHAPE_TIMES_LOG_SD / moments.sd()).ln();
+    let log_shape = optimise::root(
+        score,
+        guess - WEIBULL_NEAR_BELOW,
+        guess + WEIBULL_NEAR_ABOVE,
+    )
+    .or_else(|| optimise::root(score, guess - WEIBULL_FAR, guess + WEIBULL_FAR))?;
+    let shape = log_shape.exp();
+    let powers: f64 = logs.bins.iter().map(|bin| power(bin, shape)).sum();
+    let scale = (largest_log + (powers / moments.count).ln() / shape).exp();
+    Some(Distribution::new(Family::Weibull, &[shape, scale]))
 }
 
 /// Likelihoods of shifts and mixtures have several peaks, so they get several starts.
 fn starts(family: Family, sample: &Sample) -> Vec<Distribution> {
-    let lowest = sample.bins[0].0;
-    let around = |shift: Option<f64>| {
-        let on_scale = |x: f64| {
-            shift.map_or(x, |shift| {
-                (x - shift)
-                    .max(sample.resolution.unwrap_or(1e-9) / 4.0)
-                    .ln()
-            })
-        };
-        let sd = sample.moments_of(on_scale).sd();
-        let [low, middle, high] = [0.25, 0.5, 0.9].map(|p| on_scale(sample.quantile(p)));
-        let shift = shift.unwrap_or(0.0);
-        let size = family.parameter_names().len();
-        let guesses = match family {
-            Family::ShiftedLognormal => vec![[middle, sd, shift, 0.0, 0.0, 0.0]],
-            _ => vec![
-                [middle, 0.6 * sd, high, 1.5 * sd, 0.1, shift],
-                [low, 0.5 * sd, high, 0.5 * sd, 0.3, shift],
-            ],
-        };
-        guesses
-            .into_iter()
-            .map(move |guess| Distribution::new(family, &guess[..size]))
-    };
+    let lowest = sample.lowest();
     match family {
-        Family::NormalMixture => around(None).collect(),
-        Family::LognormalMixture => around(Some(0.0)).collect(),
-        Family::ShiftedLognormal | Family::ShiftedMixture => [0.3, 0.8]
-            .iter()
-            .flat_map(|part| around(Some(part * lowest)))
-            .collect(),
+        Family::NormalMixture => starts_at_shift(family, sample, None),
+        Family::LognormalMixture => starts_at_shift(family, sample, Some(0.0)),
+        Family::ShiftedLognormal | Family::ShiftedMixture => {
+            let mut starts = Vec::new();
+            for share in START_SHIFT_SHARES {
+                starts.extend(starts_at_shift(family, sample, Some(share * lowest)));
+            }
+            starts
+        }
         _ => plain_fit(family, sample).into_iter().collect(),
     }
 }
 
+/// With a shift, the family's normal parts describe ln(x - shift). Without one, they describe x.
+fn starts_at_shift(family: Family, sample: &Sample, shift: Option<f64>) -> Vec<Distribution> {
+    let floor = sample.resolution.unwrap_or(FINEST_RESOLUTION) * ZERO_IN_STEPS;
+    let on_scale = |x: f64| match shift {
+        Some(shift) => (x - shift).max(floor).ln(),
+        None => x,
+    };
+    let quantile = |probability: f64| on_scale(sample.quantile(probability));
+    let sd = sample.moments_of(on_scale).sd();
+    let shift = shift.unwrap_or(0.0);
+    if family == Family::ShiftedLognormal {
+        return vec![Distribution::new(family, &[quantile(0.5), sd, shift])];
+    }
+    let size = family.parameter_names().len();
+    let mut starts = Vec::new();
+    for start in [PEAK_AND_TAIL, TWO_PEAKS] {
+        let parameters = [
+            quantile(start.first_quantile),
+            start.first_sd_ratio * sd,
+            quantile(start.second_quantile),
+            start.second_sd_ratio * sd,
+            start.second_share,
+            shift,
+        ];
+        starts.push(Distribution::new(family, &parameters[..size]));
+    }
+    starts
+}
+
+/// The values that a parameter may take.
 #[derive(Clone, Copy)]
 enum Domain {
-    /// With the distance over which it matters.
-    Location(f64),
+    /// The unit is the distance over which a change matters.
+    Location {
+        unit: f64,
+    },
     Positive,
     Share,
 }
@@ -263,42 +356,51 @@ impl Scales {
     fn around(distribution: &Distribution) -> Self {
         let family = distribution.family;
         let values = distribution.parameters();
-        let domains = family
-            .parameter_names()
-            .iter()
-            .enumerate()
-            .map(|(i, &name)| match name {
+        let mut domains = Vec::new();
+        for (i, &name) in family.parameter_names().iter().enumerate() {
+            let domain = match name {
                 "share" => Domain::Share,
-                "shift" => Domain::Location(values[0].exp() * values[1]),
-                _ if name.starts_with("mean") => Domain::Location(values[i + 1]),
+                "shift" => {
+                    // This is roughly the first part's spread, on the scale of the values.
+                    let meanlog = values[0];
+                    let sdlog = values[1];
+                    Domain::Location {
+                        unit: meanlog.exp() * sdlog,
+                    }
+                }
+                // Each mean is followed by its standard deviation.
+                _ if name.starts_with("mean") => Domain::Location {
+                    unit: values[i + 1],
+                },
                 _ => Domain::Positive,
-            });
-        Self {
-            family,
-            domains: domains.collect(),
+            };
+            domains.push(domain);
         }
+        Self { family, domains }
     }
 
     fn free(&self, distribution: &Distribution) -> Vec<f64> {
-        let free = |(domain, &value): (&Domain, &f64)| match domain {
-            Domain::Location(unit) => value / unit,
-            Domain::Positive => value.ln(),
-            Domain::Share => (value / (1.0 - value)).ln(),
-        };
-        self.domains
-            .iter()
-            .zip(distribution.parameters())
-            .map(free)
-            .collect()
+        let mut free = Vec::with_capacity(self.domains.len());
+        for (domain, &value) in self.domains.iter().zip(distribution.parameters()) {
+            let variable = match domain {
+                Domain::Location { unit } => value / unit,
+                Domain::Positive => value.ln(),
+                Domain::Share => (value / (1.0 - value)).ln(),
+            };
+            free.push(variable);
+        }
+        free
     }
 
     fn distribution(&self, free: &[f64]) -> Distribution {
-        let mut values = [0.0; 6];
-        for ((value, domain), &free) in values.iter_mut().zip(&self.domains).zip(free) {
-            *value = match domain {
-                Domain::Location(unit) => free * unit,
-                Domain::Positive => free.clamp(-60.0, 60.0).exp(),
-                Domain::Share => 1.0 / (1.0 + (-free).exp()),
+        let mut values = [0.0; MOST_PARAMETERS];
+        for (i, &variable) in free.iter().enumerate() {
+            values[i] = match self.domains[i] {
+                Domain::Location { unit } => variable * unit,
+                Domain::Positive => variable
+                    .clamp(-LARGEST_LOG_PARAMETER, LARGEST_LOG_PARAMETER)
+                    .exp(),
+                Domain::Share => 1.0 / (1.0 + (-variable).exp()),
             };
         }
         Distribution::new(self.family, &values)
@@ -362,10 +464,13 @@ mod tests {
         let bins = [4.0, 31.0, 42.0, 25.0, 12.0, 5.0, 0.0, 2.0]
             .into_iter()
             .zip(0..)
-            .map(|(n, x)| (f64::from(x), n));
+            .map(|(count, value)| Bin {
+                value: f64::from(value),
+                count,
+            });
         check(
             &Sample {
-                bins: bins.filter(|bin| bin.1 > 0.0).collect(),
+                bins: bins.filter(|bin| bin.count > 0.0).collect(),
                 resolution: Some(1.0),
             },
             [

@@ -1,7 +1,10 @@
 //! What the charts of a fit need: bars, densities and quantiles.
 
 use crate::{
-    fit::{distribution::Distribution, sample::Sample},
+    fit::{
+        distribution::Distribution,
+        sample::{Bin, Sample},
+    },
     model::parameters::{DistributionFit, GroupFits, tidy},
 };
 use serde::Serialize;
@@ -35,7 +38,10 @@ pub fn view(group: &GroupFits) -> FitView<'_> {
         bins: group
             .histogram
             .iter()
-            .map(|&(value, count)| (value, count as f64))
+            .map(|&(value, count)| Bin {
+                value,
+                count: count as f64,
+            })
             .collect(),
         resolution: None,
     };
@@ -50,15 +56,15 @@ pub fn view(group: &GroupFits) -> FitView<'_> {
     let shown: Vec<_> = sample
         .bins
         .iter()
-        .filter(|bin| bar_of(bin.0) <= bar_of(high))
+        .filter(|bin| bar_of(bin.value) <= bar_of(high))
         .collect();
     let bars = shown
-        .chunk_by(|a, b| bar_of(a.0) == bar_of(b.0))
+        .chunk_by(|a, b| bar_of(a.value) == bar_of(b.value))
         .map(|bins| {
-            let middle = low - step / 2.0 + (bar_of(bins[0].0) + 0.5) * bar_width;
+            let middle = low - step / 2.0 + (bar_of(bins[0].value) + 0.5) * bar_width;
             [
                 middle,
-                bins.iter().map(|bin| bin.1).sum::<f64>() / sample.size() as f64 / bar_width,
+                bins.iter().map(|bin| bin.count).sum::<f64>() / sample.size() as f64 / bar_width,
             ]
             .map(tidy)
         });
