@@ -27,6 +27,37 @@ const PHASES: [Phase; 3] = [
     Phase::LaterAlighter,
     Phase::ClosingMargin,
 ];
+/// Intervals are rounded to milliseconds, so that equal ones stay equal after a subtraction.
+const MS_A_SECOND: f64 = 1e3;
+/// These limits split the stops as the labels of the two comparisons say.
+const LARGEST_SMALL_GROUP: usize = 2;
+const MOST_UNCROWDED_STANDEES: u32 = 4;
+/// Mixtures are slow to refit, so the margin's bootstrap is cut short.
+const MOST_MARGIN_REPLICATES: u32 = 99;
+/// A margin this many interquartile ranges above the upper quartile is a held door.
+const HELD_DOOR_RANGES: f64 = 2.0;
+/// Rounded margins may have equal quartiles, so the range has a floor.
+const LEAST_INTERQUARTILE_RANGE_S: f64 = 0.5;
+/// These floors are guards against dividing by zero, and against a negative estimate.
+const LEAST_VARIANCE_WITHIN: f64 = 1e-6;
+const LEAST_VARIANCE_BETWEEN: f64 = 1e-9;
+
+#[derive(Clone, Copy)]
+struct AgeGroup {
+    name: &'static str,
+    elderly: bool,
+}
+
+const AGE_GROUPS: [AgeGroup; 2] = [
+    AgeGroup {
+        name: "elderly",
+        elderly: true,
+    },
+    AgeGroup {
+        name: "other",
+        elderly: false,
+    },
+];
 
 /// One timed interval. The margin goes with the last rider's age.
 #[derive(Clone, Copy)]
@@ -42,33 +73,34 @@ pub struct Timed {
 pub fn intervals(stops: &[SurveyedStop]) -> Vec<Timed> {
     let mut all = Vec::new();
     for stop in stops {
-        let mut last = (0.0, None);
-        let riders = stop
-            .riders
-            .iter()
-            .enumerate()
-            .map(|(i, rider)| (PHASES[i.min(1)], rider.off_s, Some(rider.elderly)));
-        for (phase, time_s, age) in riders.chain(
-            stop.close_s
-                .map(|close_s| (Phase::ClosingMargin, close_s, None)),
-        ) {
-            let elderly = age.unwrap_or(last.1);
-            let seconds = ((time_s - last.0) * 1e3).round() / 1e3;
-            all.push(Timed {
-                phase,
-                seconds,
+        let timed = |phase: Phase, seconds: f64, elderly: Option<bool>| Timed {
+            phase,
+            seconds: (seconds * MS_A_SECOND).round() / MS_A_SECOND,
+            elderly,
+            group_size: stop.riders.len(),
+            standees: stop.standees,
+            driver: stop.driver,
+        };
+        let mut phase = Phase::FirstAlighter;
+        let mut previous_off_s = 0.0;
+        for rider in &stop.riders {
+            all.push(timed(phase, rider.off_s - previous_off_s, rider.elderly));
+            phase = Phase::LaterAlighter;
+            previous_off_s = rider.off_s;
+        }
+        if let Some(close_s) = stop.close_s {
+            let elderly = stop.riders.last().and_then(|rider| rider.elderly);
+            all.push(timed(
+                Phase::ClosingMargin,
+                close_s - previous_off_s,
                 elderly,
-                group_size: stop.riders.len(),
-                standees: stop.standees,
-                driver: stop.driver,
-            });
-            last = (time_s, elderly);
+            ));
         }
     }
     all
 }
 
-fn pick(times: &[Timed], wanted: impl Fn(&Timed) -> bool) -> Vec<f64> {
+fn seconds_where(times: &[Timed], wanted: impl Fn(&Timed) -> bool) -> Vec<f64> {
     times
         .iter()
         .filter(|timed| wanted(timed))
@@ -76,188 +108,280 @@ fn pick(times: &[Timed], wanted: impl Fn(&Timed) -> bool) -> Vec<f64> {
         .collect()
 }
 
-fn compare(what: &str, labels: [&str; 2], sides: [Vec<f64>; 2]) -> Comparison {
-    let moments = sides
+fn seconds_of(times: &[Timed], phase: Phase, age: AgeGroup) -> Vec<f64> {
+    seconds_where(times, |timed| {
+        timed.phase == phase && timed.elderly == Some(age.elderly)
+    })
+}
+
+/// Summarises two groups of times, and tests whether their means differ.
+fn compare(what: &str, labels: [&str; 2], groups_s: [Vec<f64>; 2]) -> Comparison {
+    let [first, second] = groups_s
         .each_ref()
-        .map(|side| side.iter().copied().collect::<Moments>());
-    let groups = sides
-        .into_iter()
-        .zip(labels)
-        .zip(&moments)
-        .filter(|(_, moments)| moments.count > 0.0);
-    let groups = groups.map(|((side, label), moments)| TimeSummary {
-        group: label.to_owned(),
-        samples: side.len() as u64,
-        median_s: tidy(Sample::new(side, None).quantile(0.5)),
-        mean_s: tidy(moments.mean),
-        sd_s: tidy(moments.sd()),
-    });
+        .map(|times_s| times_s.iter().copied().collect::<Moments>());
+    let mut groups = Vec::new();
+    for (i, times_s) in groups_s.into_iter().enumerate() {
+        if times_s.is_empty() {
+            continue;
+        }
+        let moments = [first, second][i];
+        groups.push(TimeSummary {
+            group: labels[i].to_owned(),
+            samples: times_s.len() as u64,
+            median_s: tidy(Sample::new(times_s, None).quantile(0.5)),
+            mean_s: tidy(moments.mean),
+            sd_s: tidy(moments.sd()),
+        });
+    }
     Comparison {
         what: what.to_owned(),
-        groups: groups.collect(),
-        welch_p: moments[0].welch_p(&moments[1]).map(tidy),
+        groups,
+        welch_p: first.welch_p(&second).map(tidy),
     }
+}
+
+fn compare_ages(times: &[Timed]) -> Vec<Comparison> {
+    let labels = AGE_GROUPS.map(|age| age.name);
+    let mut comparisons = Vec::new();
+    for phase in PHASES {
+        let groups_s = AGE_GROUPS.map(|age| seconds_of(times, phase, age));
+        comparisons.push(compare(phase.name(), labels, groups_s));
+    }
+    comparisons
+}
+
+/// Compares the riders' times in two circumstances, within each age group.
+/// `is_second` gives `None` where the circumstance was not recorded.
+fn compare_within_ages(
+    times: &[Timed],
+    labels: [&str; 2],
+    is_second: fn(&Timed) -> Option<bool>,
+) -> Vec<Comparison> {
+    let mut comparisons = Vec::new();
+    for age in AGE_GROUPS {
+        let mut first_s = Vec::new();
+        let mut second_s = Vec::new();
+        for timed in times {
+            if timed.phase == Phase::ClosingMargin || timed.elderly != Some(age.elderly) {
+                continue;
+            }
+            match is_second(timed) {
+                Some(false) => first_s.push(timed.seconds),
+                Some(true) => second_s.push(timed.seconds),
+                None => {}
+            }
+        }
+        comparisons.push(compare(age.name, labels, [first_s, second_s]));
+    }
+    comparisons
+}
+
+/// Ranks the five families for each phase and age group.
+fn rank_families(
+    times: &[Timed],
+    resolution_s: Option<f64>,
+    bootstrap: Bootstrap,
+) -> Vec<GroupFits> {
+    let mut cases = Vec::new();
+    for phase in PHASES {
+        for age in AGE_GROUPS {
+            cases.push((phase, age));
+        }
+    }
+    let fits = cases.into_par_iter().map(|(phase, age)| {
+        let name = format!("{}, {}", phase.name(), age.name);
+        let sample = Sample::checked(seconds_of(times, phase, age), resolution_s);
+        rank(name, sample, &Family::FIVE, bootstrap)
+    });
+    fits.collect()
 }
 
 pub fn analyse(stops: &[SurveyedStop], bootstrap: Bootstrap) -> Survey {
-    let times = &intervals(stops)[..];
-    let resolution = Sample::new(pick(times, |_| true), None).apparent_resolution();
-    let ages = [(true, "elderly"), (false, "other")];
-    let per_rider = |labels, side: fn(&Timed) -> Option<bool>| {
-        let row = |(elderly, name)| {
-            let wanted = |t: &Timed, which| {
-                t.phase != Phase::ClosingMargin
-                    && t.elderly == Some(elderly)
-                    && side(t) == Some(which)
-            };
-            compare(
-                name,
-                labels,
-                [false, true].map(|which| pick(times, |t| wanted(t, which))),
-            )
-        };
-        ages.map(row).to_vec()
-    };
-    let by_age = PHASES.map(|phase| {
-        let sides = ages
-            .map(|(elderly, _)| pick(times, |t| t.phase == phase && t.elderly == Some(elderly)));
-        compare(phase.name(), ages.map(|age| age.1), sides)
-    });
-    let cases: Vec<_> = PHASES
-        .iter()
-        .flat_map(|&phase| ages.map(|age| (phase, age)))
-        .collect();
-    let fits = cases.into_par_iter().map(|(phase, (elderly, name))| {
-        let values = pick(times, |t| t.phase == phase && t.elderly == Some(elderly));
-        rank(
-            format!("{}, {name}", phase.name()),
-            Sample::checked(values, resolution),
-            &Family::FIVE,
-            bootstrap,
-        )
-    });
-    let (drivers, margins_s) = drivers(times);
-    let margins_s = margins_s
-        .into_iter()
-        .map(|margin_s| margin_s.max(0.0))
-        .collect();
-    let few = Bootstrap {
-        replicates: bootstrap.replicates.min(99),
+    let times = intervals(stops);
+    let all_s = times.iter().map(|timed| timed.seconds).collect();
+    let resolution_s = Sample::new(all_s, None).apparent_resolution();
+    let margins = Margins::of(&times);
+    let short_bootstrap = Bootstrap {
+        replicates: bootstrap.replicates.min(MOST_MARGIN_REPLICATES),
         ..bootstrap
     };
-    let margin = rank(
+    let closing_margin = rank(
         "closing_margin, less the driver's effect".to_owned(),
-        Sample::checked(margins_s, resolution),
+        Sample::checked(margins.adjusted_s, resolution_s),
         &MARGIN_FAMILIES,
-        few,
+        short_bootstrap,
     );
+    let is_large_group = |timed: &Timed| Some(timed.group_size > LARGEST_SMALL_GROUP);
+    let is_crowded = |timed: &Timed| Some(timed.standees? > MOST_UNCROWDED_STANDEES);
     Survey {
         openings: stops.len() as u64,
         riders: stops.iter().map(|stop| stop.riders.len() as u64).sum(),
-        resolution_s: resolution,
-        by_age: by_age.to_vec(),
-        by_group_size: per_rider(["1-2 alighters", "3 or more"], |t| Some(t.group_size > 2)),
-        by_crowding: per_rider(["0-4 standees", "5 or more"], |t| Some(t.standees? > 4)),
-        fits: fits.collect(),
-        door_times: door_times(times, resolution, &margin, &drivers),
-        closing_margin: margin,
-        drivers,
+        resolution_s,
+        by_age: compare_ages(&times),
+        by_group_size: compare_within_ages(&times, ["1-2 alighters", "3 or more"], is_large_group),
+        by_crowding: compare_within_ages(&times, ["0-4 standees", "5 or more"], is_crowded),
+        fits: rank_families(&times, resolution_s, bootstrap),
+        door_times: door_times(&times, resolution_s, &closing_margin, &margins.drivers),
+        closing_margin,
+        drivers: margins.drivers,
     }
 }
 
-/// Each driver's margin, shrunk toward the fleet's,
-/// and all margins with the driver's effect taken off.
-fn drivers(times: &[Timed]) -> (Vec<DriverMargin>, Vec<f64>) {
-    let margins = || {
-        times
+/// The closing margins, split into what is the driver's and what is left.
+struct Margins {
+    /// Each driver's margin, shrunk toward the fleet's.
+    drivers: Vec<DriverMargin>,
+    /// Every margin, with its driver's effect taken off.
+    adjusted_s: Vec<f64>,
+}
+
+impl Margins {
+    fn of(times: &[Timed]) -> Self {
+        let margins: Vec<&Timed> = times
             .iter()
             .filter(|timed| timed.phase == Phase::ClosingMargin)
-    };
-    let all = Sample::new(margins().map(|timed| timed.seconds).collect(), None);
-    // A door held at a red light says nothing about its driver.
-    let cap_s = all.quantile(0.75) + 2.0 * (all.quantile(0.75) - all.quantile(0.25)).max(0.5);
-    let mut by_driver: BTreeMap<DriverId, Moments> = BTreeMap::new();
-    for timed in margins().filter(|timed| timed.seconds <= cap_s) {
-        if let Some(driver) = timed.driver {
-            by_driver.entry(driver).or_default().add(timed.seconds);
+            .collect();
+        let by_driver = margins_by_driver(&margins);
+        let variances = DriverVariances::of(&by_driver);
+        let mut drivers = Vec::new();
+        for (&driver_id, own) in &by_driver {
+            let effect_s = variances.effect_s(own);
+            let margin_s = variances.fleet.mean + effect_s;
+            let error_s = variances.standard_error_s(own);
+            drivers.push(DriverMargin {
+                driver_id,
+                closing_margin_s: Estimate::new(margin_s, error_s, own.count, Source::Survey),
+                effect_s: tidy(effect_s),
+            });
+        }
+        let mut adjusted_s = Vec::new();
+        for margin in margins {
+            let own = margin.driver.and_then(|driver| by_driver.get(&driver));
+            let effect_s = own.map_or(0.0, |own| variances.effect_s(own));
+            adjusted_s.push((margin.seconds - effect_s).max(0.0));
+        }
+        Self {
+            drivers,
+            adjusted_s,
         }
     }
-    let mut fleet = Moments::default();
-    for own in by_driver.values() {
-        fleet.merge(own);
+}
+
+/// A door held at a red light says nothing about its driver, so long margins are left out.
+fn margins_by_driver(margins: &[&Timed]) -> BTreeMap<DriverId, Moments> {
+    let all = Sample::new(margins.iter().map(|margin| margin.seconds).collect(), None);
+    let upper_quartile_s = all.quantile(0.75);
+    let range_s = (upper_quartile_s - all.quantile(0.25)).max(LEAST_INTERQUARTILE_RANGE_S);
+    let longest_s = upper_quartile_s + HELD_DOOR_RANGES * range_s;
+    let mut by_driver: BTreeMap<DriverId, Moments> = BTreeMap::new();
+    for margin in margins {
+        if let Some(driver) = margin.driver
+            && margin.seconds <= longest_s
+        {
+            by_driver.entry(driver).or_default().add(margin.seconds);
+        }
     }
-    // The one-way analysis of variance gives the variance within drivers, and between them.
-    let count = by_driver.len() as f64;
-    let sum_of = |term: &dyn Fn(&Moments) -> f64| by_driver.values().map(term).sum::<f64>();
-    let within = (sum_of(&|own| own.population_variance() * own.count)
-        / (fleet.count - count).max(1.0))
-    .max(1e-6);
-    let spread =
-        sum_of(&|own| own.count * (own.mean - fleet.mean).powi(2)) - (count - 1.0) * within;
-    let between = (spread
-        / (fleet.count - sum_of(&|own| own.count * own.count) / fleet.count).max(1.0))
-    .max(1e-9);
-    let trust = |own: &Moments| between / (between + within / own.count);
-    let effect_s = |own: &Moments| trust(own) * (own.mean - fleet.mean);
-    let rows = by_driver.iter().map(|(&driver_id, own)| DriverMargin {
-        driver_id,
-        closing_margin_s: Estimate::new(
-            fleet.mean + effect_s(own),
-            (trust(own) * within / own.count + within / fleet.count).sqrt(),
-            own.count,
-            Source::Survey,
-        ),
-        effect_s: tidy(effect_s(own)),
-    });
-    let adjusted = margins().map(|timed| {
-        timed.seconds
-            - timed
-                .driver
-                .and_then(|id| by_driver.get(&id))
-                .map_or(0.0, effect_s)
-    });
-    (rows.collect(), adjusted.collect())
+    by_driver
+}
+
+/// The one-way analysis of variance of the margins, with drivers as random effects.
+struct DriverVariances {
+    fleet: Moments,
+    within: f64,
+    between: f64,
+}
+
+impl DriverVariances {
+    fn of(by_driver: &BTreeMap<DriverId, Moments>) -> Self {
+        let mut fleet = Moments::default();
+        for own in by_driver.values() {
+            fleet.merge(own);
+        }
+        let mut squares_within = 0.0;
+        let mut squares_between = 0.0;
+        let mut squared_counts = 0.0;
+        for own in by_driver.values() {
+            squares_within += own.population_variance() * own.count;
+            squares_between += own.count * (own.mean - fleet.mean).powi(2);
+            squared_counts += own.count * own.count;
+        }
+        let drivers = by_driver.len() as f64;
+        let freedom_within = (fleet.count - drivers).max(1.0);
+        let within = (squares_within / freedom_within).max(LEAST_VARIANCE_WITHIN);
+        let excess_squares = squares_between - (drivers - 1.0) * within;
+        let effective_count = (fleet.count - squared_counts / fleet.count).max(1.0);
+        let between = (excess_squares / effective_count).max(LEAST_VARIANCE_BETWEEN);
+        Self {
+            fleet,
+            within,
+            between,
+        }
+    }
+
+    /// The weight of a driver's own mean against the fleet's.
+    fn reliability(&self, own: &Moments) -> f64 {
+        self.between / (self.between + self.within / own.count)
+    }
+
+    fn effect_s(&self, own: &Moments) -> f64 {
+        self.reliability(own) * (own.mean - self.fleet.mean)
+    }
+
+    fn standard_error_s(&self, own: &Moments) -> f64 {
+        let effect_variance = self.reliability(own) * self.within / own.count;
+        let fleet_variance = self.within / self.fleet.count;
+        (effect_variance + fleet_variance).sqrt()
+    }
+}
+
+/// The time that one alighter takes, and how many were timed.
+struct AlighterTime {
+    gamma: Distribution,
+    riders: f64,
+}
+
+impl AlighterTime {
+    fn fit(times: &[Timed], phase: Phase, resolution_s: Option<f64>) -> Option<Self> {
+        let times_s = seconds_where(times, |timed| timed.phase == phase);
+        let sample = Sample::checked(times_s, resolution_s).ok()?;
+        let fitted = likelihood::fit(Family::Gamma, &sample).ok()?;
+        Some(Self {
+            gamma: fitted.distribution,
+            riders: sample.size() as f64,
+        })
+    }
 }
 
 /// First alighter + each later one + the margin of a driver picked at random.
 fn door_times(
     times: &[Timed],
-    resolution: Option<f64>,
+    resolution_s: Option<f64>,
     margin: &GroupFits,
     drivers: &[DriverMargin],
 ) -> Option<DoorTimes> {
-    let rider = |phase| {
-        let sample = Sample::checked(pick(times, |t| t.phase == phase), resolution).ok()?;
-        Some((
-            likelihood::fit(Family::Gamma, &sample).ok()?.distribution,
-            sample.size() as f64,
-        ))
-    };
-    let (first, firsts) = rider(Phase::FirstAlighter)?;
-    let (later, laters) = rider(Phase::LaterAlighter)?;
+    let first = AlighterTime::fit(times, Phase::FirstAlighter, resolution_s)?;
+    let later = AlighterTime::fit(times, Phase::LaterAlighter, resolution_s)?;
     let best = margin.fits.iter().find(|fit| fit.converged)?;
     let margin = Distribution::from_named(&best.family, &best.parameters)?;
     // The drivers' scatter is folded into the first alighter's time,
     // since a duration cannot be centred on zero.
-    let between = drivers
-        .iter()
-        .map(|driver| driver.effect_s)
-        .collect::<Moments>()
-        .population_variance();
-    let shape = first.parameters()[0];
-    let scale = first.parameters()[1];
-    let one = Ticks::of(&Distribution::gamma(
-        shape * scale,
-        (shape * scale * scale + between).sqrt(),
-    ))
-    .then(&Ticks::of(&margin));
-    let later = Ticks::of(&later);
-    let sums: Vec<_> = std::iter::successors(Some(one), |sum| Some(sum.then(&later)))
-        .take(MOST_ALIGHTERS)
-        .collect();
+    let effects_s: Moments = drivers.iter().map(|driver| driver.effect_s).collect();
+    let shape = first.gamma.parameters()[0];
+    let scale_s = first.gamma.parameters()[1];
+    let variance = shape * scale_s * scale_s + effects_s.population_variance();
+    let first_with_driver = Distribution::gamma(shape * scale_s, variance.sqrt());
+
+    let one_alighter = Ticks::of(&first_with_driver).then(&Ticks::of(&margin));
+    let each_later = Ticks::of(&later.gamma);
+    let mut by_alighters = vec![one_alighter];
+    for i in 1..MOST_ALIGHTERS {
+        let one_more = by_alighters[i - 1].then(&each_later);
+        by_alighters.push(one_more);
+    }
+    let usual_alighters = 1.0 + later.riders / first.riders;
     Some(door_time::tabulate(
-        &sums,
-        1.0 + laters / firsts,
+        &by_alighters,
+        usual_alighters,
         Source::Survey,
     ))
 }
