@@ -6,9 +6,14 @@ use crate::{
     model::{ids::StopId, parameters::*, time::*},
 };
 
+/// A period with fewer buses than this gives too noisy a rate to report.
 const FEWEST_IN_PERIOD: usize = 10;
 /// Successive buses are pooled until they expect this many riders, as the χ² approximation needs.
 const EXPECTED_IN_CELL: f64 = 5.0;
+/// With fewer degrees of freedom the test has too little power to report.
+const FEWEST_DEGREES_OF_FREEDOM: u32 = 2;
+/// A share needs riders on board, and an expected load up to this rounds to nobody.
+const LEAST_ABOARD: f64 = 0.5;
 
 #[derive(Clone, Copy, Default)]
 struct Exposure {
@@ -27,92 +32,113 @@ impl Exposure {
     }
 
     fn per_hour(&self) -> Option<Estimate> {
-        let hours = Some(self.seconds / HOUR_S).filter(|hours| *hours > 0.0)?;
-        Some(Estimate::new(
-            self.riders / hours,
-            self.riders.max(1.0).sqrt() / hours,
-            self.buses as f64,
-            Source::Logs,
-        ))
+        let hours = self.seconds / HOUR_S;
+        // The error is that of a Poisson count, which is not zero even if nobody came.
+        let error = self.riders.max(1.0).sqrt() / hours;
+        (hours > 0.0)
+            .then(|| Estimate::new(self.riders / hours, error, self.buses as f64, Source::Logs))
     }
+
+    fn recorded_per_second(&self) -> f64 {
+        self.recorded / self.seconds.max(1.0)
+    }
+}
+
+/// The recorded boardings of one bus, and the headway over which they gathered.
+struct HeadwayCount {
+    period_index: usize,
+    headway_s: f64,
+    riders: f64,
 }
 
 pub fn describe(stop_id: StopId, passages: &[Passage]) -> StopParameters {
-    let followers = || {
-        passages
-            .iter()
-            .filter_map(|passage| Some((passage, passage.headway_s?)))
-    };
-    let mut all = Exposure::default();
+    let mut all_day = Exposure::default();
     let mut periods = [Exposure::default(); Period::ALL.len()];
-    for (passage, headway_s) in followers() {
-        all.add(passage, headway_s);
-        periods[passage.trip.period as usize].add(passage, headway_s);
+    let mut counts = Vec::with_capacity(passages.len());
+    for passage in passages {
+        let Some(headway_s) = passage.headway_s else {
+            continue;
+        };
+        let period_index = passage.trip.period as usize;
+        all_day.add(passage, headway_s);
+        periods[period_index].add(passage, headway_s);
+        counts.push(HeadwayCount {
+            period_index,
+            headway_s: f64::from(headway_s),
+            riders: f64::from(passage.call.recorded_on),
+        });
     }
-    let counts = followers().map(|(passage, headway_s)| {
-        (
-            passage.trip.period as usize,
-            f64::from(headway_s),
-            f64::from(passage.call.recorded_on),
-        )
-    });
-    let sum = |riders: fn(&Passage) -> f32| {
-        passages
-            .iter()
-            .map(|passage| f64::from(riders(passage)))
-            .sum::<f64>()
-    };
-    let aboard = sum(|passage| passage.call.arrival_load());
-    let off = sum(|passage| passage.call.off.mean);
-    let share = Some((off / aboard).min(1.0)).filter(|_| aboard > 0.5);
-    let error = |share: f64| {
-        (aboard * share * (1.0 - share) + sum(|passage| passage.call.off.variance)).sqrt() / aboard
-    };
-    let filled = Period::ALL
+    let arrivals_per_hour_by_period = Period::ALL
         .into_iter()
         .zip(&periods)
-        .filter(|(_, own)| own.buses >= FEWEST_IN_PERIOD);
+        .filter(|(_, exposure)| exposure.buses >= FEWEST_IN_PERIOD)
+        .filter_map(|(period, exposure)| Some((period, exposure.per_hour()?)))
+        .collect();
+    let rates_per_second = periods.map(|exposure| exposure.recorded_per_second());
     StopParameters {
         stop_id,
-        arrivals_per_hour: all.per_hour(),
-        arrivals_per_hour_by_period: filled
-            .filter_map(|(period, own)| Some((period, own.per_hour()?)))
-            .collect(),
-        poisson_test: poisson_test(
-            counts,
-            &periods.map(|own| own.recorded / own.seconds.max(1.0)),
-        ),
-        alighting_share: share
-            .map(|share| Estimate::new(share, error(share), passages.len() as f64, Source::Logs)),
+        arrivals_per_hour: all_day.per_hour(),
+        arrivals_per_hour_by_period,
+        poisson_test: poisson_test(&counts, &rates_per_second),
+        alighting_share: alighting_share(passages),
     }
 }
 
+/// The share of the riders on board who get off.
+/// Its error is the binomial one, together with the doubt about the alightings themselves.
+fn alighting_share(passages: &[Passage]) -> Option<Estimate> {
+    let mut aboard = 0.0;
+    let mut alightings = 0.0;
+    let mut alightings_variance = 0.0;
+    for passage in passages {
+        aboard += f64::from(passage.call.arrival_load());
+        alightings += f64::from(passage.call.off.mean);
+        alightings_variance += f64::from(passage.call.off.variance);
+    }
+    let share = (alightings / aboard).min(1.0);
+    let binomial_variance = aboard * share * (1.0 - share);
+    let error = (binomial_variance + alightings_variance).sqrt() / aboard;
+    (aboard > LEAST_ABOARD)
+        .then(|| Estimate::new(share, error, passages.len() as f64, Source::Logs))
+}
+
+/// One period's part in the test: the cell that is being filled, and how many were filled before.
+#[derive(Clone, Copy, Default)]
+struct Pool {
+    expected: f64,
+    observed: f64,
+    full_cells: u32,
+}
+
 /// Pearson's test that boardings are Poisson with mean rate × headway (Takagishi and Tomatsu, eq.
-/// 18 and table 7). Each count comes with its period and headway. Taps are a thinning of the
-/// riders, so they serve.
-fn poisson_test(
-    counts: impl Iterator<Item = (usize, f64, f64)>,
-    rates: &[f64],
-) -> Option<ChiSquared> {
+/// 18 and table 7). Taps are a thinning of the riders, so they serve.
+fn poisson_test(counts: &[HeadwayCount], rates_per_second: &[f64]) -> Option<ChiSquared> {
     let mut statistic = 0.0;
-    let mut pools = vec![(0.0, 0.0); rates.len()];
-    let mut cells = vec![0u32; rates.len()];
-    for (period, headway_s, riders) in counts {
-        let expected = pools[period].0 + rates[period] * headway_s;
-        let seen = pools[period].1 + riders;
-        pools[period] = (expected, seen);
-        if expected >= EXPECTED_IN_CELL {
-            statistic += (seen - expected).powi(2) / expected;
-            pools[period] = (0.0, 0.0);
-            cells[period] += 1;
+    let mut pools = vec![Pool::default(); rates_per_second.len()];
+    for count in counts {
+        let pool = &mut pools[count.period_index];
+        pool.expected += rates_per_second[count.period_index] * count.headway_s;
+        pool.observed += count.riders;
+        if pool.expected >= EXPECTED_IN_CELL {
+            statistic += (pool.observed - pool.expected).powi(2) / pool.expected;
+            pool.expected = 0.0;
+            pool.observed = 0.0;
+            pool.full_cells += 1;
         }
     }
-    let degrees_of_freedom = Some(cells.iter().map(|cells| cells.saturating_sub(1)).sum())
-        .filter(|&freedom: &u32| freedom >= 2)?;
+    // Each period's rate was estimated, which costs it one degree of freedom.
+    let degrees_of_freedom: u32 = pools
+        .iter()
+        .map(|pool| pool.full_cells.saturating_sub(1))
+        .sum();
+    if degrees_of_freedom < FEWEST_DEGREES_OF_FREEDOM {
+        return None;
+    }
+    let p = chi_squared_p(statistic, degrees_of_freedom.into())?;
     Some(ChiSquared {
         statistic: tidy(statistic),
         degrees_of_freedom,
-        p: tidy(chi_squared_p(statistic, degrees_of_freedom.into())?),
+        p: tidy(p),
     })
 }
 
@@ -128,17 +154,17 @@ mod tests {
             let rng = &mut stream(1, &[*stop]);
             let bus = |_| {
                 let headway_s = rng.random_range(60.0..600.0);
-                (
-                    0,
+                let parties: f64 = rng.sample(rand_distr::Poisson::new(0.01 * headway_s).unwrap());
+                HeadwayCount {
+                    period_index: 0,
                     headway_s,
-                    party
-                        * rng.sample::<f64, _>(rand_distr::Poisson::new(0.01 * headway_s).unwrap()),
-                )
+                    riders: party * parties,
+                }
             };
             let counts: Vec<_> = (0..100).map(bus).collect();
-            let rate = counts.iter().map(|count| count.2).sum::<f64>()
-                / counts.iter().map(|count| count.1).sum::<f64>();
-            poisson_test(counts.into_iter(), &[rate]).unwrap().p < 0.05
+            let rate = counts.iter().map(|count| count.riders).sum::<f64>()
+                / counts.iter().map(|count| count.headway_s).sum::<f64>();
+            poisson_test(&counts, &[rate]).unwrap().p < 0.05
         };
         (0..200).filter(rejected).count()
     }

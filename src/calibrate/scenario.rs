@@ -114,7 +114,9 @@ fn outline(directions: &[Direction], fitted: &Fitted) -> Scenario {
     let fullest = calls
         .map(|call| f64::from(call.load.mean))
         .fold(0.0, f64::max);
-    let [boarder_s, alighter_s, fixed_s] = fitted.dwell.terms_s.map(tidy);
+    let boarder_s = tidy(fitted.dwell.terms.boarder_s);
+    let alighter_s = tidy(fitted.dwell.terms.alighter_s);
+    let fixed_s = tidy(fitted.dwell.terms.fixed_s);
     let first = &directions[0];
     let mut traffic = Traffic {
         along_trip: mean(|own| own.runs.along_trip),

@@ -4,23 +4,37 @@ use crate::{
     analysis::log::{Call, TripLog},
     fit::{
         linear::NormalEquations,
-        moments::median,
-        service::{self, Count, Service, ServiceFit},
+        moments::median_of,
+        service::{self, Count, RuleFits, Service, ServiceFit, Start, Terms},
     },
     model::parameters::*,
 };
 use rustc_hash::FxHashMap;
 
-/// a and b for boarding and alighting where riders pay on entry (Takagishi and Tomatsu, table 5).
-pub const TABLE_5_S: [[f64; 2]; 2] = [[2.118, 3.595], [1.105, 4.809]];
+/// These are a and b where riders pay on entry (Takagishi and Tomatsu, table 5).
+const TABLE_5_BOARDER_S: f64 = 2.118;
+const TABLE_5_BOARDING_FIXED_S: f64 = 3.595;
+const TABLE_5_ALIGHTER_S: f64 = 1.105;
+const TABLE_5_ALIGHTING_FIXED_S: f64 = 4.809;
 /// More visits than this add nothing to three parameters.
 const ENOUGH_VISITS: usize = 10_000;
+/// Many calls have no riders or no time, so this many are kept for each visit that is wanted.
+const CALLS_PER_VISIT: usize = 4;
+/// Where nearly every visit has one rider, the slope is noise, and its error is above this.
+const LARGEST_SLOPE_ERROR_S: f64 = 0.4;
+/// A link and period with fewer gaps than this has no usual time to compare them with.
+const FEWEST_GAPS_IN_GROUP: usize = 5;
+/// A gap further than this from its group's median is put down to traffic or a hold.
+const LARGEST_GAP_DEVIATION_S: f64 = 90.0;
+/// Gaps carry the scatter of the run time too, so a fit needs many more of them than of dwells.
+const FEWEST_GAPS: usize = 10 * service::FEWEST_VISITS;
+/// Noise can make a term negative, but no rider or halt saves time.
+const LEAST_TERM_S: f64 = 0.05;
 
 /// How long a bus stands for its riders.
 #[derive(Clone, Copy, Debug)]
 pub struct Dwell {
-    /// Seconds for each boarder, for each alighter, and fixed.
-    pub terms_s: [f64; 3],
+    pub terms: Terms,
     pub rule: Rule,
     /// A log with one time a visit may take it as the bus leaves, whatever it calls it.
     pub timed_on_leaving: bool,
@@ -28,14 +42,12 @@ pub struct Dwell {
 
 impl Dwell {
     pub fn arrival_s(&self, call: &Call) -> Option<f64> {
-        Some(
-            f64::from(call.arrival_s?)
-                - if self.timed_on_leaving {
-                    self.seconds(call)
-                } else {
-                    0.0
-                },
-        )
+        let logged_s = f64::from(call.arrival_s?);
+        if self.timed_on_leaving {
+            Some(logged_s - self.seconds(call))
+        } else {
+            Some(logged_s)
+        }
     }
 
     /// When everyone would have been on and off.
@@ -46,14 +58,15 @@ impl Dwell {
     fn seconds(&self, call: &Call) -> f64 {
         let on = f64::from(call.on.mean);
         let off = f64::from(call.off.mean);
-        let on_s = on * self.terms_s[0];
-        let off_s = off * self.terms_s[1];
-        (on + off).min(1.0) * self.terms_s[2]
-            + if self.rule == Rule::Sum {
-                on_s + off_s
-            } else {
-                on_s.max(off_s)
-            }
+        let on_s = on * self.terms.boarder_s;
+        let off_s = off * self.terms.alighter_s;
+        let riders_s = match self.rule {
+            Rule::Sum => on_s + off_s,
+            Rule::Longer => on_s.max(off_s),
+        };
+        // Less than one expected rider stands for the chance that the bus halts at all.
+        let halts = (on + off).min(1.0);
+        halts * self.terms.fixed_s + riders_s
     }
 }
 
@@ -64,17 +77,20 @@ pub struct Fitted {
 
 impl Fitted {
     pub fn table_5() -> Self {
-        let [boarding, alighting] = TABLE_5_S.map(|terms_s| {
-            let [a_s, b_s] = terms_s.map(|seconds| Estimate::assumed(seconds, Source::Prior));
-            ServiceLine {
-                a_s,
-                b_s,
-                residual_sd_s: None,
-                r_squared: None,
-            }
-        });
+        let assumed = |a_s: f64, b_s: f64| ServiceLine {
+            a_s: Estimate::assumed(a_s, Source::Prior),
+            b_s: Estimate::assumed(b_s, Source::Prior),
+            residual_sd_s: None,
+            r_squared: None,
+        };
+        let boarding = assumed(TABLE_5_BOARDER_S, TABLE_5_BOARDING_FIXED_S);
+        let alighting = assumed(TABLE_5_ALIGHTER_S, TABLE_5_ALIGHTING_FIXED_S);
         let dwell = Dwell {
-            terms_s: [TABLE_5_S[0][0], TABLE_5_S[1][0], TABLE_5_S[1][1]],
+            terms: Terms {
+                boarder_s: TABLE_5_BOARDER_S,
+                alighter_s: TABLE_5_ALIGHTER_S,
+                fixed_s: TABLE_5_ALIGHTING_FIXED_S,
+            },
             rule: Rule::Longer,
             timed_on_leaving: false,
         };
@@ -95,197 +111,277 @@ impl Fitted {
     }
 }
 
-/// What the trips cannot tell is taken from `wider`, and says so.
-pub fn fit(trips: &[&TripLog], wider: &Fitted) -> Fitted {
-    let calls: usize = trips.iter().map(|trip| trip.calls.len()).sum();
-    let trips: Vec<_> = trips
-        .iter()
-        .copied()
-        .step_by(calls / (4 * ENOUGH_VISITS) + 1)
-        .collect();
-    let timed = |time_s: fn(&Call) -> Option<f32>, sides: [bool; 2]| -> Vec<Service> {
-        let visits = trips
-            .iter()
-            .flat_map(|trip| trip.middle())
-            .filter(|call| !call.is_early())
-            .filter_map(|call| {
-                let riders = [0, 1].map(|side| {
-                    if sides[side] {
-                        [call.on, call.off][side]
-                    } else {
-                        Count::default()
-                    }
-                });
-                let seconds = time_s(call)
-                    .filter(|&seconds| seconds > 0.0 && riders[0].mean + riders[1].mean >= 0.5)?;
-                Some(Service { seconds, riders })
-            });
-        visits.collect()
-    };
-    let start_s = [
-        wider.times.boarding.a_s.value,
-        wider.times.alighting.a_s.value,
-    ];
-    let whole = timed(
-        |call| {
-            call.doors_s
-                .or_else(|| Some(call.departure_s? - call.arrival_s?))
-        },
-        [true; 2],
-    );
-    let compared = service::compare(&whole, start_s)
-        .filter(|(rule, fits)| is_plausible(&fits[*rule as usize].0));
-    let dwell = match &compared {
-        Some((rule, fits)) => Some((*rule, fits[*rule as usize].0.clone(), false)),
-        None if whole.is_empty() => {
-            let fits = [false, true].into_iter().filter_map(|on_leaving| {
-                Some((
-                    Rule::Sum,
-                    from_arrival_gaps(&trips, on_leaving)?,
-                    on_leaving,
-                ))
-            });
-            fits.max_by(|a, b| a.1.r_squared.total_cmp(&b.1.r_squared))
+#[derive(Clone, Copy)]
+enum Side {
+    Boarding,
+    Alighting,
+}
+
+impl Side {
+    fn rider_s(self, terms: &Terms) -> f64 {
+        match self {
+            Self::Boarding => terms.boarder_s,
+            Self::Alighting => terms.alighter_s,
         }
-        None => None,
-    };
-    let doors = [
-        timed(|call| call.entry_door_s, [true, false]),
-        timed(|call| call.exit_door_s, [false, true]),
-    ];
-    let [boarding, alighting] = [0, 1].map(|side| {
-        let own = service::fit(&doors[side], Rule::Sum, start_s).filter(is_plausible);
-        let shared = dwell
-            .as_ref()
-            .map(|dwell| &dwell.1)
-            .filter(|_| doors[side].is_empty());
-        own.as_ref().or(shared).map_or_else(
-            || borrowed([&wider.times.boarding, &wider.times.alighting][side]),
-            |fitted| line(fitted, side),
-        )
-    });
-    let rule = compared.map(|(rule, [longer, sum])| DwellRule {
-        rule,
-        longer_error_s: tidy(longer.1),
-        sum_error_s: tidy(sum.1),
-        samples: longer.0.visits as u64,
-    });
-    Fitted {
-        times: ServiceTimes {
-            boarding,
-            alighting,
-            dwell: rule,
-        },
-        dwell: dwell.map_or(wider.dwell, |(rule, fitted, timed_on_leaving)| Dwell {
-            terms_s: fitted.terms_s,
-            rule,
-            timed_on_leaving,
-        }),
+    }
+
+    /// The time of this side's door, with only the riders who use it.
+    fn door_service(self, call: &Call) -> Option<Service> {
+        let nobody = Count::default();
+        Some(match self {
+            Self::Boarding => Service {
+                seconds: call.entry_door_s?,
+                on: call.on,
+                off: nobody,
+            },
+            Self::Alighting => Service {
+                seconds: call.exit_door_s?,
+                on: nobody,
+                off: call.off,
+            },
+        })
     }
 }
 
-/// Where nearly every visit has one rider, the slope is noise.
-fn is_plausible(fitted: &ServiceFit) -> bool {
-    fitted.terms_s.iter().all(|&term_s| term_s > 0.0)
-        && fitted.errors_s[0].min(fitted.errors_s[1]) < 0.4
+/// The time of all doors together, or else of the stay, with all the riders.
+fn whole_service(call: &Call) -> Option<Service> {
+    let seconds = match call.doors_s {
+        Some(doors_s) => doors_s,
+        None => call.departure_s? - call.arrival_s?,
+    };
+    Some(Service {
+        seconds,
+        on: call.on,
+        off: call.off,
+    })
 }
 
-fn line(fitted: &ServiceFit, side: usize) -> ServiceLine {
-    let [a_s, b_s] = [side, 2].map(|term| {
-        Estimate::new(
-            fitted.terms_s[term],
-            fitted.errors_s[term],
-            fitted.visits as f64,
-            Source::Logs,
-        )
-    });
+/// The visits that were timed and had riders. An early bus may be waiting, so it is left out.
+fn timed_visits(trips: &[&TripLog], service_of: impl Fn(&Call) -> Option<Service>) -> Vec<Service> {
+    let mut visits = Vec::new();
+    for call in trips.iter().flat_map(|trip| trip.middle()) {
+        if !call.is_early()
+            && let Some(visit) = service_of(call)
+            && visit.seconds > 0.0
+            && visit.on.mean + visit.off.mean >= service::LEAST_RIDERS
+        {
+            visits.push(visit);
+        }
+    }
+    visits
+}
+
+/// A fit to the whole dwell, as opposed to one door's time.
+struct DwellFit {
+    fit: ServiceFit,
+    rule: Rule,
+    timed_on_leaving: bool,
+}
+
+impl DwellFit {
+    fn from_timed_visits(fits: &RuleFits) -> Self {
+        Self {
+            fit: fits.better_fit().clone(),
+            rule: fits.better_rule(),
+            timed_on_leaving: false,
+        }
+    }
+
+    /// Tries both meanings of the logged time, and keeps the one that explains more.
+    fn from_arrivals(trips: &[&TripLog]) -> Option<Self> {
+        let fits = [false, true].into_iter().filter_map(|timed_on_leaving| {
+            let fit = fit_arrival_gaps(trips, timed_on_leaving)?;
+            Some(Self {
+                fit,
+                rule: Rule::Sum,
+                timed_on_leaving,
+            })
+        });
+        fits.max_by(|a, b| a.fit.r_squared.total_cmp(&b.fit.r_squared))
+    }
+
+    fn dwell(&self) -> Dwell {
+        Dwell {
+            terms: self.fit.terms,
+            rule: self.rule,
+            timed_on_leaving: self.timed_on_leaving,
+        }
+    }
+}
+
+/// What the trips cannot tell is taken from `wider`, and says so.
+pub fn fit(trips: &[&TripLog], wider: &Fitted) -> Fitted {
+    let calls: usize = trips.iter().map(|trip| trip.calls.len()).sum();
+    let stride = calls / (CALLS_PER_VISIT * ENOUGH_VISITS) + 1;
+    let trips: Vec<_> = trips.iter().copied().step_by(stride).collect();
+    let start = Start {
+        boarder_s: wider.times.boarding.a_s.value,
+        alighter_s: wider.times.alighting.a_s.value,
+    };
+
+    let whole_visits = timed_visits(&trips, whole_service);
+    let rule_fits =
+        service::compare(&whole_visits, start).filter(|fits| is_plausible(fits.better_fit()));
+    let dwell_fit = match &rule_fits {
+        Some(fits) => Some(DwellFit::from_timed_visits(fits)),
+        None if whole_visits.is_empty() => DwellFit::from_arrivals(&trips),
+        None => None,
+    };
+
+    let line_of = |side: Side, wider_line: &ServiceLine| {
+        let door_visits = timed_visits(&trips, |call| side.door_service(call));
+        let fitted = if door_visits.is_empty() {
+            dwell_fit.as_ref().map(|whole| whole.fit.clone())
+        } else {
+            service::fit(&door_visits, Rule::Sum, start).filter(is_plausible)
+        };
+        match fitted {
+            Some(fitted) => measured_line(&fitted, side),
+            None => borrowed_line(wider_line),
+        }
+    };
+    let times = ServiceTimes {
+        boarding: line_of(Side::Boarding, &wider.times.boarding),
+        alighting: line_of(Side::Alighting, &wider.times.alighting),
+        dwell: rule_fits.map(|fits| DwellRule {
+            rule: fits.better_rule(),
+            longer_error_s: tidy(fits.longer.error_s),
+            sum_error_s: tidy(fits.sum.error_s),
+            samples: fits.longer.fit.visits as u64,
+        }),
+    };
+    let dwell = dwell_fit.as_ref().map_or(wider.dwell, DwellFit::dwell);
+    Fitted { times, dwell }
+}
+
+fn is_plausible(fitted: &ServiceFit) -> bool {
+    let terms = &fitted.terms;
+    let errors = &fitted.standard_errors;
+    let is_positive = terms.boarder_s > 0.0 && terms.alighter_s > 0.0 && terms.fixed_s > 0.0;
+    is_positive && errors.boarder_s.min(errors.alighter_s) < LARGEST_SLOPE_ERROR_S
+}
+
+fn measured_line(fitted: &ServiceFit, side: Side) -> ServiceLine {
+    let terms = &fitted.terms;
+    let errors = &fitted.standard_errors;
+    let estimate =
+        |value_s, error_s| Estimate::new(value_s, error_s, fitted.visits as f64, Source::Logs);
     ServiceLine {
-        a_s,
-        b_s,
+        a_s: estimate(side.rider_s(terms), side.rider_s(errors)),
+        b_s: estimate(terms.fixed_s, errors.fixed_s),
         residual_sd_s: Some(tidy(fitted.residual_sd_s)),
         r_squared: Some(tidy(fitted.r_squared)),
     }
 }
 
-fn borrowed(line: &ServiceLine) -> ServiceLine {
-    let relabel = |own: &Estimate| Estimate {
-        source: if own.source == Source::Logs {
-            Source::Fleet
-        } else {
-            own.source
-        },
-        ..own.clone()
-    };
-    ServiceLine {
-        a_s: relabel(&line.a_s),
-        b_s: relabel(&line.b_s),
-        ..line.clone()
+fn borrowed_line(wider: &ServiceLine) -> ServiceLine {
+    let mut line = wider.clone();
+    for estimate in [&mut line.a_s, &mut line.b_s] {
+        if estimate.source == Source::Logs {
+            estimate.source = Source::Fleet;
+        }
     }
+    line
+}
+
+/// The time from one logged arrival to the next, with the riders whose dwell it includes.
+#[derive(Clone, Copy)]
+struct Gap {
+    boarders: f64,
+    alighters: f64,
+    /// The chance that the bus halted.
+    halts: f64,
+    seconds: f64,
+}
+
+impl Gap {
+    fn residual_s(&self, terms: &Terms) -> f64 {
+        let dwell_s = terms.boarder_s * self.boarders
+            + terms.alighter_s * self.alighters
+            + terms.fixed_s * self.halts;
+        self.seconds - dwell_s
+    }
+}
+
+fn mean_over(gaps: &[Gap], measure: impl Fn(&Gap) -> f64) -> f64 {
+    gaps.iter().map(measure).sum::<f64>() / gaps.len() as f64
+}
+
+/// The gaps of each link and period, in the order in which the trips first reach them.
+fn group_gaps(trips: &[&TripLog], timed_on_leaving: bool) -> Vec<Vec<Gap>> {
+    let mut group_indices: FxHashMap<_, usize> = FxHashMap::default();
+    let mut groups: Vec<Vec<Gap>> = Vec::new();
+    for trip in trips {
+        for pair in trip.middle().windows(2) {
+            let from = &pair[0];
+            let to = &pair[1];
+            let (Some(from_s), Some(to_s)) = (from.arrival_s, to.arrival_s) else {
+                continue;
+            };
+            let served = if timed_on_leaving { to } else { from };
+            let key = (from.stop, to.stop, trip.period);
+            let index = *group_indices.entry(key).or_insert(groups.len());
+            if index == groups.len() {
+                groups.push(Vec::new());
+            }
+            groups[index].push(Gap {
+                boarders: f64::from(served.on.mean),
+                alighters: f64::from(served.off.mean),
+                halts: f64::from((served.on.mean + served.off.mean).min(1.0)),
+                seconds: f64::from(to_s - from_s),
+            });
+        }
+    }
+    groups
+}
+
+/// Takes each group's means off its gaps, which removes the link's run time.
+fn centre_gaps(groups: Vec<Vec<Gap>>) -> Option<Vec<Gap>> {
+    let mut centred = Vec::new();
+    for mut group in groups {
+        if group.len() < FEWEST_GAPS_IN_GROUP {
+            continue;
+        }
+        let median_s = median_of(group.iter().map(|gap| gap.seconds))?;
+        group.retain(|gap| (gap.seconds - median_s).abs() <= LARGEST_GAP_DEVIATION_S);
+        let mean = Gap {
+            boarders: mean_over(&group, |gap| gap.boarders),
+            alighters: mean_over(&group, |gap| gap.alighters),
+            halts: mean_over(&group, |gap| gap.halts),
+            seconds: mean_over(&group, |gap| gap.seconds),
+        };
+        for gap in group {
+            centred.push(Gap {
+                boarders: gap.boarders - mean.boarders,
+                alighters: gap.alighters - mean.alighters,
+                halts: gap.halts - mean.halts,
+                seconds: gap.seconds - mean.seconds,
+            });
+        }
+    }
+    Some(centred)
 }
 
 /// With arrivals only, the dwell shows in how the time to the next stop varies with the riders,
 /// within a link and a period.
-fn from_arrival_gaps(trips: &[&TripLog], timed_on_leaving: bool) -> Option<ServiceFit> {
-    let mut cells: FxHashMap<_, usize> = FxHashMap::default();
-    let mut groups: Vec<Vec<[f64; 4]>> = Vec::new();
-    for trip in trips {
-        for pair in trip.middle().windows(2) {
-            let Some((from_s, to_s)) = pair[0].arrival_s.zip(pair[1].arrival_s) else {
-                continue;
-            };
-            let Call {
-                on: Count { mean: on, .. },
-                off: Count { mean: off, .. },
-                ..
-            } = pair[usize::from(timed_on_leaving)];
-            let cell = *cells
-                .entry((pair[0].stop, pair[1].stop, trip.period))
-                .or_insert(groups.len());
-            groups.resize(groups.len().max(cell + 1), Vec::new());
-            groups[cell].push([on, off, (on + off).min(1.0), to_s - from_s].map(f64::from));
-        }
+fn fit_arrival_gaps(trips: &[&TripLog], timed_on_leaving: bool) -> Option<ServiceFit> {
+    let gaps = centre_gaps(group_gaps(trips, timed_on_leaving))?;
+    if gaps.len() < FEWEST_GAPS {
+        return None;
     }
-    let mut centred = Vec::new();
-    for mut group in groups.into_iter().filter(|group| group.len() >= 5) {
-        let middle_s = median(&mut group.iter().map(|row| row[3]).collect::<Vec<_>>())?;
-        group.retain(|row| (row[3] - middle_s).abs() <= 90.0);
-        let means: [f64; 4] = std::array::from_fn(|i| {
-            group.iter().map(|row| row[i]).sum::<f64>() / group.len() as f64
-        });
-        centred.extend(
-            group
-                .iter()
-                .map(|row| std::array::from_fn::<_, 4, _>(|i| row[i] - means[i])),
-        );
+    let mut equations = NormalEquations::new(Terms::COUNT);
+    for gap in &gaps {
+        equations.add(&[gap.boarders, gap.alighters, gap.halts], gap.seconds, 1.0);
     }
-    let mut equations = NormalEquations::new(3);
-    for &[on, off, any, seconds] in centred.iter() {
-        equations.add(&[on, off, any], seconds, 1.0);
-    }
-    let solution = equations
-        .solve(&[])
-        .filter(|_| centred.len() >= 10 * service::FEWEST_VISITS)?;
-    let mean_square = |terms_s: &[f64]| {
-        let residual_s = |row: &[f64; 4]| {
-            row[3]
-                - terms_s
-                    .iter()
-                    .zip(row)
-                    .map(|(term_s, amount)| term_s * amount)
-                    .sum::<f64>()
-        };
-        centred
-            .iter()
-            .map(|row| residual_s(row).powi(2))
-            .sum::<f64>()
-            / centred.len() as f64
-    };
-    let variance = mean_square(&solution.values);
+    let solution = equations.solve(&[])?;
+    let unbounded = Terms::from_fn(|i| solution.values[i]);
+    let residual_variance = mean_over(&gaps, |gap| gap.residual_s(&unbounded).powi(2));
+    let total_variance = mean_over(&gaps, |gap| gap.seconds.powi(2));
     Some(ServiceFit {
-        terms_s: std::array::from_fn(|i| solution.values[i].max(0.05)),
-        errors_s: std::array::from_fn(|i| (solution.covariance[i * 4] * variance).sqrt()),
-        visits: centred.len(),
-        residual_sd_s: variance.sqrt(),
-        r_squared: 1.0 - variance / mean_square(&[]).max(1e-9),
+        terms: Terms::from_fn(|i| solution.values[i].max(LEAST_TERM_S)),
+        standard_errors: Terms::standard_errors(&solution.covariance, residual_variance),
+        visits: gaps.len(),
+        residual_sd_s: residual_variance.sqrt(),
+        r_squared: 1.0 - residual_variance / total_variance.max(service::LEAST_VARIANCE),
     })
 }
