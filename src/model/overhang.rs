@@ -12,6 +12,11 @@ use std::collections::BTreeMap;
 const SLACK_MS: i64 = 600_000;
 /// Until when a day's first trips may follow hard on the last of the day before.
 const NIGHT_MS: i64 = 3 * 3_600_000;
+/// A day is this much shorter when the clocks go forward.
+const CLOCK_CHANGE_MS: i64 = 3_600_000;
+/// A tap this little before a day's first trip is that trip's, as stamps may be to the minute.
+const BOARDING_LEAD_MS: i64 = 60_000;
+const ANY_BUS: &str = "";
 
 /// The buses of one service day that ran near or beyond its ends. The empty id stands for any bus.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -41,16 +46,15 @@ impl Overhang {
             .iter()
             .map(|ping| (Some(ping.vehicle_id), ping.time));
         let mut overhang = Self::default();
-        // An hour short, for the day on which the clocks go forward.
-        let middle = start.0 + NIGHT_MS..start.0 + DAY_MS - 3_600_000 - SLACK_MS;
-        for (vehicle, time) in events
-            .chain(visits)
-            .chain(stop_rows)
-            .chain(pings)
-            .filter(|(_, time)| !middle.contains(&time.0))
-        {
-            for bus in [key(vehicle), ""] {
-                overhang.add(bus, time, time.0 < middle.start);
+        let night_ends = Instant(start.0 + NIGHT_MS);
+        let day_closes = Instant(start.0 + DAY_MS - CLOCK_CHANGE_MS - SLACK_MS);
+        for (vehicle, time) in events.chain(visits).chain(stop_rows).chain(pings) {
+            if time < night_ends {
+                overhang.add_early(key(vehicle), time);
+                overhang.add_early(ANY_BUS, time);
+            } else if time >= day_closes {
+                overhang.add_late(key(vehicle), time);
+                overhang.add_late(ANY_BUS, time);
             }
         }
         overhang
@@ -58,57 +62,71 @@ impl Overhang {
 
     pub fn absorb(&mut self, other: &Self) {
         for (bus, &time) in &other.first {
-            self.add(bus, time, true);
+            self.add_early(bus, time);
         }
         for (bus, &time) in &other.last {
-            self.add(bus, time, false);
+            self.add_late(bus, time);
         }
     }
 
     /// Whether any bus could have carried a tap stamped at or after `midnight`.
     pub fn reaches(&self, midnight: Instant) -> bool {
         self.last
-            .get("")
+            .get(ANY_BUS)
             .is_some_and(|last| last.0 + SLACK_MS >= midnight.0)
     }
 
-    fn add(&mut self, bus: &str, time: Instant, early: bool) {
-        let known = if early {
-            &mut self.first
-        } else {
-            &mut self.last
-        }
-        .entry(bus.to_owned())
-        .or_insert(time);
-        *known = if early {
-            time.min(*known)
-        } else {
-            time.max(*known)
-        };
+    fn add_early(&mut self, bus: &str, time: Instant) {
+        let first = self.first.entry(bus.to_owned()).or_insert(time);
+        *first = time.min(*first);
+    }
+
+    fn add_late(&mut self, bus: &str, time: Instant) {
+        let last = self.last.entry(bus.to_owned()).or_insert(time);
+        *last = time.max(*last);
     }
 }
 
 fn key(vehicle: Option<VehicleId>) -> &'static str {
-    vehicle.map_or("", |id| as_number(id.as_str()))
+    vehicle.map_or(ANY_BUS, |id| as_number(id.as_str()))
 }
 
 /// Days from the date that a tap is filed under to its service date: -1, 0 or 1.
 pub fn shift_days(tap: &Tap, [before, same, after]: [&Overhang; 3]) -> i64 {
-    let bus = key(tap.vehicle_id);
-    // Between the two days' trips, it goes to the nearer.
-    let is_late = |last: &Instant| {
-        let precedes = |first: &Instant| first.0 - tap.time.0 > (tap.time.0 - last.0).max(60_000);
-        tap.time.0 <= last.0 + SLACK_MS && same.first.get(bus).is_none_or(precedes)
-    };
     if tap.dated {
         0
-    } else if before.last.get(bus).is_some_and(is_late) {
+    } else if belongs_to_day_before(tap, before, same) {
         -1
+    } else if belongs_to_day_after(tap, same, after) {
+        1
     } else {
-        let starts = after
-            .first
-            .get(bus)
-            .is_some_and(|first| tap.time.0 >= first.0 - SLACK_MS);
-        i64::from(starts && same.last.get(bus).is_none_or(|last| tap.time > *last))
+        0
     }
+}
+
+fn belongs_to_day_before(tap: &Tap, before: &Overhang, same: &Overhang) -> bool {
+    let bus = key(tap.vehicle_id);
+    let Some(last) = before.last.get(bus) else {
+        return false;
+    };
+    let since_last_ms = tap.time.0 - last.0;
+    if since_last_ms > SLACK_MS {
+        return false;
+    }
+    let Some(first) = same.first.get(bus) else {
+        return true;
+    };
+    // Between the two days' trips, a tap goes to the nearer.
+    let until_first_ms = first.0 - tap.time.0;
+    until_first_ms > since_last_ms.max(BOARDING_LEAD_MS)
+}
+
+fn belongs_to_day_after(tap: &Tap, same: &Overhang, after: &Overhang) -> bool {
+    let bus = key(tap.vehicle_id);
+    let Some(first) = after.first.get(bus) else {
+        return false;
+    };
+    let next_day_has_begun = tap.time.0 >= first.0 - SLACK_MS;
+    let own_day_has_ended = same.last.get(bus).is_none_or(|&last| tap.time > last);
+    next_day_has_begun && own_day_has_ended
 }

@@ -2,6 +2,30 @@
 
 use crate::model::time::DAY_MS;
 use chrono::{DateTime, NaiveDate, TimeDelta};
+use std::ops::Range;
+
+/// A year outside these is a misread number, or the date of a clock that was never set.
+const YEARS: Range<i32> = 1971..2200;
+/// A service day's hours go on past midnight, but not past the next one.
+const HOURS_IN_SERVICE_DAY: i64 = 48;
+/// Only Unix times from 1992 to 2096 are read, so that other long numbers are refused.
+const UNIX_TIMES_MS: Range<i64> = 700_000_000_000..4_000_000_000_000;
+/// These are Excel's serial numbers for the years 2000 to 2099.
+const EXCEL_SERIAL_DAYS: Range<i64> = 36_526..73_050;
+/// No part of a date or time has more digits than a fraction in nanoseconds.
+const MOST_DIGITS: usize = 9;
+/// No time zone is further from UTC.
+const LARGEST_OFFSET_HOURS: i64 = 14;
+const JAPAN_OFFSET_S: i32 = 9 * 3_600;
+/// Each spelling of a Japanese era comes with the year before the era's first.
+const ERAS: [(&str, i64); 6] = [
+    ("令和", 2018),
+    ("平成", 1988),
+    ("令", 2018),
+    ("平", 1988),
+    ("R", 2018),
+    ("H", 1988),
+];
 
 /// What one cell says. `ms` counts from the date's midnight, and may pass 24 hours.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -9,6 +33,79 @@ pub struct Stamp {
     pub date: Option<NaiveDate>,
     pub ms: Option<i64>,
     pub utc_offset_s: Option<i32>,
+}
+
+impl Stamp {
+    fn of_date(date: NaiveDate) -> Self {
+        Self {
+            date: Some(date),
+            ..Self::default()
+        }
+    }
+
+    fn of_time(ms: i64) -> Self {
+        Self {
+            ms: Some(ms),
+            ..Self::default()
+        }
+    }
+
+    fn local(date: NaiveDate, ms: i64) -> Self {
+        Self {
+            date: Some(date),
+            ms: Some(ms),
+            utc_offset_s: None,
+        }
+    }
+
+    fn of_unix_time(ms: i64) -> Option<Self> {
+        if !UNIX_TIMES_MS.contains(&ms) {
+            return None;
+        }
+        let date = DateTime::from_timestamp_millis(ms)?.date_naive();
+        Some(Self {
+            date: Some(date),
+            ms: Some(ms % DAY_MS),
+            utc_offset_s: Some(0),
+        })
+    }
+}
+
+/// A number as it was written, since its width tells a year from a day.
+#[derive(Clone, Copy)]
+struct Number {
+    value: i64,
+    digits: usize,
+}
+
+impl Number {
+    fn full_year(self) -> i64 {
+        if self.digits <= 2 {
+            2000 + self.value
+        } else {
+            self.value
+        }
+    }
+}
+
+struct Clock {
+    hour: i64,
+    minute: i64,
+    second: i64,
+}
+
+impl Clock {
+    fn unpack(hhmmss: i64) -> Self {
+        Self {
+            hour: hhmmss / 10_000,
+            minute: hhmmss / 100 % 100,
+            second: hhmmss % 100,
+        }
+    }
+
+    fn ms(&self) -> Option<i64> {
+        hms(self.hour, self.minute, self.second)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -42,31 +139,24 @@ impl StampParser {
         // as a day of January 1900.
         for (day, start) in [(0, "1900/1/0 "), (1, "1900/1/1 "), (1, "1900/01/01 ")] {
             if let Some(time) = text.strip_prefix(start) {
-                let mut cursor = Cursor(time);
-                let ms = cursor
-                    .time_of_day(false)
-                    .filter(|&ms| ms < DAY_MS && cursor.0.is_empty())?;
-                return Some(Stamp {
-                    ms: Some(ms + day * DAY_MS),
-                    ..Stamp::default()
-                });
+                let mut cursor = Cursor { rest: time };
+                let ms = cursor.time_of_day(false)?;
+                let is_valid = ms < DAY_MS && cursor.rest.is_empty();
+                return is_valid.then(|| Stamp::of_time(ms + day * DAY_MS));
             }
         }
-        let mut cursor = Cursor(text);
+        let mut cursor = Cursor { rest: text };
         let date = self.date(&mut cursor);
         if date.is_none() {
-            cursor = Cursor(text);
+            cursor = Cursor { rest: text };
         }
         cursor.skip_weekday();
         cursor.skip(&[' ', 'T', '_', ',']);
-        if cursor.0.is_empty() {
-            return date.map(|date| Stamp {
-                date: Some(date),
-                ..Stamp::default()
-            });
+        if cursor.rest.is_empty() {
+            return date.map(Stamp::of_date);
         }
         let ms = cursor.time_of_day(date.is_some())?;
-        let utc_offset_s = if cursor.0.is_empty() {
+        let utc_offset_s = if cursor.rest.is_empty() {
             None
         } else {
             Some(cursor.utc_offset_s()?)
@@ -79,64 +169,70 @@ impl StampParser {
     }
 
     fn date(&mut self, cursor: &mut Cursor) -> Option<NaiveDate> {
-        const ERAS: [(&str, i64); 6] = [
-            ("令和", 2018),
-            ("平成", 1988),
-            ("令", 2018),
-            ("平", 1988),
-            ("R", 2018),
-            ("H", 1988),
-        ];
         cursor.skip_weekday();
-        let era = ERAS
-            .iter()
-            .find(|(name, _)| cursor.eat(name))
-            .map(|era| era.1);
+        let year_before_era = cursor.era();
         cursor.skip(&[' ']);
         if let Some(month) = cursor.month_name() {
-            let day = cursor.digits()?.0;
+            let day = cursor.number()?;
             cursor.skip(&[' ', ',']);
-            return ymd(full_year(cursor.digits()?), month, day);
+            let year = cursor.number()?;
+            return ymd(year.full_year(), month, day.value);
         }
+        // An era's first year is written 元年.
         let first = if cursor.eat("元") {
-            (1, 1)
+            Number {
+                value: 1,
+                digits: 1,
+            }
         } else {
-            cursor.digits()?
+            cursor.number()?
         };
-        if first.1 == 8 {
-            return ymd(first.0 / 10_000, first.0 / 100 % 100, first.0 % 100);
+        if first.digits == 8 {
+            return unpack_date(first.value);
         }
         let mark = cursor.date_mark()?;
         if let Some(month) = cursor.month_name() {
-            let last = cursor.digits()?;
-            return if first.1 == 4 {
-                ymd(first.0, month, last.0)
+            let last = cursor.number()?;
+            return if first.digits == 4 {
+                ymd(first.value, month, last.value)
             } else {
-                ymd(full_year(last), month, first.0)
+                ymd(last.full_year(), month, first.value)
             };
         }
-        let second = cursor.digits()?.0;
+        let second = cursor.number()?;
         cursor.date_mark()?;
-        let third = cursor.digits()?;
+        let third = cursor.number()?;
         cursor.eat("日");
-        if let Some(era) = era {
-            return ymd(era + first.0, second, third.0);
+        if let Some(year_before_era) = year_before_era {
+            return ymd(year_before_era + first.value, second.value, third.value);
         }
-        if first.1 == 4 || (third.1 < 4 && self.order == Some(DateOrder::Ymd)) {
-            return ymd(full_year(first), second, third.0);
+        if first.digits == 4 || (third.digits < 4 && self.order == Some(DateOrder::Ymd)) {
+            return ymd(first.full_year(), second.value, third.value);
         }
-        let day_first = ymd(full_year(third), second, first.0);
-        let month_first = ymd(full_year(third), first.0, second);
-        if third.1 < 4 {
+        self.date_with_year_last(first.value, second.value, third, mark)
+    }
+
+    /// Chooses between day-first and month-first, and notes what the date shows about the file.
+    fn date_with_year_last(
+        &mut self,
+        first: i64,
+        second: i64,
+        year: Number,
+        mark: char,
+    ) -> Option<NaiveDate> {
+        let day_first = ymd(year.full_year(), second, first);
+        let month_first = ymd(year.full_year(), first, second);
+        if year.digits < 4 {
             // 19/06/03 has three readings, and an era year a fourth: the file cannot settle it.
             self.saw_ambiguous |= day_first.or(month_first).is_some();
         } else if mark == '.' && self.order.is_none() {
             return day_first;
         } else {
-            self.saw_day_first |= day_first.is_some() && month_first.is_none();
-            self.saw_month_first |= month_first.is_some() && day_first.is_none();
-            self.saw_ambiguous |=
-                day_first.is_some() && month_first.is_some() && day_first != month_first;
+            match (day_first, month_first) {
+                (Some(_), None) => self.saw_day_first = true,
+                (None, Some(_)) => self.saw_month_first = true,
+                _ => self.saw_ambiguous |= day_first != month_first,
+            }
         }
         if self.order == Some(DateOrder::Mdy) {
             month_first
@@ -147,18 +243,21 @@ impl StampParser {
 }
 
 fn ymd(year: i64, month: i64, day: i64) -> Option<NaiveDate> {
-    let year = i32::try_from(year)
-        .ok()
-        .filter(|year| (1971..2200).contains(year))?;
+    let year = i32::try_from(year).ok()?;
+    if !YEARS.contains(&year) {
+        return None;
+    }
     NaiveDate::from_ymd_opt(year, month.try_into().ok()?, day.try_into().ok()?)
 }
 
-fn full_year((year, digits): (i64, usize)) -> i64 {
-    if digits <= 2 { 2000 + year } else { year }
+fn unpack_date(yyyymmdd: i64) -> Option<NaiveDate> {
+    ymd(yyyymmdd / 10_000, yyyymmdd / 100 % 100, yyyymmdd % 100)
 }
 
+/// Milliseconds since midnight. A leap second is allowed.
 fn hms(hour: i64, minute: i64, second: i64) -> Option<i64> {
-    (hour < 48 && minute < 60 && second <= 60).then(|| ((hour * 60 + minute) * 60 + second) * 1_000)
+    let is_valid = hour < HOURS_IN_SERVICE_DAY && minute < 60 && second <= 60;
+    is_valid.then(|| ((hour * 60 + minute) * 60 + second) * 1_000)
 }
 
 /// `055850`, `55850` after a spreadsheet has taken its zero, or `05.58.50`, in milliseconds.
@@ -170,10 +269,7 @@ pub fn unmarked_clock(text: &str) -> Option<i64> {
             .filter(|_| digits.bytes().all(|b| b.is_ascii_digit()))
     };
     match text.split('.').collect::<Vec<_>>()[..] {
-        [digits] if matches!(digits.len(), 5 | 6) => {
-            let packed = number(digits)?;
-            hms(packed / 10_000, packed / 100 % 100, packed % 100)
-        }
+        [digits] if matches!(digits.len(), 5 | 6) => Clock::unpack(number(digits)?).ms(),
         [hour, minute, second] if hour.len() <= 2 && minute.len() == 2 && second.len() == 2 => {
             hms(number(hour)?, number(minute)?, number(second)?)
         }
@@ -197,100 +293,75 @@ fn common(bytes: &[u8]) -> Option<Stamp> {
         (tens < 10 && ones < 10).then(|| i64::from(tens * 10 + ones))
     };
     let time = |at: usize| hms(pair(at)?, pair(at + 3)?, pair(at + 6)?);
-    match bytes {
-        [_, _, b':', _, _, b':', _, _] => Some(Stamp {
-            ms: Some(time(0)?),
-            ..Stamp::default()
-        }),
-        [
-            _,
-            _,
-            _,
-            _,
-            b'-' | b'/',
-            _,
-            _,
-            b'-' | b'/',
-            _,
-            _,
-            b' ' | b'T',
-            _,
-            _,
-            b':',
-            _,
-            _,
-            b':',
-            _,
-            _,
-        ] => {
-            let date = ymd(pair(0)? * 100 + pair(2)?, pair(5)?, pair(8)?)?;
-            Some(Stamp {
-                date: Some(date),
-                ms: Some(time(11)?),
-                utc_offset_s: None,
-            })
-        }
-        _ => None,
+    let has_colons = |at: usize| bytes[at + 2] == b':' && bytes[at + 5] == b':';
+    let is_date_mark = |at: usize| matches!(bytes[at], b'-' | b'/');
+    if bytes.len() == "07:05:12".len() && has_colons(0) {
+        return Some(Stamp::of_time(time(0)?));
     }
+    let is_date_and_time = bytes.len() == "2025-04-01 07:05:12".len()
+        && is_date_mark(4)
+        && is_date_mark(7)
+        && matches!(bytes[10], b' ' | b'T')
+        && has_colons(11);
+    if !is_date_and_time {
+        return None;
+    }
+    let year = pair(0)? * 100 + pair(2)?;
+    let date = ymd(year, pair(5)?, pair(8)?)?;
+    Some(Stamp::local(date, time(11)?))
 }
 
 /// Digits alone, told apart by their number.
 fn bare_number(text: &str) -> Option<Stamp> {
-    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let (n, part): (i64, f64) = (whole.parse().ok()?, format!("0.{fraction}").parse().ok()?);
-    let extra_ms = (part * 1e3).round() as i64;
-    let date = |n: i64| ymd(n / 10_000, n / 100 % 100, n % 100);
-    let time = |n: i64| hms(n / 10_000, n / 100 % 100, n % 100).map(|ms| ms + extra_ms);
-    let local = |date: Option<NaiveDate>, ms| {
-        Some(Stamp {
-            date: Some(date?),
-            ms,
-            utc_offset_s: None,
-        })
-    };
-    let epoch = |ms: i64| {
-        let date = DateTime::from_timestamp_millis(ms)
-            .filter(|_| (7e11..4e12).contains(&(ms as f64)))?
-            .date_naive();
-        Some(Stamp {
-            date: Some(date),
-            ms: Some(ms % 86_400_000),
-            utc_offset_s: Some(0),
-        })
-    };
+    let (whole, decimals) = text.split_once('.').unwrap_or((text, ""));
+    let number: i64 = whole.parse().ok()?;
+    let fraction: f64 = format!("0.{decimals}").parse().ok()?;
+    let fraction_ms = (fraction * 1e3).round() as i64;
+    let time_ms = |hhmmss: i64| Some(Clock::unpack(hhmmss).ms()? + fraction_ms);
     match whole.len() {
-        // Excel's serial number, where a sheet was saved without its date format.
-        5 if (36_526..73_050).contains(&n) => {
-            let date =
-                NaiveDate::from_ymd_opt(1899, 12, 30).map(|origin| origin + TimeDelta::days(n));
-            local(
-                date,
-                (part > 0.0).then(|| (part * 86_400.0).round() as i64 * 1_000),
-            )
+        5 if EXCEL_SERIAL_DAYS.contains(&number) => excel_serial(number, fraction),
+        6 => time_ms(number).map(Stamp::of_time),
+        8 => unpack_date(number).map(Stamp::of_date),
+        9 | 10 => Stamp::of_unix_time(number * 1_000 + fraction_ms),
+        12 => {
+            let date = unpack_date(number / 10_000)?;
+            let hhmm = number % 10_000;
+            Some(Stamp::local(date, time_ms(hhmm * 100)?))
         }
-        6 => Some(Stamp {
-            ms: Some(time(n)?),
-            ..Stamp::default()
-        }),
-        8 => local(date(n), None),
-        9 | 10 => epoch(n * 1_000 + extra_ms),
-        12 => local(date(n / 10_000), Some(time(n % 10_000 * 100)?)),
-        13 => epoch(n),
-        14 => local(date(n / 1_000_000), Some(time(n % 1_000_000)?)),
+        13 => Stamp::of_unix_time(number),
+        14 => {
+            let date = unpack_date(number / 1_000_000)?;
+            let hhmmss = number % 1_000_000;
+            Some(Stamp::local(date, time_ms(hhmmss)?))
+        }
         _ => None,
     }
 }
 
-struct Cursor<'a>(&'a str);
+/// Excel's serial number, where a sheet was saved without its date format.
+fn excel_serial(days: i64, fraction_of_day: f64) -> Option<Stamp> {
+    let date = NaiveDate::from_ymd_opt(1899, 12, 30)? + TimeDelta::days(days);
+    if fraction_of_day > 0.0 {
+        let seconds = (fraction_of_day * 86_400.0).round() as i64;
+        Some(Stamp::local(date, seconds * 1_000))
+    } else {
+        Some(Stamp::of_date(date))
+    }
+}
+
+struct Cursor<'a> {
+    /// The text that has not been read yet.
+    rest: &'a str,
+}
 
 impl Cursor<'_> {
     fn eat(&mut self, word: &str) -> bool {
         let found = self
-            .0
+            .rest
             .get(..word.len())
             .is_some_and(|start| start.eq_ignore_ascii_case(word));
         if found {
-            self.0 = &self.0[word.len()..];
+            self.rest = &self.rest[word.len()..];
         }
         found
     }
@@ -300,27 +371,41 @@ impl Cursor<'_> {
     }
 
     fn skip(&mut self, marks: &[char]) {
-        self.0 = self.0.trim_start_matches(marks);
+        self.rest = self.rest.trim_start_matches(marks);
     }
 
-    /// A number and how many digits it has.
-    fn digits(&mut self) -> Option<(i64, usize)> {
-        let count = self.0.bytes().take_while(u8::is_ascii_digit).count();
-        let value = self.0[..count].parse().ok().filter(|_| count <= 9)?;
-        self.0 = &self.0[count..];
-        Some((value, count))
+    fn number(&mut self) -> Option<Number> {
+        let digits = self.rest.bytes().take_while(u8::is_ascii_digit).count();
+        if digits > MOST_DIGITS {
+            return None;
+        }
+        let value = self.rest[..digits].parse().ok()?;
+        self.rest = &self.rest[digits..];
+        Some(Number { value, digits })
+    }
+
+    /// The year before the first of the era that is named here.
+    fn era(&mut self) -> Option<i64> {
+        let (_, year_before) = ERAS.into_iter().find(|(name, _)| self.eat(name))?;
+        Some(year_before)
     }
 
     fn date_mark(&mut self) -> Option<char> {
-        let mark = self.0.chars().next().filter(|c| "/-.年月 ".contains(*c))?;
-        self.0 = self.0[mark.len_utf8()..].trim_start();
+        let mark = self
+            .rest
+            .chars()
+            .next()
+            .filter(|c| "/-.年月 ".contains(*c))?;
+        self.rest = self.rest[mark.len_utf8()..].trim_start();
         Some(mark)
     }
 
     /// The position in `names` of the word here, which may be spelled out.
     fn word(&mut self, names: &[&str]) -> Option<usize> {
         let index = names.iter().position(|name| self.eat(name))?;
-        self.0 = self.0.trim_start_matches(|c: char| c.is_ascii_alphabetic());
+        self.rest = self
+            .rest
+            .trim_start_matches(|c: char| c.is_ascii_alphabetic());
         self.skip(&[' ', '-', '.', ',', '/']);
         Some(index)
     }
@@ -335,12 +420,12 @@ impl Cursor<'_> {
     fn skip_weekday(&mut self) {
         self.word(&["mon", "tue", "wed", "thu", "fri", "sat", "sun"]);
         if let Some((_, rest)) = self
-            .0
+            .rest
             .trim_start()
             .strip_prefix('(')
             .and_then(|s| s.split_once(')'))
         {
-            self.0 = rest;
+            self.rest = rest;
         }
     }
 
@@ -355,71 +440,94 @@ impl Cursor<'_> {
         afternoon
     }
 
+    /// Milliseconds since midnight.
     fn time_of_day(&mut self, after_date: bool) -> Option<i64> {
         let marked_before = self.afternoon();
-        let (mut hour, digits) = self.digits()?;
-        let (minute, mut second);
-        if after_date && (digits == 6 || digits == 4) {
-            let n = if digits == 4 { hour * 100 } else { hour };
-            hour = n / 10_000;
-            minute = n / 100 % 100;
-            second = n % 100;
-        } else {
-            let spelled = self.eat("時");
-            // Only after a date can dots be those of a time.
-            let mark = if after_date && self.0.starts_with('.') {
-                "."
-            } else {
-                ":"
-            };
-            if !spelled && !self.eat(mark) {
-                return None;
-            }
-            // One digit after a colon is what a cut-off file leaves.
-            let part =
-                |cursor: &mut Self| cursor.digits().filter(|d| d.1 == 2 || spelled).map(|d| d.0);
-            minute = part(self)?;
-            second = 0;
-            if self.eat(mark)
-                || (self.eat("分") && self.0.starts_with(|c: char| c.is_ascii_digit()))
-            {
-                second = part(self)?;
-            } else if self.0.starts_with(['.', ',']) {
-                // `22:06.6` is minutes and seconds, whose hour a spreadsheet has dropped.
-                return None;
-            }
-        }
+        let first = self.number()?;
+        let mut clock = match first.digits {
+            6 if after_date => Clock::unpack(first.value),
+            4 if after_date => Clock::unpack(first.value * 100),
+            _ => self.clock_after_hour(first.value, after_date)?,
+        };
         let mut fraction_ms = 0;
         if self.eat_any(&[".", ","]) {
-            let (value, digits) = self.digits()?;
-            fraction_ms = value * 1_000 / 10i64.pow(digits as u32);
+            let decimals = self.number()?;
+            fraction_ms = decimals.value * 1_000 / 10i64.pow(decimals.digits as u32);
         }
         self.eat("秒");
-        if let Some(afternoon) = marked_before.or(self.afternoon()) {
-            hour = (hour <= 12).then_some(hour % 12 + if afternoon { 12 } else { 0 })?;
+        let marked_after = self.afternoon();
+        if let Some(is_afternoon) = marked_before.or(marked_after) {
+            if clock.hour > 12 {
+                return None;
+            }
+            clock.hour %= 12;
+            if is_afternoon {
+                clock.hour += 12;
+            }
         }
-        Some(hms(hour, minute, second)? + fraction_ms)
+        Some(clock.ms()? + fraction_ms)
+    }
+
+    /// Reads the minutes, and any seconds, of a time whose parts are marked off.
+    fn clock_after_hour(&mut self, hour: i64, after_date: bool) -> Option<Clock> {
+        let is_spelled = self.eat("時");
+        // Only after a date can dots be those of a time.
+        let mark = if after_date && self.rest.starts_with('.') {
+            "."
+        } else {
+            ":"
+        };
+        if !is_spelled && !self.eat(mark) {
+            return None;
+        }
+        let minute = self.minute_or_second(is_spelled)?;
+        let has_seconds = self.eat(mark)
+            || (self.eat("分") && self.rest.starts_with(|c: char| c.is_ascii_digit()));
+        let mut second = 0;
+        if has_seconds {
+            second = self.minute_or_second(is_spelled)?;
+        } else if self.rest.starts_with(['.', ',']) {
+            // `22:06.6` is minutes and seconds, whose hour a spreadsheet has dropped.
+            return None;
+        }
+        Some(Clock {
+            hour,
+            minute,
+            second,
+        })
+    }
+
+    /// One digit after a colon is what a cut-off file leaves, so it is refused.
+    fn minute_or_second(&mut self, is_spelled: bool) -> Option<i64> {
+        let number = self.number()?;
+        (number.digits == 2 || is_spelled).then_some(number.value)
     }
 
     fn utc_offset_s(&mut self) -> Option<i32> {
-        if self.0 == "JST" {
-            return Some(9 * 3_600);
+        if self.rest == "JST" {
+            return Some(JAPAN_OFFSET_S);
         }
-        if self.eat_any(&["Z", "UTC", "GMT"]) && self.0.is_empty() {
+        if self.eat_any(&["Z", "UTC", "GMT"]) && self.rest.is_empty() {
             return Some(0);
         }
         let sign = if self.eat("+") {
             1
+        } else if self.eat("-") {
+            -1
         } else {
-            self.eat("-").then_some(-1)?
+            return None;
         };
-        let (hours, minutes) = match self.digits()? {
-            (n, 4) => (n / 100, n % 100),
-            (hours, _) if self.eat(":") => (hours, self.digits()?.0),
-            (hours, _) => (hours, 0),
-        };
-        (self.0.is_empty() && hours <= 14 && minutes < 60)
-            .then(|| sign * (hours * 3_600 + minutes * 60) as i32)
+        let first = self.number()?;
+        let mut hours = first.value;
+        let mut minutes = 0;
+        if first.digits == 4 {
+            hours = first.value / 100;
+            minutes = first.value % 100;
+        } else if self.eat(":") {
+            minutes = self.number()?.value;
+        }
+        let is_valid = self.rest.is_empty() && hours <= LARGEST_OFFSET_HOURS && minutes < 60;
+        is_valid.then(|| sign * (hours * 3_600 + minutes * 60) as i32)
     }
 }
 

@@ -24,7 +24,32 @@ const STEP_GAIN_SHARE: f64 = 0.3;
 const STEP_SEARCHES: usize = 2;
 /// From door open to first tap, where the fleet is too small to tell.
 const USUAL_FIRST_TAP_S: f64 = 3.0;
+/// Fewer first taps than this give no typical time.
 const FEWEST_FIRST_TAPS: usize = 8;
+/// Only the first taps between these deciles are averaged. Riders ahead who paid cash, and
+/// layovers, only ever add time, so more is left out above than below.
+const LOWEST_FIRST_TAP_DECILE: usize = 1;
+const HIGHEST_FIRST_TAP_DECILE: usize = 7;
+/// An offset that explains no more than this share of the taps is not believed.
+const DOUBTFUL_SHARE: f64 = 0.5;
+/// A tap that is stamped to the minute may have been this much later.
+const MINUTE_SPREAD_S: i64 = 59;
+/// A window's vote compares its length with this, which stands for the time between two halts.
+const BETWEEN_WINDOWS_S: f64 = 300.0;
+/// The search looks back this far for a window that is still open, to save time.
+const LONGEST_WINDOW_S: i64 = 1_800;
+/// Most clocks are right, so a few taps that fit elsewhere by chance must not move one.
+/// An offset loses this many votes a second, up to a limit.
+const PENALTY_PER_SECOND: f64 = 0.5;
+const LARGEST_LINEAR_PENALTY: f64 = 5.0;
+/// A further penalty grows with the logarithm, so that the smaller of two large offsets wins.
+const LOG_PENALTY: f64 = 0.8;
+const LOG_PENALTY_SCALE_S: f64 = 10.0;
+/// A clock this near to the doors' counts as right, as coarse offsets are no sharper.
+const RIGHT_CLOCK_S: f64 = 2.0;
+/// First taps move an offset by no more than this, since the coarse one is good to a few seconds.
+const LARGEST_REFINEMENT_S: f64 = 8.0;
+const MS_A_SECOND: i64 = 1_000;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Fit {
@@ -82,13 +107,18 @@ struct Fitter {
 
 impl Fitter {
     fn new(taps: &[Instant], windows: &[Window]) -> Self {
+        let spread_s = if are_to_the_minute(taps) {
+            MINUTE_SPREAD_S
+        } else {
+            0
+        };
         Self {
             windows: windows
                 .iter()
                 .filter(|window| window.kind != WindowBasis::Unlikely)
                 .copied()
                 .collect(),
-            spread_s: if are_to_the_minute(taps) { 59 } else { 0 },
+            spread_s,
         }
     }
 
@@ -96,36 +126,34 @@ impl Fitter {
     fn is_inside(&self, tap: Instant, offset_s: f64) -> bool {
         let half_s = self.spread_s as f64 / 2.0;
         let time = tap.plus_seconds(half_s - offset_s);
-        windows::nearest(&self.windows, time).is_some_and(|index| {
-            let window = &self.windows[index];
-            let from = if window.visit == 0 {
-                window.waits_from
-            } else {
-                window.from
-            };
-            from.seconds_since(time)
-                .max(time.seconds_since(window.waits_until))
-                <= SLACK_S + half_s
-        })
+        let Some(index) = windows::nearest(&self.windows, time) else {
+            return false;
+        };
+        let window = &self.windows[index];
+        let from = if window.visit == 0 {
+            window.waits_from
+        } else {
+            window.from
+        };
+        let early_s = from.seconds_since(time);
+        let late_s = time.seconds_since(window.waits_until);
+        early_s.max(late_s) <= SLACK_S + half_s
     }
 
     fn share_inside(&self, taps: &[Instant], offset_s: f64) -> f64 {
-        taps.iter()
-            .filter(|&&tap| self.is_inside(tap, offset_s))
-            .count() as f64
-            / taps.len().max(1) as f64
+        share_of(taps, |tap| self.is_inside(tap, offset_s))
     }
 
     /// As `share_inside`, but without layovers,
     /// which are long enough to hold the taps of a wrong offset.
     fn share_at_stops(&self, taps: &[Instant], offset_s: f64) -> f64 {
-        let is_at_stop = |&&tap: &&Instant| {
+        let is_at_stop = |tap: Instant| {
             let latest = tap.plus_seconds(self.spread_s as f64 + SLACK_S - offset_s);
             let nearest = windows::nearest(&self.windows, latest);
             self.is_inside(tap, offset_s)
                 && nearest.is_some_and(|index| self.windows[index].from <= latest)
         };
-        taps.iter().filter(is_at_stop).count() as f64 / taps.len().max(1) as f64
+        share_of(taps, is_at_stop)
     }
 
     /// The smallest offset that explains the taps about as well as any.
@@ -152,156 +180,197 @@ impl Fitter {
 
     fn fit(&self, taps: &[Instant]) -> Fit {
         let coarse_s = self.best_offset_s(taps);
-        if self.share_inside(taps, coarse_s) <= 0.5 {
+        if self.share_inside(taps, coarse_s) <= DOUBTFUL_SHARE {
             return Fit::default();
         }
-        let mut firsts_s = Vec::new();
-        let mut previous = None;
-        for tap in taps.iter().filter(|_| self.spread_s == 0) {
-            let nearest = windows::nearest(&self.windows, tap.plus_seconds(-coarse_s));
-            let window = nearest
-                .filter(|_| nearest != previous)
-                .map(|index| &self.windows[index]);
-            if let Some(window) = window.filter(|window| window.kind == WindowBasis::Door) {
-                firsts_s.push(tap.seconds_since(window.from));
-            }
-            previous = nearest;
-        }
-        firsts_s.sort_by(f64::total_cmp);
-        // Riders ahead who paid cash, and layovers, only ever add time,
-        // so the upper part is left out.
-        let lower = &firsts_s[firsts_s.len() / 10..firsts_s.len() * 7 / 10];
-        let is_enough = firsts_s.len() >= FEWEST_FIRST_TAPS;
         Fit {
             coarse_s,
-            first_tap_s: is_enough.then(|| lower.iter().sum::<f64>() / lower.len() as f64),
+            first_tap_s: self.first_tap_s(taps, coarse_s),
         }
     }
 
-    /// Seeks a second offset for the taps that the first leaves out,
-    /// and the cut that suits both best.
+    /// The trimmed mean of the times from a door's opening to its first tap.
+    fn first_tap_s(&self, taps: &[Instant], coarse_s: f64) -> Option<f64> {
+        if self.spread_s != 0 {
+            return None;
+        }
+        let mut firsts_s = Vec::new();
+        let mut previous = None;
+        for tap in taps {
+            let nearest = windows::nearest(&self.windows, tap.plus_seconds(-coarse_s));
+            if let Some(index) = nearest
+                && nearest != previous
+            {
+                let window = &self.windows[index];
+                if window.kind == WindowBasis::Door {
+                    firsts_s.push(tap.seconds_since(window.from));
+                }
+            }
+            previous = nearest;
+        }
+        if firsts_s.len() < FEWEST_FIRST_TAPS {
+            return None;
+        }
+        firsts_s.sort_by(f64::total_cmp);
+        let start = firsts_s.len() * LOWEST_FIRST_TAP_DECILE / 10;
+        let end = firsts_s.len() * HIGHEST_FIRST_TAP_DECILE / 10;
+        let kept_s = &firsts_s[start..end];
+        Some(kept_s.iter().sum::<f64>() / kept_s.len() as f64)
+    }
+
+    fn taps_outside(&self, taps: &[Instant], offset_s: f64) -> Vec<Instant> {
+        taps.iter()
+            .copied()
+            .filter(|&tap| !self.is_inside(tap, offset_s))
+            .collect()
+    }
+
+    /// Cuts a stretch in two if the clock jumped in it.
     fn cut_at_step(&self, all: &[Instant], stretch: Stretch) -> Vec<Stretch> {
-        let taps = &all[stretch.taps.clone()];
-        let outside = |offset_s: f64| -> Vec<Instant> {
-            taps.iter()
-                .copied()
-                .filter(|&tap| !self.is_inside(tap, offset_s))
-                .collect()
-        };
-        if outside(stretch.fit.coarse_s).len() < FEWEST_AFTER_STEP {
-            return vec![stretch];
-        }
-        let main_s = self.best_offset_s(taps);
-        let other_s = self.best_offset_s(&outside(main_s));
-        // What the other offset gains over the main one, summed up to each tap.
-        let mut gains = vec![0];
-        for &tap in taps {
-            let gain =
-                i64::from(self.is_inside(tap, other_s)) - i64::from(self.is_inside(tap, main_s));
-            gains.push(gains[gains.len() - 1] + gain);
-        }
-        let total = gains[taps.len()];
-        let gain_at = |cut: usize| gains[cut].max(total - gains[cut]);
-        let Some(cut) =
-            (1..taps.len()).max_by_key(|&cut| (gain_at(cut), taps[cut].0 - taps[cut - 1].0))
+        let Some(before_step) = self.find_step(&all[stretch.taps.clone()], stretch.fit.coarse_s)
         else {
             return vec![stretch];
         };
-        let moved = if gain_at(cut) == gains[cut] {
+        let cut = stretch.taps.start + before_step;
+        let mut parts = Vec::new();
+        for taps in [stretch.taps.start..cut, cut..stretch.taps.end] {
+            let fit = self.fit(&all[taps.clone()]);
+            parts.push(Stretch { taps, fit });
+        }
+        parts
+    }
+
+    /// Seeks a second offset for the taps that the first leaves out,
+    /// and the cut that suits both best. Returns the number of taps before the cut.
+    fn find_step(&self, taps: &[Instant], coarse_s: f64) -> Option<usize> {
+        if self.taps_outside(taps, coarse_s).len() < FEWEST_AFTER_STEP {
+            return None;
+        }
+        let main_s = self.best_offset_s(taps);
+        let other_s = self.best_offset_s(&self.taps_outside(taps, main_s));
+        // What the other offset gains over the main one, summed up to each tap.
+        let mut gains_before = vec![0];
+        let mut total_gain = 0;
+        for &tap in taps {
+            total_gain += i64::from(self.is_inside(tap, other_s));
+            total_gain -= i64::from(self.is_inside(tap, main_s));
+            gains_before.push(total_gain);
+        }
+        // The other offset may take the taps before the cut, or those after it.
+        let gain_at = |cut: usize| gains_before[cut].max(total_gain - gains_before[cut]);
+        let pause_ms = |cut: usize| taps[cut].0 - taps[cut - 1].0;
+        let cut = (1..taps.len()).max_by_key(|&cut| (gain_at(cut), pause_ms(cut)))?;
+        let moved = if gain_at(cut) == gains_before[cut] {
             &taps[..cut]
         } else {
             &taps[cut..]
         };
-        let gain = gain_at(cut) - total.max(0);
-        let is_step =
-            gain >= FEWEST_AFTER_STEP as i64 && gain as f64 >= STEP_GAIN_SHARE * moved.len() as f64;
-        if !is_step || self.share_inside(moved, other_s) <= 0.5 {
-            return vec![stretch];
-        }
-        let cut = stretch.taps.start + cut;
-        let parts = [stretch.taps.start..cut, cut..stretch.taps.end];
-        parts
-            .map(|taps| Stretch {
-                fit: self.fit(&all[taps.clone()]),
-                taps,
-            })
-            .into()
+        // A cut must do better than either offset alone.
+        let gain = gain_at(cut) - total_gain.max(0);
+        let is_step = gain >= FEWEST_AFTER_STEP as i64
+            && gain as f64 >= STEP_GAIN_SHARE * moved.len() as f64
+            && self.share_inside(moved, other_s) > DOUBTFUL_SHARE;
+        is_step.then_some(cut)
     }
 }
 
+fn share_of(taps: &[Instant], counts: impl Fn(Instant) -> bool) -> f64 {
+    let counted = taps.iter().filter(|&&tap| counts(tap)).count();
+    counted as f64 / taps.len().max(1) as f64
+}
+
 /// The most probable whole-second offset.
-/// Each pair of a tap and a window votes for a range of offsets.
 fn search(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> f64 {
-    let mut steps = vec![0.0f64; 2 * range_s as usize + 3];
-    let offset_index =
-        |offset_ms: i64| (offset_ms.div_euclid(1_000) + range_s).clamp(0, 2 * range_s + 1) as usize;
-    // A short opening is the stronger coincidence. A short guess at a halt is more likely a pass.
-    let weight = |window: &Window| {
-        let least_s = if window.kind == WindowBasis::Door {
-            0.0
-        } else {
-            windows::USUAL_STAY_S
-        };
-        let length_s = window.to.seconds_since(window.from).max(least_s);
-        (300.0 / (length_s + spread_s as f64 + SLACK_S)).ln_1p()
+    let changes = vote_changes(taps, spread_s, windows, range_s);
+    let mut votes = 0.0;
+    let mut best_score = f64::MIN;
+    let mut best_offset_s = 0.0;
+    for (offset_s, change) in (-range_s..=range_s).zip(changes) {
+        votes += change;
+        let size_s = offset_s.abs() as f64;
+        let linear_penalty = (size_s * PENALTY_PER_SECOND).min(LARGEST_LINEAR_PENALTY);
+        let log_penalty = LOG_PENALTY * (size_s / LOG_PENALTY_SCALE_S).ln_1p();
+        let score = votes - linear_penalty - log_penalty;
+        if score > best_score {
+            best_score = score;
+            best_offset_s = offset_s as f64;
+        }
+    }
+    best_offset_s
+}
+
+/// Each pair of a tap and a window votes for a range of offsets.
+/// Returns how the votes change from each offset to the next, beginning at `-range_s`.
+fn vote_changes(taps: &[Instant], spread_s: i64, windows: &[Window], range_s: i64) -> Vec<f64> {
+    let mut changes = vec![0.0f64; 2 * range_s as usize + 3];
+    let offset_index = |offset_ms: i64| {
+        let offset_s = offset_ms.div_euclid(MS_A_SECOND);
+        (offset_s + range_s).clamp(0, 2 * range_s + 1) as usize
     };
-    let weights: Vec<f64> = windows.iter().map(weight).collect();
+    let weights: Vec<f64> = windows
+        .iter()
+        .map(|window| vote_weight(window, spread_s))
+        .collect();
     // Riders who are booked to one second are one coincidence, not many.
-    for tap in taps
-        .chunk_by(|a, b| spread_s == 0 && a == b)
-        .map(|together| together[0])
-    {
-        let near = windows.partition_point(|w| w.from.0 < tap.0 - (range_s + 1_800) * 1_000);
+    for together in taps.chunk_by(|a, b| spread_s == 0 && a == b) {
+        let Instant(tap_ms) = together[0];
+        let tap_end_ms = tap_ms + (spread_s + 1) * MS_A_SECOND;
+        let earliest = Instant(tap_ms - (range_s + LONGEST_WINDOW_S) * MS_A_SECOND);
+        let latest = Instant(tap_ms + range_s * MS_A_SECOND);
+        let first = windows.partition_point(|window| window.from < earliest);
         let mut covered_from = usize::MAX;
-        for (window, weight) in windows
-            .iter()
-            .zip(&weights)
-            .skip(near)
-            .take_while(|(w, _)| w.from.0 <= tap.0 + range_s * 1_000)
-        {
+        for (window, weight) in windows[first..].iter().zip(&weights[first..]) {
+            if window.from > latest {
+                break;
+            }
             // A tap votes once for an offset, though windows overlap.
-            let low = offset_index(tap.0 - window.to.0);
-            let high =
-                offset_index(tap.0 + (spread_s + 1) * 1_000 - window.from.0).min(covered_from);
+            let low = offset_index(tap_ms - window.to.0);
+            let high = offset_index(tap_end_ms - window.from.0).min(covered_from);
             if low < high {
-                steps[low] += weight;
-                steps[high] -= weight;
+                changes[low] += weight;
+                changes[high] -= weight;
                 covered_from = low;
             }
         }
     }
-    let mut votes = 0.0;
-    let mut best = (f64::MIN, 0.0);
-    for (offset_s, step) in (-range_s..=range_s).map(|o| o as f64).zip(steps) {
-        votes += step;
-        // Most clocks are right, so a few taps that fit elsewhere by chance must not move one.
-        let score = votes - (offset_s.abs() * 0.5).min(5.0) - 0.8 * (offset_s.abs() / 10.0).ln_1p();
-        if score > best.0 {
-            best = (score, offset_s);
-        }
-    }
-    best.1
+    changes
+}
+
+/// A short opening is the stronger coincidence. A short guess at a halt is more likely a pass.
+fn vote_weight(window: &Window, spread_s: i64) -> f64 {
+    let least_s = if window.kind == WindowBasis::Door {
+        0.0
+    } else {
+        windows::USUAL_STAY_S
+    };
+    let length_s = window.to.seconds_since(window.from).max(least_s);
+    (BETWEEN_WINDOWS_S / (length_s + spread_s as f64 + SLACK_S)).ln_1p()
 }
 
 /// Each bus's offset. First taps come equally soon on every bus, which refines it to a second.
 pub fn refine(fits: &[Fit]) -> Vec<f64> {
-    let mut right: Vec<f64> = fits
+    let on_right_clocks_s = fits
         .iter()
-        .filter(|fit| fit.coarse_s.abs() <= 2.0)
-        .filter_map(|fit| fit.first_tap_s)
-        .collect();
-    right.sort_by(f64::total_cmp);
-    let usual_s = right
-        .get(right.len() / 2)
-        .copied()
-        .unwrap_or(USUAL_FIRST_TAP_S);
-    let offset_s = |fit: &Fit| {
-        fit.first_tap_s.map_or(fit.coarse_s, |first_s| {
-            (((first_s - usual_s) * 10.0).round() / 10.0)
-                .clamp(fit.coarse_s - 8.0, fit.coarse_s + 8.0)
-        })
-    };
-    fits.iter().map(|fit| offset_s(fit) + 0.0).collect()
+        .filter(|fit| fit.coarse_s.abs() <= RIGHT_CLOCK_S)
+        .filter_map(|fit| fit.first_tap_s);
+    let mut firsts_s: Vec<f64> = on_right_clocks_s.collect();
+    firsts_s.sort_by(f64::total_cmp);
+    let median_s = firsts_s.get(firsts_s.len() / 2).copied();
+    let usual_s = median_s.unwrap_or(USUAL_FIRST_TAP_S);
+    let mut offsets_s = Vec::with_capacity(fits.len());
+    for fit in fits {
+        let mut offset_s = fit.coarse_s;
+        if let Some(first_tap_s) = fit.first_tap_s {
+            let refined_s = ((first_tap_s - usual_s) * 10.0).round() / 10.0;
+            offset_s = refined_s.clamp(
+                fit.coarse_s - LARGEST_REFINEMENT_S,
+                fit.coarse_s + LARGEST_REFINEMENT_S,
+            );
+        }
+        // Adding zero turns a negative zero into one that prints without a sign.
+        offsets_s.push(offset_s + 0.0);
+    }
+    offsets_s
 }
 
 #[cfg(test)]
