@@ -6,6 +6,15 @@
 use crate::model::{ids::*, results::Alighting};
 use rustc_hash::FxHashMap;
 
+/// A count this close to a whole number is that number. This is a guard against rounding.
+const TOLERANCE: f64 = 1e-9;
+/// A load up to this is an empty bus. It is a difference of sums, so its guard is wider.
+const EMPTY_LOAD: f64 = 1e-6;
+/// A visit that still lacks a whole rider comes before any debt of another stop.
+const WHOLE_RIDER_PRIORITY: f64 = 1e6;
+/// A visit that has had its share gets more only if its stop is owed this many riders more.
+const EXCESS_PENALTY: f64 = 3.0;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Whole {
     pub boardings: u32,
@@ -15,42 +24,59 @@ pub struct Whole {
 
 /// What rounding has left over.
 #[derive(Default)]
-pub struct Remainder(f64);
+pub struct Remainder {
+    carried: f64,
+}
 
 impl Remainder {
+    /// Rounds up or down, whichever keeps the running total nearer. A whole value stays as it is.
     pub fn round(&mut self, value: f64) -> u32 {
-        let whole = (value + self.0).round().clamp(
-            (value + 1e-9).floor(),
-            (value - 1e-9).ceil().max((value + 1e-9).floor()),
-        );
-        self.0 += value - whole;
+        let down = (value + TOLERANCE).floor();
+        let up = (value - TOLERANCE).ceil().max(down);
+        let whole = (value + self.carried).round().clamp(down, up);
+        self.carried += value - whole;
         whole as u32
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+struct RouteStop {
+    route_id: RouteId,
+    direction_id: u8,
+    stop_id: StopId,
+}
+
+impl RouteStop {
+    fn of(row: &Alighting) -> Self {
+        Self {
+            route_id: row.route_id,
+            direction_id: row.direction_id,
+            stop_id: row.stop_id,
+        }
     }
 }
 
 #[derive(Default)]
 pub struct Rounder {
     boardings: Remainder,
-    owed: FxHashMap<(RouteId, u8, StopId), f64>,
+    /// The alightings that rounding has taken from each stop so far.
+    owed: FxHashMap<RouteStop, f64>,
 }
 
 impl Rounder {
     pub fn round(&mut self, rows: &[Alighting]) -> Vec<Whole> {
         let mut wholes = vec![Whole::default(); rows.len()];
+        // Boardings are rounded stop by stop, so that each stop keeps its total.
         let mut by_stop: Vec<usize> = (0..rows.len()).collect();
-        by_stop.sort_by_cached_key(|&i| key(&rows[i]));
+        by_stop.sort_by_cached_key(|&i| RouteStop::of(&rows[i]));
         for i in by_stop {
             wholes[i].boardings = self.boardings.round(rows[i].boardings);
         }
-        let stays_on = |_: &Alighting, next: &Alighting| {
-            next.trip_stop_sequence > 1
-                || next.departure_load - next.boardings + next.alightings > 1e-6
-        };
-        let mut rest = &mut wholes[..];
-        for run in rows.chunk_by(stays_on) {
-            let own;
-            (own, rest) = rest.split_at_mut(run.len());
-            self.let_off(run, own);
+        let mut start = 0;
+        for linked_rows in rows.chunk_by(|_, next| continues_from_previous(next)) {
+            let end = start + linked_rows.len();
+            self.let_off(linked_rows, &mut wholes[start..end]);
+            start = end;
         }
         wholes
     }
@@ -64,37 +90,51 @@ impl Rounder {
         }
         let owed: Vec<f64> = rows
             .iter()
-            .map(|row| self.owed.get(&key(row)).copied().unwrap_or(0.0))
+            .map(|row| self.owed.get(&RouteStop::of(row)).copied().unwrap_or(0.0))
             .collect();
         let staying = rows[rows.len() - 1].departure_load.round() as u32;
         for _ in staying..aboard {
-            let first = wholes
+            // Nobody more can get off at or before a visit through which nobody rides.
+            let last_emptied = wholes
                 .iter()
-                .rposition(|whole| whole.load <= whole.boardings)
-                .map_or(0, |empty| empty + 1);
-            let claim = |i: usize| match rows[i].alightings - f64::from(wholes[i].alightings) {
-                _ if rows[i].alightings < 1e-9 => f64::MIN,
-                short if short > 1.0 - 1e-9 => 1e6 + short,
-                short if short > 1e-9 => short + owed[i],
-                short => short + owed[i] - 3.0,
-            };
-            let Some(stop) = (first..rows.len()).max_by(|&a, &b| claim(a).total_cmp(&claim(b)))
-            else {
+                .rposition(|whole| whole.load <= whole.boardings);
+            let first_allowed = last_emptied.map_or(0, |visit| visit + 1);
+            let claim_of = |i: usize| claim(rows[i].alightings, wholes[i].alightings, owed[i]);
+            let strongest =
+                (first_allowed..rows.len()).max_by(|&a, &b| claim_of(a).total_cmp(&claim_of(b)));
+            let Some(visit) = strongest else {
                 break;
             };
-            wholes[stop].alightings += 1;
-            for whole in wholes[stop..].iter_mut() {
+            wholes[visit].alightings += 1;
+            for whole in &mut wholes[visit..] {
                 whole.load -= 1;
             }
         }
         for (row, whole) in rows.iter().zip(wholes) {
-            *self.owed.entry(key(row)).or_default() += row.alightings - f64::from(whole.alightings)
+            let owed = self.owed.entry(RouteStop::of(row)).or_default();
+            *owed += row.alightings - f64::from(whole.alightings);
         }
     }
 }
 
-fn key(row: &Alighting) -> (RouteId, u8, StopId) {
-    (row.route_id, row.direction_id, row.stop_id)
+/// Whether a visit is in the same trip as the row before it, or riders stayed on from that trip.
+fn continues_from_previous(row: &Alighting) -> bool {
+    let arrival_load = row.departure_load - row.boardings + row.alightings;
+    row.trip_stop_sequence > 1 || arrival_load > EMPTY_LOAD
+}
+
+/// How strongly a visit claims the next rider to get off.
+fn claim(expected: f64, given: u32, owed_to_stop: f64) -> f64 {
+    let lacking = expected - f64::from(given);
+    if expected < TOLERANCE {
+        f64::MIN
+    } else if lacking > 1.0 - TOLERANCE {
+        WHOLE_RIDER_PRIORITY + lacking
+    } else if lacking > TOLERANCE {
+        lacking + owed_to_stop
+    } else {
+        lacking + owed_to_stop - EXCESS_PENALTY
+    }
 }
 
 #[cfg(test)]
