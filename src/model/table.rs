@@ -92,11 +92,14 @@ pub fn text_array<'a>(values: impl Iterator<Item = Option<&'a str>>) -> ArrayRef
     Arc::new(values.collect::<StringArray>())
 }
 
-/// The store reads text as dictionaries, so that each distinct cell is parsed once.
+/// The store reads most text as dictionaries, so that each distinct cell is parsed once.
 pub fn from_text<T: Clone>(
     array: &dyn Array,
     parse: impl Fn(&str) -> Option<T>,
 ) -> Option<Vec<Option<T>>> {
+    if let Some(texts) = array.as_string_opt::<i32>() {
+        return Some(texts.iter().map(|text| parse(text?)).collect());
+    }
     let dictionary = array.as_dictionary_opt::<Int32Type>()?;
     let texts = dictionary.values().as_string_opt::<i32>()?;
     // Each batch comes with the whole file's dictionary, and uses little of it.

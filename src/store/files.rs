@@ -207,8 +207,7 @@ pub fn scan_parquet<T: Table>(
     let read = || {
         let file = File::open(path).at(path)?;
         let stored = ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()).at(path)?;
-        let options =
-            ArrowReaderOptions::new().with_schema(with_dictionaries(stored.schema()).into());
+        let options = ArrowReaderOptions::new().with_schema(with_dictionaries(&stored).into());
         let metadata = ArrowReaderMetadata::try_new(stored.metadata().clone(), options).at(path)?;
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
         builder
@@ -229,20 +228,25 @@ pub fn scan_parquet<T: Table>(
     })
 }
 
-fn with_dictionaries(schema: &Schema) -> Schema {
+/// Asks for text as dictionaries. Parquet is slow to make one of an empty column, so optional
+/// columns that are too small to hold much are read as they are.
+fn with_dictionaries(stored: &ArrowReaderMetadata) -> Schema {
+    /// An empty column takes a few bytes for each page of 20,000 rows.
+    const ROWS_A_BYTE: i64 = 100;
     let dictionary = DataType::Dictionary(DataType::Int32.into(), DataType::Utf8.into());
-    let fields = schema.fields().iter().map(|field| field.as_ref().clone());
-    Schema::new(
-        fields
-            .map(|field| {
-                if field.data_type() == &DataType::Utf8 {
-                    field.with_data_type(dictionary.clone())
-                } else {
-                    field
-                }
-            })
-            .collect::<Vec<_>>(),
-    )
+    let first_group = stored.metadata().row_groups().first();
+    let mut fields = Vec::new();
+    for (number, field) in stored.schema().fields().iter().enumerate() {
+        let chunk = first_group.and_then(|group| group.columns().get(number));
+        let is_tiny =
+            chunk.is_some_and(|chunk| chunk.uncompressed_size() < chunk.num_values() / ROWS_A_BYTE);
+        let mut field = field.as_ref().clone();
+        if field.data_type() == &DataType::Utf8 && !(field.is_nullable() && is_tiny) {
+            field = field.with_data_type(dictionary.clone());
+        }
+        fields.push(field);
+    }
+    Schema::new(fields)
 }
 
 /// `None` if there is no such file.

@@ -17,6 +17,7 @@ use crate::{
 };
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// Cards with 1, 2–3, and more other rides.
 pub const HABIT_CLASSES: usize = 3;
@@ -102,12 +103,12 @@ struct TripContext<'a> {
 
 impl TripContext<'_> {
     fn is_like(&self, other: &CardUse, origin_stop: usize) -> bool {
-        other.likely_ends[0].probability > 0.0
+        self.map.distance_m(other.origin_stop as usize, origin_stop) <= SAME_ORIGIN_M
+            && other.likely_ends[0].probability > 0.0
             && other
                 .in_hand
                 .is_none_or(|tap| tap.trip as usize != self.number)
             && other.date.days_since(self.date).abs() <= MEMORY_DAYS
-            && self.map.distance_m(other.origin_stop as usize, origin_stop) <= SAME_ORIGIN_M
     }
 }
 
@@ -131,7 +132,7 @@ impl Workspace {
     fn update_trip(&mut self, trip: &mut ThroughTrip, context: &TripContext, round: &Round) {
         let mut habits = std::mem::take(&mut trip.habits);
         habits.clear();
-        self.calls_near.0.clear();
+        self.calls_near.clear();
         self.prior.start_trip(&trip.calls, round);
 
         let mut origin_in_hand = None;
@@ -228,12 +229,22 @@ impl Workspace {
     }
 }
 
-/// For each stop that was asked about: one trip's calls at the same place.
+/// For each stop that was asked about: one trip's calls at that stop, or else at the same place.
 #[derive(Default)]
-struct CallsNear(FxHashMap<u32, Vec<usize>>);
+struct CallsNear {
+    /// By stop: its part of `calls`.
+    of_stop: FxHashMap<u32, Range<usize>>,
+    calls: Vec<usize>,
+}
 
 impl CallsNear {
+    fn clear(&mut self) {
+        self.of_stop.clear();
+        self.calls.clear();
+    }
+
     /// Those after `origin`, each as the number of calls skipped.
+    #[inline]
     fn later(
         &mut self,
         stop: u32,
@@ -241,26 +252,23 @@ impl CallsNear {
         calls: &[Call],
         map: &StopMap,
     ) -> impl Iterator<Item = usize> {
-        let near = self
-            .0
-            .entry(stop)
-            .or_insert_with(|| calls_near(stop as usize, calls, map));
-        near.iter()
+        let near = self.of_stop.entry(stop).or_insert_with(|| {
+            let first = self.calls.len();
+            let mut radius_m = SAME_DESTINATION_M;
+            for (number, call) in calls.iter().enumerate() {
+                let distance_m = map.distance_m(call.stop, stop as usize);
+                if distance_m == 0.0 && radius_m > 0.0 {
+                    self.calls.truncate(first);
+                    radius_m = 0.0;
+                }
+                if distance_m <= radius_m {
+                    self.calls.push(number);
+                }
+            }
+            first..self.calls.len()
+        });
+        self.calls[near.clone()]
+            .iter()
             .filter_map(move |call| call.checked_sub(origin + 1))
-    }
-}
-
-/// The calls at the stop itself, or else those at the same place.
-fn calls_near(stop: usize, calls: &[Call], map: &StopMap) -> Vec<usize> {
-    let within = |radius_m: f32| -> Vec<usize> {
-        (0..calls.len())
-            .filter(|&call| map.distance_m(calls[call].stop, stop) <= radius_m)
-            .collect()
-    };
-    let at_stop = within(0.0);
-    if at_stop.is_empty() {
-        within(SAME_DESTINATION_M)
-    } else {
-        at_stop
     }
 }
