@@ -332,3 +332,14 @@ fn a_service_that_carries_nobody_saves_nobody_time() {
     site.alight("experiment route.toml --demand 3")
         .ends(0, &["full buses leave"]);
 }
+
+#[test]
+fn a_route_that_is_one_way_on_some_rows_only_is_refused() {
+    let site = Site::new();
+    site.write("network/nodes.csv", "id\nA\nB\n");
+    site.write("network/links.csv", "from,to,travel_time\nA,B,5\n");
+    site.write("network/demand.csv", "from,to,demand\nA,B,10\n");
+    site.write("network/routes.csv", "route_id,node,one_way\nR,A,\nR,B,1\n");
+    site.alight("design network --objective service")
+        .ends(2, &["routes.csv:3", "one_way"]);
+}

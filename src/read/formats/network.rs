@@ -179,6 +179,9 @@ pub fn read(
         if buses_per_hour.is_some() && buses_per_hour != route.buses_per_hour {
             return Err(row.is_not(routes::BUSES, "the same as on the route's first row"));
         }
+        if !row.text(routes::ONE_WAY).is_empty() && one_way != route.one_way {
+            return Err(row.is_not(routes::ONE_WAY, "the same as on the route's first row"));
+        }
         route.nodes.push(node);
         Ok(())
     };
