@@ -276,7 +276,7 @@ fn the_log_says_what_became_of_each_trip_and_tap() {
 fn a_windows_path_in_double_quotes_is_explained() {
     let site = Site::new();
     for path in [r"new\taps", r"C:\dumps"] {
-        let source = format!("[[source]]\nformat = 'tap-log'\npath = \"{path}\"\n");
+        let source = format!("[[source]]\nformat = 'door-log'\npath = \"{path}\"\n");
         site.write(
             "pipeline.toml",
             format!("timezone = 'Asia/Tokyo'\n{source}"),

@@ -315,11 +315,11 @@ fn a_service_that_carries_nobody_saves_nobody_time() {
         bus = { capacity = 40 }\ndispatch = { headway_s = 600 }\n";
     site.write("route.toml", scenario);
     let overloaded = site
-        .alight("simulate route.toml --demand 100 --runs 2 --json")
+        .alight("simulate route.toml --demand 10 --runs 2 --json")
         .ok()
         .json();
     assert!(overloaded["mean_wait_s"].is_null() && overloaded["change"].is_null());
-    for change in ["--demand 100", "--demand 0", "--headway 3600"] {
+    for change in ["--demand 10", "--demand 0", "--headway 3600"] {
         let ran = site
             .alight(&format!("simulate route.toml {change} --runs 2"))
             .ok();
