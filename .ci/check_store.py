@@ -10,7 +10,18 @@ import duckdb
 import jsonschema
 
 REPOSITORY = Path(__file__).parent.parent
-TABLES = "alightings rides od journeys transfers trips stop_totals route_totals vehicles notices".split()
+TABLES = [
+    "alightings",
+    "rides",
+    "od",
+    "journeys",
+    "transfers",
+    "trips",
+    "stop_totals",
+    "route_totals",
+    "vehicles",
+    "notices",
+]
 
 
 def check_tables(store: Path) -> None:
