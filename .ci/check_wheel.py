@@ -18,7 +18,7 @@ def check(wheel: Path, work: Path) -> None:
         subprocess.run([str(scripts / program), *arguments], cwd=work, env=without_rust, check=True)
 
     run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-index", str(wheel))
-    run("alight", "synth", "demo")
+    run("alight", "synth", "demo", "--days", "2", "--taps", "2000")
     run("alight", "run", "demo/pipeline.toml", "--store", "store")
 
     summary = json.loads((work / "store" / "summary.json").read_text(encoding="utf-8"))
