@@ -111,7 +111,7 @@ impl Settled<'_> {
                 given: &estimator.given,
                 method,
             };
-            let (results, checks) = pass.tabulate(trips);
+            let (tables, checks) = pass.tabulate(trips);
             let fleet = &estimator.parameters.fleet;
             let riders_under_tilt = Total::of(trips, fleet).required;
             let with_entry_door = trips
@@ -139,6 +139,11 @@ impl Settled<'_> {
                     ..Diagnostics::default()
                 };
             }
+            // Linking journeys and writing the tables can then use the trips' memory.
+            for trip in trips {
+                trip.release();
+            }
+            let results = tables.finish(&estimator.map);
             finish(
                 number,
                 DayEstimate {
@@ -173,9 +178,9 @@ fn is_mostly_counted(trips: &[ThroughTrip]) -> bool {
     counted as f64 > MOSTLY_COUNTED * calls().count() as f64
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
     /// One block is tabulated while the next is inferred.
-    fn tabulate(&self, trips: &mut [ThroughTrip]) -> (DayResults, Checks) {
+    fn tabulate(&self, trips: &mut [ThroughTrip]) -> (DayTables<'a>, Checks) {
         let mut tables = DayTables::new(self.day, self.round.parameters, self.method);
         let mut checks = Checks::default();
         let mut add_block = |block: &[ThroughTrip], outcomes: &[(Outcome, Checks)]| {
@@ -199,7 +204,7 @@ impl Pass<'_> {
             done = block;
         }
         add_block(done, &outcomes);
-        (tables.finish(self.map), checks)
+        (tables, checks)
     }
 
     fn conclude_trip(

@@ -129,6 +129,17 @@ struct Numbers {
 }
 
 impl ThroughTrip {
+    /// Frees its lists, once its results have been tabulated.
+    pub fn release(&mut self) {
+        self.calls = Vec::new();
+        self.taps = Vec::new();
+        self.segments = Vec::new();
+        self.walks = Vec::new();
+        self.habits = Vec::new();
+        self.messages = Vec::new();
+        self.absences = Vec::new();
+    }
+
     /// Adds a day's routes and crews to the network, and returns its through trips.
     pub fn of_day(number: usize, day: &Day, all_tap: bool, network: &mut Network) -> Vec<Self> {
         // Numbers are given in order, so that they do not depend on the threads.

@@ -110,6 +110,8 @@ impl<'a> Linked<'a> {
     pub fn journey_rows(&self, flows: &[Flow]) -> Vec<Journey> {
         let mut rows: Vec<Journey> = Vec::new();
         let mut numbers = FxHashMap::default();
+        // A table that grows is in memory twice for a moment, and this is a run's peak.
+        numbers.reserve(flows.len());
         let mut add = |row: Journey| {
             let key = (
                 row.hour,

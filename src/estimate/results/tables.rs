@@ -83,6 +83,7 @@ impl<'a> DayTables<'a> {
     }
 
     pub fn finish(mut self, map: &StopMap) -> DayResults {
+        drop(self.flow_rows);
         let visits = &self.results.alightings;
         self.results.stop_totals = self.totals.stop_rows();
         self.results.route_totals = self.totals.route_rows();
