@@ -152,7 +152,7 @@ fn new_times(trip: TripId, sequence: &str, feed: &Timetable, proposal: &Proposal
 fn clock_seconds(text: &str) -> Option<u32> {
     let parts: Vec<u16> = text
         .split(':')
-        .map(|part| part.parse().ok())
+        .map(|part| part.parse::<u16>().ok())
         .collect::<Option<_>>()?;
     let [hour, minute, second] = <[u16; 3]>::try_from(parts).ok()?.map(u32::from);
     Some(3_600 * hour + 60 * minute + second)
