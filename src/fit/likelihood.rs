@@ -140,14 +140,15 @@ pub fn fit(family: Family, sample: &Sample) -> Result<Fitted, &'static str> {
         sample.resolution.is_none() || sample.bins.len() > family.parameter_names().len();
     let mut best: Option<Fitted> = None;
     for start in starts(family, sample) {
-        let mut fitted = fit_from(start, sample);
+        let fitted = fit_from(start, sample);
         let is_best = best.as_ref().is_none_or(|best| fitted.is_better_than(best));
         if fitted.is_finite() && is_best {
-            fitted.converged &= is_identified;
             best = Some(fitted);
         }
     }
-    best.ok_or("the fit did not converge")
+    let mut best = best.ok_or("the fit did not converge")?;
+    best.converged &= is_identified;
+    Ok(best)
 }
 
 /// The peak of the likelihood that is reached from one start.
@@ -481,6 +482,26 @@ mod tests {
                 &[0.442144, -223.479485],
             ],
         );
+    }
+
+    /// No distribution is likelier than the sample's own shares, and a mixture can match those of three bins.
+    #[test]
+    fn a_fit_with_too_few_bins_keeps_its_best_start_and_is_not_called_converged() {
+        for counts in [[30.0, 50.0, 20.0], [60.0, 10.0, 30.0], [10.0, 20.0, 70.0]] {
+            let mut bins = Vec::new();
+            let mut highest = 0.0;
+            for (value, count) in [4.0, 5.0, 6.0].into_iter().zip(counts) {
+                bins.push(Bin { value, count });
+                highest += count * (count / 100.0).ln();
+            }
+            let resolution = Some(1.0);
+            let sample = Sample { bins, resolution };
+            for family in [Family::NormalMixture, Family::ShiftedMixture] {
+                let fitted = fit(family, &sample).unwrap();
+                assert!(!fitted.converged);
+                assert_near(&[fitted.log_likelihood], &[highest], 1e-3);
+            }
+        }
     }
 
     #[test]
