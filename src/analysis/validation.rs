@@ -6,35 +6,54 @@ use crate::{
 };
 use rustc_hash::FxHashMap;
 use serde::Serialize;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Default)]
 pub struct Validator {
+    /// With `None`, every route is scored.
+    wanted_routes: Option<BTreeSet<RouteId>>,
+    all: Sums,
     routes: BTreeMap<RouteId, Sums>,
     stops: BTreeMap<(RouteId, u8, StopId), StopScore>,
     /// The first is kept for the message.
     pub unmatched: Vec<CountRecord>,
+    pub counts_of_other_lines: usize,
     used_by_run: u64,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Sums([f64; 12]);
+#[derive(Default)]
+struct Sums {
+    visits: u64,
+    counted: f64,
+    estimated: f64,
+    squared_errors: f64,
+    /// These four are over the visits at which somebody got on or off.
+    busy_visits: f64,
+    covered: f64,
+    widths: f64,
+    within_one: f64,
+    /// These four are over the trips that were counted at every stop.
+    loads: f64,
+    load_errors: f64,
+    counted_load: f64,
+    estimated_load: f64,
+}
 
-/// Positions in `Sums`.
-#[derive(Clone, Copy)]
-enum Of {
-    Visits,
-    Counted,
-    Estimated,
-    Squares,
-    Busy,
-    Covered,
-    Width,
-    WithinOne,
-    Loads,
-    LoadErrors,
-    CountedLoad,
-    EstimatedLoad,
+/// One trip's counts, by the place of their visit in the trip.
+#[derive(Default)]
+struct Located {
+    /// The same places, in the order of the file's rows.
+    filled: Vec<usize>,
+    counts: BTreeMap<usize, CountRecord>,
+}
+
+/// One visit's estimate beside what was counted there.
+struct Compared<'a> {
+    row: &'a Alighting,
+    boardings: f64,
+    alightings: u32,
+    /// Known only on a trip that was counted at every stop.
+    load: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -78,172 +97,155 @@ pub struct StopScore {
     pub estimated: f64,
 }
 
+impl Sums {
+    fn add(&mut self, visit: &Compared) {
+        let row = visit.row;
+        let counted = f64::from(visit.alightings);
+        self.visits += 1;
+        self.counted += counted;
+        self.estimated += row.alightings;
+        self.squared_errors += (row.alightings - counted).powi(2);
+        if visit.boardings + counted > 0.0 {
+            let interval = row.alightings_low..=row.alightings_high;
+            self.busy_visits += 1.0;
+            self.covered += f64::from(interval.contains(&visit.alightings));
+            self.widths += f64::from(row.alightings_high.saturating_sub(row.alightings_low));
+            self.within_one += f64::from(row.alightings_count.abs_diff(visit.alightings) <= 1);
+        }
+        if let Some(load) = visit.load {
+            self.loads += 1.0;
+            self.load_errors += (row.departure_load - load).abs();
+            self.counted_load += load;
+            self.estimated_load += row.departure_load;
+        }
+    }
+}
+
 impl Validator {
+    pub fn of_routes(wanted_routes: Option<BTreeSet<RouteId>>) -> Self {
+        Self {
+            wanted_routes,
+            ..Self::default()
+        }
+    }
+
     pub fn add_day(&mut self, rows: &[Alighting], counts: Vec<CountRecord>) {
-        let trips: Vec<&[Alighting]> = rows
-            .chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed)
-            .collect();
-        let numbers: FxHashMap<TripId, usize> = trips
-            .iter()
-            .map(|trip| trip[0].trip_id_performed)
-            .zip(0..)
-            .collect();
-        let known = Joiner::new(numbers.keys().copied());
-        let mut found: BTreeMap<usize, (Vec<usize>, Vec<CountRecord>)> = BTreeMap::new();
+        let mut trips: FxHashMap<TripId, &[Alighting]> = FxHashMap::default();
+        let mut trip_ids = Vec::new();
+        for trip in rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed) {
+            trips.insert(trip[0].trip_id_performed, trip);
+            trip_ids.push(trip[0].trip_id_performed);
+        }
+        let known = Joiner::new(trip_ids.iter().copied());
+        let mut counts_by_trip: FxHashMap<TripId, Located> = FxHashMap::default();
         for count in counts {
-            let Some(t) = known.find(count.trip_id).map(|id| numbers[&id]) else {
+            let Some(trip_id) = known.find(count.trip_id) else {
                 self.unmatched.push(count);
                 continue;
             };
-            let (filled, records) = found.entry(t).or_default();
-            let visits = trips[t].iter().map(|row| {
-                (
-                    [Some(row.trip_stop_sequence), row.scheduled_stop_sequence],
-                    folded(row.stop_id),
-                )
+            let trip = trips[&trip_id];
+            let wanted = self.wanted_routes.as_ref();
+            if wanted.is_some_and(|routes| !routes.contains(&trip[0].route_id)) {
+                self.counts_of_other_lines += 1;
+                continue;
+            }
+            let located = counts_by_trip.entry(trip_id).or_default();
+            let visits = trip.iter().map(|row| {
+                let sequences = [Some(row.trip_stop_sequence), row.scheduled_stop_sequence];
+                (sequences, folded(row.stop_id))
             });
-            match locate_count(&count, visits, filled) {
-                Some(v) if filled.contains(&v) => {}
-                Some(v) => {
-                    filled.push(v);
-                    records.push(count);
+            match locate_count(&count, visits, &located.filled) {
+                Some(visit) if located.filled.contains(&visit) => {}
+                Some(visit) => {
+                    located.filled.push(visit);
+                    located.counts.insert(visit, count);
                 }
                 None => self.unmatched.push(count),
             }
         }
-        for (t, (filled, records)) in found {
-            let mut pairs: Vec<_> = filled.into_iter().zip(records).collect();
-            pairs.sort_by_key(|pair| pair.0);
-            self.add_trip(trips[t], &pairs);
+        for trip_id in trip_ids {
+            if let Some(located) = counts_by_trip.remove(&trip_id) {
+                self.add_trip(trips[&trip_id], located);
+            }
         }
     }
 
-    fn add_trip(&mut self, rows: &[Alighting], counts: &[(usize, CountRecord)]) {
-        let is_whole = counts.len() == rows.len()
-            && counts
-                .iter()
-                .all(|(_, count)| count.boardings.and(count.alightings).is_some());
-        let sums = self.routes.entry(rows[0].route_id).or_default();
+    fn add_trip(&mut self, rows: &[Alighting], located: Located) {
+        let has_both = |count: &CountRecord| count.boardings.and(count.alightings).is_some();
+        let is_whole = located.counts.len() == rows.len() && located.counts.values().all(has_both);
         let mut load = 0.0;
-        for (row, count, off) in counts
-            .iter()
-            .filter_map(|(v, count)| Some((&rows[*v], count, count.alightings?)))
-        {
-            let on = count.boardings.map_or(row.boardings.round(), f64::from);
-            let counted = f64::from(off);
-            let mut add = |terms: &[(Of, f64)]| {
-                terms
-                    .iter()
-                    .for_each(|&(of, value)| sums.0[of as usize] += value)
+        for (visit, count) in located.counts {
+            let Some(alightings) = count.alightings else {
+                continue;
             };
-            add(&[
-                (Of::Visits, 1.0),
-                (Of::Counted, counted),
-                (Of::Estimated, row.alightings),
-                (Of::Squares, (row.alightings - counted).powi(2)),
-            ]);
-            if on + counted > 0.0 {
-                add(&[
-                    (Of::Busy, 1.0),
-                    (
-                        Of::Covered,
-                        f64::from((row.alightings_low..=row.alightings_high).contains(&off)),
-                    ),
-                    (
-                        Of::Width,
-                        row.alightings_high
-                            .saturating_sub(row.alightings_low)
-                            .into(),
-                    ),
-                    (
-                        Of::WithinOne,
-                        f64::from(row.alightings_count.abs_diff(off) <= 1),
-                    ),
-                ]);
-            }
-            load += on - counted;
-            if is_whole {
-                add(&[
-                    (Of::Loads, 1.0),
-                    (Of::LoadErrors, (row.departure_load - load).abs()),
-                    (Of::CountedLoad, load),
-                    (Of::EstimatedLoad, row.departure_load),
-                ]);
-            }
-            let route_id = row.route_id;
-            let direction_id = row.direction_id;
-            let stop_id = row.stop_id;
-            let stop = self
-                .stops
-                .entry((route_id, direction_id, stop_id))
-                .or_insert(StopScore {
-                    route_id,
-                    direction_id,
-                    stop_id,
-                    ..StopScore::default()
-                });
-            stop.visits += 1;
-            stop.counted += counted;
-            stop.estimated += row.alightings;
-            self.used_by_run += u64::from(row.counted_alightings.is_some());
+            let row = &rows[visit];
+            let boardings = count.boardings.map_or(row.boardings.round(), f64::from);
+            load += boardings - f64::from(alightings);
+            self.add_visit(&Compared {
+                row,
+                boardings,
+                alightings,
+                load: is_whole.then_some(load),
+            });
         }
+    }
+
+    fn add_visit(&mut self, visit: &Compared) {
+        let row = visit.row;
+        self.all.add(visit);
+        self.routes.entry(row.route_id).or_default().add(visit);
+        let key = (row.route_id, row.direction_id, row.stop_id);
+        let stop = self.stops.entry(key).or_insert(StopScore {
+            route_id: row.route_id,
+            direction_id: row.direction_id,
+            stop_id: row.stop_id,
+            ..StopScore::default()
+        });
+        stop.visits += 1;
+        stop.counted += f64::from(visit.alightings);
+        stop.estimated += row.alightings;
+        self.used_by_run += u64::from(row.counted_alightings.is_some());
     }
 
     pub fn finish(&self) -> Validation {
-        let score = |route_id: Option<RouteId>| {
-            let wanted = |route: RouteId| route_id.is_none_or(|id| id == route);
-            let sum = |of: Of| {
-                self.routes
-                    .iter()
-                    .filter(|(route, _)| wanted(**route))
-                    .map(|(_, sums)| sums.0[of as usize])
-                    .sum::<f64>()
-            };
-            let over = |value: f64, of: Of| {
-                Some(sum(of))
-                    .filter(|total| *total > 0.0)
-                    .map(|total| tidy(value / total))
-            };
-            let stop_errors = self
-                .stops
-                .values()
-                .filter(|stop| wanted(stop.route_id))
-                .map(|stop| (stop.estimated - stop.counted).abs());
-            Score {
-                route_id,
-                visits: sum(Of::Visits) as u64,
-                counted: sum(Of::Counted),
-                estimated: tidy(sum(Of::Estimated)),
-                bias: over(sum(Of::Estimated) - sum(Of::Counted), Of::Counted),
-                rmse: tidy((sum(Of::Squares) / sum(Of::Visits).max(1.0)).sqrt()),
-                stop_wape: over(stop_errors.sum(), Of::Counted),
-                load_mae: over(sum(Of::LoadErrors), Of::Loads),
-                load_bias: over(
-                    sum(Of::EstimatedLoad) - sum(Of::CountedLoad),
-                    Of::CountedLoad,
-                ),
-                coverage: over(sum(Of::Covered), Of::Busy),
-                width: over(sum(Of::Width), Of::Busy),
-                within_1: over(sum(Of::WithinOne), Of::Busy),
-            }
-        };
+        let mut routes = Vec::new();
+        for (&route_id, sums) in &self.routes {
+            routes.push(self.score(Some(route_id), sums));
+        }
+        let mut stops = Vec::from_iter(self.stops.values().cloned());
+        for stop in &mut stops {
+            stop.estimated = tidy(stop.estimated);
+        }
         Validation {
-            all: score(None),
-            routes: self
-                .routes
-                .keys()
-                .map(|&route| score(Some(route)))
-                .collect(),
-            stops: self
-                .stops
-                .values()
-                .map(|stop| StopScore {
-                    estimated: tidy(stop.estimated),
-                    ..stop.clone()
-                })
-                .collect(),
+            all: self.score(None, &self.all),
+            routes,
+            stops,
             unmatched_counts: self.unmatched.len(),
             counts_used_by_run: self.used_by_run,
+        }
+    }
+
+    fn score(&self, route_id: Option<RouteId>, sums: &Sums) -> Score {
+        let mut stop_errors = 0.0;
+        for stop in self.stops.values() {
+            if route_id.is_none_or(|id| id == stop.route_id) {
+                stop_errors += (stop.estimated - stop.counted).abs();
+            }
+        }
+        let ratio = |value: f64, total: f64| (total > 0.0).then(|| tidy(value / total));
+        Score {
+            route_id,
+            visits: sums.visits,
+            counted: sums.counted,
+            estimated: tidy(sums.estimated),
+            bias: ratio(sums.estimated - sums.counted, sums.counted),
+            rmse: tidy((sums.squared_errors / sums.visits.max(1) as f64).sqrt()),
+            stop_wape: ratio(stop_errors, sums.counted),
+            load_mae: ratio(sums.load_errors, sums.loads),
+            load_bias: ratio(sums.estimated_load - sums.counted_load, sums.counted_load),
+            coverage: ratio(sums.covered, sums.busy_visits),
+            width: ratio(sums.widths, sums.busy_visits),
+            within_1: ratio(sums.within_one, sums.busy_visits),
         }
     }
 }

@@ -1,8 +1,11 @@
-use super::{options::StoreDays, output};
-use crate::pipeline::stored;
+use super::{
+    options::{OnlyLines, StoreDays},
+    output,
+};
 use crate::{
     error::{Error, Result},
     export::{Export, Format},
+    pipeline::stored,
 };
 use std::path::PathBuf;
 
@@ -15,6 +18,8 @@ pub struct Args {
     format: Format,
     #[command(flatten)]
     days: StoreDays,
+    #[command(flatten)]
+    lines: OnlyLines,
     /// The folder to write
     #[arg(long, value_name = "DIR")]
     to: PathBuf,
@@ -37,6 +42,7 @@ impl Args {
         let written = Export {
             store: &store,
             dates: &dates,
+            routes: self.lines.routes(&store, &dates)?,
             folder: &self.to,
             agency_id: self.agency_id.as_deref(),
             japanese_headers: self.japanese,

@@ -55,6 +55,28 @@ impl StoreDays {
 }
 
 #[derive(clap::Args)]
+pub struct OnlyLines {
+    /// Only this line, by its name; may be repeated
+    #[arg(long = "line", value_name = "LINE")]
+    lines: Vec<String>,
+}
+
+impl OnlyLines {
+    /// The routes of the named lines, or `None` if no line is named.
+    pub fn routes(
+        &self,
+        store: &Store,
+        dates: &[ServiceDate],
+    ) -> Result<Option<BTreeSet<RouteId>>> {
+        if self.lines.is_empty() {
+            return Ok(None);
+        }
+        let ran = log::choose_routes(&store.line_keys(dates)?, &[])?;
+        log::of_lines(ran, &self.lines, &store.places()?).map(Some)
+    }
+}
+
+#[derive(clap::Args)]
 pub struct LineChoice {
     /// The line's name. Every bus of it counts, whatever its pattern
     #[arg(long, required_unless_present = "route", conflicts_with = "route")]

@@ -1,11 +1,8 @@
 use super::{
-    options::StoreDays,
+    options::{OnlyLines, StoreDays},
     output::{self, Table},
 };
-use crate::{
-    analysis::{log, ride_checks},
-    error::Result,
-};
+use crate::{analysis::ride_checks, error::Result};
 
 /// List the routes and stops where a ride check would help most
 #[derive(clap::Args)]
@@ -13,9 +10,8 @@ use crate::{
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
-    /// Only this line, by its name; may be repeated
-    #[arg(long = "line", value_name = "LINE")]
-    lines: Vec<String>,
+    #[command(flatten)]
+    lines: OnlyLines,
     /// How many to list
     #[arg(long, default_value_t = 10)]
     top: usize,
@@ -28,10 +24,10 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
         let places = store.places()?;
-        let routes = log::choose_routes(&store.line_keys(&dates)?, &[])?;
-        let routes = log::of_lines(routes, &self.lines, &places)?;
         let mut checks = ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len());
-        checks.retain(|check| routes.contains(&check.route_id));
+        if let Some(routes) = self.lines.routes(&store, &dates)? {
+            checks.retain(|check| routes.contains(&check.route_id));
+        }
         checks.truncate(self.top);
         let mut table = Table::new([
             "route",

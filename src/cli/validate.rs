@@ -1,5 +1,5 @@
 use super::{
-    options::{Mapping, Outputs, StoreDays, TableOptions},
+    options::{Mapping, OnlyLines, Outputs, StoreDays, TableOptions},
     output::{self, Table, or_dash, percent},
 };
 use crate::{
@@ -15,6 +15,8 @@ use std::path::PathBuf;
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
+    #[command(flatten)]
+    lines: OnlyLines,
     /// One row for each counted visit: service_date, trip_id, stop_sequence or stop_id, boardings,
     /// alightings
     #[arg(long, value_name = "FILE")]
@@ -31,7 +33,7 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.all()?;
         let mut counted = Dated::default();
-        let mut validator = Validator::default();
+        let mut validator = Validator::of_routes(self.lines.routes(&store, &dates)?);
         let mapped = self.mapping.for_layout(&counts::LAYOUT)?;
         let whole = self.table.read(
             &self.counts,
@@ -52,6 +54,12 @@ impl Args {
                 "warning: {} counts match no visit in the store; the first is {}:{}, of trip {}",
                 validation.unmatched_counts, first.file, first.line, first.trip_id
             ));
+        }
+        if validation.all.visits == 0 && validator.counts_of_other_lines > 0 {
+            return Err(Error::usage(format!(
+                "no count is of the chosen lines; {} are of other lines",
+                validator.counts_of_other_lines
+            )));
         }
         if validation.all.visits == 0 {
             return Err(Error::failed(format!(

@@ -9,7 +9,7 @@ use crate::{
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// Totals over the chosen days, of all routes.
+/// Totals over the chosen days, of all chosen routes.
 #[derive(Default)]
 struct Link<'a> {
     buses: u64,
@@ -29,7 +29,7 @@ pub fn write(export: &Export) -> Result<Written> {
     let mut links: BTreeMap<[StopId; 2], Link> = BTreeMap::new();
     let mut stops: BTreeMap<StopId, Stop> = BTreeMap::new();
     for &date in export.dates {
-        let visits = export.store.read::<Alighting>(date)?;
+        let visits = export.rows::<Alighting>(date, |visit| visit.route_id)?;
         for visit in &visits {
             let stop = stops.entry(visit.stop_id).or_default();
             stop.visits += 1;

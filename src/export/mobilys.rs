@@ -92,7 +92,7 @@ pub fn write(export: &Export) -> Result<Written> {
         }
         for ((route, from, to), riders) in flows {
             let riders = remainder.round(riders);
-            if riders > 0 {
+            if riders > 0 && export.has_route(route) {
                 od.row(start(route).chain([from.to_string(), to.to_string(), riders.to_string()]))?;
             }
         }

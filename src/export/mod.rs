@@ -16,10 +16,13 @@ mod whole;
 
 use crate::{
     error::Result,
-    model::{results::Alighting, time::ServiceDate},
+    model::{ids::RouteId, results::Alighting, table::Table, time::ServiceDate},
     store::Store,
 };
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeSet,
+    path::{Path, PathBuf},
+};
 use whole::{Rounder, Whole};
 
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +42,8 @@ pub enum Format {
 pub struct Export<'a> {
     pub store: &'a Store,
     pub dates: &'a [ServiceDate],
+    /// With `None`, every route is written.
+    pub routes: Option<BTreeSet<RouteId>>,
     pub folder: &'a Path,
     /// In place of the timetable's.
     pub agency_id: Option<&'a str>,
@@ -54,7 +59,7 @@ pub struct Written {
 impl Export<'_> {
     pub fn write(&self, format: Format) -> Result<Written> {
         let files = match format {
-            Format::Csv => spreadsheet::write(self)?,
+            Format::Csv => return spreadsheet::write(self),
             Format::Tides => tides::write(self)?,
             Format::GtfsRide => gtfs_ride::write(self)?,
             Format::Geojson => return map::write(self),
@@ -66,15 +71,39 @@ impl Export<'_> {
         })
     }
 
+    fn has_route(&self, route: RouteId) -> bool {
+        self.routes
+            .as_ref()
+            .is_none_or(|routes| routes.contains(&route))
+    }
+
+    /// A day's rows of the chosen routes.
+    fn rows<T: Table>(&self, date: ServiceDate, route_of: fn(&T) -> RouteId) -> Result<Vec<T>> {
+        let mut rows = self.store.read(date)?;
+        rows.retain(|row| self.has_route(route_of(row)));
+        Ok(rows)
+    }
+
     /// Each day's visits with their whole counts.
     fn each_day(
         &self,
         mut write: impl FnMut(ServiceDate, &[Alighting], &[Whole]) -> Result<()>,
     ) -> Result<()> {
         let mut rounder = Rounder::default();
-        self.dates.iter().try_for_each(|&date| {
-            let rows = self.store.read::<Alighting>(date)?;
-            write(date, &rows, &rounder.round(&rows))
-        })
+        for &date in self.dates {
+            // Every route is rounded, so that a line's counts are the same as in a full export.
+            let all_visits = self.store.read::<Alighting>(date)?;
+            let all_wholes = rounder.round(&all_visits);
+            let mut visits = Vec::new();
+            let mut wholes = Vec::new();
+            for (visit, whole) in all_visits.into_iter().zip(all_wholes) {
+                if self.has_route(visit.route_id) {
+                    visits.push(visit);
+                    wholes.push(whole);
+                }
+            }
+            write(date, &visits, &wholes)?;
+        }
+        Ok(())
     }
 }

@@ -1,16 +1,23 @@
 //! Every table as CSV for Excel, with names beside the ids.
 
 use super::{
-    Export, japanese,
+    Export, Written, japanese,
     sheet::{Sheet, as_text},
 };
 use crate::{
     error::{Error, Result},
-    model::{ids::*, notice::Notice, results::*, table::Table, time::Instant, timetable::Places},
+    model::{
+        ids::*,
+        notice::Notice,
+        results::*,
+        table::Table,
+        time::{Instant, ServiceDate},
+        timetable::Places,
+    },
 };
 use arrow_array::{Array, cast::AsArray, types::*};
 use chrono_tz::Tz;
-use std::path::PathBuf;
+use std::{collections::BTreeSet, path::PathBuf};
 
 /// Excel shows no more, header included.
 const ROWS_IN_SHEET: usize = 1_048_575;
@@ -23,102 +30,132 @@ const NAMES: [(&str, &str); 6] = [
     ("destination_stop_id", "destination_stop_name"),
 ];
 
-pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
-    let places = export.store.places()?;
-    let tables = [
-        table::<Alighting>,
-        table::<TripEstimate>,
-        table::<StopTotal>,
-        table::<RouteTotal>,
-        table::<Flow>,
-        table::<Journey>,
-        table::<Transfer>,
-        table::<RideEstimate>,
-        table::<VehicleDay>,
-        table::<Notice>,
-    ];
-    Ok(tables
-        .iter()
-        .map(|write| write(export, &places))
-        .collect::<Result<Vec<_>>>()?
-        .concat())
+pub fn write(export: &Export) -> Result<Written> {
+    let mut book = Book {
+        export,
+        places: export.store.places()?,
+        files: Vec::new(),
+    };
+    book.add(|date| export.rows::<Alighting>(date, |row| row.route_id))?;
+    book.add(|date| export.rows::<TripEstimate>(date, |row| row.route_id))?;
+    book.add(|date| export.rows::<StopTotal>(date, |row| row.route_id))?;
+    book.add(|date| export.rows::<RouteTotal>(date, |row| row.route_id))?;
+    book.add(|date| export.rows::<Flow>(date, |row| row.route_id))?;
+    book.add(|date| export.store.read::<Journey>(date))?;
+    book.add(|date| transfers(export, date))?;
+    book.add(|date| rides(export, date))?;
+    book.add(|date| export.store.read::<VehicleDay>(date))?;
+    book.add(|date| export.store.read::<Notice>(date))?;
+    let mut warnings = Vec::new();
+    if export.routes.is_some() {
+        warnings.push(format!(
+            "{}.csv, {}.csv and {}.csv are of the whole network, since their rows name no line",
+            Journey::NAME,
+            VehicleDay::NAME,
+            Notice::NAME
+        ));
+    }
+    Ok(Written {
+        files: book.files,
+        warnings,
+    })
 }
 
-fn table<T: Table>(export: &Export, places: &Places) -> Result<Vec<PathBuf>> {
-    let columns: Vec<_> = T::describe()
-        .fields
-        .iter()
-        .map(|field| {
-            (
-                field.name,
-                NAMES
-                    .iter()
-                    .find(|name| name.0 == field.name)
-                    .map(|name| name.1),
-            )
-        })
-        .collect();
-    let mut header: Vec<_> = ["service_date"]
-        .into_iter()
-        .chain(
-            columns
-                .iter()
-                .flat_map(|&(id, name)| [id].into_iter().chain(name)),
-        )
-        .collect();
-    if export.japanese_headers {
+/// Those from or to a chosen route.
+fn transfers(export: &Export, date: ServiceDate) -> Result<Vec<Transfer>> {
+    let mut transfers = export.store.read::<Transfer>(date)?;
+    transfers
+        .retain(|row| export.has_route(row.from_route_id) || export.has_route(row.to_route_id));
+    Ok(transfers)
+}
+
+/// Those that began on a chosen route.
+fn rides(export: &Export, date: ServiceDate) -> Result<Vec<RideEstimate>> {
+    let mut rides = export.store.read::<RideEstimate>(date)?;
+    if export.routes.is_some() {
+        let trips = export.rows::<TripEstimate>(date, |trip| trip.route_id)?;
+        let trip_ids: BTreeSet<TripId> = trips.iter().map(|trip| trip.trip_id_performed).collect();
+        rides.retain(|ride| trip_ids.contains(&ride.trip_id_performed));
+    }
+    Ok(rides)
+}
+
+/// The sheets that have been written so far.
+struct Book<'a> {
+    export: &'a Export<'a>,
+    places: Places,
+    files: Vec<PathBuf>,
+}
+
+impl Book<'_> {
+    fn add<T: Table>(&mut self, rows_of: impl Fn(ServiceDate) -> Result<Vec<T>>) -> Result<()> {
+        let export = self.export;
+        let columns: Vec<&str> = T::describe()
+            .fields
+            .iter()
+            .map(|field| field.name)
+            .collect();
+        let header = header(&columns, export.japanese_headers);
+        let path_of = |part: usize| match part {
+            1 => export.folder.join(format!("{}.csv", T::NAME)),
+            _ => export.folder.join(format!("{}-{part}.csv", T::NAME)),
+        };
+        let mut part = 1;
+        let mut sheet = Sheet::for_excel(&path_of(part), &header)?;
+        let mut rows_in_sheet = 0;
+        for &date in export.dates {
+            let batch = T::to_batch(&rows_of(date)?, export.store.zone).map_err(Error::failed)?;
+            for row in 0..batch.num_rows() {
+                if rows_in_sheet == ROWS_IN_SHEET {
+                    self.files.push(sheet.finish()?);
+                    part += 1;
+                    sheet = Sheet::for_excel(&path_of(part), &header)?;
+                    rows_in_sheet = 0;
+                }
+                let mut cells = vec![date.to_string()];
+                for (array, column) in batch.columns().iter().zip(&columns) {
+                    cells.push(cell(array, row, export.store.zone));
+                    cells.extend(self.name_cell(column, array, row));
+                }
+                sheet.row(cells)?;
+                rows_in_sheet += 1;
+            }
+        }
+        self.files.push(sheet.finish()?);
+        // Parts of an earlier, longer export would be taken for this one's.
+        for stale in (part + 1..).map(path_of).take_while(|path| path.exists()) {
+            crate::store::files::remove(&stale)?;
+        }
+        Ok(())
+    }
+
+    /// The name that stands beside an id, or `None` for any other column.
+    fn name_cell(&self, column: &str, array: &dyn Array, row: usize) -> Option<String> {
+        name_column(column)?;
+        let id = array.as_string_opt::<i32>()?.value(row);
+        let name = match column {
+            "route_id" => self.places.route_name(RouteId::new(id)),
+            _ => self.places.name(StopId::new(id)),
+        };
+        Some(as_text(name.unwrap_or_default()).into_owned())
+    }
+}
+
+fn name_column(id_column: &str) -> Option<&'static str> {
+    let (_, name) = NAMES.iter().find(|(id, _)| *id == id_column)?;
+    Some(name)
+}
+
+fn header(columns: &[&'static str], is_japanese: bool) -> Vec<&'static str> {
+    let mut header = vec!["service_date"];
+    for &column in columns {
+        header.push(column);
+        header.extend(name_column(column));
+    }
+    if is_japanese {
         header = header.into_iter().map(japanese::header).collect();
     }
-    let path = |part: usize| {
-        export.folder.join(if part == 1 {
-            format!("{}.csv", T::NAME)
-        } else {
-            format!("{}-{part}.csv", T::NAME)
-        })
-    };
-    let mut sheet = Sheet::for_excel(&path(1), &header)?;
-    let mut rows = 0;
-    let mut written = Vec::new();
-    for &date in export.dates {
-        let batch = T::to_batch(&export.store.read::<T>(date)?, export.store.zone)
-            .map_err(Error::failed)?;
-        for row in 0..batch.num_rows() {
-            if rows == ROWS_IN_SHEET {
-                written.push(
-                    std::mem::replace(
-                        &mut sheet,
-                        Sheet::for_excel(&path(written.len() + 2), &header)?,
-                    )
-                    .finish()?,
-                );
-                rows = 0;
-            }
-            let mut cells = vec![date.to_string()];
-            for (array, (id, name)) in batch.columns().iter().zip(&columns) {
-                cells.push(cell(array, row, export.store.zone));
-                if let Some(text) = name
-                    .and(array.as_string_opt::<i32>())
-                    .map(|texts| texts.value(row))
-                {
-                    let name = if *id == "route_id" {
-                        places.route_name(RouteId::new(text))
-                    } else {
-                        places.name(StopId::new(text))
-                    };
-                    cells.push(as_text(name.unwrap_or_default()).into_owned());
-                }
-            }
-            sheet.row(cells)?;
-            rows += 1;
-        }
-    }
-    written.push(sheet.finish()?);
-    // Parts of an earlier, longer export would be taken for this one's.
-    (written.len() + 1..)
-        .map(path)
-        .take_while(|path| path.exists())
-        .try_for_each(|path| crate::store::files::remove(&path))?;
-    Ok(written)
+    header
 }
 
 fn cell(array: &dyn Array, row: usize, zone: Tz) -> String {

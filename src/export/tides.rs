@@ -37,12 +37,9 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
     export.each_day(|date, rows, wholes| {
         let planned = Planned::read(export.store, date, rows)?;
         let mut wholes = wholes.iter();
-        for (trip, rows) in export
-            .store
-            .read::<TripEstimate>(date)?
-            .iter()
-            .zip(rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed))
-        {
+        let trips_of_day = export.rows::<TripEstimate>(date, |trip| trip.route_id)?;
+        let visits_by_trip = rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed);
+        for (trip, rows) in trips_of_day.iter().zip(visits_by_trip) {
             // The standard requires a vehicle.
             let vehicle = trip
                 .vehicle_id

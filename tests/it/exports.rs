@@ -63,6 +63,84 @@ fn each_exports_totals_match_the_stores() {
     );
 }
 
+/// Two of three simulated routes are made one line, `Both`.
+fn with_a_line_of_two_routes() -> Site {
+    let site = Site::simulated("--days 2 --taps 6000");
+    let pipeline = site.read("dumps/pipeline.toml") + "\n[lines]\nBoth = ['R01', 'R03']\n";
+    site.write("dumps/pipeline.toml", pipeline);
+    site.alight("run dumps/pipeline.toml --store store").ok();
+    site
+}
+
+#[test]
+fn a_lines_export_is_its_rows_of_the_full_export() {
+    let site = with_a_line_of_two_routes();
+    let mut own_ids = vec!["R01".to_owned(), "R03".to_owned()];
+    for trip in site.table("store/trips") {
+        if ["R01", "R03"].contains(&trip.text("route_id")) {
+            own_ids.push(trip.text("trip_id_performed").to_owned());
+            own_ids.push(trip.text("trip_id_scheduled").to_owned());
+        }
+    }
+    for format in ["csv", "tides", "gtfs-ride", "mobilys", "geojson"] {
+        let export = format!("export {format} --store store");
+        site.alight(&format!("{export} --to all/{format}")).ok();
+        site.alight(&format!("{export} --to one/{format} --line Both"))
+            .ok();
+    }
+    for (file, id_columns) in [
+        ("csv/alightings.csv", &["route_id"][..]),
+        ("csv/trips.csv", &["route_id"]),
+        ("csv/stop_totals.csv", &["route_id"]),
+        ("csv/route_totals.csv", &["route_id"]),
+        ("csv/od.csv", &["route_id"]),
+        ("csv/transfers.csv", &["from_route_id", "to_route_id"]),
+        ("csv/rides.csv", &["trip_id_performed"]),
+        ("tides/stop_visits.csv", &["trip_id_performed"]),
+        ("tides/trips_performed.csv", &["route_id"]),
+        ("gtfs-ride/board_alight.txt", &["trip_id"]),
+        ("mobilys/stop_counts.csv", &["route_id"]),
+        ("mobilys/od.csv", &["route_id"]),
+    ] {
+        let mut expected = site.csv(&format!("all/{file}"));
+        expected.retain(|row| {
+            id_columns
+                .iter()
+                .any(|&column| own_ids.contains(&row.0[column]))
+        });
+        assert!(!expected.is_empty(), "{file}");
+        assert!(site.csv(&format!("one/{file}")) == expected, "{file}");
+    }
+    let links = site.json("one/geojson/links.geojson");
+    let links = links["features"].as_array().unwrap();
+    assert!(!links.is_empty());
+    assert!(
+        links
+            .iter()
+            .all(|link| link["properties"]["lines"] == "Both")
+    );
+    site.alight("export csv --store store --to one --line Both")
+        .ends(0, &["journeys.csv", "of the whole network"]);
+    site.alight("export csv --store store --to none --line Bath")
+        .ends(2, &["Both"]);
+}
+
+#[test]
+fn a_lines_validation_adds_up_its_routes() {
+    let site = with_a_line_of_two_routes();
+    let validate = "validate --store store --counts dumps/truth/visits.csv.gz --json";
+    let all = site.alight(validate).ok().json();
+    let line = site.alight(&format!("{validate} --line Both")).ok().json();
+    let routes = [&all["routes"][0], &all["routes"][2]];
+    assert_eq!(line["routes"], serde_json::json!(routes));
+    let counted: f64 = routes
+        .iter()
+        .map(|route| route["counted"].as_f64().unwrap())
+        .sum();
+    assert_eq!(line["all"]["counted"], counted);
+    assert_eq!(line["unmatched_counts"], all["unmatched_counts"]);
+}
+
 #[test]
 fn the_tides_export_read_back_gives_the_same_visits_and_counts() {
     let site = Site::week();
