@@ -318,10 +318,10 @@ pub fn of_lines(
     let mut wanted = Vec::new();
     for name in names {
         let Some(&line) = known.iter().find(|line| fold(line) == fold(name)) else {
-            return Err(Error::usage(unknown_name(
-                "line",
-                name,
-                &Vec::from_iter(known),
+            // The name may be right, and the line only idle on these days.
+            let unknown = unknown_name("line", name, &Vec::from_iter(known));
+            return Err(Error::usage(format!(
+                "{unknown}. Only lines that ran on the chosen days are known"
             )));
         };
         wanted.push(line);

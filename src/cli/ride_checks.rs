@@ -2,7 +2,10 @@ use super::{
     options::{OnlyLines, StoreDays},
     output::{self, Table},
 };
-use crate::{analysis::ride_checks, error::Result};
+use crate::{
+    analysis::ride_checks,
+    error::{Result, listing},
+};
 
 /// List the routes and stops where a ride check would help most
 #[derive(clap::Args)]
@@ -57,6 +60,10 @@ impl Args {
                 )
             }
         };
+        output::tell(format!(
+            "note: the figures are means over these days: {}",
+            listing(&dates)
+        ));
         output::print_either(self.json, &checks, text).map(|()| 0)
     }
 }

@@ -184,10 +184,12 @@ impl Places {
         self.stops.get(&stop)?.stop_name.as_deref()
     }
 
-    /// Its id, and its name if it has one.
+    /// Its id, and its name if it has one that says more.
     pub fn label(&self, stop: StopId) -> String {
-        self.name(stop)
-            .map_or(stop.to_string(), |name| format!("{stop} {name}"))
+        match self.name(stop) {
+            Some(name) if name != stop.as_str() => format!("{stop} {name}"),
+            _ => stop.to_string(),
+        }
     }
 
     pub fn position(&self, stop: StopId) -> Option<Position> {

@@ -61,7 +61,9 @@ fn passenger_km_are_riders_times_the_distance() {
         [7.5, 0.5]
     );
     site.alight("summary --store store --line Mian")
-        .ends(2, &["did you mean `Main`"]);
+        .ends(2, &["did you mean `Main`", "ran on the chosen days"]);
+    site.alight("ride-checks --store store")
+        .ends(0, &["these days: 2025-04-14, 2025-04-15"]);
 }
 
 #[test]
