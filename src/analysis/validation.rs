@@ -40,12 +40,7 @@ struct Sums {
 }
 
 /// One trip's counts, by the place of their visit in the trip.
-#[derive(Default)]
-struct Located {
-    /// The same places, in the order of the file's rows.
-    filled: Vec<usize>,
-    counts: BTreeMap<usize, CountRecord>,
-}
+type TripCounts = BTreeMap<usize, CountRecord>;
 
 /// One visit's estimate beside what was counted there.
 struct Compared<'a> {
@@ -130,51 +125,46 @@ impl Validator {
     }
 
     pub fn add_day(&mut self, rows: &[Alighting], counts: Vec<CountRecord>) {
-        let mut trips: FxHashMap<TripId, &[Alighting]> = FxHashMap::default();
-        let mut trip_ids = Vec::new();
-        for trip in rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed) {
-            trips.insert(trip[0].trip_id_performed, trip);
-            trip_ids.push(trip[0].trip_id_performed);
-        }
-        let known = Joiner::new(trip_ids.iter().copied());
-        let mut counts_by_trip: FxHashMap<TripId, Located> = FxHashMap::default();
+        let trips =
+            Vec::from_iter(rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed));
+        let trip_ids = trips.iter().map(|trip| trip[0].trip_id_performed);
+        let numbers: FxHashMap<TripId, usize> = trip_ids.clone().zip(0..).collect();
+        let known = Joiner::new(trip_ids);
+        let mut counts_by_trip: BTreeMap<usize, TripCounts> = BTreeMap::new();
         for count in counts {
             let Some(trip_id) = known.find(count.trip_id) else {
                 self.unmatched.push(count);
                 continue;
             };
-            let trip = trips[&trip_id];
+            let number = numbers[&trip_id];
+            let trip = trips[number];
             let wanted = self.wanted_routes.as_ref();
             if wanted.is_some_and(|routes| !routes.contains(&trip[0].route_id)) {
                 self.counts_of_other_lines += 1;
                 continue;
             }
-            let located = counts_by_trip.entry(trip_id).or_default();
+            let located = counts_by_trip.entry(number).or_default();
+            let filled = Vec::from_iter(located.keys().copied());
             let visits = trip.iter().map(|row| {
                 let sequences = [Some(row.trip_stop_sequence), row.scheduled_stop_sequence];
                 (sequences, folded(row.stop_id))
             });
-            match locate_count(&count, visits, &located.filled) {
-                Some(visit) if located.filled.contains(&visit) => {}
-                Some(visit) => {
-                    located.filled.push(visit);
-                    located.counts.insert(visit, count);
-                }
-                None => self.unmatched.push(count),
-            }
+            let Some(visit) = locate_count(&count, visits, &filled) else {
+                self.unmatched.push(count);
+                continue;
+            };
+            located.entry(visit).or_insert(count);
         }
-        for trip_id in trip_ids {
-            if let Some(located) = counts_by_trip.remove(&trip_id) {
-                self.add_trip(trips[&trip_id], located);
-            }
+        for (number, counts) in counts_by_trip {
+            self.add_trip(trips[number], counts);
         }
     }
 
-    fn add_trip(&mut self, rows: &[Alighting], located: Located) {
+    fn add_trip(&mut self, rows: &[Alighting], counts: TripCounts) {
         let has_both = |count: &CountRecord| count.boardings.and(count.alightings).is_some();
-        let is_whole = located.counts.len() == rows.len() && located.counts.values().all(has_both);
+        let is_whole = counts.len() == rows.len() && counts.values().all(has_both);
         let mut load = 0.0;
-        for (visit, count) in located.counts {
+        for (visit, count) in counts {
             let Some(alightings) = count.alightings else {
                 continue;
             };
