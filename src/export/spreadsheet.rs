@@ -90,11 +90,7 @@ struct Book<'a> {
 impl Book<'_> {
     fn add<T: Table>(&mut self, rows_of: impl Fn(ServiceDate) -> Result<Vec<T>>) -> Result<()> {
         let export = self.export;
-        let columns: Vec<&str> = T::describe()
-            .fields
-            .iter()
-            .map(|field| field.name)
-            .collect();
+        let columns = columns::<T>();
         let header = header(&columns, export.japanese_headers);
         let path_of = |part: usize| match part {
             1 => export.folder.join(format!("{}.csv", T::NAME)),
@@ -130,10 +126,10 @@ impl Book<'_> {
     }
 
     /// The name that stands beside an id, or `None` for any other column.
-    fn name_cell(&self, column: &str, array: &dyn Array, row: usize) -> Option<String> {
-        name_column(column)?;
+    fn name_cell(&self, column: &Column, array: &dyn Array, row: usize) -> Option<String> {
+        column.name_header?;
         let id = array.as_string_opt::<i32>()?.value(row);
-        let name = match column {
+        let name = match column.header {
             "route_id" => self.places.route_name(RouteId::new(id)),
             _ => self.places.name(StopId::new(id)),
         };
@@ -141,16 +137,29 @@ impl Book<'_> {
     }
 }
 
-fn name_column(id_column: &str) -> Option<&'static str> {
-    let (_, name) = NAMES.iter().find(|(id, _)| *id == id_column)?;
-    Some(name)
+struct Column {
+    header: &'static str,
+    /// For a column of ids, the header of the names that stand beside it.
+    name_header: Option<&'static str>,
 }
 
-fn header(columns: &[&'static str], is_japanese: bool) -> Vec<&'static str> {
+fn columns<T: Table>() -> Vec<Column> {
+    let mut columns = Vec::new();
+    for field in T::describe().fields.iter() {
+        let named = NAMES.iter().find(|(id, _)| *id == field.name);
+        columns.push(Column {
+            header: field.name,
+            name_header: named.map(|&(_, name)| name),
+        });
+    }
+    columns
+}
+
+fn header(columns: &[Column], is_japanese: bool) -> Vec<&'static str> {
     let mut header = vec!["service_date"];
-    for &column in columns {
-        header.push(column);
-        header.extend(name_column(column));
+    for column in columns {
+        header.push(column.header);
+        header.extend(column.name_header);
     }
     if is_japanese {
         header = header.into_iter().map(japanese::header).collect();
