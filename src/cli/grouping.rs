@@ -4,7 +4,6 @@ use super::output::{self, Table};
 use crate::{
     analysis::{
         groups::{Filter, Key},
-        log,
         summary::{Figure, Row},
     },
     error::{Error, Result, unknown_name},
@@ -13,6 +12,7 @@ use crate::{
         time::{Hours, ServiceDate},
         timetable::Places,
     },
+    pipeline::stored,
     store::Store,
 };
 use serde_json::{Map, Value};
@@ -70,8 +70,7 @@ impl Grouping {
     }
 
     pub fn filter(&self, store: &Store, dates: &[ServiceDate], places: &Places) -> Result<Filter> {
-        let routes = log::choose_routes(&store.line_keys(dates)?, &self.routes)?;
-        let routes = log::of_lines(routes, &self.lines, places)?;
+        let routes = stored::chosen_routes(store, dates, &self.routes, &self.lines, places)?;
         Ok(Filter {
             routes,
             hours: self.hours,

@@ -71,8 +71,7 @@ impl OnlyLines {
         if self.lines.is_empty() {
             return Ok(None);
         }
-        let ran = log::choose_routes(&store.line_keys(dates)?, &[])?;
-        log::of_lines(ran, &self.lines, &store.places()?).map(Some)
+        stored::chosen_routes(store, dates, &[], &self.lines, &store.places()?).map(Some)
     }
 }
 

@@ -1,6 +1,5 @@
 use super::{options::StoreDays, output};
 use crate::{
-    analysis::log,
     error::{Error, Result},
     pipeline::config::WINDOW_DAYS,
     pipeline::stored,
@@ -51,9 +50,9 @@ impl Args {
         if dates.is_empty() {
             return Err(Error::usage("`--against` needs other days to compare"));
         }
-        let known = store.line_keys(&[&dates[..], &against].concat())?;
-        let routes = log::choose_routes(&known, &self.routes)?;
-        let routes = log::of_lines(routes, &self.lines, &store.places()?)?;
+        let all_dates = [&dates[..], &against].concat();
+        let places = store.places()?;
+        let routes = stored::chosen_routes(&store, &all_dates, &self.routes, &self.lines, &places)?;
         let lines = stored::lines(&store, &dates, |line| routes.contains(&line.0))?;
         if lines.is_empty() {
             return Err(Error::usage(

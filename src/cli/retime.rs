@@ -3,7 +3,6 @@ use super::{
     output::{self, Table, grouped},
 };
 use crate::{
-    analysis::log,
     calibrate::retime::{self, Fit, Proposal, RecordedTrip},
     error::{Error, Result},
     export::retimed,
@@ -70,8 +69,7 @@ impl Args {
 
         let tables = stored::feed_tables(&store, kept)?;
         let feed = stored::read_feed(&store, kept, &tables, Shapes::Skip)?;
-        let routes = log::choose_routes(&store.line_keys(&dates)?, &[])?;
-        let routes = log::of_lines(routes, &self.lines, &store.places()?)?;
+        let routes = stored::chosen_routes(&store, &dates, &[], &self.lines, &store.places()?)?;
         let recorded = Recorded {
             store: &store,
             feed: &feed,

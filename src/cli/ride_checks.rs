@@ -27,8 +27,9 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
         let places = store.places()?;
+        let routes = self.lines.routes(&store, &dates)?;
         let mut checks = ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len());
-        if let Some(routes) = self.lines.routes(&store, &dates)? {
+        if let Some(routes) = routes {
             checks.retain(|check| routes.contains(&check.route_id));
         }
         checks.truncate(self.top);

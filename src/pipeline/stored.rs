@@ -31,6 +31,18 @@ use std::{
     path::Path,
 };
 
+/// The routes that ran on some days, narrowed to the routes and lines that the user named, if any.
+pub fn chosen_routes(
+    store: &Store,
+    dates: &[ServiceDate],
+    route_ids: &[String],
+    line_names: &[String],
+    places: &Places,
+) -> Result<BTreeSet<RouteId>> {
+    let routes = log::choose_routes(&store.line_keys(dates)?, route_ids)?;
+    log::of_lines(routes, line_names, places)
+}
+
 /// The visits of some days, for each wanted route and direction.
 pub fn lines(
     store: &Store,
