@@ -13,6 +13,9 @@ mod estimate;
 mod export;
 mod fit;
 mod guard;
+mod init;
+#[cfg(test)]
+mod layers;
 mod matching;
 mod model;
 mod pipeline;

@@ -1,10 +1,11 @@
 //! How far a trip goes between its stops: along the feed's shape, or else in straight lines.
 
-use super::groups::{DayRows, TripRows};
+use super::groups::TripRows;
 use crate::{
     matching::Path,
     model::{
         ids::{ShapeId, StopId},
+        results::DayRows,
         spelling::folded,
         timetable::{Places, Position, Timetable},
     },

@@ -3,7 +3,7 @@
 
 use crate::model::{
     ids::{Id, RouteId},
-    results::{Alighting, TripEstimate},
+    results::{Alighting, DayRows, TripEstimate},
     time::{DayKind, HOUR_S, Hours, Instant, ServiceDate},
     timetable::Places,
 };
@@ -57,16 +57,6 @@ impl std::fmt::Display for Label {
             Self::Text(text) => text.fmt(f),
         }
     }
-}
-
-/// One stored day.
-pub struct DayRows {
-    pub date: ServiceDate,
-    pub kind: DayKind,
-    pub start: Instant,
-    pub visits: Vec<Alighting>,
-    /// In the order of the visits.
-    pub trips: Vec<TripEstimate>,
 }
 
 #[derive(Clone, Copy)]

@@ -8,5 +8,6 @@ pub mod journeys;
 pub mod log;
 pub mod punctuality;
 pub mod ride_checks;
+pub mod stored;
 pub mod summary;
 pub mod validation;

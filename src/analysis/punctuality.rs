@@ -1,10 +1,13 @@
 //! Departures against the timetable, by group.
 
 use super::{
-    groups::{DayRows, Filter, Gatherer, Group, Key},
+    groups::{Filter, Gatherer, Group, Key},
     summary::Figure,
 };
-use crate::model::{results::Alighting, timetable::Places};
+use crate::model::{
+    results::{Alighting, DayRows},
+    timetable::Places,
+};
 use polars::prelude::PolarsResult;
 
 #[derive(Clone, Copy)]

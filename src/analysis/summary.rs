@@ -2,10 +2,10 @@
 
 use super::{
     distance::{Distances, Measure},
-    groups::{DayRows, Filter, Gatherer, Group, Key, Label},
+    groups::{Filter, Gatherer, Group, Key, Label},
 };
 use crate::model::{
-    results::{RouteTotal, TripEstimate},
+    results::{DayRows, RouteTotal, TripEstimate},
     timetable::Places,
 };
 use polars::prelude::PolarsResult;

@@ -1,10 +1,10 @@
 //! Proposes stop times that buses can keep without running early, from their recorded delays.
 
 use crate::{
-    analysis::{groups::DayRows, punctuality::delay_s},
+    analysis::punctuality::delay_s,
     model::{
         ids::{RouteId, StopId, TripId},
-        results::Alighting,
+        results::{Alighting, DayRows},
         spelling::folded,
         time::HOUR_S,
         timetable::{PlannedTrip, Timetable},

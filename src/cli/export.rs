@@ -5,7 +5,6 @@ use super::{
 use crate::{
     error::{Error, Result},
     export::{Export, Format},
-    pipeline::stored,
 };
 use std::path::PathBuf;
 
@@ -52,7 +51,7 @@ impl Args {
             output::tell(format!("warning: {warning}"));
         }
         if matches!(self.format, Format::Csv)
-            && let Err(lacking) = stored::require_journeys(&store, &dates)
+            && let Err(lacking) = store.require_journeys(&dates)
         {
             output::tell(format!("warning: some tables lack rows, since {lacking}"));
         }

@@ -2,6 +2,7 @@
 
 use super::output::{self, Table};
 use crate::{
+    analysis::stored,
     analysis::{
         groups::{Filter, Key},
         summary::{Figure, Row},
@@ -12,7 +13,6 @@ use crate::{
         time::{Hours, ServiceDate},
         timetable::Places,
     },
-    pipeline::stored,
     store::Store,
 };
 use serde_json::{Map, Value};

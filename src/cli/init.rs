@@ -1,7 +1,8 @@
 use super::output;
 use crate::{
     error::{AtPath, Error, Result, what_is_near},
-    pipeline::draft::{Draft, draft},
+    init::{Draft, draft},
+    pipeline::trial,
 };
 use std::{
     fs,
@@ -54,7 +55,8 @@ impl Args {
             .map(|_| std::path::Component::ParentDir)
             .chain(dumps.components().skip(shared))
             .collect();
-        let draft = draft(&dumps, &home, &way.to_string_lossy().replace('\\', "/"))
+        let way = way.to_string_lossy().replace('\\', "/");
+        let draft = draft(&dumps, &way, |text| trial::run(text, &home))
             .map_err(|cause| Error::usage(format!("{}: {cause}", self.dir.display())))?;
         fs::File::create_new(&path)
             .and_then(|mut file| file.write_all(draft.text.as_bytes()))

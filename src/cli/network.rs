@@ -3,11 +3,11 @@ use super::{
     output,
 };
 use crate::{
+    analysis::stored,
     calibrate::network,
     error::{Error, Result},
     export,
     model::time::*,
-    pipeline::stored,
 };
 use std::path::PathBuf;
 
@@ -32,7 +32,8 @@ impl Args {
         let mut journeys = Vec::new();
         for &date in &dates {
             journeys.extend(
-                stored::journeys_or_rides(&store, date)?
+                store
+                    .journeys_or_rides(date)?
                     .into_iter()
                     .filter(|journey| self.hours.contains(f64::from(journey.hour) * HOUR_S)),
             );
@@ -44,7 +45,7 @@ impl Args {
             hours: self.hours,
         };
         let (network, mut notes) = network::build(&days, &store.places()?);
-        if stored::require_journeys(&store, &dates).is_err() {
+        if store.require_journeys(&dates).is_err() {
             notes.push("some days were stored without journeys, so a rider who changed buses counts twice; `alight run --force` mends that".to_owned());
         }
         if network.demand.is_empty() {

@@ -3,13 +3,13 @@
 use super::output;
 use crate::{
     analysis::log::{self, LineLog},
+    analysis::stored,
     error::{AtPath, Error, Result, unknown_name, what_is_near},
     model::{
         ids::{Id, RouteId},
         notice::Notice,
         time::ServiceDate,
     },
-    pipeline::stored,
     read::{
         config::read_toml,
         decode::encoding_named,

@@ -10,7 +10,6 @@ use crate::{
         punctuality::{self, Punctuality, Window},
     },
     error::{Error, Result},
-    pipeline::stored,
 };
 
 /// Show how many departures were on time, and where delay builds up
@@ -50,7 +49,7 @@ impl Args {
             late_s: self.late.into(),
         };
         let mut all = Vec::new();
-        stored::each_day(&store, &dates, |day| {
+        store.each_day(&dates, |day| {
             all.extend(
                 punctuality::of_day(&day, &keys, &filter, &places, window)
                     .map_err(Error::failed)?,

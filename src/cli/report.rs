@@ -1,10 +1,10 @@
 use super::{options::StoreDays, output};
 use crate::{
+    analysis::stored,
     error::{Error, Result},
-    pipeline::config::WINDOW_DAYS,
-    pipeline::stored,
+    report::tables,
     report::{self, Nightly},
-    store::{DateChoice, SUMMARY, files},
+    store::{DateChoice, SUMMARY, WINDOW_DAYS, files},
 };
 use std::path::PathBuf;
 
@@ -59,7 +59,7 @@ impl Args {
                 "those routes ran only on the days of `--against`",
             ));
         }
-        let tables = stored::report_tables(&store, &dates, &against, routes)?;
+        let tables = tables::gather(&store, &dates, &against, routes)?;
         let status = files::read_json(&store.path(SUMMARY))?.unwrap_or_default();
         let page = Nightly::gather(&store, &manifest, &dates, &lines, tables)?.render(
             store.parameters()?.as_ref(),

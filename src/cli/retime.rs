@@ -3,19 +3,13 @@ use super::{
     output::{self, Table, grouped},
 };
 use crate::{
-    calibrate::retime::{self, Fit, Proposal, RecordedTrip},
-    error::{Error, Result},
+    calibrate::retiming::{self, Check, Retiming},
+    error::Result,
     export::retimed,
-    model::{ids::RouteId, time::ServiceDate, timetable::Timetable},
-    pipeline::stored,
-    read::formats::gtfs::Shapes,
-    store::Store,
+    model::{ids::RouteId, time::ServiceDate},
 };
 use serde::Serialize;
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    path::PathBuf,
-};
+use std::{collections::BTreeMap, path::PathBuf};
 
 /// Propose stop times that buses can keep without running early, as a GTFS feed
 #[derive(clap::Args)]
@@ -45,53 +39,17 @@ struct Outcome {
     check: Option<Check>,
 }
 
-/// Recorded departures of days that the checked times were not made from.
-#[derive(Serialize)]
-struct Check {
-    service_dates: Vec<ServiceDate>,
-    old_times: Fit,
-    new_times: Fit,
-}
-
 impl Args {
     pub fn execute(self) -> Result<u8> {
-        let (store, mut dates) = self.days.all()?;
-        let manifest = store.manifest()?;
-        let Some(kept) = dates.last().and_then(|&date| manifest.feeds.covering(date)) else {
-            return Err(Error::usage(
-                "the store has no feed for the last chosen day; give `gtfs` in the pipeline file, and run it",
-            ));
-        };
-        let is_of_feed = |date: &ServiceDate| manifest.feeds.covering(*date) == Some(kept);
-        dates.retain(is_of_feed);
-        let mut other_dates = store.dates()?;
-        other_dates.retain(|date| is_of_feed(date) && !dates.contains(date));
-
-        let tables = stored::feed_tables(&store, kept)?;
-        let feed = stored::read_feed(&store, kept, &tables, Shapes::Skip)?;
-        let routes = stored::chosen_routes(&store, &dates, &[], &self.lines, &store.places()?)?;
-        let recorded = Recorded {
-            store: &store,
-            feed: &feed,
-            routes,
-        };
-        let runs = recorded.runs(&dates)?;
-        if Proposal::default().fit(&runs).departures == 0 {
-            return Err(Error::usage(
-                "no chosen day has a logged departure of one of the feed's trips",
-            ));
-        }
-        let proposal = Proposal::from_runs(&runs, &feed);
-        let check = if !other_dates.is_empty() {
-            Some(recorded.check(&proposal, &other_dates)?)
-        } else if dates.len() > 1 {
-            // With no day to spare, the same method is tried without the last third of them.
-            let (earlier, later) = dates.split_at(dates.len() - dates.len().div_ceil(3));
-            let trial = Proposal::from_runs(&recorded.runs(earlier)?, &feed);
-            Some(recorded.check(&trial, later)?)
-        } else {
-            None
-        };
+        let (store, dates) = self.days.all()?;
+        let Retiming {
+            dates,
+            tables,
+            feed,
+            runs,
+            proposal,
+            check,
+        } = retiming::propose(&store, dates, &self.lines)?;
         retimed::write_feed(&self.to, &tables, &feed, &proposal)?;
         let changes = self.to.with_extension("changes.csv");
         let layovers = proposal.layovers_min(&runs, &feed).into_iter();
@@ -106,37 +64,6 @@ impl Args {
         };
         let written = format!("Wrote {} and {}.", self.to.display(), changes.display());
         output::print_either(self.json, &outcome, || outcome.describe() + &written).map(|()| 0)
-    }
-}
-
-/// The stored runs of some of a feed's routes.
-struct Recorded<'a> {
-    store: &'a Store,
-    feed: &'a Timetable,
-    routes: BTreeSet<RouteId>,
-}
-
-impl Recorded<'_> {
-    fn runs(&self, dates: &[ServiceDate]) -> Result<Vec<RecordedTrip>> {
-        let mut runs = Vec::new();
-        stored::each_day(self.store, dates, |mut day| {
-            day.trips
-                .retain(|trip| self.routes.contains(&trip.route_id));
-            day.visits
-                .retain(|visit| self.routes.contains(&visit.route_id));
-            runs.extend(retime::runs_of(&day, self.feed));
-            Ok(())
-        })?;
-        Ok(runs)
-    }
-
-    fn check(&self, proposal: &Proposal, dates: &[ServiceDate]) -> Result<Check> {
-        let runs = self.runs(dates)?;
-        Ok(Check {
-            service_dates: dates.to_vec(),
-            old_times: Proposal::default().fit(&runs),
-            new_times: proposal.fit(&runs),
-        })
     }
 }
 

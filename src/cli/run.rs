@@ -1,8 +1,9 @@
 use super::output::{self, grouped};
 use crate::{
+    analysis::stored,
     error::{Result, listing},
     estimate::Method,
-    pipeline::{self, Request, Stage, Watcher, config::Pipeline, stored, summary::Summary},
+    pipeline::{self, Request, Stage, Watcher, config::Pipeline, summary::Summary},
     store::DateChoice,
 };
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};

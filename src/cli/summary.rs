@@ -3,6 +3,7 @@ use super::{
     options::StoreDays,
 };
 use crate::{
+    analysis::stored,
     analysis::{
         distance::Measured,
         groups::Key,
@@ -11,7 +12,6 @@ use crate::{
     },
     error::{Error, Result},
     model::{parameters::tidy, time::ServiceDate},
-    pipeline::stored,
     store::{DateChoice, Store},
 };
 
@@ -68,7 +68,7 @@ impl Args {
     }
 
     fn list_transfers(&self, store: &Store, dates: &[ServiceDate]) -> Result<Answer> {
-        stored::require_journeys(store, dates)?;
+        store.require_journeys(dates)?;
         let places = store.places()?;
         let filter = self.grouping.filter(store, dates, &places)?;
         let rows = stored::transfers(store, dates, &filter, &places)?;
@@ -98,7 +98,7 @@ impl Args {
                 "a journey may use several lines, so `--journeys` takes no `--line` or `--route`",
             ));
         }
-        stored::require_journeys(store, dates)?;
+        store.require_journeys(dates)?;
         let groups = stored::journeys(store, dates, self.grouping.hours)?;
         let unseen = journeys::unseen_share(&store.read_days(dates, |_| true)?);
         let mut rows = Vec::new();

@@ -15,6 +15,7 @@ mod square;
 pub mod strategies;
 #[cfg(test)]
 pub mod tests;
+pub mod today;
 pub mod travel_time;
 
 pub use candidates::Limits;
@@ -22,6 +23,10 @@ use frequencies::Service;
 use graph::Graph;
 use rayon::prelude::*;
 use route::{Route, Ways};
+
+/// Routes that were not made for shortest paths are scored with riders who take any way that they
+/// offer.
+pub const ANY_DETOUR: f64 = 2.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Options {
@@ -55,7 +60,53 @@ pub struct Design {
     pub chosen: usize,
 }
 
+impl Step {
+    /// Each direction of each route, as it is driven.
+    pub fn lines(&self, graph: &Graph) -> Vec<lines::Line> {
+        let mut all = Vec::new();
+        for (route, &buses_per_hour) in self.routes.iter().zip(&self.service.buses_per_hour) {
+            all.extend(lines::both_ways(graph, route, buses_per_hour));
+        }
+        all
+    }
+
+    pub fn uses_one_way_links(&self, graph: &Graph) -> bool {
+        let is_one_way = |pair: &[usize]| {
+            graph.can_drive[(pair[0], pair[1])] != graph.can_drive[(pair[1], pair[0])]
+        };
+        self.routes
+            .iter()
+            .any(|route| route.0.windows(2).any(is_one_way))
+    }
+}
+
+impl Design {
+    /// Gives buses to routes that a search has found.
+    pub fn of_routes(graph: &Graph, routes: Vec<Route>, capacity: f64) -> Self {
+        let service = frequencies::set(graph, &routes, Ways::Both, ANY_DETOUR, capacity);
+        Self {
+            candidates: 0,
+            steps: vec![Step { routes, service }],
+            chosen: 0,
+        }
+    }
+}
+
 impl Options {
+    /// Turns limits on a route's stops into limits on its links.
+    pub fn within_stops(&self, fewest: Option<u16>, most: Option<u16>) -> Self {
+        let mut options = self.clone();
+        let limits = &mut options.limits;
+        let links = |stops: u16| usize::from(stops).saturating_sub(1);
+        if let Some(most) = most.map(links) {
+            limits.min_links = limits.min_links.min(most.max(1));
+            limits.max_links = Some(most);
+            limits.max_circle_links = limits.max_circle_links.min(most);
+        }
+        limits.min_links = fewest.map_or(limits.min_links, links);
+        options
+    }
+
     pub fn check(&self) -> Result<(), String> {
         let numbers = [
             ("max-transfers", self.max_transfers, 0.0..=1.0),

@@ -45,13 +45,7 @@ impl Table {
 }
 
 fn clock(seconds: f64) -> String {
-    let seconds = seconds.round() as u64;
-    format!(
-        "{:02}:{:02}:{:02}",
-        seconds / 3_600,
-        seconds / 60 % 60,
-        seconds % 60
-    )
+    crate::model::time::feed_clock(seconds.round() as u32)
 }
 
 /// GTFS needs a position, so a node with none is put at the nearest node that has one.

@@ -7,9 +7,10 @@ use crate::{
     model::{
         ids::{Id, TripId},
         spelling::folded,
+        time::feed_clock,
         timetable::Timetable,
     },
-    read::{decode::decode_all, formats::gtfs, input::Input, text},
+    read::{decode::decode_all, formats::gtfs, input::Input, stamp::StampParser, text},
     store::files::Pending,
 };
 use std::{io::Write, path::Path};
@@ -91,7 +92,7 @@ fn retimed_stop_times(
             {
                 let lead_s =
                     clock_seconds(cell(column)).and_then(|old_s| times.old_s.checked_sub(old_s));
-                cells[column] = clock(
+                cells[column] = feed_clock(
                     times.moved(
                         lead_s
                             .filter(|&lead_s| lead_s < LONGEST_DWELL_S)
@@ -149,22 +150,10 @@ fn new_times(trip: TripId, sequence: &str, feed: &Timetable, proposal: &Proposal
     })
 }
 
+/// Reads the cell as the feed's reader does.
 fn clock_seconds(text: &str) -> Option<u32> {
-    let parts: Vec<u16> = text
-        .split(':')
-        .map(|part| part.parse::<u16>().ok())
-        .collect::<Option<_>>()?;
-    let [hour, minute, second] = <[u16; 3]>::try_from(parts).ok()?.map(u32::from);
-    Some(3_600 * hour + 60 * minute + second)
-}
-
-fn clock(seconds: u32) -> String {
-    format!(
-        "{:02}:{:02}:{:02}",
-        seconds / 3_600,
-        seconds / 60 % 60,
-        seconds % 60
-    )
+    let stamp = StampParser::default().parse(text)?;
+    u32::try_from(stamp.ms? / 1_000).ok()
 }
 
 /// Returns the number of stop times that change.
@@ -197,8 +186,8 @@ pub fn write_changes(path: &Path, feed: &Timetable, proposal: &Proposal) -> Resu
                 stop.sequence.to_string(),
                 as_text(feed.spellings.stops.of(stop.stop).as_str()).into_owned(),
                 as_text(name.unwrap_or_default()).into_owned(),
-                clock(old_s),
-                clock(old_s.saturating_add_signed(shift_s)),
+                feed_clock(old_s),
+                feed_clock(old_s.saturating_add_signed(shift_s)),
                 shift_s.to_string(),
             ])?;
             changes += 1;

@@ -3,15 +3,13 @@
 use super::{
     ids::{Id, VehicleId, as_number},
     records::{Records, Tap},
-    time::{DAY_MS, Instant},
+    time::{DAY_MS, Instant, NIGHT_ENDS_S},
 };
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// Room for a card reader's clock, and for taps during a layover.
 const SLACK_MS: i64 = 600_000;
-/// Until when a day's first trips may follow hard on the last of the day before.
-const NIGHT_MS: i64 = 3 * 3_600_000;
 /// A day is this much shorter when the clocks go forward.
 const CLOCK_CHANGE_MS: i64 = 3_600_000;
 /// A tap this little before a day's first trip is that trip's, as stamps may be to the minute.
@@ -46,7 +44,7 @@ impl Overhang {
             .iter()
             .map(|ping| (Some(ping.vehicle_id), ping.time));
         let mut overhang = Self::default();
-        let night_ends = Instant(start.0 + NIGHT_MS);
+        let night_ends = start.plus_seconds(NIGHT_ENDS_S);
         let day_closes = Instant(start.0 + DAY_MS - CLOCK_CHANGE_MS - SLACK_MS);
         for (vehicle, time) in events.chain(visits).chain(stop_rows).chain(pings) {
             if time < night_ends {

@@ -3,7 +3,7 @@
 use super::{
     ids::*,
     table::{choices, table},
-    time::Instant,
+    time::{DayKind, Instant, ServiceDate},
 };
 
 choices! {
@@ -339,4 +339,14 @@ pub struct DayResults {
     pub stop_totals: Vec<StopTotal>,
     pub route_totals: Vec<RouteTotal>,
     pub card_rides: Vec<CardRide>,
+}
+
+/// One stored day.
+pub struct DayRows {
+    pub date: ServiceDate,
+    pub kind: DayKind,
+    pub start: Instant,
+    pub visits: Vec<Alighting>,
+    /// In the order of the visits.
+    pub trips: Vec<TripEstimate>,
 }

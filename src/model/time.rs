@@ -9,6 +9,12 @@ pub const HOUR_S: f64 = 3_600.0;
 pub const NIGHT_ENDS_S: f64 = 3.0 * HOUR_S;
 pub const DAY_MS: i64 = 86_400_000;
 
+/// Seconds from the start of a service day as a feed writes them, such as `25:04:00`.
+pub fn feed_clock(seconds: u32) -> String {
+    let (hour, minute, second) = (seconds / 3_600, seconds / 60 % 60, seconds % 60);
+    format!("{hour:02}:{minute:02}:{second:02}")
+}
+
 /// Milliseconds since 1970, UTC.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize,

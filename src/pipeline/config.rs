@@ -1,6 +1,5 @@
 //! The pipeline file.
 
-use super::discover::Found;
 use crate::{
     error::{Error, Result, unknown_name},
     estimate::Method,
@@ -15,10 +14,12 @@ use crate::{
         codes::Values,
         config::read_toml,
         decode::encoding_named,
+        discover::Found,
         formats::{Dated, Format, Reading, realtime},
         scan::{Options, Scanned},
         stamp::DateOrder,
     },
+    store::WINDOW_DAYS,
 };
 use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
@@ -26,9 +27,6 @@ use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
 };
-
-/// A week has every kind of day.
-pub const WINDOW_DAYS: u16 = 7;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -3,7 +3,6 @@
 use super::{
     config::{Pipeline, Source},
     corrections::{self, Verdict},
-    discover::{self, Found},
     withdrawal,
 };
 use crate::{
@@ -15,6 +14,7 @@ use crate::{
         time::ServiceDate,
     },
     read::{
+        discover::{self, Found},
         file_name,
         formats::{Dated, Format},
     },

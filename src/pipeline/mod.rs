@@ -8,8 +8,6 @@ mod closing;
 pub mod config;
 mod corrections;
 mod days;
-pub mod discover;
-pub mod draft;
 mod explain;
 mod ingest;
 mod intake;
@@ -17,10 +15,10 @@ mod job;
 mod learned;
 mod publish;
 mod retention;
-pub mod stored;
 pub mod summary;
 mod survey;
 mod timetable;
+pub mod trial;
 mod withdrawal;
 
 use crate::{

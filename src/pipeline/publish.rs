@@ -1,8 +1,8 @@
 //! The last two stages: `parameters.json` and `report.html`, from the latest days.
 
-use super::{Stage, job::Job, learned, stored};
+use super::{Stage, job::Job, learned};
 use crate::{
-    analysis::log::LineLog,
+    analysis::{log::LineLog, stored},
     calibrate::parameters,
     error::Result,
     estimate::Learned,
@@ -65,7 +65,7 @@ pub fn fit(job: &Job, manifest: &Manifest) -> Result<Option<Fitted>> {
     };
     let gather = || {
         let routes = lines.iter().map(|line| line.route).collect();
-        let tables = stored::report_tables(store, &dates, &[], routes)?;
+        let tables = report::tables::gather(store, &dates, &[], routes)?;
         report::Nightly::gather(store, manifest, &dates, &lines, tables)
     };
     let (parameters, figures) = rayon::join(fit_or_read, || reports.then(gather));

@@ -1,9 +1,6 @@
 //! The pipeline's ride surveys. They are small, so every run reads them afresh.
 
-use super::{
-    config::{Pipeline, Source},
-    discover::{self, Found},
-};
+use super::config::{Pipeline, Source};
 use crate::{
     error::{Error, Result},
     estimate::DoorPrior,
@@ -12,7 +9,10 @@ use crate::{
         survey::{FEWEST_TIMES, Timed, intervals},
     },
     model::{notice::Notice, parameters::Phase, survey::SurveyedStop},
-    read::formats::survey,
+    read::{
+        discover::{self, Found},
+        formats::survey,
+    },
 };
 
 /// Longer times are held doors, which the estimator models apart.

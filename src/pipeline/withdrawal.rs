@@ -1,7 +1,8 @@
 //! Files that stay on disk and leave the pipeline file.
 //! Their rows leave the results, and stay in the store.
 
-use super::{config::Pipeline, discover, ingest::Sources};
+use super::{config::Pipeline, ingest::Sources};
+use crate::read::discover;
 use crate::store::manifest::{Manifest, digest};
 use std::collections::BTreeSet;
 

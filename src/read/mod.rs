@@ -6,6 +6,8 @@ mod columnar;
 pub mod config;
 pub mod decode;
 mod delimited;
+pub mod discover;
+pub mod feed_files;
 pub mod file_name;
 pub mod formats;
 mod grid;

@@ -4,6 +4,7 @@ pub mod fits;
 mod line;
 mod network;
 mod nightly;
+pub mod tables;
 
 pub use line::chart_days;
 pub use network::Tables;

@@ -1,7 +1,20 @@
 //! Every GTFS feed that the store has seen, and which of them a service day belongs to.
 
 use super::Store;
-use crate::model::{calendar::DateSpan, time::ServiceDate};
+use crate::{
+    error::{Error, Result},
+    model::{
+        calendar::DateSpan,
+        ids::{FileName, Id},
+        time::ServiceDate,
+        timetable::Timetable,
+    },
+    read::{
+        formats::gtfs::{self, Shapes},
+        input::Input,
+        scan::Options,
+    },
+};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeSet, path::PathBuf};
 
@@ -33,6 +46,28 @@ pub struct KeptFile {
 impl Store {
     pub fn kept_path(&self, file: &KeptFile) -> PathBuf {
         self.state("timetables").join(&file.hash)
+    }
+
+    /// The tables of the store's own copy of a feed.
+    pub fn feed_tables(&self, feed: &Feed) -> Result<Vec<Input>> {
+        let mut tables = Vec::new();
+        for file in &feed.files {
+            let damaged = |cause| {
+                Error::failed(format!(
+                    "the store's copy of {} cannot be read: {cause}",
+                    file.name
+                ))
+            };
+            tables.extend(Input::expand(&self.kept_path(file), &file.name).map_err(damaged)?);
+        }
+        Ok(tables)
+    }
+
+    /// The feed's notices were given by the run that first read it.
+    pub fn read_feed(&self, feed: &Feed, tables: &[Input], shapes: Shapes) -> Result<Timetable> {
+        let options = Options::new(self.zone);
+        let read = gtfs::read(FileName::new(&feed.name), tables, &options, shapes);
+        read.map(|(timetable, _)| timetable).map_err(Error::failed)
     }
 }
 

@@ -31,6 +31,9 @@ use std::{
 /// first run to write to such a store changes nothing but its number.
 pub const FORMAT_VERSION: u32 = 2;
 
+/// The latest days that a fit or a report covers, unless told otherwise. A week has every kind of day.
+pub const WINDOW_DAYS: u16 = 7;
+
 pub const PARAMETERS: &str = "parameters.json";
 pub const SUMMARY: &str = "summary.json";
 const MARKER: &str = "store.json";

@@ -2,7 +2,7 @@
 
 use super::{DateChoice, PARAMETERS, Store, files, manifest::Manifest};
 use crate::{
-    error::Result,
+    error::{Error, Result, listing},
     model::{
         ids::RouteId, parameters::Parameters, results::*, table::Table, time::*, timetable::*,
     },
@@ -80,6 +80,58 @@ impl Store {
             dates.drain(..dates.len().saturating_sub(days));
         }
         Ok(dates)
+    }
+
+    /// Hands over the days in order. A few are read at once, one for each thread.
+    pub fn each_day(
+        &self,
+        dates: &[ServiceDate],
+        mut take: impl FnMut(DayRows) -> Result<()>,
+    ) -> Result<()> {
+        let manifest = self.manifest()?;
+        let read = |&date: &ServiceDate| {
+            Ok(DayRows {
+                date,
+                kind: manifest.kind_of(date),
+                start: date.start(self.zone),
+                visits: self.read(date)?,
+                trips: self.read(date)?,
+            })
+        };
+        for some in dates.chunks(rayon::current_num_threads()) {
+            for day in some.par_iter().map(read).collect::<Result<Vec<_>>>()? {
+                take(day)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Days from a store of format version 1 have no journeys.
+    pub fn require_journeys(&self, dates: &[ServiceDate]) -> Result<()> {
+        let mut lacking = dates.to_vec();
+        lacking.retain(|&date| !self.has::<Journey>(date));
+        if lacking.is_empty() {
+            return Ok(());
+        }
+        Err(Error::usage(format!(
+            "these days were stored before alight linked rides into journeys: {}. `alight run --force` fills them in",
+            listing(lacking)
+        )))
+    }
+
+    /// For a day that has no journeys, each ride stands for one.
+    pub fn journeys_or_rides(&self, date: ServiceDate) -> Result<Vec<Journey>> {
+        if self.has::<Journey>(date) {
+            return self.read(date);
+        }
+        let journey = |flow: Flow| Journey {
+            hour: flow.hour,
+            origin_stop_id: flow.origin_stop_id,
+            destination_stop_id: flow.destination_stop_id,
+            transfers: 0,
+            riders: flow.riders,
+        };
+        Ok(self.read(date)?.into_iter().map(journey).collect())
     }
 
     pub fn places(&self) -> Result<Places> {

@@ -7,12 +7,13 @@ mod service;
 use super::{options::Outputs, output};
 use crate::{
     design::{
-        self, Options, frequencies,
+        self, ANY_DETOUR, Options,
         graph::Graph,
-        lines::{self, Line},
+        lines::Line,
         route::{Route, Ways},
         search::{self, Budget, Request},
         service::Rules,
+        today::Today,
     },
     error::{Error, Result},
     export::{geojson, plan_feed},
@@ -27,10 +28,6 @@ use comparison::Comparison;
 use routes::Scored;
 use serde_json::{Value, json};
 use std::{path::PathBuf, time::Instant};
-
-/// Routes that were not made for shortest paths are scored with riders who take any way that they
-/// offer.
-const ANY_DETOUR: f64 = 2.0;
 
 /// Improve today's lines and frequencies, or design a route network afresh
 #[derive(clap::Args)]
@@ -188,42 +185,17 @@ impl Args {
 
     /// Today's routes as they run, and their score by the paper's measures.
     fn today<'a>(&self, task: &Task<'a>, detour: f64) -> (Vec<Line>, Option<Scored<'a>>) {
-        let Task { network, graph, .. } = *task;
-        let capacity = self.coverage.capacity;
-        let Some(first) = network.routes.first() else {
+        let Some(today) = Today::of(task.network, task.graph, detour, self.coverage.capacity)
+        else {
             return (Vec::new(), None);
         };
-        let is_as_run = first.buses_per_hour.is_some();
-        if !is_as_run {
+        if !today.is_as_run {
             output::tell(
                 "note: routes.csv has no `buses_per_hour`, so today's routes get as many buses as their riders fill",
             );
         }
-        if !is_as_run && network.routes.iter().all(|route| !route.one_way) {
-            let routes: Vec<Route> = network
-                .routes
-                .iter()
-                .map(|route| Route(route.nodes.clone()))
-                .collect();
-            let service = frequencies::set(graph, &routes, Ways::Both, detour, capacity);
-            let lines = lines::of_today(network, graph, &service.buses_per_hour);
-            return (
-                lines,
-                Some(Scored::new(graph, &routes, Ways::Both, service)),
-            );
-        }
-        let mut lines = lines::of_today(network, graph, &[]);
-        let routes: Vec<Route> = lines.iter().map(|line| Route(line.nodes.clone())).collect();
-        let service = if is_as_run {
-            let buses_per_hour = lines.iter().map(|line| line.buses_per_hour).collect();
-            frequencies::as_run(graph, &routes, buses_per_hour, detour, capacity)
-        } else {
-            frequencies::set(graph, &routes, Ways::One, detour, capacity)
-        };
-        for (line, &buses_per_hour) in lines.iter_mut().zip(&service.buses_per_hour) {
-            line.buses_per_hour = buses_per_hour;
-        }
-        (lines, Some(Scored::new(graph, &routes, Ways::One, service)))
+        let scored = Scored::new(task.graph, &today.routes, today.ways, today.service);
+        (today.lines, Some(scored))
     }
 
     fn improve_service(&self, task: &Task) -> Result<Vec<Line>> {
@@ -271,7 +243,7 @@ impl Args {
         let design = if is_coverage {
             design::design(
                 graph,
-                &self.coverage_options(),
+                &self.coverage.within_stops(self.min_stops, self.max_stops),
                 self.routes.map(usize::from),
             )
         } else {
@@ -284,18 +256,8 @@ impl Args {
                 "note: the frequencies do not settle, so each route has the highest that it reached",
             );
         }
-        let mut plan = Vec::new();
-        for (route, &buses_per_hour) in chosen.routes.iter().zip(&chosen.service.buses_per_hour) {
-            plan.extend(lines::both_ways(graph, route, buses_per_hour));
-        }
-        let is_one_way = |pair: &[usize]| {
-            graph.can_drive[(pair[0], pair[1])] != graph.can_drive[(pair[1], pair[0])]
-        };
-        if chosen
-            .routes
-            .iter()
-            .any(|route| route.0.windows(2).any(is_one_way))
-        {
+        let plan = chosen.lines(graph);
+        if chosen.uses_one_way_links(graph) {
             output::tell(
                 "note: some routes use one-way links, so their other direction goes round. `lines` in the JSON has each direction as it is driven, and the last table judges those",
             );
@@ -337,20 +299,6 @@ impl Args {
         Ok(plan)
     }
 
-    /// `--min-stops` and `--max-stops` set the limits in links.
-    fn coverage_options(&self) -> Options {
-        let mut options = self.coverage.clone();
-        let limits = &mut options.limits;
-        let links = |stops: u16| usize::from(stops).saturating_sub(1);
-        if let Some(most) = self.max_stops.map(links) {
-            limits.min_links = limits.min_links.min(most.max(1));
-            limits.max_links = Some(most);
-            limits.max_circle_links = limits.max_circle_links.min(most);
-        }
-        limits.min_links = self.min_stops.map_or(limits.min_links, links);
-        options
-    }
-
     fn search_routes(&self, task: &Task) -> Result<design::Design, String> {
         let graph = task.graph;
         // A result that can be repeated must not depend on the machine's threads.
@@ -370,18 +318,11 @@ impl Args {
         if routes.windows(2).any(|pair| pair[0] == pair[1]) {
             output::tell("note: some routes are the same, so fewer would do as well");
         }
-        let service = frequencies::set(
+        Ok(design::Design::of_routes(
             graph,
-            &routes,
-            Ways::Both,
-            ANY_DETOUR,
+            routes,
             self.coverage.capacity,
-        );
-        Ok(design::Design {
-            candidates: 0,
-            steps: vec![design::Step { routes, service }],
-            chosen: 0,
-        })
+        ))
     }
 
     fn write_geojson(&self, graph: &Graph, routes: &[Route], buses_per_hour: &[f64]) -> Result<()> {

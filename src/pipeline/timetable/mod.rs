@@ -3,7 +3,7 @@
 pub mod files;
 mod version_1;
 
-use super::{config::Pipeline, stored};
+use super::config::Pipeline;
 use crate::{
     error::{Error, Result},
     matching::Reference,
@@ -227,7 +227,7 @@ impl<'a> Timetables<'a> {
             return Ok(Arc::clone(reference));
         }
         let inputs = feed
-            .map(|feed| stored::feed_tables(store, feed))
+            .map(|feed| store.feed_tables(feed))
             .transpose()?
             .unwrap_or_default();
         let timetable = self

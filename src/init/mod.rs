@@ -4,15 +4,12 @@ mod evidence;
 mod groups;
 mod recognise;
 mod source;
-mod trial;
 
-use super::{
-    discover::{Found, discover},
-    timetable::files::{FeedFiles, feeds_among},
-};
 use crate::{
     error::listing,
     read::{
+        discover::{Found, discover},
+        feed_files::{FeedFiles, feeds_among},
         formats::{Format, gtfs},
         sample::Sample,
     },
@@ -47,8 +44,19 @@ fn quoted_list<T: AsRef<str>>(texts: &[T]) -> String {
     format!("[{}]", texts.join(", "))
 }
 
-/// The pipeline file will be in `home`, and `way` leads from there to `folder`.
-pub fn draft(folder: &Path, home: &Path, way: &str) -> Result<Draft, String> {
+/// How a draft fared on the first file of each source.
+#[derive(Default)]
+pub struct Trial {
+    /// What a run would stumble over.
+    pub obstacles: Vec<String>,
+    /// Codes that may change who counts as a rider, and that nobody has explained.
+    pub unknown_codes: Vec<String>,
+    /// Positions have door flags, but are too far apart to time the doors.
+    pub flags_are_sparse: bool,
+}
+
+/// `way` leads from the pipeline file to `folder`. `try_out` is given a draft's text.
+pub fn draft(folder: &Path, way: &str, try_out: impl Fn(&str) -> Trial) -> Result<Draft, String> {
     let mut files = discover(folder, ".", None).map_err(|error| error.to_string())?;
     // Known answers are for scoring, never for the pipeline.
     files.retain(|file| {
@@ -81,7 +89,7 @@ pub fn draft(folder: &Path, home: &Path, way: &str) -> Result<Draft, String> {
         all_files,
         way,
     };
-    let trial = trial::run(&contents.compose(false).text, home);
+    let trial = try_out(&contents.compose(false).text);
     let mut draft = contents.compose(trial.flags_are_sparse);
     for doubt in trial.unknown_codes {
         draft.doubt(doubt);

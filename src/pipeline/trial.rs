@@ -2,6 +2,7 @@
 //! so that `init` never recommends a run that must fail.
 
 use crate::{
+    init::Trial,
     matching::times_doors,
     model::{
         ids::CardKey,
@@ -10,23 +11,15 @@ use crate::{
     },
     pipeline::{
         config::{Pipeline, Source},
-        discover::{bundle_snapshots, discover},
         timetable::{Timetables, files::TimetableFiles},
     },
-    read::formats::Format,
+    read::{
+        discover::{bundle_snapshots, discover},
+        formats::Format,
+    },
     store::manifest::Manifest,
 };
 use std::path::Path;
-
-#[derive(Default)]
-pub struct Trial {
-    /// What a run would stumble over.
-    pub obstacles: Vec<String>,
-    /// Codes that may change who counts as a rider, and that nobody has explained.
-    pub unknown_codes: Vec<String>,
-    /// Positions have door flags, but are too far apart to time the doors.
-    pub flags_are_sparse: bool,
-}
 
 /// Tries the pipeline file `text`, as if it were kept in `home`.
 pub fn run(text: &str, home: &Path) -> Trial {

@@ -2,7 +2,7 @@
 
 use super::recognise::{self, FileContent};
 use crate::{
-    pipeline::discover::Found,
+    read::discover::Found,
     read::{
         formats::{Format, realtime},
         sample::Sample,

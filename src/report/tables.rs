@@ -1,0 +1,63 @@
+//! The answers of `summary` that the report shows.
+
+use super::Tables;
+use crate::{
+    analysis::{
+        distance::Measured,
+        groups::{Filter, Key},
+        journeys,
+        stored::{ridership, transfers},
+        summary::{self, Request, Row},
+    },
+    error::Result,
+    model::{
+        ids::RouteId,
+        time::{Hours, ServiceDate},
+    },
+    store::Store,
+};
+use std::collections::BTreeSet;
+
+/// `against` may be empty.
+pub fn gather(
+    store: &Store,
+    dates: &[ServiceDate],
+    against: &[ServiceDate],
+    routes: BTreeSet<RouteId>,
+) -> Result<Tables> {
+    let places = store.places()?;
+    let filter = Filter {
+        routes,
+        hours: Hours::WHOLE_DAY,
+    };
+    let request = Request {
+        keys: &[Key::Line],
+        filter: &filter,
+        places: &places,
+        capacity: None,
+    };
+    let mut tables = Tables::default();
+    let lines = ridership(store, dates, &request, &mut tables.measured)?;
+    for line in &lines {
+        let row = Row {
+            labels: line.labels.clone(),
+            figures: line.figures(&request),
+        };
+        tables.distances.push(row.to_json(Key::Line.columns()));
+    }
+    if !against.is_empty() {
+        let before = ridership(store, against, &request, &mut Measured::default())?;
+        for row in summary::compare([&lines, &before], [dates.len(), against.len()]) {
+            tables.changes.push(row.to_json(Key::Line.columns()));
+        }
+        tables.against = against.to_vec();
+    }
+    if store.require_journeys(dates).is_ok() {
+        let rows = transfers(store, dates, &filter, &places)?;
+        let as_json = |row: &Row| row.to_json(&journeys::TRANSFER_LABELS);
+        tables.rides_without_cards_share =
+            journeys::unseen_share(&store.read_days(dates, |_| true)?);
+        tables.transfers = Some(rows.iter().map(as_json).collect());
+    }
+    Ok(tables)
+}
