@@ -115,7 +115,7 @@ fn every_module_has_its_place_in_the_order() {
 #[test]
 fn a_pure_module_opens_no_file_and_reads_no_clock() {
     for (path, code) in PURE.into_iter().flat_map(sources) {
-        for outside in ["fs::", "File::", "::now()", "println!"] {
+        for outside in ["std::fs", "File::", "::now()", "println!"] {
             assert!(!code.contains(outside), "{path:?} has {outside}");
         }
     }

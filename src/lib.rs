@@ -7,6 +7,7 @@
 mod analysis;
 mod calibrate;
 mod cli;
+mod deliveries;
 mod design;
 mod error;
 mod estimate;

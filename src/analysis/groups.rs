@@ -4,7 +4,7 @@
 use crate::model::{
     ids::{Id, RouteId},
     results::{Alighting, DayRows, TripEstimate},
-    time::{DayKind, HOUR_S, Hours, Instant, ServiceDate},
+    time::{HOUR_S, Hours},
     timetable::Places,
 };
 use polars::prelude::*;

@@ -6,6 +6,7 @@ mod choices;
 mod completions;
 mod crowding;
 mod dates;
+mod deliveries;
 mod design;
 mod desk;
 mod experiment;
@@ -86,6 +87,7 @@ commands! {
     Express => express,
     Network => network,
     Design => design,
+    Deliveries => deliveries,
     Forget => forget,
     Synth => synth,
     Completions => completions,

@@ -4,7 +4,7 @@ use crate::{
     error::{Error, Result},
     report::tables,
     report::{self, Nightly},
-    store::{DateChoice, SUMMARY, WINDOW_DAYS, files},
+    store::{DateChoice, WINDOW_DAYS},
 };
 use std::path::PathBuf;
 
@@ -60,7 +60,7 @@ impl Args {
             ));
         }
         let tables = tables::gather(&store, &dates, &against, routes)?;
-        let status = files::read_json(&store.path(SUMMARY))?.unwrap_or_default();
+        let status = store.last_status()?;
         let page = Nightly::gather(&store, &manifest, &dates, &lines, tables)?.render(
             store.parameters()?.as_ref(),
             self.driver_ids,

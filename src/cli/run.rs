@@ -112,6 +112,9 @@ impl Args {
                 listing(unknown)
             ));
         }
+        for remark in &summary.remarks {
+            output::tell(format!("note: {remark}"));
+        }
         if summary.pipeline_changed {
             output::tell("note: the pipeline file has changed since the last run");
         }

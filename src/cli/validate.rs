@@ -37,7 +37,7 @@ impl Args {
         let mapped = self.mapping.for_layout(&counts::LAYOUT)?;
         let whole = self.table.read(
             &self.counts,
-            |input, options| counts::read(input, &mapped(options)),
+            |input, options| counts::read(input, &mapped(options), None),
             |more| counted.append(more),
         )?;
         let counted_dates = listing(counted.0.keys());

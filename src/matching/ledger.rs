@@ -1,10 +1,10 @@
 //! Keeps account of every input row: used, merged with its twin, or left out with a notice.
 
+use crate::deliveries::Reconciled;
 use crate::model::{
     flag::{Extent, FlagCode},
     ids::{Id, Joiner},
     notice::*,
-    records::Records,
 };
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
@@ -21,14 +21,22 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn opening_with(records: &Records) -> Self {
+    pub fn opening_with(reconciled: &Reconciled) -> Self {
+        let records = &reconciled.records;
         let mut ledger = Self::default();
         for notice in &records.notices {
             ledger.rows.noticed += u64::from(notice.rows_left_out);
             notice.log();
             ledger.notices.push(notice.clone());
         }
-        ledger.rows.read = ledger.rows.noticed + records.rows() as u64;
+        ledger.rows.merged = reconciled.tallies.iter().map(|tally| tally.repeated).sum();
+        ledger.rows.read = ledger.rows.noticed + ledger.rows.merged + records.rows() as u64;
+        if let Some(removed) = reconciled.removed {
+            ledger.doubt(FlagCode::RowsRemoved, removed);
+        }
+        if let Some(disputed) = reconciled.disputed {
+            ledger.doubt(FlagCode::RowsDisputed, disputed);
+        }
         let unknown = records
             .notices
             .iter()
@@ -46,13 +54,20 @@ impl Ledger {
     /// Adds what another thread has accounted for.
     pub fn absorb(&mut self, other: Self) {
         self.rows += other.rows;
+        for (code, extent) in other.doubts {
+            self.doubt(code, extent);
+        }
         for notice in other.notices.into_vec().into_iter() {
             self.notices.push(notice);
         }
     }
 
+    /// Of two doubts of one kind, the larger stands.
     pub fn doubt(&mut self, code: FlagCode, extent: Extent) {
-        self.doubts.insert(code, extent);
+        let known = self.doubts.entry(code).or_insert(extent);
+        if extent.share() > known.share() {
+            *known = extent;
+        }
     }
 
     pub fn note(&mut self, code: Code, place: Place, message: String) {

@@ -6,7 +6,6 @@ mod counts;
 mod draft;
 mod ledger;
 mod reference;
-mod resaved;
 mod stop_names;
 mod taps;
 mod trips;
@@ -14,15 +13,15 @@ mod visits;
 
 pub use counts::locate_count;
 pub use reference::Reference;
-pub use taps::{entry_doors::RearEntry, repeats::drop_cards};
+pub use taps::entry_doors::RearEntry;
 pub use trips::timing::{Timepoint, place_untimed};
 pub use visits::{openings::times_doors, path::Path};
 
+use crate::deliveries::Reconciled;
 use crate::model::{
     day::{Day, Trip},
     flag::{Extent, FlagCode},
     notice::{Notice, RowCounts},
-    records::Records,
     results::VehicleDay,
     spelling::Spellings,
     time::{DayKind, Instant, ServiceDate},
@@ -62,8 +61,9 @@ pub struct Matched {
     pub taps: u64,
 }
 
-pub fn match_day(records: Records, setting: &Setting) -> Matched {
-    let mut ledger = Ledger::opening_with(&records);
+pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
+    let mut ledger = Ledger::opening_with(&reconciled);
+    let records = reconciled.records;
     let taps = taps::boardings(records.taps, setting.reference, &mut ledger);
     let tap_count = taps.len() as u64;
     let log = VehicleLog {

@@ -12,7 +12,7 @@ pub struct Status {
     pub errors: Vec<String>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flag {
     pub code: FlagCode,
     pub service_date: Option<ServiceDate>,
@@ -86,9 +86,9 @@ flags! {
     ManyTaps:
         "there are {part} matched taps, where {whole} is usual. Unless there was \
          an event, riders are too many by the same ratio. Look for a file with wrong dates or \
-         one that came twice, then `forget` the day and run again.",
+         one that came twice in `alight deliveries`, take it back with `alight forget --delivery`, and run again.",
         "照合できたタッチが {part} 件で、通常は {whole} 件です。催事などがなければ、利用者数も同じ比率で過大です。\
-         日付の誤ったファイルや二重に届いたファイルを除き、`forget` でこの日を消してから再実行してください。";
+         日付の誤ったファイルや二重に届いたファイルを `alight deliveries` で探し、`alight forget --delivery` で取り消してから再実行してください。";
     TapsWithoutTrips:
         "{part} of {whole} taps fit no logged trip, though nearly all usually do. Riders may be \
          {percent}% too few. Look for buses or hours that the vehicle log lacks.",
@@ -96,10 +96,29 @@ flags! {
          利用者数が {percent}% ほど少ない可能性があります。運行記録に欠けた車両や時間帯がないか確認してください。";
     RepeatedRows:
         "{part} of {whole} taps or trips look like copies with another time, card or bus. \
-         {percent}% of the riders may be counted twice. Remove the outdated file, then `forget` \
-         the day and run again.",
+         {percent}% of the riders may be counted twice. Find the outdated file in `alight deliveries`, \
+         take it back with `alight forget --delivery`, and run again.",
         "{whole} 件のタッチまたは便のうち {part} 件が、時刻・カード・車両だけが違う複製と見られます。\
-         利用者の {percent}% が二重計上の可能性があります。古いファイルを除き、`forget` でこの日を消してから再実行してください。";
+         利用者の {percent}% が二重計上の可能性があります。古いファイルを `alight deliveries` で探し、`alight forget --delivery` で取り消してから再実行してください。";
+    RowsRemoved:
+        "a file came again without {part} of {whole} rows, and was taken for a correction that removes \
+         them. If it is not one, figures are up to {percent}% too low. `alight deliveries` lists both files. \
+         Take the wrong one back with `alight forget --delivery`, and run again.",
+        "再送されたファイルに {whole} 行のうち {part} 行がなく、それらを削除する訂正として扱いました。\
+         訂正でなければ、数値は最大 {percent}% 少なくなっています。`alight deliveries` で両方のファイルを確認し、\
+         誤っている方を `alight forget --delivery` で取り消してから再実行してください。";
+    RowsDisputed:
+        "a file came again without {part} of {whole} rows. That is too many for a correction, so they were \
+         kept. If they were meant to be removed, figures are up to {percent}% too high. `alight deliveries` \
+         lists both files. Take the wrong one back with `alight forget --delivery`, and run again.",
+        "再送されたファイルに {whole} 行のうち {part} 行がありません。訂正としては多すぎるため、これらの行は残しました。\
+         削除が意図されていれば、数値は最大 {percent}% 過大です。`alight deliveries` で両方のファイルを確認し、\
+         誤っている方を `alight forget --delivery` で取り消してから再実行してください。";
+    SettingsNotApplied:
+        "the changed settings could not be applied to {part} files that are gone, so their days keep the \
+         figures of the earlier settings. `alight deliveries` names them. To apply the change, deliver them again.",
+        "すでに存在しない {part} 件のファイルには変更後の設定を適用できず、該当する日の数値は以前の設定のままです。\
+         対象は `alight deliveries` で確認できます。適用するには、ファイルをもう一度置いてください。";
     ManyRowsLeftOut:
         "{part} of the {whole} rows were left out, so {percent}% or more of the day may be missing. \
          The `notices` table has each file, line and cause.",

@@ -16,8 +16,12 @@ pub const RIDERS_IN_TRIP: u32 = 3_000;
 pub const RIDERS_AT_ONCE: u32 = 500;
 /// Route design keeps several values for each pair of nodes.
 pub const NETWORK_NODES: usize = 3_000;
-/// Positions in one file or archive: a day of 3,000 buses that report every 6 s.
-pub const POSITIONS_IN_FILE: u64 = 40_000_000;
+/// Rows of one log: the positions of 3,000 buses that report every 6 s for a day.
+pub const ROWS_IN_FILE: u64 = 40_000_000;
+/// Any stretch of this many rows of a log has at least so many distinct ones.
+/// An export that has run away writes a few over and over, and packs too well to be stopped by size.
+pub const STRETCH_ROWS: u64 = 200_000;
+pub const LEAST_DISTINCT_ROWS: usize = 2_000;
 /// Positions of one bus in one day: about five a second.
 pub const POSITIONS_OF_BUS: usize = 400_000;
 /// One GTFS Realtime snapshot. A bus takes about 150 bytes.

@@ -3,6 +3,7 @@
 pub mod calendar;
 pub mod day;
 pub mod diagnostics;
+pub mod digest;
 pub mod flag;
 pub mod ids;
 pub mod limits;

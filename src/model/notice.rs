@@ -36,9 +36,12 @@ codes! {
     NoFiles = "no_files", Error, "The other sources were used";
     FailedDay = "failed_day", Error, "The day is tried again on the next run";
     TripTooLarge = "trip_too_large", Error, "The rows were left out";
+    DamagedStore = "damaged_store", Error, "The rest of the store was used";
+    MendedStore = "mended_store", Warning, "It was made again from what the store has kept";
+    SettingsNotApplied = "settings_not_applied", Warning, "Its last reading stays in use";
     EmptyFile = "empty_file", Warning, "It is read again if it changes";
     KeptBoth = "kept_both", Info, "The earlier rows were kept beside the new ones";
-    RowsRemoved = "rows_removed", Warning, "The file was taken for a correction, and those rows were removed";
+    RowsRemoved = "rows_removed", Warning, "The file was taken for a correction, and those rows were set aside";
     RepeatedRows = "repeated_rows", Warning, "Both were kept";
     UnknownAction = "unknown_code", Warning, "The rows were counted as boardings, or left out if the file is TIDES";
     MissingColumn = "missing_column", Warning, "The file was read without it";
@@ -48,7 +51,7 @@ codes! {
     BadCount = "bad_count", Warning, "The value was not used as a count";
     DeadCounter = "dead_counter", Warning, "Those counts were not used";
     MangledCard = "mangled_card", Warning, "The tap counts as a rider, but is not chained";
-    ResavedCopy = "resaved_copy", Info, "The taps were counted once";
+    ResavedCopy = "resaved_copy", Info, "The rows were counted once";
     JoinedId = "joined_id", Info, "The two were taken for one id";
     UnknownStop = "unknown_stop", Warning, "The stop was estimated without a position";
     UnknownTrip = "unknown_trip", Info, "The trip was estimated without a timetable";

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 pub const HOUR_S: f64 = 3_600.0;
 /// Where nothing says better, what happens before this hour belongs to the service day before.
 pub const NIGHT_ENDS_S: f64 = 3.0 * HOUR_S;
+pub const MINUTE_MS: i64 = 60_000;
 pub const DAY_MS: i64 = 86_400_000;
 
 /// Seconds from the start of a service day as a feed writes them, such as `25:04:00`.
@@ -23,7 +24,12 @@ pub struct Instant(pub i64);
 
 impl Instant {
     pub fn is_on_the_minute(self) -> bool {
-        self.0 % 60_000 == 0
+        self.0 % MINUTE_MS == 0
+    }
+
+    /// Whole minutes since 1970.
+    pub fn minute(self) -> i64 {
+        self.0.div_euclid(MINUTE_MS)
     }
 
     pub fn seconds_since(self, earlier: Self) -> f64 {

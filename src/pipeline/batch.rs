@@ -110,7 +110,7 @@ pub fn match_days(
         match outcome {
             Ok(day) => matched.days.push(day),
             Err(error) => {
-                let cause = format!("{date}: {error}; `--force` reads its files again");
+                let cause = format!("{date}: {error}");
                 matched.failed.push(Notice::new(Code::FailedDay, cause));
             }
         }
@@ -136,8 +136,8 @@ fn match_day(
         taps_alone: rules.taps_alone,
         rear_entry: &job.pipeline.rear_entry,
     };
-    let records = days::load(job.writer, manifest, date, rules)?;
-    let mut matched = matching::match_day(records, &setting);
+    let reconciled = days::load(&job.writer.store, manifest, date, rules)?;
+    let mut matched = matching::match_day(reconciled, &setting);
     let outside = match choice {
         Choice::Nearest(feed) => Some(format!("no feed covers {date}; the nearest is {feed}")),
         Choice::NoFeed if !job.pipeline.gtfs.is_empty() => {
@@ -281,7 +281,7 @@ pub fn commit(
     for day in prepared {
         let choice = timetables.choice(manifest, day.date);
         let entry = DayEntry {
-            inputs: days::inputs_digest(manifest, day.date, rules),
+            inputs: days::inputs_digest(day.date, rules),
             timetable: timetables.digest(choice),
             timetable_kept: !matches!(choice, Choice::Rebuilt(_)),
             is_holiday: job.is_holiday(manifest, day.date),
@@ -292,7 +292,7 @@ pub fn commit(
         entries.insert(day.date, entry);
         counts.insert(day.date, day.counts);
     }
-    let (manifest, ()) = job.writer.replace_days(files, |manifest| {
+    let manifest = job.writer.replace_days(files, |manifest| {
         for (date, mut entry) in entries {
             // Other runs may be reading the model, so what this day once taught stays in it.
             if job.request.fixed_parameters {
@@ -300,10 +300,10 @@ pub fn commit(
                 entry.statistics = before.and_then(|before| before.statistics);
             }
             manifest.days.insert(date, entry);
+            manifest.untold.dates.insert(date);
         }
         manifest.fit_due = true;
         manifest.report_due = true;
-        Ok(())
     })?;
     Ok(Committed { manifest, counts })
 }

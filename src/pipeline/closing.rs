@@ -1,14 +1,17 @@
 //! What follows the days: notices about whole files, the retention of cards, and the night's flags.
 
-use super::{Stage, job::Job, retention, summary::Summary};
+use super::{Stage, job::Job, summary::Summary};
 use crate::{
+    deliveries::Holdings,
     error::Result,
     model::{
         flag::{Extent, Flag, FlagCode},
         notice::Notice,
+        time::ServiceDate,
     },
-    store::manifest::Manifest,
+    store::manifest::{Manifest, Untold},
 };
+use std::collections::BTreeSet;
 
 /// `notices` are those that belong to no day. They are filed under the latest one.
 pub fn store_notices_and_expire_cards(
@@ -25,20 +28,23 @@ pub fn store_notices_and_expire_cards(
                 .write_input_notices(manifest, latest_day.unwrap_or(job.today), notices)?;
             manifest.input_errors = !summary.status.errors.is_empty();
         }
-        if let Some(days) = job.pipeline.card_retention_days {
-            let first_kept = job.today.plus_days(-i64::from(days));
-            retention::expire(job.writer, manifest, first_kept)?;
-        }
         Ok(())
     })?;
-    Ok(manifest)
+    match job.pipeline.card_retention_days {
+        Some(days) => job
+            .writer
+            .expire_cards(job.today.plus_days(-i64::from(days))),
+        None => Ok(manifest),
+    }
 }
 
-/// What is unusual about the run, and about each day that it computed.
-pub fn flags(job: &Job, manifest: &Manifest, summary: &Summary, has_new_rows: bool) -> Vec<Flag> {
-    let mut flags = Vec::new();
+/// Adds what is unusual about the run, and about each day that it answers for: those that it
+/// computed, and those of a run that was cut short. With neither, it repeats the last run's.
+pub fn raise_flags(job: &Job, manifest: &Manifest, summary: &mut Summary, has_new_rows: bool) {
+    let mut flags = manifest.untold.flags.clone();
+    let holdings = Holdings::of(&manifest.deliveries);
     for &date in &job.request.dates.dates {
-        if !manifest.parts.contains_key(&date) {
+        if holdings.on(date).is_empty() {
             flags.push(Flag::new(
                 FlagCode::NoSuchDate,
                 Some(date),
@@ -49,8 +55,55 @@ pub fn flags(job: &Job, manifest: &Manifest, summary: &Summary, has_new_rows: bo
     if job.wants(Stage::Ingest) && !has_new_rows && summary.days.is_empty() {
         flags.push(Flag::new(FlagCode::NoNewInput, None, Extent::default()));
     }
-    for &date in summary.days.keys() {
-        flags.extend(manifest.flags_of(date));
+
+    // Days that were only matched are judged as if they had been stored.
+    let mut judged = manifest.clone();
+    for (&date, counts) in &summary.days {
+        let day = judged.days.entry(date).or_default();
+        day.counts = counts.clone();
+        day.is_holiday = job.is_holiday(manifest, date);
     }
-    flags
+    let mut dates: BTreeSet<ServiceDate> = summary.days.keys().copied().collect();
+    dates.extend(&manifest.untold.dates);
+    if dates.is_empty() {
+        dates.extend(
+            manifest
+                .last_told
+                .iter()
+                .filter(|&&date| job.request.dates.admits(date)),
+        );
+    }
+    flags.extend(dates.iter().flat_map(|&date| judged.flags_of(date)));
+    summary.status.flags = flags;
+
+    let latest = judged
+        .days
+        .keys()
+        .rev()
+        .take(job.pipeline.window_days.into());
+    let earlier = latest.rev().filter(|date| !dates.contains(date));
+    summary.earlier_flags = earlier.flat_map(|&date| judged.flags_of(date)).collect();
+    summary.told = manifest.untold.clone();
+}
+
+/// Call this once the summary is on disk. Until then, the next run raises the same flags.
+pub fn mark_as_told(job: &Job, told: &Untold) -> Result<()> {
+    if *told == Untold::default() {
+        return Ok(());
+    }
+    job.writer.update(|manifest| {
+        manifest
+            .untold
+            .dates
+            .retain(|date| !told.dates.contains(date));
+        manifest
+            .untold
+            .flags
+            .retain(|flag| !told.flags.contains(flag));
+        if !told.dates.is_empty() {
+            manifest.last_told = told.dates.clone();
+        }
+        Ok(())
+    })?;
+    Ok(())
 }

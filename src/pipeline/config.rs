@@ -5,24 +5,18 @@ use crate::{
     estimate::Method,
     matching::RearEntry,
     model::{
-        ids::{CardKey, FileName, Id, RouteId},
-        notice::Notice,
+        ids::{Id, RouteId},
         text,
         time::ServiceDate,
     },
     read::{
-        codes::Values,
-        config::read_toml,
-        decode::encoding_named,
-        discover::Found,
-        formats::{Dated, Format, Reading, realtime},
-        scan::{Options, Scanned},
-        stamp::DateOrder,
+        config::read_toml, decode::encoding_named, formats::Format, scan::Options,
+        settings::Settings, stamp::DateOrder,
     },
     store::WINDOW_DAYS,
 };
 use chrono_tz::Tz;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
@@ -97,10 +91,8 @@ pub struct Pipeline {
 
 #[derive(Debug)]
 pub struct Source {
-    pub format: Format,
     pub path: String,
-    pub options: Options,
-    pub values: Values,
+    pub settings: Settings,
 }
 
 impl Pipeline {
@@ -188,7 +180,7 @@ impl Pipeline {
             .collect::<Result<_, _>>()?;
         let (surveys, sources) = sources
             .into_iter()
-            .partition(|source| source.format == Format::Survey);
+            .partition(|source| source.settings.format == Format::Survey);
         let File {
             stops,
             tapped_share,
@@ -293,63 +285,22 @@ impl Source {
                 ));
             }
         }
-        let options = Options {
-            encoding: encoding(table.encoding.as_deref())?.or(usual.encoding),
+        let encoding = encoding(table.encoding.as_deref())?.or(usual.encoding);
+        let values = table.values.into_iter();
+        let settings = Settings {
+            format,
+            zone: usual.zone,
+            encoding: encoding.map(|encoding| encoding.name().to_owned()),
             date_order: table.date_order,
             columns: table.columns,
-            zone: usual.zone,
-        };
-        Ok(Self {
-            format,
-            path: table.path,
-            options,
-            values: table
-                .values
-                .into_iter()
+            values: values
                 .map(|(meaning, codes)| (meaning, codes.flatten()))
                 .collect(),
-        })
-    }
-
-    /// The rows of each table in a file.
-    pub fn read(&self, file: &Found, key: CardKey) -> Vec<Result<Scanned<Dated>, Notice>> {
-        if self.format == Format::GtfsRealtime {
-            return vec![realtime::read(
-                FileName::new(&file.name),
-                file.paths(),
-                self.options.zone,
-            )];
-        }
-        let reading = Reading {
-            options: &self.options,
-            values: &self.values,
-            key,
         };
-        match file.inputs() {
-            Ok(inputs) => inputs
-                .iter()
-                .map(|input| self.format.read(input, &reading))
-                .collect(),
-            Err(notice) => vec![Err(notice)],
-        }
-    }
-
-    /// What decides how its files are read.
-    pub fn settings(&self) -> impl Serialize + '_ {
-        let Options {
-            zone,
-            encoding,
-            date_order,
-            columns,
-        } = &self.options;
-        (
-            self.format,
-            zone,
-            encoding.map(|encoding| encoding.name()),
-            date_order,
-            columns,
-            &self.values,
-        )
+        Ok(Self {
+            path: table.path,
+            settings,
+        })
     }
 }
 

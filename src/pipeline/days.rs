@@ -2,19 +2,19 @@
 
 use super::{Stage, job::Job, timetable::Timetables};
 use crate::{
+    deliveries::{Held, Holdings, Part, Reconciled, Register, Step, reconcile},
     error::Result,
     model::{
+        digest::digest,
         overhang::{Overhang, shift_days},
-        records::{Ping, Records, Tap},
+        records::{Ping, Tap},
         time::{HOUR_S, NIGHT_ENDS_S, ServiceDate},
     },
     read::formats::Format,
-    store::{
-        Writer,
-        manifest::{Manifest, Part, digest},
-    },
+    store::{Store, manifest::Manifest},
 };
 use chrono_tz::Tz;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Small days are estimated together, so that a first run learns from all of them.
 /// Memory follows this many rows, or one day.
@@ -25,7 +25,8 @@ const BATCH_DAYS: usize = 14;
 const POSITIONS_A_ROW: u64 = 6;
 
 /// What every day of a run is computed under.
-pub struct Rules {
+pub struct Rules<'a> {
+    pub holdings: Holdings<'a>,
     pub zone: Tz,
     /// A digest of the pipeline's settings.
     pub settings: String,
@@ -33,21 +34,29 @@ pub struct Rules {
     pub taps_alone: bool,
 }
 
-impl Rules {
-    pub fn new(job: &Job, manifest: &Manifest) -> Self {
+impl<'a> Rules<'a> {
+    pub fn new(job: &Job, register: &'a Register) -> Self {
         let pipeline = job.pipeline;
-        let has_vehicle_rows = manifest.parts.values().flatten().any(Part::logs_vehicles);
-        let has_vehicle_log = pipeline.sources.iter().any(|source| match source.format {
-            // A folder of TIDES tables may hold nothing but fares.
-            Format::Tides => has_vehicle_rows || pipeline.gtfs.is_empty(),
-            format => format.logs_vehicles(),
-        });
+        let holdings = Holdings::of(register);
+        let has_vehicle_rows = holdings
+            .dates()
+            .flat_map(|date| holdings.on(date))
+            .any(|held| held.part.logs_vehicles());
+        let has_vehicle_log = pipeline
+            .sources
+            .iter()
+            .any(|source| match source.settings.format {
+                // A folder of TIDES tables may hold nothing but fares.
+                Format::Tides => has_vehicle_rows || pipeline.gtfs.is_empty(),
+                format => format.logs_vehicles(),
+            });
         let taps_alone = !has_vehicle_log;
         let mut settings = job.settings_digest();
         if taps_alone {
             settings = digest(&(settings, taps_alone));
         }
         Self {
+            holdings,
             zone: pipeline.zone,
             settings,
             taps_alone,
@@ -66,7 +75,10 @@ pub fn due(
     if !job.wants(Stage::Estimate) && !job.wants(Stage::Match) {
         return due;
     }
-    for &date in manifest.parts.keys() {
+    // A stored day may have lost all its deliveries.
+    let mut dates: BTreeSet<ServiceDate> = rules.holdings.dates().collect();
+    dates.extend(manifest.days.keys());
+    for &date in &dates {
         if job.request.dates.admits(date)
             && let Some(reason) = why_due(job, manifest, rules, timetables, date)
         {
@@ -74,11 +86,7 @@ pub fn due(
             due.push(date);
         }
     }
-    tracing::info!(
-        "{} of the store's {} days are due",
-        due.len(),
-        manifest.parts.len()
-    );
+    tracing::info!("{} of the store's {} days are due", due.len(), dates.len());
     due
 }
 
@@ -97,7 +105,7 @@ fn why_due(
         Some("`--force` was given")
     } else if manifest.kind_of(date) != date.kind(job.is_holiday(manifest, date)) {
         Some("the holidays have changed")
-    } else if day.inputs != inputs_digest(manifest, date, rules) {
+    } else if day.inputs != inputs_digest(date, rules) {
         Some("its rows or the pipeline's settings have changed")
     } else if day.timetable != timetables.digest(timetables.choice(manifest, date)) {
         Some("its timetable has changed")
@@ -106,59 +114,68 @@ fn why_due(
     }
 }
 
-/// Staged rows that may hold taps of a service day.
-struct TapParts {
-    /// From the service day to the date that they are filed under.
-    days_later: i64,
-    parts: Vec<Part>,
-}
-
-/// The neighbouring dates that may hold taps of this service day.
-fn spills(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> Vec<TapParts> {
-    let undated_taps = |days_later| {
-        let mut parts = manifest.parts_on(date.plus_days(days_later)).to_vec();
-        parts.retain(|part| part.undated_taps);
-        TapParts { days_later, parts }
-    };
-    let overhang = manifest.overhang_on(date);
+/// The parts of neighbouring dates that may hold taps of this service day.
+fn spills<'a>(date: ServiceDate, rules: &Rules<'a>) -> Vec<Held<'a>> {
+    let overhang = rules.holdings.overhang_on(date);
     let mut spills = Vec::new();
     if !overhang.first.is_empty() {
-        spills.push(undated_taps(-1));
+        spills.extend(rules.holdings.on(date.plus_days(-1)));
     }
     // A change of the clocks moves midnight by up to an hour against the day's start.
     let earliest_midnight = date.plus_days(1).start(rules.zone).plus_seconds(-HOUR_S);
     if rules.taps_alone || overhang.reaches(earliest_midnight) {
-        spills.push(undated_taps(1));
+        spills.extend(rules.holdings.on(date.plus_days(1)));
     }
+    spills.retain(|held: &Held| held.part.undated_taps);
     spills
 }
 
-fn overhangs_around(manifest: &Manifest, date: ServiceDate) -> [Overhang; 3] {
-    [-1, 0, 1].map(|side| manifest.overhang_on(date.plus_days(side)))
+fn overhangs_around(date: ServiceDate, rules: &Rules) -> [Overhang; 3] {
+    [-1, 0, 1].map(|side| rules.holdings.overhang_on(date.plus_days(side)))
+}
+
+fn steps<'a>(date: ServiceDate, rules: &Rules<'a>) -> Vec<Step<'a>> {
+    let mut parts = rules.holdings.on(date).to_vec();
+    parts.extend(spills(date, rules));
+    Holdings::steps(&parts)
 }
 
 /// A digest of everything that the day is computed from, but for the timetable.
-pub fn inputs_digest(manifest: &Manifest, date: ServiceDate, rules: &Rules) -> String {
-    let ids = |parts: &[Part]| parts.iter().map(|part| part.id.clone()).collect::<Vec<_>>();
-    let spilled: Vec<_> = spills(manifest, date, rules)
+pub fn inputs_digest(date: ServiceDate, rules: &Rules) -> String {
+    let steps = steps(date, rules);
+    let ids_on = |days_later| {
+        let parts = steps.iter().flat_map(|step| &step.parts);
+        let own = parts.filter(|part| part.date == date.plus_days(days_later));
+        own.map(|part| &part.id).collect::<Vec<_>>()
+    };
+    let [before, _, after] = overhangs_around(date, rules);
+    let has_undated_taps = rules
+        .holdings
+        .on(date)
         .iter()
-        .flat_map(|spill| ids(&spill.parts))
-        .collect();
-    let [before, _, after] = overhangs_around(manifest, date);
-    let claims = manifest
-        .parts_on(date)
-        .iter()
-        .any(|part| part.undated_taps)
-        .then_some((before.last, after.first));
-    digest(&(
-        &rules.settings,
-        ids(manifest.parts_on(date)),
-        spilled,
-        claims,
-    ))
+        .any(|held| held.part.undated_taps);
+    let claims = has_undated_taps.then_some((before.last, after.first));
+    let spilled = [ids_on(-1), ids_on(1)].concat();
+    let rows = digest(&(&rules.settings, ids_on(0), spilled, claims));
+
+    let mut corrections = Vec::new();
+    for (place, step) in steps.iter().enumerate() {
+        let redating = rules.holdings.redating(step.delivery, date);
+        let grown = redating.into_iter().flat_map(|own| own.grown);
+        let redated: Vec<&String> = grown.map(|[_, after]| &after.id).collect();
+        if !step.follows.is_empty() || !redated.is_empty() {
+            corrections.push((place, &step.follows, redated));
+        }
+    }
+    // A day without corrections keeps the digest that earlier releases gave it, and so is not due.
+    if corrections.is_empty() {
+        rows
+    } else {
+        digest(&(rows, corrections))
+    }
 }
 
-pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDate>> {
+pub fn batches(rules: &Rules, dates: &[ServiceDate]) -> Vec<Vec<ServiceDate>> {
     let mut batches: Vec<Vec<ServiceDate>> = Vec::new();
     let mut rows = 0;
     for &date in dates {
@@ -169,7 +186,11 @@ pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDat
                 part.rows
             }
         };
-        let own: u64 = manifest.parts_on(date).iter().map(weight).sum();
+        let own: u64 = Holdings::steps(rules.holdings.on(date))
+            .into_iter()
+            .flat_map(|step| step.parts)
+            .map(weight)
+            .sum();
         rows += own;
         match batches.last_mut() {
             Some(batch) if rows <= BATCH_ROWS && batch.len() < BATCH_DAYS => batch.push(date),
@@ -182,55 +203,28 @@ pub fn batches(manifest: &Manifest, dates: &[ServiceDate]) -> Vec<Vec<ServiceDat
     batches
 }
 
+/// The day's rows, each once.
 pub fn load(
-    writer: &Writer,
+    store: &Store,
     manifest: &Manifest,
     date: ServiceDate,
     rules: &Rules,
-) -> Result<Records> {
-    let parts = manifest.parts_on(date);
-    let (events, taps) = rayon::join(
-        || writer.read_staged(date, parts),
-        || load_taps(writer, manifest, date, rules),
+) -> Result<Reconciled> {
+    let filing_dates = [-1, 0, 1].map(|side| date.plus_days(side));
+    let overhangs =
+        BTreeMap::from(filing_dates.map(|filed| (filed, overhangs_around(filed, rules))));
+    let night_ends = BTreeMap::from(
+        filing_dates.map(|filed| (filed, filed.start(rules.zone).plus_seconds(NIGHT_ENDS_S))),
     );
-    Ok(Records {
-        events: events?,
-        taps: taps?,
-        stop_rows: writer.read_staged(date, parts)?,
-        pings: writer.read_staged(date, parts)?,
-        visits: writer.read_staged(date, parts)?,
-        trips: writer.read_staged(date, parts)?,
-        counts: writer.read_staged(date, parts)?,
-        notices: writer.read_staged(date, parts)?,
-    })
-}
-
-fn load_taps(
-    writer: &Writer,
-    manifest: &Manifest,
-    date: ServiceDate,
-    rules: &Rules,
-) -> Result<Vec<Tap>> {
-    let mut taps = Vec::new();
-    let own = TapParts {
-        days_later: 0,
-        parts: manifest.parts_on(date).to_vec(),
+    let is_of_the_day = |tap: &Tap, filed: ServiceDate| {
+        let shift = if rules.taps_alone {
+            -i64::from(!tap.dated && tap.time < night_ends[&filed])
+        } else {
+            shift_days(tap, overhangs[&filed].each_ref())
+        };
+        shift == date.days_since(filed)
     };
-    for TapParts { days_later, parts } in std::iter::once(own).chain(spills(manifest, date, rules))
-    {
-        let filed = date.plus_days(days_later);
-        let [before, same, after] = &overhangs_around(manifest, filed);
-        let night_ends = filed.start(rules.zone).plus_seconds(NIGHT_ENDS_S);
-        for tap in writer.read_staged::<Tap>(filed, &parts)? {
-            let shift = if rules.taps_alone {
-                -i64::from(!tap.dated && tap.time < night_ends)
-            } else {
-                shift_days(&tap, [before, same, after])
-            };
-            if shift == -days_later {
-                taps.push(tap);
-            }
-        }
-    }
-    Ok(taps)
+    let steps = steps(date, rules);
+    let delivered = store.delivered(manifest, &rules.holdings, &steps, date, is_of_the_day)?;
+    Ok(reconcile(delivered))
 }

@@ -7,11 +7,8 @@ use super::{
 use crate::{
     estimate::{Given, Method},
     matching::RearEntry,
-    model::time::ServiceDate,
-    store::{
-        Writer,
-        manifest::{Manifest, digest},
-    },
+    model::{digest::digest, time::ServiceDate},
+    store::{Writer, manifest::Manifest},
 };
 
 pub struct Job<'a> {

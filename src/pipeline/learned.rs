@@ -85,7 +85,7 @@ pub fn learn_stored_days_again(
     );
     let mut past = Memory::default();
     let mut files = Vec::new();
-    for dates in days::batches(manifest, latest) {
+    for dates in days::batches(rules, latest) {
         // A day that cannot be loaded teaches nothing, and is reported if it ever falls due.
         let matched = batch::match_days(job, manifest, rules, &dates, timetables);
         let mut days: Vec<_> = matched

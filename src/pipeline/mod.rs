@@ -6,20 +6,20 @@
 mod batch;
 mod closing;
 pub mod config;
-mod corrections;
 mod days;
 mod explain;
 mod ingest;
 mod intake;
 mod job;
 mod learned;
+mod mending;
 mod publish;
-mod retention;
+mod readings;
+mod staging;
 pub mod summary;
 mod survey;
 mod timetable;
 pub mod trial;
-mod withdrawal;
 
 use crate::{
     error::{Error, Result},
@@ -80,7 +80,7 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
     }
 
     // A mistake in the pipeline file is found before a store is made or changed.
-    let known = if request.store.join("store.json").exists() {
+    let known = if Store::exists(&request.store) {
         Store::glance(&request.store)?.manifest()?
     } else {
         Manifest::default()
@@ -113,36 +113,42 @@ pub fn run(pipeline: &Pipeline, request: &Request, watcher: &dyn Watcher) -> Res
         today: ServiceDate(started.with_timezone(&pipeline.zone).date_naive()),
     };
 
-    let mut summary = Summary::default();
+    let mut summary = Summary {
+        version: summary::VERSION,
+        ..Summary::default()
+    };
     summary.status.started = started.to_rfc3339_opts(SecondsFormat::Secs, true);
     let outcome = run_stages(&job, &mut summary, &mut stopwatch);
     summary.stage_seconds = stopwatch.into_laps_s();
     summary.conclude(outcome.err(), request.strict);
-    Ok(save(summary, &writer, started))
+    Ok(save(summary, &job, started))
 }
 
 /// The summary is filled in stage by stage, so that it tells how far a failed run came.
 fn run_stages(job: &Job, summary: &mut Summary, stopwatch: &mut Stopwatch) -> Result<()> {
     let mut timetables = Timetables::new(job.pipeline, job.timetable_files);
-    let known = job.writer.store.manifest()?;
+    let (known, damage) = job
+        .writer
+        .update(|manifest| mending::inspect(job, manifest))?;
 
     // New feeds are read beside the logs.
     let (feeds, intake) = rayon::join(
         || timetables.survey(&known),
-        || intake::read_new_files(job, &known),
+        || intake::read_new_files(job, &known, &damage),
     );
     let intake = intake?;
     summary.add_intake(&intake);
 
     // These are the notices that belong to no day.
     let mut notices = job.surveys.notices.clone();
-    notices.extend(intake.ingested.notices);
+    notices.extend(intake.readings.notices);
+    notices.extend(damage.into_notices(job, &job.writer.store.manifest()?));
 
     match feeds {
         Ok(feeds) => {
-            let (manifest, ()) = job
-                .writer
-                .update(|manifest| timetables.take_in(&feeds, job.writer, manifest))?;
+            let (manifest, ()) = job.writer.commit(|manifest, written| {
+                timetables.take_in(&feeds, job.writer, manifest, written)
+            })?;
             stopwatch.lap("ingest");
             let failed_days = compute_days(job, manifest, &mut timetables, summary, stopwatch)?;
             notices.extend(failed_days);
@@ -154,8 +160,7 @@ fn run_stages(job: &Job, summary: &mut Summary, stopwatch: &mut Stopwatch) -> Re
     summary.add_notices(&notices);
 
     let manifest = closing::store_notices_and_expire_cards(job, &notices, summary)?;
-    let flags = closing::flags(job, &manifest, summary, intake.ingested.has_rows);
-    summary.status.flags.extend(flags);
+    closing::raise_flags(job, &manifest, summary, intake.readings.has_rows);
 
     let Some(fitted) = publish::fit(job, &manifest)? else {
         return publish::restate_report(job, &summary.status);
@@ -175,7 +180,8 @@ fn compute_days(
     summary: &mut Summary,
     stopwatch: &mut Stopwatch,
 ) -> Result<Vec<Notice>> {
-    let rules = Rules::new(job, &manifest);
+    let register = manifest.deliveries.clone();
+    let rules = Rules::new(job, &register);
     let due = days::due(job, &manifest, &rules, timetables);
 
     let has_version_1_model = manifest.model != 0;
@@ -188,7 +194,7 @@ fn compute_days(
     let batches = if job.request.fixed_parameters {
         due.iter().map(|&date| vec![date]).collect()
     } else {
-        days::batches(&manifest, &due)
+        days::batches(&rules, &due)
     };
     let mut failed_days = Vec::new();
     for dates in batches {
@@ -227,13 +233,13 @@ fn compute_days(
 }
 
 /// Writes the summary among the store's past runs, and as its latest.
-fn save(mut summary: Summary, writer: &Writer, started: DateTime<Utc>) -> Summary {
+fn save(mut summary: Summary, job: &Job, started: DateTime<Utc>) -> Summary {
     let own_name = format!("runs/{}.json", started.format("%Y%m%dT%H%M%S%.6fZ"));
-    for name in [own_name.as_str(), SUMMARY] {
-        if let Err(error) = writer.write_json(name, &summary) {
-            summary.status.errors.push(error.to_string());
-            summary.exit_status = summary.exit_status.max(1);
-        }
+    let outcome = job.writer.write_json(&own_name, &summary);
+    let outcome = job.writer.write_json(SUMMARY, &summary).and(outcome);
+    if let Err(error) = outcome.and_then(|()| closing::mark_as_told(job, &summary.told)) {
+        summary.status.errors.push(error.to_string());
+        summary.exit_status = summary.exit_status.max(1);
     }
     summary
 }

@@ -4,19 +4,30 @@ use super::intake::Intake;
 use crate::{
     error::Error,
     model::{
-        flag::Status,
-        notice::{Notice, Severity},
+        flag::{Flag, Status},
+        notice::{Code, Notice, Severity},
         time::ServiceDate,
     },
-    store::manifest::DayCounts,
+    store::manifest::{DayCounts, Untold},
 };
 use serde::Serialize;
 use std::{collections::BTreeMap, time::Instant};
 
+/// Raise this when a field changes its meaning.
+pub const VERSION: u32 = 1;
+
 #[derive(Debug, Default, Serialize)]
 pub struct Summary {
+    pub version: u32,
     #[serde(flatten)]
     pub status: Status,
+    /// Those of the other days that the report covers. Earlier runs have raised them.
+    pub earlier_flags: Vec<Flag>,
+    /// What was mended in the store, and which files keep earlier settings.
+    pub remarks: Vec<String>,
+    /// What this summary is the first to tell.
+    #[serde(skip)]
+    pub told: Untold,
     pub exit_status: u8,
     pub pipeline_changed: bool,
     pub files_read: usize,
@@ -71,12 +82,12 @@ fn peak_memory_mb() -> Option<u64> {
 
 impl Summary {
     pub(super) fn add_intake(&mut self, intake: &Intake) {
-        let ingested = &intake.ingested;
+        let readings = &intake.readings;
         self.pipeline_changed = intake.pipeline_changed;
-        self.files_read = ingested.files_read;
-        self.totals.rows.read += ingested.copied_rows;
-        self.totals.rows.merged += ingested.copied_rows;
-        for error in &ingested.errors {
+        self.files_read = readings.files_read;
+        self.totals.rows.read += readings.copied_rows;
+        self.totals.rows.merged += readings.copied_rows;
+        for error in &readings.errors {
             self.status.errors.push(error.to_string());
         }
     }
@@ -95,6 +106,8 @@ impl Summary {
             notice.log();
             if notice.severity == Severity::Error {
                 self.status.errors.push(notice.to_string());
+            } else if matches!(notice.code, Code::MendedStore | Code::SettingsNotApplied) {
+                self.remarks.push(notice.to_string());
             }
             self.totals.rows.read += u64::from(notice.rows_left_out);
             self.totals.rows.noticed += u64::from(notice.rows_left_out);

@@ -55,7 +55,7 @@ impl Surveys {
             }
         };
         for input in inputs {
-            match survey::read(&input, &source.options, &source.values) {
+            match survey::read(&input, &source.settings.options(), &source.settings.values) {
                 // A survey that was delivered twice counts once.
                 Ok(scanned) if self.already_holds(&scanned.value) => {}
                 Ok(scanned) => {

@@ -71,13 +71,13 @@ fn flags_are_sparse(pings: &[Ping]) -> bool {
 
 fn read_first_file(source: &Source, home: &Path, records: &mut Records) -> Result<(), String> {
     let mut files = discover(home, &source.path, None).map_err(|error| error.to_string())?;
-    if source.format == Format::GtfsRealtime {
+    if source.settings.format == Format::GtfsRealtime {
         files = bundle_snapshots(files);
     }
     for file in &files {
         let mut rows = 0;
         // Nothing is stored, so the key does not matter.
-        for table in source.read(file, CardKey([0; 32])) {
+        for table in source.settings.read_file(file, CardKey([0; 32])).0 {
             let scanned = table.map_err(|notice| notice.to_string())?;
             let faults = || {
                 scanned

@@ -24,6 +24,13 @@ pub fn date_in(path: &str) -> Option<ServiceDate> {
     None
 }
 
+/// The folders of a partitioned table, such as `service_date=2025-04-01`, innermost first.
+pub fn partitions_in(path: &str) -> impl Iterator<Item = &str> {
+    path.rsplit('/')
+        .skip(1)
+        .filter(|folder| folder.contains('='))
+}
+
 /// The date in UTC of a name that has seconds or milliseconds since 1970.
 pub fn epoch_date_in(name: &str) -> Option<ServiceDate> {
     let mut numbers = name.split(|c: char| !c.is_ascii_digit());

@@ -6,9 +6,11 @@ use super::{
     delimited::Delimited,
     input::{self, Input},
     text,
+    transcript::Replay,
     workbook::Workbook,
 };
-use std::io;
+use rustc_hash::FxBuildHasher;
+use std::{hash::BuildHasher, io};
 
 /// Why a file could not be read to its end.
 #[derive(Debug)]
@@ -53,6 +55,9 @@ pub fn with_grid<T>(
     encoding: Option<&'static encoding_rs::Encoding>,
     consume: impl FnOnce(&mut dyn Grid) -> Result<T, Damage>,
 ) -> Result<T, Damage> {
+    if let Some(table) = input.kept_table() {
+        return consume(&mut Replay::new(table));
+    }
     let opened = input.with_bytes(|bytes| {
         let (magic, bytes) = input::peek(bytes, 4).map_err(Damage::refused)?;
         match magic.as_slice() {
@@ -83,6 +88,8 @@ pub struct Cells {
     pub stray_quote: bool,
     /// The file ended without a line break.
     pub unfinished: bool,
+    /// For a kept row, why its cells did not fit the header of its file.
+    pub wrong_shape: Option<String>,
 }
 
 impl Cells {
@@ -90,6 +97,7 @@ impl Cells {
         self.text.clear();
         self.bounds.clear();
         self.stray_quote = false;
+        self.wrong_shape = None;
     }
 
     pub fn push(&mut self, cell: &str) {
@@ -109,6 +117,11 @@ impl Cells {
             }
         }
         self.bounds.push((start, self.text.len()));
+    }
+
+    /// Equal rows have equal fingerprints.
+    pub fn fingerprint(&self) -> u64 {
+        FxBuildHasher.hash_one(&self.text)
     }
 
     pub fn len(&self) -> usize {

@@ -1,5 +1,6 @@
 //! Files to bytes: gzip, zstd and zip are told by their content and unpacked within limits.
 
+use super::transcript::KeptTable;
 use crate::model::{
     ids::{FileName, Id},
     limits,
@@ -8,27 +9,52 @@ use std::{
     fs::File,
     io::{self, BufRead, BufReader, Cursor, Read},
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 const GZIP: &[u8] = &[0x1f, 0x8b];
 const ZSTD: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
 pub const ZIP: &[u8] = b"PK\x03\x04";
 
-/// A file, or one member of a zip archive.
+/// A file, one member of a zip archive, or what the store has kept of either.
 #[derive(Clone, Debug)]
 pub struct Input {
-    path: PathBuf,
-    member: Option<usize>,
+    origin: Origin,
     /// What messages call it.
     pub name: FileName,
 }
 
+#[derive(Clone, Debug)]
+enum Origin {
+    Disk {
+        path: PathBuf,
+        member: Option<usize>,
+    },
+    Transcript(Arc<KeptTable>),
+}
+
 impl Input {
+    pub fn kept(table: KeptTable, file_name: &str) -> Self {
+        Self {
+            name: FileName::new(&format!("{file_name}{}", table.member)),
+            origin: Origin::Transcript(Arc::new(table)),
+        }
+    }
+
+    pub fn kept_table(&self) -> Option<&KeptTable> {
+        match &self.origin {
+            Origin::Disk { .. } => None,
+            Origin::Transcript(table) => Some(table),
+        }
+    }
+
     /// The tables in a file: the members of a zip archive, or else the file itself.
     pub fn expand(path: &Path, name: &str) -> io::Result<Vec<Self>> {
         let input = |member, name: &str| Self {
-            path: path.to_owned(),
-            member,
+            origin: Origin::Disk {
+                path: path.to_owned(),
+                member,
+            },
             name: FileName::new(name),
         };
         let mut file = BufReader::new(File::open(path)?);
@@ -59,7 +85,13 @@ impl Input {
 
     /// Whether it is in a zip archive.
     pub fn is_member(&self) -> bool {
-        self.member.is_some()
+        matches!(
+            self.origin,
+            Origin::Disk {
+                member: Some(_),
+                ..
+            }
+        )
     }
 
     /// The file's own name in lower case, without its folder.
@@ -74,11 +106,14 @@ impl Input {
 
     /// Hands `consume` the unpacked bytes.
     pub fn with_bytes<T>(&self, consume: impl FnOnce(&mut dyn Read) -> T) -> io::Result<T> {
-        let file = File::open(&self.path)?;
+        let Origin::Disk { path, member } = &self.origin else {
+            return Err(io::Error::other("only its rows were kept"));
+        };
+        let file = File::open(path)?;
         let allowed = allowed_bytes(file.metadata()?.len());
         let unpack = |packed: &mut dyn Read| Ok(consume(&mut unpacked(packed, allowed)?));
         let mut file = BufReader::new(file);
-        match self.member {
+        match *member {
             None => unpack(&mut file),
             Some(index) => {
                 let mut archive = zip::ZipArchive::new(file).map_err(damaged_zip)?;

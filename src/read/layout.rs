@@ -3,6 +3,7 @@
 use super::{
     grid::{Cells, Damage, Grid},
     text,
+    transcript::Personal,
 };
 use crate::{error::listing, model::limits};
 use std::collections::BTreeMap;
@@ -24,8 +25,8 @@ pub struct Field {
 #[derive(Debug)]
 pub struct Layout {
     pub fields: &'static [Field],
-    /// Cells may hold card numbers, so messages must not quote them.
-    pub personal: bool,
+    /// Where cells may hold card numbers, which neither messages nor transcripts may show.
+    pub personal: Option<Personal>,
     /// Its headers are fixed, so a drafted pipeline file need not list them.
     pub standard: bool,
     /// A file must have at least one field of each of these groups.
@@ -74,7 +75,7 @@ impl Layout {
     pub const fn of(fields: &'static [Field]) -> Self {
         Self {
             fields,
-            personal: false,
+            personal: None,
             standard: true,
             alternatives: &[],
         }
@@ -200,7 +201,7 @@ pub fn find_header(
     }
     if !missing.is_empty() {
         // With no field found, this row is probably data.
-        let is_data = layout.personal
+        let is_data = layout.personal.is_some()
             && columns.iter().all(Option::is_none)
             && names.iter().any(|n| n.contains(char::is_numeric));
         let shown = names.iter().map(|name| {

@@ -68,7 +68,7 @@ impl RowState {
             first_doubtful_date_line: None,
             date_in_name: file_name::date_in(file.as_str()),
             clock: Clock::new(zone),
-            personal: layout.personal,
+            personal: layout.personal.is_some(),
             folded: vec![None; layout.fields.len()],
             spoiled: vec![false; layout.fields.len()],
             counts_seconds: false,

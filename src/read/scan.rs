@@ -6,8 +6,10 @@ use super::{
     input::Input,
     layout::{self, Header, Layout},
     row::{Row, RowError, RowState},
+    runaway::RunawayGuard,
     stamp::DateOrder,
     text,
+    transcript::{Recorder, TableRecorder},
 };
 use crate::model::notice::{Code, Notice, Notices};
 use chrono_tz::Tz;
@@ -47,8 +49,25 @@ pub fn scan<T: Default>(
     input: &Input,
     layout: &Layout,
     options: &Options,
+    read_row: impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
+) -> Result<Scanned<T>, Notice> {
+    scan_log(input, layout, options, None, read_row)
+}
+
+/// As `scan`. The `recorder` gets the rows even if they cannot be read under these options.
+pub fn scan_log<T: Default>(
+    input: &Input,
+    layout: &Layout,
+    options: &Options,
+    recorder: Option<&Recorder>,
     mut read_row: impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
 ) -> Result<Scanned<T>, Notice> {
+    let table = Table {
+        input,
+        layout,
+        options,
+        recorder,
+    };
     let refusal = |line, cause| Notice {
         line,
         ..Notice::new(Code::UnreadableFile, cause).in_file(input.name)
@@ -57,7 +76,7 @@ pub fn scan<T: Default>(
         let mut state = RowState::new(input.name, layout, options.zone, order);
         state.counts_seconds = counts_seconds;
         let outcome = grid::with_grid(input, options.encoding, |grid| {
-            read_rows(grid, layout, options, &mut state, &mut read_row)
+            read_rows(grid, &table, &mut state, &mut read_row)
         });
         match outcome {
             Ok(scanned) => Ok((scanned, state)),
@@ -96,13 +115,26 @@ pub fn scan<T: Default>(
     }
 }
 
+/// What every pass over one table is given.
+struct Table<'a> {
+    input: &'a Input,
+    layout: &'a Layout,
+    options: &'a Options,
+    recorder: Option<&'a Recorder>,
+}
+
 fn read_rows<T: Default>(
     grid: &mut dyn Grid,
-    layout: &Layout,
-    options: &Options,
+    table: &Table,
     state: &mut RowState,
     read_row: &mut impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
 ) -> Result<Scanned<T>, Damage> {
+    let Table {
+        input,
+        layout,
+        options,
+        recorder,
+    } = *table;
     let mut scanned = Scanned {
         value: T::default(),
         rows: 0,
@@ -112,6 +144,15 @@ fn read_rows<T: Default>(
     let Some(header) = layout::find_header(grid, layout, &options.columns, &mut cells)? else {
         return Ok(scanned);
     };
+    let kept = input.kept_table();
+    if let Some(column) = kept.and_then(|kept| kept.lacks(layout, &header)) {
+        return Err(Damage::refused(format!(
+            "its column `{column}` was not kept"
+        )));
+    }
+    let mut recording = recorder
+        .map(|recorder| TableRecorder::new(input.name, layout, &header, cells.line, recorder));
+    let mut guard = RunawayGuard::default();
     let mut notices = Notices::default();
     if let Some(cause) = layout.overlooked(&header.names, &header.columns, &options.columns) {
         notices.push(Notice::new(Code::MissingColumn, cause).at((state.file, cells.line)));
@@ -121,21 +162,32 @@ fn read_rows<T: Default>(
             Ok(true) => {}
             Ok(false) => break,
             Err(Damage::Truncated(line, cause)) => {
+                if let Some(recording) = &mut recording {
+                    recording.note_cut(line, &cause);
+                }
                 notices.push(Notice::new(Code::TruncatedFile, cause).at((state.file, line)));
                 break;
             }
             Err(refused) => return Err(refused),
         }
-        if is_not_data(&cells, &header) {
+        if kept.is_none() && is_not_data(&cells, &header) {
             continue;
         }
         scanned.rows += 1;
-        let outcome = check_shape(&cells, &header).and_then(|()| {
-            let mut row = Row::new(&cells, &header, state, &mut notices);
-            read_row(&mut row, &mut scanned.value)?;
-            row.note_spoiled();
-            Ok(())
-        });
+        let wrong_shape = wrong_shape(&cells, &header);
+        let outcome = match &wrong_shape {
+            Some(cause) => Err(RowError::bad(cause)),
+            None => {
+                let mut row = Row::new(&cells, &header, state, &mut notices);
+                read_row(&mut row, &mut scanned.value).map(|()| row.note_spoiled())
+            }
+        };
+        if let Some(recording) = &mut recording {
+            guard.count(&cells)?;
+            let is_faulty = matches!(outcome, Err(RowError::LeftOut(Code::BadRow, _)));
+            let added = recording.add(&cells, wrong_shape.as_deref(), is_faulty);
+            added.map_err(Damage::refused)?;
+        }
         match outcome {
             Ok(()) => {}
             Err(RowError::PastLimit(cause)) => {
@@ -147,6 +199,9 @@ fn read_rows<T: Default>(
                     .leaving_out(1),
             ),
         }
+    }
+    if let Some((recorder, recording)) = recorder.zip(recording) {
+        recorder.add(recording.finish().map_err(Damage::refused)?);
     }
     scanned.notices = notices.into_vec();
     Ok(scanned)
@@ -197,18 +252,19 @@ fn is_not_data(cells: &Cells, header: &Header) -> bool {
         })
 }
 
-fn check_shape(cells: &Cells, header: &Header) -> Result<(), RowError> {
+/// Why the row's cells do not fit the header, if they do not.
+fn wrong_shape(cells: &Cells, header: &Header) -> Option<String> {
     let width = header.names.len();
     if cells.stray_quote {
-        Err(RowError::bad("a quote is opened and not closed"))
+        Some("a quote is opened and not closed".to_owned())
     } else if (width..cells.len()).any(|index| !cells.get(index).is_empty()) {
-        Err(RowError::bad(format!(
+        Some(format!(
             "it has {} cells, and the header has {width}",
             cells.len()
-        )))
+        ))
     } else if cells.unfinished && cells.len() < header.named_width {
-        Err(RowError::bad("the file ends in the middle of this row"))
+        Some("the file ends in the middle of this row".to_owned())
     } else {
-        Ok(())
+        cells.wrong_shape.clone()
     }
 }

@@ -136,7 +136,11 @@ impl Grid for Workbook {
             .collect();
         for sheet in sheets {
             if let Some(header) = sheet.iter().take(10).position(|row| top.contains(&row.1)) {
-                rows.extend(sheet.into_iter().skip(header));
+                // A line has to name one row, so the sheet's numbers go on from those before it.
+                let last_line = rows.last().map_or(0, |row| row.0);
+                for (line, cells) in sheet.into_iter().skip(header) {
+                    rows.push((last_line.saturating_add(line), cells));
+                }
             }
         }
         self.rows = rows.into_iter();

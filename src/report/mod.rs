@@ -69,6 +69,11 @@ fn chart_library() -> String {
     elements.split_inclusive(END_TAG).take(1).collect()
 }
 
+/// Whether a page on disk has its end.
+pub fn is_whole(page: &[u8]) -> bool {
+    page.trim_ascii_end().ends_with(b"</html>")
+}
+
 /// The page with another run's status, for a night that brought nothing new to draw.
 pub fn restate(mut page: String, status: &Status) -> Option<String> {
     let start = page.find(STATUS_TAG)? + STATUS_TAG.len();

@@ -16,22 +16,41 @@ use std::{
 /// These ids hold in every language of Windows.
 const WINDOWS_GRANTS: [&str; 3] = ["*S-1-3-4:F", "*S-1-5-18:F", "*S-1-5-32-544:F"];
 
+/// The manifest has the hash of this, which shows whether a key is still the right one.
+const CHECKED_TEXT: &str = "not a card";
+
 impl Writer {
     /// The key is made on first use. Call this within `update`.
-    pub fn card_key(&self, manifest: &Manifest) -> Result<CardKey> {
+    pub fn card_key(&self, manifest: &mut Manifest) -> Result<CardKey> {
         let path = self.store.state("card.key");
-        if !path.exists() {
-            if manifest.all_parts().any(|(_, part)| part.has_cards) {
-                return Err(Error::failed(format!(
-                    "{} is missing, so new taps cannot be told from stored ones; restore it, or start a new store",
-                    path.display()
-                )));
-            }
-            self.make_card_key(&path)?;
+        let read = || Some(CardKey(fs::read(&path).ok()?.try_into().ok()?));
+        let is_own = |key: &CardKey| {
+            manifest
+                .key_check
+                .is_none_or(|check| check == key.hash(CHECKED_TEXT))
+        };
+        if let Some(key) = read().filter(is_own) {
+            manifest.key_check = Some(key.hash(CHECKED_TEXT));
+            return Ok(key);
         }
-        let bytes = fs::read(&path).at(&path)?;
-        let key = bytes.try_into().map_err(|_| "the key is not 32 bytes long");
-        Ok(CardKey(key.at(&path)?))
+        let mut transcripts = manifest
+            .deliveries
+            .0
+            .iter()
+            .flat_map(|own| &own.transcripts);
+        if manifest.deliveries.parts().any(|part| part.has_cards)
+            || transcripts.any(|kept| kept.has_hashes)
+        {
+            return Err(Error::failed(format!(
+                "{} is missing or damaged, or may not be read, so new taps cannot be told from stored ones; \
+                 restore it from a backup, or start a new store",
+                path.display()
+            )));
+        }
+        self.make_card_key(&path)?;
+        let key = read().ok_or("the key cannot be read").at(&path)?;
+        manifest.key_check = Some(key.hash(CHECKED_TEXT));
+        Ok(key)
     }
 
     fn make_card_key(&self, path: &Path) -> Result<()> {
@@ -48,7 +67,8 @@ impl Writer {
             let (written, _) = pending.paths();
             keep_from_other_users(written);
         }
-        pending.commit()
+        pending.commit()?;
+        super::files::sync_folder(&self.store.state(""))
     }
 }
 

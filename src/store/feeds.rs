@@ -1,8 +1,11 @@
 //! Every GTFS feed that the store has seen, and which of them a service day belongs to.
 
-use super::Store;
+use super::{
+    Store,
+    inventory::{Seal, feed_copy_path},
+};
 use crate::{
-    error::{Error, Result},
+    error::{AtPath, Error, Result},
     model::{
         calendar::DateSpan,
         ids::{FileName, Id},
@@ -45,20 +48,24 @@ pub struct KeptFile {
 
 impl Store {
     pub fn kept_path(&self, file: &KeptFile) -> PathBuf {
-        self.state("timetables").join(&file.hash)
+        self.path(&feed_copy_path(file))
     }
 
     /// The tables of the store's own copy of a feed.
     pub fn feed_tables(&self, feed: &Feed) -> Result<Vec<Input>> {
         let mut tables = Vec::new();
         for file in &feed.files {
-            let damaged = |cause| {
-                Error::failed(format!(
-                    "the store's copy of {} cannot be read: {cause}",
-                    file.name
-                ))
-            };
-            tables.extend(Input::expand(&self.kept_path(file), &file.name).map_err(damaged)?);
+            let path = self.kept_path(file);
+            if !Seal::default().fits(&path) {
+                return Err(Error::failed(format!(
+                    "{}, the store's copy of {}, is missing or damaged; put that feed back under `gtfs` and run again, \
+                     or remove it with `alight forget --feed {}`",
+                    path.display(),
+                    file.name,
+                    feed.id
+                )));
+            }
+            tables.extend(Input::expand(&path, &file.name).at(&path)?);
         }
         Ok(tables)
     }
@@ -87,10 +94,6 @@ impl std::fmt::Display for Feed {
 }
 
 impl Feeds {
-    pub fn files(&self) -> impl Iterator<Item = &KeptFile> {
-        self.0.iter().flat_map(|feed| &feed.files)
-    }
-
     pub fn get(&self, id: &str) -> Option<&Feed> {
         self.0.iter().find(|feed| feed.id == id)
     }

@@ -12,7 +12,10 @@ use parquet::{
         arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder},
     },
     basic::{Compression, Encoding},
-    file::properties::{EnabledStatistics, WriterProperties},
+    file::{
+        metadata::KeyValue,
+        properties::{EnabledStatistics, WriterProperties},
+    },
 };
 use std::{
     fs::{self, File},
@@ -97,6 +100,12 @@ impl Pending {
         })
     }
 
+    /// For a file whose name follows from its content.
+    pub fn bound_for(mut self, target: PathBuf) -> Self {
+        self.target = target;
+        self
+    }
+
     pub fn commit(self) -> Result<()> {
         self.written
             .as_ref()
@@ -130,6 +139,20 @@ pub fn open_lock(path: &Path) -> Result<File> {
 pub fn rename(from: &Path, to: &Path) -> Result<()> {
     to.parent().map_or(Ok(()), fs::create_dir_all).at(to)?;
     patiently(FIRST_WAIT, || fs::rename(from, to)).at(to)
+}
+
+/// Makes the renames in a folder outlast a power cut. Windows and some shares cannot be asked to,
+/// and a folder that has been removed need not be.
+pub fn sync_folder(path: &Path) -> Result<()> {
+    let cannot = [
+        ErrorKind::InvalidInput,
+        ErrorKind::Unsupported,
+        ErrorKind::PermissionDenied,
+    ];
+    match File::open(path).map(|folder| folder.sync_all()) {
+        Ok(Err(error)) if !cannot.contains(&error.kind()) => Err(error).at(path),
+        _ => Ok(()),
+    }
 }
 
 /// On Windows and its shares, a file cannot be replaced or removed while some program has it open.
@@ -170,7 +193,12 @@ fn write_parquet<T: Table>(
     rows: &[T],
     zone: Tz,
 ) -> parquet::errors::Result<()> {
+    let version = KeyValue::new(
+        "alight.format_version".to_owned(),
+        super::FORMAT_VERSION.to_string(),
+    );
     let mut properties = WriterProperties::builder()
+        .set_key_value_metadata(Some(vec![version]))
         .set_compression(Compression::SNAPPY)
         .set_statistics_enabled(EnabledStatistics::None);
     for column in T::describe()

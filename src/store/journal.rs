@@ -5,17 +5,20 @@
 
 use super::{Store, files};
 use crate::{
-    error::{AtPath, Result},
+    error::{AtPath, Error, Result},
     model::time::ServiceDate,
 };
 use serde::{Deserialize, Serialize};
 use std::{
+    collections::BTreeSet,
     fs::File,
     path::{Path, PathBuf},
     time::Duration,
 };
 
 pub const FILE: &str = "replacing.json";
+/// Lists without a version have the same fields.
+pub const VERSION: u32 = 1;
 pub const READING_LOCK: &str = "reading.lock";
 /// A command that reads the store holds up a run for at most this long.
 const LONGEST_READ: Duration = Duration::from_secs(600);
@@ -24,6 +27,8 @@ const LOOK_EVERY: Duration = Duration::from_millis(50);
 /// Paths are relative to the store.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Journal {
+    #[serde(default)]
+    pub version: u32,
     /// For outside readers: the days whose tables may be of two runs.
     pub service_dates: Vec<ServiceDate>,
     pub moves: Vec<Move>,
@@ -43,6 +48,15 @@ pub fn portable(root: &Path, path: &Path) -> PathBuf {
         .to_string_lossy()
         .replace(std::path::MAIN_SEPARATOR, "/")
         .into()
+}
+
+/// `None` if nothing is being replaced.
+pub fn read(root: &Path) -> Result<Option<Journal>> {
+    files::read_json(&root.join(FILE)).map_err(|error| {
+        Error::failed(format!(
+            "{error}. Delete it, and `alight run` mends what was being replaced"
+        ))
+    })
 }
 
 impl Journal {
@@ -67,7 +81,7 @@ impl Journal {
 impl Store {
     /// Carries out the list, if there is one. Doing so twice does no harm.
     pub(super) fn finish_replacing(&self) -> Result<()> {
-        let Some(journal) = files::read_json::<Journal>(&self.path(FILE))? else {
+        let Some(journal) = read(&self.root)? else {
             return Ok(());
         };
         let _readers_wait = self.lock_out_readers()?;
@@ -80,7 +94,18 @@ impl Store {
         for removal in &journal.removals {
             files::remove_with_folder(&self.root.join(removal))?;
         }
-        files::remove(&self.path(FILE))
+        // The list may go only when a power cut can no longer undo what it lists.
+        let changed = journal
+            .moves
+            .iter()
+            .map(|own| &own.to)
+            .chain(&journal.removals);
+        let folders: BTreeSet<&Path> = changed.flat_map(|path| path.ancestors().skip(1)).collect();
+        for folder in folders {
+            files::sync_folder(&self.root.join(folder))?;
+        }
+        files::remove(&self.path(FILE))?;
+        files::sync_folder(&self.root)
     }
 
     fn lock_out_readers(&self) -> Result<File> {

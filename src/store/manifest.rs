@@ -1,28 +1,43 @@
 //! What the store has read and what it has computed.
 //! Replacing this file is the commit point of a run.
 
-use super::feeds::Feeds;
-use crate::model::{
-    diagnostics::Diagnostics,
-    flag::{Extent, FlagCode},
-    notice::{Code, RowCounts},
-    overhang::Overhang,
-    records::{Ping, StopEvent, StopRow, VisitRecord},
-    table::Table,
-    time::{DayKind, ServiceDate},
+use super::{feeds::Feeds, inventory::Seals};
+use crate::{
+    deliveries::Register,
+    model::{
+        diagnostics::Diagnostics,
+        flag::{Extent, Flag, FlagCode},
+        notice::{Code, RowCounts},
+        time::{DayKind, ServiceDate},
+    },
+    read::settings::Settings,
 };
+use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
-    /// By name, relative to the pipeline file. Files that were rotated away stay listed.
-    pub files: BTreeMap<String, FileEntry>,
-    /// The staged rows of each day.
-    pub parts: BTreeMap<ServiceDate, Vec<Part>>,
-    /// Those of files that have left the pipeline file. They come back with their files.
+    /// Versions 1 and 2 did not say.
     #[serde(default)]
-    pub withdrawn: BTreeMap<ServiceDate, Vec<Part>>,
+    pub format_version: u32,
+    #[serde(default)]
+    pub zone: Option<Tz>,
+    /// Tells the store's card key from any other.
+    #[serde(default)]
+    pub key_check: Option<u64>,
+    #[serde(default)]
+    pub deliveries: Register,
+    /// What deliveries were read with, by digest.
+    #[serde(default)]
+    pub settings: BTreeMap<String, Settings>,
+    #[serde(default)]
+    pub seals: Seals,
+    #[serde(default)]
+    pub untold: Untold,
+    /// The days whose flags the last run to store any has raised.
+    #[serde(default)]
+    pub last_told: BTreeSet<ServiceDate>,
     pub days: BTreeMap<ServiceDate, DayEntry>,
     /// Numbers the one model file of an older store.
     /// It is 0 once its days have statistics of their own.
@@ -46,18 +61,12 @@ pub struct Manifest {
     pub report_due: bool,
 }
 
+/// What has been stored, and is in no saved summary yet.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct FileEntry {
-    /// Size and time of change, which spare hashing an untouched file.
-    pub stat: (u64, u64),
-    /// A digest of the settings that it was read with.
-    pub settings: String,
-    /// A digest of those settings and its bytes.
-    pub content: String,
-    pub rows: u64,
-    /// It was on disk and in no source.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub withdrawn: bool,
+pub struct Untold {
+    pub dates: BTreeSet<ServiceDate>,
+    /// Those that belong to no day.
+    pub flags: Vec<Flag>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -71,23 +80,6 @@ pub struct TimetableEntry {
     /// Those of the feeds that format version 1 read and did not keep.
     #[serde(default)]
     pub holidays: BTreeSet<ServiceDate>,
-}
-
-/// One file's rows for one day.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Part {
-    pub id: String,
-    pub file: String,
-    /// The file that it was read from, if `file` is a copy of that one.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub read_from: Option<String>,
-    /// The staged tables that it has rows in.
-    pub tables: Vec<String>,
-    pub rows: u64,
-    /// It holds taps filed by calendar date, which may belong to a neighbouring service day.
-    pub undated_taps: bool,
-    pub has_cards: bool,
-    pub overhang: Overhang,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -128,36 +120,6 @@ pub struct DayCounts {
     pub diagnostics: Option<Diagnostics>,
 }
 
-impl FileEntry {
-    pub fn part_id(&self, name: &str) -> String {
-        digest(&(name, &self.content))
-    }
-}
-
-impl Part {
-    /// Whether it holds rows of its file as that now is, and not of an earlier file of the name.
-    pub fn is_of(&self, file: &FileEntry) -> bool {
-        self.id == file.part_id(self.read_from.as_ref().unwrap_or(&self.file))
-    }
-
-    pub fn hand_to(&mut self, copy: &str) {
-        let original = std::mem::replace(&mut self.file, copy.to_owned());
-        self.read_from.get_or_insert(original);
-    }
-
-    pub fn has<T: Table>(&self) -> bool {
-        self.tables.iter().any(|table| table == T::NAME)
-    }
-
-    /// Whether it says what some bus did.
-    pub fn logs_vehicles(&self) -> bool {
-        self.has::<StopEvent>()
-            || self.has::<StopRow>()
-            || self.has::<VisitRecord>()
-            || self.has::<Ping>()
-    }
-}
-
 impl DayCounts {
     pub fn add(&mut self, other: &Self) {
         self.trips += other.trips;
@@ -179,52 +141,4 @@ impl Manifest {
     pub fn kind_of(&self, date: ServiceDate) -> DayKind {
         date.kind(self.days.get(&date).is_some_and(|day| day.is_holiday))
     }
-
-    pub fn parts_on(&self, date: ServiceDate) -> &[Part] {
-        self.parts.get(&date).map_or(&[], Vec::as_slice)
-    }
-
-    /// Every staged part, withdrawn or not.
-    pub fn all_parts(&self) -> impl Iterator<Item = (ServiceDate, &Part)> {
-        let days = self.parts.iter().chain(&self.withdrawn);
-        days.flat_map(|(&date, parts)| parts.iter().map(move |part| (date, part)))
-    }
-
-    /// A copy of a file is not staged.
-    /// So before that file changes or leaves, the copy takes over its rows.
-    pub fn hand_to_copy(&mut self, name: &str, is_wanted: impl Fn(&str) -> bool) {
-        let Some(file) = self.files.get(name) else {
-            return;
-        };
-        let is_copy = |(other, own): &(&String, &FileEntry)| {
-            *other != name && !own.withdrawn && own.content == file.content && is_wanted(other)
-        };
-        let Some((copy, _)) = self.files.iter().find(is_copy) else {
-            return;
-        };
-        for part in self
-            .parts
-            .values_mut()
-            .flatten()
-            .filter(|part| part.file == name && part.is_of(file))
-        {
-            part.hand_to(copy);
-        }
-    }
-
-    pub fn overhang_on(&self, date: ServiceDate) -> Overhang {
-        let mut all = Overhang::default();
-        for part in self.parts_on(date).iter() {
-            all.absorb(&part.overhang);
-        }
-        all
-    }
-}
-
-/// A short digest of anything that can be serialised.
-pub fn digest(value: &impl Serialize) -> String {
-    let mut hasher = blake3::Hasher::new();
-    // Writing to a hasher cannot fail.
-    let _ = serde_json::to_writer(&mut hasher, value);
-    hasher.finalize().to_hex()[..16].to_owned()
 }

@@ -1,35 +1,45 @@
 //! The store: Hive-partitioned Parquet for users, and under `_state/` what the next run needs.
 
 mod card_key;
+mod deleting;
 pub mod feeds;
 pub mod files;
 mod flags;
+pub mod inventory;
 mod journal;
 mod json;
+mod listing;
 pub mod manifest;
+mod opening;
+mod packed;
+mod results;
+mod staged;
 mod statistics;
+mod upgrade;
 mod views;
 mod writer;
 
-pub use writer::{Access, DayFiles, Writer};
+pub use listing::{DeliveryStatus, ListedDelivery};
+pub use results::DayFiles;
+pub use upgrade::recognise_older;
+pub use writer::{Access, Writer};
 
 use crate::{
-    error::{Error, Result, listing, what_is_near},
-    model::{results::Alighting, table::Table, time::ServiceDate},
+    error::{Error, Result, listing},
+    model::{
+        results::{Alighting, TripEstimate},
+        table::Table,
+        time::ServiceDate,
+    },
 };
 use chrono_tz::Tz;
+use inventory::{Seals, table_path, undated_path};
 use journal::Journal;
-use manifest::Manifest;
 use serde::{Deserialize, Serialize};
-use std::{
-    fs::File,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{collections::BTreeSet, fs::File, path::PathBuf, sync::Arc};
 
-/// Raise this when older releases could misread the store. Version 2 only adds to version 1, so the
-/// first run to write to such a store changes nothing but its number.
-pub const FORMAT_VERSION: u32 = 2;
+/// Raise this when older releases could misread the store.
+pub const FORMAT_VERSION: u32 = 3;
 
 /// The latest days that a fit or a report covers, unless told otherwise. A week has every kind of day.
 pub const WINDOW_DAYS: u16 = 7;
@@ -38,6 +48,7 @@ pub const PARAMETERS: &str = "parameters.json";
 pub const SUMMARY: &str = "summary.json";
 const MARKER: &str = "store.json";
 const MANIFEST: &str = "manifest.json";
+const SPARE_MANIFEST: &str = "manifest.spare";
 const STATE: &str = "_state";
 const PARTITION: &str = "service_date=";
 
@@ -54,7 +65,8 @@ struct Marker {
 pub struct Store {
     root: PathBuf,
     pub zone: Tz,
-    format_version: u32,
+    /// What each file is checked against as it is read. A run has checked them beforehand.
+    seals: Arc<Seals>,
     /// What a run that was cut short had yet to put in place.
     journal: Journal,
     /// While it is held, no run replaces a day.
@@ -62,44 +74,6 @@ pub struct Store {
 }
 
 impl Store {
-    /// Opens a store for reading. Its days stay as they are until it is dropped.
-    pub fn open(root: &Path) -> Result<Self> {
-        // A copy without `_state`, or on a file system without locks, is read all the same.
-        let lock = File::open(root.join(STATE).join(journal::READING_LOCK)).ok();
-        let reading = lock.filter(|lock| lock.lock_shared().is_ok());
-        Ok(Self {
-            _reading: reading.map(Arc::new),
-            ..Self::glance(root)?
-        })
-    }
-
-    /// As `open`, but holds up no run.
-    pub fn glance(root: &Path) -> Result<Self> {
-        let Some(marker) = files::read_json::<Marker>(&root.join(MARKER))? else {
-            let near = what_is_near(root);
-            return Err(Error::usage(format!(
-                "{} is not a store; `alight run` makes one. {near}",
-                root.display()
-            )));
-        };
-        if marker.format_version > FORMAT_VERSION {
-            return Err(Error::usage(format!(
-                "the store {} has format version {}, written by {}; alight {} reads up to version {FORMAT_VERSION}, so upgrade it",
-                root.display(),
-                marker.format_version,
-                marker.written_by,
-                env!("CARGO_PKG_VERSION"),
-            )));
-        }
-        Ok(Self {
-            root: root.to_owned(),
-            format_version: marker.format_version,
-            journal: files::read_json(&root.join(journal::FILE))?.unwrap_or_default(),
-            _reading: None,
-            zone: marker.timezone.unwrap_or(Tz::UTC),
-        })
-    }
-
     pub fn path(&self, name: &str) -> PathBuf {
         self.root.join(name)
     }
@@ -108,55 +82,42 @@ impl Store {
         self.root.join(STATE).join(name)
     }
 
-    fn partition(&self, table: &str, date: ServiceDate) -> PathBuf {
-        self.root.join(table).join(format!("{PARTITION}{date}"))
-    }
-
-    fn stored_manifest(&self) -> Result<Option<Manifest>> {
-        let path = self.state(MANIFEST);
-        files::read_json(
-            &self
-                .journal
-                .current(&self.root, path.clone())
-                .unwrap_or(path),
-        )
-    }
-
-    pub fn manifest(&self) -> Result<Manifest> {
-        Ok(self.stored_manifest()?.unwrap_or_default())
+    /// Where the file of that name is now, if a run was cut short while replacing it.
+    /// `None` if it is about to be removed.
+    fn current(&self, name: &str) -> Option<PathBuf> {
+        self.journal.current(&self.root, self.path(name))
     }
 
     /// The days that have estimates, in order. A folder that the manifest does not name is no day.
     pub fn dates(&self) -> Result<Vec<ServiceDate>> {
-        let mut dates = match self.stored_manifest()? {
-            Some(manifest) => manifest.days.into_keys().collect(),
-            // A store may be passed on without its `_state`.
-            None => self.dates_of_folders(),
+        // A store may be passed on without its `_state`.
+        let Some(manifest) = self.stored_manifest()? else {
+            return Ok(self.dates_of_folders());
         };
-        dates.retain(|&date| self.has::<Alighting>(date));
-        Ok(dates)
+        let has_estimates = |date: &ServiceDate| {
+            manifest
+                .seals
+                .contains_key(&table_path(Alighting::NAME, *date))
+        };
+        Ok(manifest
+            .days
+            .keys()
+            .copied()
+            .filter(has_estimates)
+            .collect())
     }
 
+    /// Two tables are asked, so that a day which one has lost is still missed aloud.
     fn dates_of_folders(&self) -> Vec<ServiceDate> {
-        let folders = self
-            .root
-            .join(Alighting::NAME)
-            .read_dir()
-            .into_iter()
-            .flatten()
-            .flatten();
-        let mut dates: Vec<_> = folders
-            .filter_map(|folder| {
-                folder
-                    .file_name()
-                    .to_str()?
-                    .strip_prefix(PARTITION)?
-                    .parse()
-                    .ok()
-            })
-            .collect();
-        dates.sort();
-        dates
+        let mut dates = BTreeSet::new();
+        for table in [Alighting::NAME, TripEstimate::NAME] {
+            for folder in self.path(table).read_dir().into_iter().flatten().flatten() {
+                let name = folder.file_name();
+                let date = name.to_str().and_then(|name| name.strip_prefix(PARTITION));
+                dates.extend(date.and_then(|date| date.parse::<ServiceDate>().ok()));
+            }
+        }
+        dates.into_iter().collect()
     }
 
     /// The days that `wanted` picks. If there are none, the error lists what there is.
@@ -184,16 +145,18 @@ impl Store {
         }
     }
 
-    /// A day's rows of one table; none if the day has no such partition.
+    /// A day's rows of one table; none if the day never had that table.
     pub fn read<T: Table>(&self, date: ServiceDate) -> Result<Vec<T>> {
         let mut rows = Vec::new();
-        self.day_files(T::NAME, date)
-            .try_for_each(|path| files::read_parquet(&path, &mut rows))?;
+        for path in self.day_files(T::NAME, date)? {
+            files::read_parquet(&path, &mut rows)?;
+        }
         Ok(rows)
     }
 
     pub fn has<T: Table>(&self, date: ServiceDate) -> bool {
-        self.day_files(T::NAME, date).next().is_some()
+        let name = table_path(T::NAME, date);
+        self.seals.contains_key(&name) || self.present(&name).is_some()
     }
 
     /// As `read`, a few thousand rows at a time.
@@ -203,25 +166,46 @@ impl Store {
             take(rows);
             rows.clear();
         };
-        self.day_files(T::NAME, date)
-            .try_for_each(|path| files::scan_parquet(&path, &mut rows, &mut hand_over))
+        for path in self.day_files(T::NAME, date)? {
+            files::scan_parquet(&path, &mut rows, &mut hand_over)?;
+        }
+        Ok(())
     }
 
-    /// A file that cannot be looked at is kept, so that reading it fails.
-    fn day_files(&self, table: &str, date: ServiceDate) -> impl Iterator<Item = PathBuf> {
-        let paths = [writer::DAY_FILE, writer::INPUT_NOTICES_FILE]
-            .map(|name| self.partition(table, date).join(name));
-        paths
-            .into_iter()
-            .filter_map(|path| self.journal.current(&self.root, path))
+    fn day_files(&self, table: &str, date: ServiceDate) -> Result<Vec<PathBuf>> {
+        let own = self.checked(&table_path(table, date), &format!(" --force --date {date}"))?;
+        let about_inputs = self.present(&results::input_notices_path(table, date));
+        Ok(own.into_iter().chain(about_inputs).collect())
+    }
+
+    /// A file that cannot be looked at counts as there, so that reading it fails.
+    fn present(&self, name: &str) -> Option<PathBuf> {
+        self.current(name)
             .filter(|path| path.try_exists().unwrap_or(true))
+    }
+
+    /// Fails if the file is not as it was written. A run finds a file that is missing or cut by
+    /// itself, and needs the `thorough_options` to find any other damage.
+    fn checked(&self, name: &str, thorough_options: &str) -> Result<Option<PathBuf>> {
+        let found = self.present(name);
+        let Some(seal) = self.seals.get(name) else {
+            return Ok(found);
+        };
+        if found.as_ref().is_some_and(|path| seal.fits(path)) {
+            return Ok(found);
+        }
+        let is_hidden = found.is_some_and(|path| seal.has_the_size_of(&path));
+        Err(Error::failed(format!(
+            "{} is missing or damaged; `alight run{}` makes it again",
+            self.path(name).display(),
+            if is_hidden { thorough_options } else { "" }
+        )))
     }
 
     /// A table that has no days: `stops` or `routes`.
     pub fn read_undated<T: Table>(&self) -> Result<Vec<T>> {
-        let path = self.path(&format!("{}.parquet", T::NAME));
         let mut rows = Vec::new();
-        if path.exists() {
+        if let Some(path) = self.checked(&undated_path(T::NAME), "")? {
             files::read_parquet(&path, &mut rows)?;
         }
         Ok(rows)

@@ -1,9 +1,9 @@
 //! The estimator's statistics, as compressed MessagePack under `_state/statistics`.
 
-use super::{Writer, files::Pending};
+use super::{Writer, files::Pending, inventory::statistics_path, packed::STATISTICS};
 use crate::{
     error::{AtPath, Result},
-    model::time::ServiceDate,
+    model::{digest::DIGITS, time::ServiceDate},
 };
 use serde::{Serialize, de::DeserializeOwned};
 use std::{
@@ -13,12 +13,10 @@ use std::{
 };
 
 const SUM: &str = "sum.bin";
-/// The quickest, since a night waits for it.
-const COMPRESSION_LEVEL: i32 = 1;
 
 impl Writer {
-    pub(super) fn statistics_path(&self, name: &str) -> PathBuf {
-        self.store.state("statistics").join(name)
+    fn statistics_path(&self, name: &str) -> PathBuf {
+        self.store.path(&statistics_path(name))
     }
 
     /// Returns the file's name, which follows from its content.
@@ -29,7 +27,7 @@ impl Writer {
         statistics: &impl Serialize,
     ) -> Result<String> {
         let bytes = pack(statistics).at(&self.statistics_path(""))?;
-        let name = format!("{date}-{}.bin", &blake3::hash(&bytes).to_hex()[..16]);
+        let name = format!("{date}-{}.bin", &blake3::hash(&bytes).to_hex()[..DIGITS]);
         self.write_packed(&name, &bytes)?;
         Ok(name)
     }
@@ -56,11 +54,9 @@ impl Writer {
     }
 }
 
+/// Fields go by name, so a later release can add one with `#[serde(default)]`.
 fn pack(value: &impl Serialize) -> std::io::Result<Vec<u8>> {
-    let mut encoder = zstd::Encoder::new(Vec::new(), COMPRESSION_LEVEL)?;
-    encoder.include_checksum(true)?;
-    encoder.write_all(&rmp_serde::to_vec(value).map_err(std::io::Error::other)?)?;
-    encoder.finish()
+    STATISTICS.pack(&rmp_serde::to_vec_named(value).map_err(std::io::Error::other)?)
 }
 
 fn read_packed<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
@@ -68,6 +64,6 @@ fn read_packed<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
         packed => packed.at(path)?,
     };
-    let bytes = zstd::decode_all(&packed[..]).ok();
+    let bytes = STATISTICS.unpack(&packed);
     Ok(bytes.and_then(|bytes| rmp_serde::from_slice(&bytes).ok()))
 }

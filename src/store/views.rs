@@ -1,10 +1,11 @@
 //! The store's contents in the forms that the commands use.
 
-use super::{DateChoice, PARAMETERS, Store, files, manifest::Manifest};
+use super::{DateChoice, PARAMETERS, SUMMARY, Store, files, manifest::Manifest};
 use crate::{
     error::{Error, Result, listing},
     model::{
-        ids::RouteId, parameters::Parameters, results::*, table::Table, time::*, timetable::*,
+        flag::Status, ids::RouteId, parameters::Parameters, results::*, table::Table, time::*,
+        timetable::*,
     },
 };
 use rayon::prelude::*;
@@ -151,6 +152,16 @@ impl Store {
     }
 
     pub fn parameters(&self) -> Result<Option<Parameters>> {
-        files::read_json(&self.path(PARAMETERS))
+        self.read_published(PARAMETERS)
+    }
+
+    /// How the last run went.
+    pub fn last_status(&self) -> Result<Status> {
+        Ok(self.read_published(SUMMARY)?.unwrap_or_default())
+    }
+
+    fn read_published<T: serde::de::DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        files::read_json(&self.path(name))
+            .map_err(|error| Error::failed(format!("{error}; `alight run` writes it again")))
     }
 }

@@ -2,27 +2,25 @@
 //! leaves whole files and is simply done again.
 
 use super::{
-    FORMAT_VERSION, MANIFEST, MARKER, Marker, Store,
+    FORMAT_VERSION, MANIFEST, MARKER, Marker, PARTITION, SPARE_MANIFEST, Store,
     feeds::KeptFile,
     files::{self, Pending},
+    inventory::Seal,
     journal::{self, Journal, Move},
-    manifest::{Manifest, Part},
+    manifest::Manifest,
+    packed,
 };
 use crate::{
-    error::{AtPath, Error, Result},
-    model::{notice::Notice, records::*, results::*, table::Table, time::ServiceDate},
+    error::{AtPath, Result},
+    model::table::Table,
 };
 use chrono_tz::Tz;
-use rayon::prelude::*;
-use rustc_hash::FxHashSet;
 use std::{
+    collections::{BTreeMap, BTreeSet},
     fs::{self, File},
     io::Write,
     path::{Path, PathBuf},
 };
-
-pub const DAY_FILE: &str = "part-0.parquet";
-pub const INPUT_NOTICES_FILE: &str = "inputs.parquet";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -35,30 +33,19 @@ pub enum Access {
 pub struct Writer {
     pub store: Store,
     pub(super) scratch: PathBuf,
+    /// The files that were found damaged on opening, and written again.
+    pub mended: Vec<String>,
     /// The operating system releases it however the process ends.
     _run_lock: File,
-}
-
-/// A day's new files, and the old ones that have no successor.
-pub struct DayFiles {
-    date: ServiceDate,
-    new: Vec<Pending>,
-    stale: Vec<PathBuf>,
 }
 
 impl Writer {
     /// Opens or creates a store. `on_wait` is called if another run has to finish first.
     pub fn open(root: &Path, zone: Tz, access: Access, on_wait: impl FnOnce()) -> Result<Self> {
-        if root.join(MARKER).exists() {
+        if Store::exists(root) {
             Store::glance(root)?;
         }
-        let store = Store {
-            root: root.to_owned(),
-            zone,
-            format_version: FORMAT_VERSION,
-            journal: Journal::default(),
-            _reading: None,
-        };
+        let store = Store::at(root, zone);
         let scratch = store.state("scratch");
         let lock_path = store.state("run.lock");
         fs::create_dir_all(&scratch).at(root)?;
@@ -76,39 +63,79 @@ impl Writer {
             };
             waited.at(&lock_path)?;
         }
-        let writer = Self {
+        let mut writer = Self {
             store,
             scratch,
+            mended: Vec::new(),
             _run_lock: lock,
         };
-        let (manifest, ()) = writer.update(|_| Ok(()))?;
-        if manifest == Manifest::default() && !writer.store.dates_of_folders().is_empty() {
-            let path = writer.store.state(MANIFEST);
-            let advice = "a run would replace stored days with what is on disk now; restore it, or start a new store";
-            return Err(Error::failed(format!(
-                "{} is missing, and {advice}",
-                path.display()
-            )));
-        }
+        writer.mended = writer.settle_manifest()?;
         if access == Access::Alone {
             for leftover in writer.scratch.read_dir().at(&writer.scratch)?.flatten() {
                 files::remove(&leftover.path())?;
             }
         }
-        if !Store::glance(root)
-            .is_ok_and(|stored| stored.zone == zone && stored.format_version == FORMAT_VERSION)
-        {
-            let written_by = format!("alight {}", env!("CARGO_PKG_VERSION"));
-            writer.write_json(
-                MARKER,
-                &Marker {
-                    format_version: FORMAT_VERSION,
-                    written_by,
-                    timezone: Some(zone),
-                },
-            )?;
-        }
         Ok(writer)
+    }
+
+    fn lock_manifest(&self) -> Result<File> {
+        let path = self.store.state("manifest.lock");
+        let lock = files::open_lock(&path)?;
+        lock.lock().at(&path)?;
+        self.store.finish_replacing()?;
+        Ok(lock)
+    }
+
+    /// Leaves the marker, the manifest and its spare whole, alike, and in today's format.
+    /// Returns the names of those that were damaged.
+    fn settle_manifest(&self) -> Result<Vec<String>> {
+        let _lock = self.lock_manifest()?;
+        let store = &self.store;
+        let stored = store.stored_manifest()?;
+        let has_rows = store.state("staged").exists() || !store.dates_of_folders().is_empty();
+        if stored.is_none() && has_rows {
+            return Err(store.manifest_is_lost());
+        }
+        let marker = Store::marker(&store.root);
+        let copies = [store.main_manifest()?, store.spare_manifest()?];
+        let mut mended = Vec::new();
+        if let Some(stored) = stored
+            .as_ref()
+            .filter(|own| own.deliveries.0.len() + own.days.len() > 0)
+        {
+            let has_spare = stored.format_version == FORMAT_VERSION;
+            for (name, is_damaged) in [
+                (MARKER.to_owned(), marker.is_none()),
+                (format!("{}/{MANIFEST}", super::STATE), copies[0].is_none()),
+                (
+                    format!("{}/{SPARE_MANIFEST}", super::STATE),
+                    has_spare && copies[1].is_none(),
+                ),
+            ] {
+                mended.extend(is_damaged.then_some(name));
+            }
+        }
+
+        // The marker goes first, so that no older release opens a store that it would misread.
+        if !marker.is_some_and(|own| {
+            own.timezone == Some(store.zone) && own.format_version == FORMAT_VERSION
+        }) {
+            let marker = Marker {
+                format_version: FORMAT_VERSION,
+                written_by: format!("alight {}", env!("CARGO_PKG_VERSION")),
+                timezone: Some(store.zone),
+            };
+            self.write_json(MARKER, &marker)?;
+        }
+        let manifest = Manifest {
+            format_version: FORMAT_VERSION,
+            zone: Some(store.zone),
+            ..stored.unwrap_or_default()
+        };
+        if copies.iter().any(|copy| copy.as_ref() != Some(&manifest)) {
+            self.put_in_place(&manifest, Vec::new(), Vec::new())?;
+        }
+        Ok(mended)
     }
 
     /// Changes the manifest while no other run can, and saves it if it differs.
@@ -116,148 +143,125 @@ impl Writer {
         &self,
         change: impl FnOnce(&mut Manifest) -> Result<T>,
     ) -> Result<(Manifest, T)> {
-        self.replace_days(Vec::new(), change)
+        self.commit(|manifest, _| change(manifest))
     }
 
-    /// As `update`, and puts the days' files in place together with the manifest.
-    pub fn replace_days<T>(
+    /// As `update`, and `change` may add files that it has written aside. Those that the manifest
+    /// then names are put in place with it, and those that it no longer names are removed.
+    pub fn commit<T>(
         &self,
-        days: Vec<DayFiles>,
-        change: impl FnOnce(&mut Manifest) -> Result<T>,
+        change: impl FnOnce(&mut Manifest, &mut Vec<Pending>) -> Result<T>,
     ) -> Result<(Manifest, T)> {
-        let path = self.store.state("manifest.lock");
-        let lock = files::open_lock(&path)?;
-        lock.lock().at(&path)?;
-        self.store.finish_replacing()?;
+        let _lock = self.lock_manifest()?;
         let before = self.store.manifest()?;
         let mut manifest = before.clone();
-        let value = change(&mut manifest)?;
-        if manifest == before && days.is_empty() {
+        let mut written = Vec::new();
+        let value = change(&mut manifest, &mut written)?;
+        if manifest == before && written.is_empty() {
             return Ok((manifest, value));
         }
-        let written = self.prepare_json(self.store.state(MANIFEST), &manifest)?;
-        if days.is_empty() {
-            written.commit()?;
-        } else {
-            self.commit_days(days, written)?;
+
+        let mut new_files = BTreeMap::new();
+        for file in written {
+            let (path, target) = file.paths();
+            let name = journal::portable(&self.store.root, target)
+                .to_string_lossy()
+                .into_owned();
+            manifest
+                .seals
+                .insert(name.clone(), Seal::of(path).at(target)?);
+            new_files.insert(name, file);
         }
-        self.remove_replaced(&before, &manifest)?;
+        let names_in = |manifest: &Manifest| -> BTreeSet<String> {
+            manifest
+                .inventory()
+                .into_iter()
+                .map(|(name, _)| name)
+                .collect()
+        };
+        let named_before = names_in(&before);
+        let named = names_in(&manifest);
+        new_files.retain(|name, _| named.contains(name));
+        manifest.seals.retain(|name, _| named.contains(name));
+        // Statistics and feeds are named by their content, and so are in place before they count.
+        for name in named.difference(&named_before) {
+            if !new_files.contains_key(name) {
+                let seal = Seal::of(&self.store.path(name)).unwrap_or_default();
+                manifest.seals.insert(name.clone(), seal);
+            }
+        }
+
+        let mut removals: Vec<PathBuf> =
+            named_before.difference(&named).map(PathBuf::from).collect();
+        if before.model != manifest.model {
+            removals.push(format!("{}/model-{}.json", super::STATE, before.model).into());
+        }
+        self.put_in_place(&manifest, new_files.into_values().collect(), removals)?;
         Ok((manifest, value))
     }
 
     /// Only renames follow the journal, so a full disk cannot leave a day half old and half new.
-    fn commit_days(&self, days: Vec<DayFiles>, manifest: Pending) -> Result<()> {
-        let inside = |path: &Path| journal::portable(&self.store.root, path);
-        let mut journal = Journal::default();
-        let mut written = Vec::new();
-        for day in days {
-            journal.service_dates.push(day.date);
-            journal
-                .removals
-                .extend(day.stale.iter().map(|path| inside(path)));
-            written.extend(day.new);
+    fn put_in_place(
+        &self,
+        manifest: &Manifest,
+        mut written: Vec<Pending>,
+        removals: Vec<PathBuf>,
+    ) -> Result<()> {
+        let is_manifest_alone = written.is_empty() && removals.is_empty();
+        let path = self.store.state(MANIFEST);
+        let text = serde_json::to_vec(manifest).at(&path)?;
+        let spare = packed::SPARE_MANIFEST.pack(&text).at(&path)?;
+        for (path, bytes) in [(self.store.state(SPARE_MANIFEST), spare), (path, text)] {
+            written.push(Pending::write(&self.scratch, path, |file| {
+                file.write_all(&bytes)
+            })?);
         }
-        written.push(manifest);
+        if is_manifest_alone {
+            written.into_iter().try_for_each(Pending::commit)?;
+            return files::sync_folder(&self.store.state(""));
+        }
+
+        let inside = |path: &Path| journal::portable(&self.store.root, path);
+        let mut journal = Journal {
+            version: journal::VERSION,
+            removals,
+            ..Journal::default()
+        };
         for (from, to) in written.iter().map(Pending::paths) {
             journal.moves.push(Move {
                 from: inside(from),
                 to: inside(to),
             });
         }
+        let changed = journal
+            .moves
+            .iter()
+            .map(|own| &own.to)
+            .chain(&journal.removals);
+        let date_of = |path: &PathBuf| {
+            path.parent()?
+                .file_name()?
+                .to_str()?
+                .strip_prefix(PARTITION)?
+                .parse()
+                .ok()
+        };
+        let dates: BTreeSet<_> = changed.filter_map(date_of).collect();
+        journal.service_dates = dates.into_iter().collect();
+
+        // After a power cut, a journal must find the files that it lists.
+        files::sync_folder(&self.scratch)?;
         self.write_json(journal::FILE, &journal)?;
         for file in written {
             file.keep();
         }
+        files::sync_folder(&self.store.root)?;
         self.store.finish_replacing()
     }
 
-    fn remove_replaced(&self, before: &Manifest, after: &Manifest) -> Result<()> {
-        let kept: FxHashSet<_> = after
-            .all_parts()
-            .map(|(date, part)| (date, &part.id))
-            .collect();
-        for (date, part) in before
-            .all_parts()
-            .filter(|(date, part)| !kept.contains(&(*date, &part.id)))
-        {
-            for table in &part.tables {
-                files::remove(&self.staged(date, &part.id, table))?;
-            }
-        }
-        for file in before
-            .feeds
-            .files()
-            .filter(|file| after.feeds.files().all(|kept| kept.hash != file.hash))
-        {
-            files::remove(&self.store.kept_path(file))?;
-        }
-        for (date, day) in &before.days {
-            let kept = after.days.get(date).and_then(|day| day.statistics.as_ref());
-            if let Some(name) = day.statistics.as_ref().filter(|&name| Some(name) != kept) {
-                files::remove(&self.statistics_path(name))?;
-            }
-        }
-        if before.model != after.model {
-            files::remove(&self.store.state(&format!("model-{}.json", before.model)))?;
-        }
-        Ok(())
-    }
-
-    fn staged(&self, date: ServiceDate, part: &str, table: &str) -> PathBuf {
-        self.store
-            .state(&format!("staged/{date}/{part}.{table}.parquet"))
-    }
-
-    pub fn stage_table<T: Table>(
-        &self,
-        date: ServiceDate,
-        part: &str,
-        rows: &[T],
-    ) -> Result<Option<String>> {
-        if rows.is_empty() {
-            return Ok(None);
-        }
-        Pending::table(
-            &self.scratch,
-            self.staged(date, part, T::NAME),
-            rows,
-            self.store.zone,
-        )?
-        .commit()?;
-        Ok(Some(T::NAME.to_owned()))
-    }
-
-    /// Returns the names of the tables that have rows.
-    pub fn stage(&self, date: ServiceDate, part: &str, records: &Records) -> Result<Vec<String>> {
-        let Records {
-            events,
-            stop_rows,
-            pings,
-            visits,
-            trips,
-            taps,
-            counts,
-            notices,
-        } = records;
-        let tables = [
-            self.stage_table(date, part, events)?,
-            self.stage_table(date, part, stop_rows)?,
-            self.stage_table(date, part, pings)?,
-            self.stage_table(date, part, visits)?,
-            self.stage_table(date, part, trips)?,
-            self.stage_table(date, part, taps)?,
-            self.stage_table(date, part, counts)?,
-            self.stage_table(date, part, notices)?,
-        ];
-        Ok(tables.into_iter().flatten().collect())
-    }
-
-    pub fn read_staged<T: Table>(&self, date: ServiceDate, parts: &[Part]) -> Result<Vec<T>> {
-        let mut rows = Vec::new();
-        for part in parts.iter().filter(|part| part.has::<T>()) {
-            files::read_parquet(&self.staged(date, &part.id, T::NAME), &mut rows)?;
-        }
-        Ok(rows)
+    /// `name` is the file's path within the store.
+    pub fn prepare_table<T: Table>(&self, name: &str, rows: &[T]) -> Result<Pending> {
+        Pending::table(&self.scratch, self.store.path(name), rows, self.store.zone)
     }
 
     /// Copies a feed's file into the store. It is kept once the manifest names it.
@@ -265,129 +269,6 @@ impl Writer {
         let mut original = File::open(from).at(from)?;
         let copy = |to: &mut std::io::BufWriter<File>| std::io::copy(&mut original, to).map(drop);
         Pending::write(&self.scratch, self.store.kept_path(file), copy)?.commit()
-    }
-
-    fn card_rides_path(&self, date: ServiceDate) -> PathBuf {
-        self.store.state(&format!("cards/{date}.parquet"))
-    }
-
-    pub fn read_card_rides(&self, date: ServiceDate) -> Result<Vec<CardRide>> {
-        let path = self.card_rides_path(date);
-        let mut rides = Vec::new();
-        if path.exists() {
-            files::read_parquet(&path, &mut rides)?;
-        }
-        Ok(rides)
-    }
-
-    pub fn remove_card_rides(&self, date: ServiceDate) -> Result<()> {
-        files::remove(&self.card_rides_path(date))
-    }
-
-    /// Writes a day's files aside. A day without trips keeps only its notices.
-    pub fn prepare_day(
-        &self,
-        date: ServiceDate,
-        results: &DayResults,
-        vehicles: &[VehicleDay],
-        notices: &[Notice],
-    ) -> Result<DayFiles> {
-        /// A table's new file, or the place of an old one that has no successor.
-        enum Change {
-            Write(Pending),
-            Remove(PathBuf),
-        }
-        type Job<'a> = Box<dyn Fn() -> Result<Change> + Sync + 'a>;
-        fn job<'a, T: Table>(
-            writer: &'a Writer,
-            target: PathBuf,
-            rows: &'a [T],
-            wanted: bool,
-        ) -> Job<'a> {
-            Box::new(move || {
-                if !wanted {
-                    return Ok(Change::Remove(target.clone()));
-                }
-                Pending::table(&writer.scratch, target.clone(), rows, writer.store.zone)
-                    .map(Change::Write)
-            })
-        }
-        let file = |table| self.store.partition(table, date).join(DAY_FILE);
-        let ran = !results.alightings.is_empty();
-        let jobs = [
-            job(self, file(Flow::NAME), &results.flows, ran),
-            job(self, file(Journey::NAME), &results.journeys, ran),
-            job(self, file(Transfer::NAME), &results.transfers, ran),
-            job(self, file(RideEstimate::NAME), &results.rides, ran),
-            job(self, file(TripEstimate::NAME), &results.trips, ran),
-            job(self, file(StopTotal::NAME), &results.stop_totals, ran),
-            job(self, file(RouteTotal::NAME), &results.route_totals, ran),
-            job(self, file(VehicleDay::NAME), vehicles, ran),
-            job(
-                self,
-                file(Notice::NAME),
-                notices,
-                ran || !notices.is_empty(),
-            ),
-            job(
-                self,
-                self.card_rides_path(date),
-                &results.card_rides,
-                !results.card_rides.is_empty(),
-            ),
-            job(self, file(Alighting::NAME), &results.alightings, ran),
-        ];
-        // The last table is the largest, so it starts first.
-        let changes: Vec<Change> = jobs
-            .par_iter()
-            .rev()
-            .with_max_len(1)
-            .map(|job| job())
-            .collect::<Result<_>>()?;
-        let mut day = DayFiles {
-            date,
-            new: Vec::new(),
-            stale: Vec::new(),
-        };
-        for change in changes.into_iter().rev() {
-            match change {
-                Change::Write(file) => day.new.push(file),
-                Change::Remove(path) => day.stale.push(path),
-            }
-        }
-        Ok(day)
-    }
-
-    /// Replaces the notices that belong to whole files and to no day. Call it within `update`.
-    pub fn write_input_notices(
-        &self,
-        manifest: &mut Manifest,
-        date: ServiceDate,
-        notices: &[Notice],
-    ) -> Result<()> {
-        let path = |date| {
-            self.store
-                .partition(Notice::NAME, date)
-                .join(INPUT_NOTICES_FILE)
-        };
-        if let Some(old) = manifest.input_notices.take() {
-            files::remove_with_folder(&path(old))?;
-        }
-        if !notices.is_empty() {
-            Pending::table(&self.scratch, path(date), notices, self.store.zone)?.commit()?;
-            manifest.input_notices = Some(date);
-        }
-        Ok(())
-    }
-
-    pub fn write_undated<T: Table>(&self, rows: &[T]) -> Result<()> {
-        Pending::table(
-            &self.scratch,
-            self.store.path(&format!("{}.parquet", T::NAME)),
-            rows,
-            self.store.zone,
-        )?
-        .commit()
     }
 
     pub fn write_json(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
@@ -406,11 +287,5 @@ impl Writer {
             file.write_all(text.as_bytes())
         })?
         .commit()
-    }
-
-    fn prepare_json(&self, path: PathBuf, value: &impl serde::Serialize) -> Result<Pending> {
-        Pending::write(&self.scratch, path, |file| {
-            Ok(serde_json::to_writer(file, value)?)
-        })
     }
 }

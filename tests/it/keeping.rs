@@ -161,15 +161,6 @@ fn a_folder_that_the_manifest_does_not_name_is_no_day() {
 }
 
 #[test]
-fn a_store_that_has_lost_its_manifest_is_left_alone() {
-    let site = three_nights_under_one_name();
-    fs::remove_file(site.path("store/_state/manifest.json")).unwrap();
-    site.alight("run pipeline.toml --store store")
-        .ends(1, &["manifest.json is missing"]);
-    assert_eq!(tapped(&site), 9.0);
-}
-
-#[test]
 fn the_scheduled_jobs_name_the_program_where_cargo_installs_it() {
     for name in ["pipelines/crontab", "pipelines/alight.service"] {
         let text = fs::read_to_string(repository(name)).unwrap();

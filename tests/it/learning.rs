@@ -105,9 +105,7 @@ fn the_kept_sum_changes_nothing_and_a_damaged_days_statistics_are_named() {
         std::fs::write(path, "x").unwrap();
     }
     site.alight("run dumps/pipeline.toml --store damaged")
-        .ends(1, &["2025-04-07-", "damaged", "--force"]);
-    site.alight("run dumps/pipeline.toml --store damaged --force")
-        .ok();
+        .ends(0, &["2025-04-07-", "damaged", "computed again"]);
 }
 
 /// The quick part of `benches/accuracy.rs`.

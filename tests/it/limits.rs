@@ -43,6 +43,14 @@ fn files_past_the_limits() {
             "unpacks to more than",
         ),
         (
+            [
+                gzip(DOOR_HEADER.as_bytes()),
+                gzip(trip("T2", EIGHT, "ABCD").repeat(1_000).as_bytes()).repeat(3_000),
+            ]
+            .concat(),
+            "repeats the same 20 rows",
+        ),
+        (
             DOOR_HEADER.replace('\n', &",x".repeat(2_000)).into_bytes(),
             "columns, the limit",
         ),

@@ -1,6 +1,8 @@
 //! The command, tested from outside. One binary, since each would link again.
 
 mod accuracy;
+mod damage;
+mod deliveries;
 mod equipment;
 mod exports;
 mod fares;

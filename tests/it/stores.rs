@@ -134,3 +134,57 @@ fn a_version_1_day_with_folded_ids_does_not_become_a_second_route_or_stop() {
     assert_eq!(parquet_rows(&site.path("store/routes.parquet")).len(), 1);
     assert_eq!(parquet_rows(&site.path("store/stops.parquet")).len(), 2);
 }
+
+/// Two days with statistics and a feed. Their taps came under one name, and the last as a copy too.
+fn version_2_with_statistics() -> Site {
+    let site = Site::new();
+    site.copy(&repository("tests/stores/version-2-statistics"), ".");
+    site
+}
+
+#[test]
+fn a_version_2_store_takes_a_new_night_with_what_it_has_learned_and_changes_no_day() {
+    let site = version_2_with_statistics();
+    let kept = |folder: &str| {
+        let paths = files(&site.path(folder)).into_iter();
+        paths
+            .take(2)
+            .map(|path| std::fs::read(path).unwrap())
+            .collect::<Vec<_>>()
+    };
+    let before = ["store/alightings", "store/_state/statistics"].map(kept);
+    site.alight("summary --store store").ok();
+    let doors = format!("{DOOR_HEADER}{}", trip("T1", EIGHT, "ABCD"));
+    let taps = format!("{TAP_HEADER}{}", usual_taps(EIGHT));
+    site.write("doors/16.csv", doors.replace("04-15", "04-16"));
+    site.write("taps/today.csv", taps.replace("04-15", "04-16"));
+    // These parameters can come from the stored statistics alone.
+    let ran = site
+        .alight("run pipeline.toml --store store --strict --fixed-parameters")
+        .ok();
+    assert!(ran.out.contains("1 (2025-04-16)") && !ran.err.contains("damaged"));
+    site.run().ok();
+    assert_eq!(
+        ["store/alightings", "store/_state/statistics"].map(kept),
+        before
+    );
+    assert_eq!(total(&site.table("store/alightings"), "tapped"), 9.0);
+    assert_eq!(site.json("store/store.json")["format_version"], 3);
+}
+
+#[test]
+fn a_version_2_store_knows_its_files_again_and_then_keeps_their_text() {
+    let site = version_2_with_statistics();
+    site.write(
+        "taps/today.csv",
+        format!("{TAP_HEADER}{}", usual_taps(EIGHT)),
+    );
+    assert_eq!(site.run().ok().json()["days"], serde_json::json!({}));
+    let list = site.alight("deliveries --store store --json").ok().json();
+    assert_eq!(list["deliveries"].as_array().unwrap().len(), 5);
+
+    std::fs::remove_file(site.path("taps/today.csv")).unwrap();
+    site.edit("pipeline.toml", "'taps'", "'taps'\ndate_order = 'ymd'");
+    site.run().ends(0, &["could not be applied to 2 files"]);
+    assert_eq!(total(&site.table("store/alightings"), "tapped"), 6.0);
+}

@@ -3,7 +3,6 @@
 pub mod entry_doors;
 mod offset;
 mod placing;
-pub mod repeats;
 pub mod rides;
 mod routing;
 mod tap_offs;
@@ -12,7 +11,7 @@ mod windows;
 
 pub use placing::attach;
 
-use super::{Reference, ledger::Ledger, resaved};
+use super::{Reference, ledger::Ledger};
 use crate::model::{ids::*, records::Tap, time::Instant};
 use rustc_hash::FxHashMap;
 
@@ -24,17 +23,16 @@ const BETWEEN_HALTS_S: f64 = 60.0;
 /// One tap for each boarding, in order of time,
 /// with its tap-off and the timetable's words for its stops.
 pub fn boardings(mut taps: Vec<Tap>, reference: &Reference, ledger: &mut Ledger) -> Vec<Tap> {
-    resaved::drop_copied_taps(&mut taps, ledger);
+    taps.sort_by_key(|tap| tap.time);
     let offs: Vec<Tap> = taps
         .extract_if(.., |tap| tap.is_tap_off == Some(true))
         .collect();
     let voids: Vec<Tap> = taps
         .extract_if(.., |tap| tap.is_void == Some(true))
         .collect();
-    let mut taps = repeats::distinct_taps(taps, ledger);
     super::checks::repeats::check_taps(&taps, ledger);
-    voids::cancel(&mut taps, repeats::distinct_taps(voids, ledger), ledger);
-    tap_offs::pair(&mut taps, repeats::distinct_taps(offs, ledger), ledger);
+    voids::cancel(&mut taps, voids, ledger);
+    tap_offs::pair(&mut taps, offs, ledger);
     for tap in &mut taps {
         let place = (tap.file, tap.line);
         tap.stop_id = reference

@@ -162,11 +162,7 @@ fn usable_by_bus<'a>(
     let mut usable = Vec::new();
     for (bus, mut own) in by_bus {
         let place = (own[0].file, own[0].line);
-        let read = own.len();
         own.sort_by_key(|ping| ping.time);
-        // Two rows of one second that differ in a door are both needed.
-        own.dedup_by_key(|ping| (ping.time, ping.entry_open, ping.exit_open, ping.doors_open));
-        ledger.rows.merged += (read - own.len()) as u64;
         let (code, cause) = if logged_buses.contains(&Some(bus)) || logged_buses.contains(&None) {
             (
                 Code::IgnoredRow,

@@ -5,7 +5,7 @@ use super::{
     runs::{self, Numbered},
 };
 use crate::{
-    matching::{draft::Draft, ledger::Ledger, resaved},
+    matching::{draft::Draft, ledger::Ledger},
     model::{
         day::*,
         ids::*,
@@ -51,7 +51,7 @@ pub fn into_drafts(events: Vec<StopEvent>, ledger: &mut Ledger) -> Vec<Draft> {
     let build = |mut run: Vec<&StopEvent>| {
         let fitted = switches[&bus(run[0])].fitted(fleet);
         let mut own = Ledger::default();
-        drop_repeats(&mut run);
+        order_by_visit(&mut run);
         let draft = Draft::logged(build_trip(&run, fitted, &mut own));
         (
             Draft {
@@ -66,8 +66,6 @@ pub fn into_drafts(events: Vec<StopEvent>, ledger: &mut Ledger) -> Vec<Draft> {
         ledger.absorb(own);
         drafts.push(draft);
     }
-    let kept: usize = drafts.iter().map(|draft| draft.rows).sum();
-    ledger.rows.merged += (events.len() - kept) as u64;
     drafts
 }
 
@@ -77,7 +75,6 @@ fn is_door(event: &StopEvent) -> bool {
 
 /// Sorts by time, and cuts where the trip starts over.
 fn split_runs(mut events: Vec<&StopEvent>) -> Vec<Vec<&StopEvent>> {
-    resaved::drop_copied_events(&mut events);
     events.sort_by_key(|event| (event.time, event.stop_sequence));
     if events.iter().all(|event| event.stop_sequence.is_none()) {
         return split_at_turns(events);
@@ -152,8 +149,7 @@ fn is_numbered(events: &[&StopEvent]) -> bool {
     events.iter().all(|event| event.stop_sequence.is_some())
 }
 
-/// Orders a trip's events by visit, and keeps one of each. Counted riders may repeat within a file.
-fn drop_repeats(events: &mut Vec<&StopEvent>) {
+fn order_by_visit(events: &mut [&StopEvent]) {
     let numbered = is_numbered(events);
     let key = |event: &StopEvent| {
         let stop = event.stop_id.filter(|_| !numbered);
@@ -167,10 +163,6 @@ fn drop_repeats(events: &mut Vec<&StopEvent>) {
         )
     };
     events.sort_by_key(|event| key(event));
-    events.dedup_by(|later, kept| {
-        let is_count = matches!(kept.event, EventKind::Boarded | EventKind::Alighted);
-        key(later) == key(kept) && !(is_count && later.file == kept.file)
-    });
     if !numbered {
         order_ties(events);
     }

@@ -86,7 +86,6 @@ pub fn into_drafts(rows: Vec<StopRow>, ledger: &mut Ledger) -> Vec<Draft> {
     }
     let mut runs: Vec<Vec<&StopRow>> = groups.into_values().flat_map(split_runs).collect();
     runs.sort_by_key(|run| (time_of(run[0]), run[0].trip_id, run[0].file, run[0].line));
-    ledger.rows.merged += (rows.len() - runs.iter().map(Vec::len).sum::<usize>()) as u64;
     let mut drafts = Vec::new();
     for run in runs {
         if run
@@ -115,9 +114,9 @@ fn time_of(row: &StopRow) -> Instant {
     row.logged_time().or(row.scheduled).unwrap_or_default()
 }
 
-/// Drops repeats, and cuts the rows of one trip id and bus where a trip starts over.
+/// Cuts the rows of one trip id and bus where a trip starts over.
 fn split_runs(mut rows: Vec<&StopRow>) -> Vec<Vec<&StopRow>> {
-    drop_repeats(&mut rows);
+    rows.sort_by_key(|row| (row.file, row.line));
     let first = rows[0];
     let names_trip = first.trip_id != TripId::default();
     let is_one_bus = first.vehicle_id.is_some() || first.duty_id.is_some();
@@ -150,23 +149,6 @@ fn split_runs(mut rows: Vec<&StopRow>) -> Vec<Vec<&StopRow>> {
         runs::of_unknown_buses(&visits)
     };
     runs::gather(rows, &numbers)
-}
-
-/// Keeps the last delivery of each row, and leaves the rows in the order of their files.
-fn drop_repeats(rows: &mut Vec<&StopRow>) {
-    let key = |row: &StopRow| {
-        (
-            time_of(row),
-            row.stop_sequence,
-            row.stop_id,
-            row.route_id,
-            row.scheduled,
-        )
-    };
-    rows.reverse();
-    rows.sort_by_key(|row| key(row));
-    rows.dedup_by_key(|row| key(row));
-    rows.sort_by_key(|row| (row.file, row.line));
 }
 
 fn numbered(row: &StopRow) -> Option<Numbered> {

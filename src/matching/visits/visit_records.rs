@@ -1,7 +1,7 @@
 //! TIDES stop_visits and trips_performed join the trips that events have built, or make their own.
 
 use super::doors;
-use crate::matching::{draft::Draft, ledger::Ledger, resaved};
+use crate::matching::{draft::Draft, ledger::Ledger};
 use crate::model::{
     day::*,
     ids::*,
@@ -9,7 +9,7 @@ use crate::model::{
     records::{StopEvent, TripRecord, VisitRecord},
     results::TimeSource,
 };
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// The first draft with each id.
 fn index_of(drafts: &[Draft]) -> FxHashMap<TripId, usize> {
@@ -24,13 +24,9 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
         let first = &records[0];
         let times_doors = records.iter().any(|record| record.door_open.is_some());
         let mut visits = Vec::new();
-        let mut rows = 0;
         for same_stop in records.chunk_by(|a, b| a.stop_sequence == b.stop_sequence) {
-            let (visit, distinct) = build_visit(same_stop, times_doors, ledger);
-            visits.push(visit);
-            rows += distinct;
+            visits.push(build_visit(same_stop, times_doors, ledger));
         }
-        ledger.rows.merged += (records.len() - rows) as u64;
         let index = known.get(&first.trip_id).copied().unwrap_or_else(|| {
             let trip = Trip {
                 id: first.trip_id,
@@ -42,7 +38,7 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
             drafts.len() - 1
         });
         let draft = &mut drafts[index];
-        draft.rows += rows;
+        draft.rows += records.len();
         draft.numbered = true;
         draft.trip.vehicle = draft
             .trip
@@ -61,30 +57,15 @@ pub fn merge(mut records: Vec<VisitRecord>, drafts: &mut Vec<Draft>, ledger: &mu
     }
 }
 
-/// Several rows for one stop are one visit. Also gives the number of rows that were no repeats.
-fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) -> (Visit, usize) {
+/// Several rows for one stop are one visit.
+fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) -> Visit {
     let first = &records[0];
     let mut visit = Visit {
         source: Some((first.file, first.line)),
         source_sequence: Some(first.stop_sequence),
         ..Visit::default()
     };
-    let mut seen = FxHashSet::default();
-    let mut distinct = 0;
-    // Of two rows with the same times, the later delivery may have counts that the first lacked.
-    for record in records
-        .iter()
-        .rev()
-        .filter(|r| {
-            !records
-                .iter()
-                .any(|other| resaved::is_coarse_copy(r, other))
-        })
-        .filter(|r| {
-            records.len() == 1 || seen.insert((r.arrival, r.departure, r.door_open, r.door_close))
-        })
-    {
-        distinct += 1;
+    for record in records.iter().rev() {
         let sum =
             |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a.saturating_add(b)).or(a).or(b);
         visit.stop = record.stop_id.unwrap_or(visit.stop);
@@ -127,18 +108,12 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
             ),
         };
     }
-    visit.counted_on = visit
-        .counted_on
-        .or(records.iter().find_map(|record| record.boardings));
-    visit.counted_off = visit
-        .counted_off
-        .or(records.iter().find_map(|record| record.alightings));
     visit.passed = records.iter().all(|record| record.skipped) && !visit.doors.opened();
     if visit.arrival.or(visit.departure).is_some() || visit.openings().next().is_some() {
         visit.time_source = TimeSource::Logged;
     }
-    visit.rows = distinct as u32;
-    (visit, distinct)
+    visit.rows = records.len() as u32;
+    visit
 }
 
 /// Events tell the doors apart, so they win on doors. The records win on the rest.
@@ -201,7 +176,6 @@ fn overlay(mut visits: Vec<Visit>, from_events: Vec<Visit>) -> Vec<Visit> {
 pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &mut Ledger) {
     let index = index_of(drafts);
     let known = Joiner::new(drafts.iter().map(|draft| draft.trip.id));
-    let mut described = FxHashSet::default();
     for record in records {
         let place = (record.file, record.line);
         let Some(id) = ledger.join("trip", record.trip_id, &known, place) else {
@@ -214,11 +188,7 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
             continue;
         };
         let draft = &mut drafts[index[&id]];
-        if described.insert(id) {
-            draft.rows += 1
-        } else {
-            ledger.rows.merged += 1
-        }
+        draft.rows += 1;
         draft.names_plan |= record.trip_id_scheduled.is_some();
         let trip = &mut draft.trip;
         trip.planned_id = record.trip_id_scheduled.or(trip.planned_id);

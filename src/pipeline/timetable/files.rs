@@ -2,15 +2,13 @@
 
 use crate::{
     error::{Error, Result},
+    model::digest::digest,
     pipeline::config::Pipeline,
     read::{
         discover::{self, Found},
         feed_files::{FeedFiles, feeds_among},
     },
-    store::{
-        feeds::KeptFile,
-        manifest::{Manifest, digest},
-    },
+    store::{feeds::KeptFile, manifest::Manifest},
 };
 
 /// Files, with a hash of each.

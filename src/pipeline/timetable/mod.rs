@@ -8,8 +8,10 @@ use crate::{
     error::{Error, Result},
     matching::Reference,
     model::{
+        digest::digest,
         ids::{FileName, Id},
         notice::Notice,
+        table::Table,
         time::ServiceDate,
         timetable::{Route, Stop, Timetable},
     },
@@ -21,9 +23,7 @@ use crate::{
         input::Input,
     },
     store::{
-        Store, Writer,
-        feeds::Feed,
-        manifest::{Manifest, digest},
+        Store, Writer, feeds::Feed, files::Pending, inventory::undated_path, manifest::Manifest,
     },
 };
 use files::{Hashed, TimetableFiles, digest_of};
@@ -94,6 +94,7 @@ impl<'a> Timetables<'a> {
         on_disk: &[Feed],
         writer: &Writer,
         manifest: &mut Manifest,
+        written: &mut Vec<Pending>,
     ) -> Result<()> {
         for own in self
             .files
@@ -119,7 +120,7 @@ impl<'a> Timetables<'a> {
             .collect();
         let content = digest(&(ids, self.files.stops.id(), PLACES_VERSION));
         if content != manifest.timetable.content {
-            self.publish_places(writer, manifest)?;
+            written.extend(self.publish_places(writer, manifest)?);
             manifest.timetable.content = content;
         }
         Ok(())
@@ -127,7 +128,7 @@ impl<'a> Timetables<'a> {
 
     /// Names and positions are those of the latest feed that has them.
     /// Earlier ones stay, for their days.
-    fn publish_places(&mut self, writer: &Writer, manifest: &mut Manifest) -> Result<()> {
+    fn publish_places(&mut self, writer: &Writer, manifest: &mut Manifest) -> Result<[Pending; 2]> {
         let store = &writer.store;
         let places = store.places()?;
         let mut stops: BTreeMap<_, Stop> = places.stops.into_iter().collect();
@@ -167,6 +168,9 @@ impl<'a> Timetables<'a> {
                 .iter_mut()
                 .filter(|(_, day)| !day.timetable_kept)
             {
+                if day.inputs.is_empty() {
+                    continue;
+                }
                 let is_own_feed = feed.is_some() && manifest.feeds.covering(date) == feed;
                 if version_1::has_other_ids(store, date, timetable, is_own_feed)? {
                     // That makes the day due.
@@ -174,8 +178,16 @@ impl<'a> Timetables<'a> {
                 }
             }
         }
-        writer.write_undated(&Vec::from_iter(stops.into_values()))?;
-        writer.write_undated(&Vec::from_iter(routes.into_values()))
+        Ok([
+            writer.prepare_table(
+                &undated_path(Stop::NAME),
+                &Vec::from_iter(stops.into_values()),
+            )?,
+            writer.prepare_table(
+                &undated_path(Route::NAME),
+                &Vec::from_iter(routes.into_values()),
+            )?,
+        ])
     }
 
     pub fn choice<'m>(&self, manifest: &'m Manifest, date: ServiceDate) -> Choice<'m> {
@@ -250,7 +262,7 @@ impl<'a> Timetables<'a> {
             .pipeline
             .sources
             .iter()
-            .any(|source| source.format.has_positions());
+            .any(|source| source.settings.format.has_positions());
         let shapes = if has_positions {
             Shapes::Read
         } else {

@@ -7,7 +7,8 @@ use crate::{
         input::Input,
         layout::{Layout, fields},
         row::RowError,
-        scan::{Options, Scanned, scan},
+        scan::{Options, Scanned, scan_log},
+        transcript::Recorder,
     },
 };
 
@@ -30,32 +31,42 @@ fields! {
 
 pub const LAYOUT: Layout = Layout::of(FIELDS);
 
-pub fn read(input: &Input, options: &Options) -> Result<Scanned<Dated>, Notice> {
+pub fn read(
+    input: &Input,
+    options: &Options,
+    recorder: Option<&Recorder>,
+) -> Result<Scanned<Dated>, Notice> {
     // A ride check often writes the date and the trip once, as merged cells do.
     let mut above = (None, None);
-    scan(input, &LAYOUT, options, |row, days: &mut Dated| {
-        let date = row.date(SERVICE_DATE);
-        let trip_id = row.id(TRIP);
-        above = (
-            date.as_ref().ok().and_then(|date| date.or(above.0)),
-            trip_id.or(above.1),
-        );
-        let date = row.need(SERVICE_DATE, date?.or(above.0))?;
-        let count = CountRecord {
-            file: row.file(),
-            line: row.line(),
-            trip_id: row.need(TRIP, above.1)?,
-            stop_sequence: row.whole(SEQUENCE)?,
-            stop_id: row.id(STOP),
-            boardings: row.count(&[ON, ON_REAR]),
-            alightings: row.count(&[OFF, OFF_REAR]),
-        };
-        if count.stop_sequence.is_none() && count.stop_id.is_none() {
-            return Err(RowError::bad(
-                "it has neither a `stop_sequence` nor a `stop_id`",
-            ));
-        }
-        days.on(date)?.counts.push(count);
-        Ok(())
-    })
+    scan_log(
+        input,
+        &LAYOUT,
+        options,
+        recorder,
+        |row, days: &mut Dated| {
+            let date = row.date(SERVICE_DATE);
+            let trip_id = row.id(TRIP);
+            above = (
+                date.as_ref().ok().and_then(|date| date.or(above.0)),
+                trip_id.or(above.1),
+            );
+            let date = row.need(SERVICE_DATE, date?.or(above.0))?;
+            let count = CountRecord {
+                file: row.file(),
+                line: row.line(),
+                trip_id: row.need(TRIP, above.1)?,
+                stop_sequence: row.whole(SEQUENCE)?,
+                stop_id: row.id(STOP),
+                boardings: row.count(&[ON, ON_REAR]),
+                alightings: row.count(&[OFF, OFF_REAR]),
+            };
+            if count.stop_sequence.is_none() && count.stop_id.is_none() {
+                return Err(RowError::bad(
+                    "it has neither a `stop_sequence` nor a `stop_id`",
+                ));
+            }
+            days.on(date)?.counts.push(count);
+            Ok(())
+        },
+    )
 }

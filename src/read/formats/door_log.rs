@@ -15,7 +15,7 @@ use crate::{
         input::Input,
         layout::{Layout, fields},
         row::RowError,
-        scan::{Scanned, scan},
+        scan::Scanned,
     },
 };
 
@@ -99,7 +99,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let directions = Codes::new(&codes::DIRECTIONS, reading.values);
     let mut service_days = ServiceDays::new(reading.options.zone);
     let mut above = StopEvent::default();
-    let mut scanned = scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    let mut scanned = reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let unknown = |field, what| match ignored.get(row.text(field)) {
             Some(()) => RowError::ignored("its code is listed under `ignore`"),
             None => row.is_not(field, &format!("{what} listed in `values`")),

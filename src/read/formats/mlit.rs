@@ -7,7 +7,8 @@ use crate::{
         codes::{Codes, ELDERLY},
         input::Input,
         layout::{Layout, fields},
-        scan::{Scanned, scan},
+        scan::Scanned,
+        transcript::Personal,
     },
 };
 
@@ -34,13 +35,19 @@ fields! {
 }
 
 pub const LAYOUT: Layout = Layout {
-    personal: true,
+    personal: Some(Personal {
+        hashed: &[CARD, RECORD],
+        times: &[ON_TIME, OFF_TIME, PAID_TIME],
+        ids: &[
+            VEHICLE, PATTERN, ROUTE, TRIP, ON_STOP, ON_NAME, OFF_STOP, OFF_NAME,
+        ],
+    }),
     ..Layout::of(FIELDS)
 };
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let vehicle_id = row.id(VEHICLE);
         payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);

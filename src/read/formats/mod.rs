@@ -9,7 +9,7 @@ pub mod gtfs;
 mod headers;
 pub mod mlit;
 pub mod network;
-mod payment;
+pub(super) mod payment;
 pub mod positions;
 pub mod realtime;
 mod service_days;
@@ -20,7 +20,7 @@ pub mod survey;
 mod tails;
 pub mod tap_log;
 pub mod tides;
-mod unread;
+pub(super) mod unread;
 
 pub use dated::Dated;
 
@@ -28,7 +28,9 @@ use super::{
     codes::{Meaning, Values},
     input::Input,
     layout::Layout,
-    scan::{Options, Scanned},
+    row::{Row, RowError},
+    scan::{Options, Scanned, scan_log},
+    transcript::Recorder,
 };
 use crate::model::{
     ids::CardKey,
@@ -54,6 +56,19 @@ pub struct Reading<'a> {
     pub options: &'a Options,
     pub values: &'a Values,
     pub key: CardKey,
+    /// Takes down the rows of a file that the store is to keep.
+    pub recorder: Option<&'a Recorder>,
+}
+
+impl Reading<'_> {
+    fn scan(
+        &self,
+        input: &Input,
+        layout: &Layout,
+        read_row: impl FnMut(&mut Row, &mut Dated) -> Result<(), RowError>,
+    ) -> Result<Scanned<Dated>, Notice> {
+        scan_log(input, layout, self.options, self.recorder, read_row)
+    }
 }
 
 impl Format {
@@ -124,7 +139,7 @@ impl Format {
             // Ride checks are few and far apart, so a lone date is no mistake.
             Self::Counts => {
                 return Ok(noting_if_empty(
-                    counts::read(input, reading.options)?,
+                    counts::read(input, reading.options, reading.recorder)?,
                     input,
                 ));
             }

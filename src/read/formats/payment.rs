@@ -10,7 +10,7 @@ use crate::{
     read::{
         layout::Field,
         row::{Row, RowError},
-        text,
+        text, transcript,
     },
 };
 
@@ -22,21 +22,27 @@ pub fn card(row: &mut Row, field: Field, key: &CardKey) -> Option<CardHash> {
         row.note(Code::MangledCard, cause.to_owned());
         return None;
     }
-    // For cash, fare boxes write nothing, a word for nothing, zeros,
-    // or a long run of one character.
+    (!is_cash(number)).then(|| CardHash(hash(number, key)))
+}
+
+/// For cash, fare boxes write nothing, a word for nothing, zeros, or a long run of one character.
+pub fn is_cash(number: &str) -> bool {
     let is_filler = number.len() >= 8 && number.bytes().all(|byte| byte == number.as_bytes()[0]);
-    let is_cash = text::is_missing(number)
+    text::is_missing(number)
         || is_filler
         || as_number(number) == "0"
-        || matches!(number, "現金" | "cash" | "CASH" | "なし");
-    (!is_cash).then(|| CardHash(key.hash(as_number(number))))
+        || matches!(number, "現金" | "cash" | "CASH" | "なし")
+}
+
+fn hash(cell: &str, key: &CardKey) -> u64 {
+    transcript::stored_hash(cell).unwrap_or_else(|| key.hash(as_number(cell)))
 }
 
 /// Hashed too, since some systems build it from the card number.
 pub fn record_id(row: &Row, field: Field, key: &CardKey) -> Option<u64> {
     Some(row.text(field))
         .filter(|id| !text::is_missing(id) && !text::is_mangled_id(id))
-        .map(|id| key.hash(as_number(id)))
+        .map(|id| hash(id, key))
 }
 
 /// The sum of the fields, or one rider where all are empty.
@@ -66,7 +72,8 @@ pub fn refuse_slipped(row: &Row, vehicle: Field, card: Field) -> Result<(), RowE
             && text.bytes().all(|b| b.is_ascii_alphanumeric())
             && text.bytes().filter(u8::is_ascii_digit).count() >= 10
     };
-    if row.has(card) && is_card_like(row.text(vehicle)) && row.text(card).len() < 10 {
+    let has_slipped = is_card_like(row.text(vehicle)) && row.text(card).len() < 10;
+    if row.has(card) && (has_slipped || transcript::is_masked(row.text(vehicle))) {
         Err(row.is_not(vehicle, "a vehicle, but may be a card number"))
     } else {
         Ok(())

@@ -2,13 +2,13 @@
 
 use super::{Dated, Reading, headers, service_days::ServiceDays};
 use crate::{
-    model::{limits, notice::Notice, records::Ping},
+    model::{notice::Notice, records::Ping},
     read::{
         codes::{Codes, Meaning, meaning},
         input::Input,
         layout::{Field, Layout, fields},
         row::{Row, RowError},
-        scan::{Scanned, scan},
+        scan::Scanned,
         text,
     },
 };
@@ -62,10 +62,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let mut service_days = ServiceDays::new(reading.options.zone);
     let mut vehicle_above = None;
     let mut trip_above = None;
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
-        if u64::from(row.line()) > limits::POSITIONS_IN_FILE {
-            return Err(RowError::PastLimit(too_many()));
-        }
+    reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         vehicle_above = row.id_like(VEHICLE, vehicle_above);
         let vehicle_id = row.need(VEHICLE, vehicle_above)?;
         let Some(position) = row.position(LATITUDE, LONGITUDE)? else {
@@ -103,13 +100,6 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         days.on(date)?.pings.push(ping);
         Ok(())
     })
-}
-
-pub(super) fn too_many() -> String {
-    format!(
-        "it has more than {} positions, the limit; give a file for each day",
-        limits::POSITIONS_IN_FILE
-    )
 }
 
 fn is_open(row: &mut Row, door: Field, states: &Codes<bool>) -> Option<bool> {

@@ -1,6 +1,6 @@
 //! GTFS Realtime VehiclePositions: snapshots of the whole fleet, loose or in a zip archive.
 
-use super::{Dated, positions, service_days::ServiceDays};
+use super::{Dated, service_days::ServiceDays};
 use crate::{
     model::{
         ids::*,
@@ -206,8 +206,11 @@ impl Reader {
             return Ok(());
         };
         self.rows += 1;
-        if self.rows > limits::POSITIONS_IN_FILE {
-            return Err(RowError::PastLimit(positions::too_many()));
+        if self.rows > limits::ROWS_IN_FILE {
+            return Err(RowError::PastLimit(format!(
+                "it has more than {} positions, the limit; give a file for each day",
+                limits::ROWS_IN_FILE
+            )));
         }
         let position = report.position.unwrap_or_default();
         if position.latitude == 0.0 && position.longitude == 0.0 {

@@ -15,7 +15,7 @@ use crate::{
         input::Input,
         layout::{Field, Layout, fields},
         row::{Row, RowError},
-        scan::{Scanned, scan},
+        scan::Scanned,
         text,
     },
 };
@@ -112,7 +112,7 @@ const LONGEST_OPENING_S: f64 = 4.0 * 3_600.0;
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let directions = Codes::new(&codes::DIRECTIONS, reading.values);
     let mut service_days = ServiceDays::new(reading.options.zone);
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let mut visit = StopRow {
             file: row.file(),
             line: row.line(),

@@ -13,7 +13,8 @@ use crate::{
         input::Input,
         layout::{Layout, fields},
         row::RowError,
-        scan::{Scanned, scan},
+        scan::Scanned,
+        transcript::Personal,
     },
 };
 
@@ -71,7 +72,11 @@ fields! {
 }
 
 pub const LAYOUT: Layout = Layout {
-    personal: true,
+    personal: Some(Personal {
+        hashed: &[CARD, RECORD],
+        times: &[TIME, DATE, SERVICE_DATE, OFF_TIME],
+        ids: &[VEHICLE, ROUTE, TRIP, STOP, STOP_NAME, OFF_STOP, OFF_NAME],
+    }),
     standard: false,
     ..Layout::of(FIELDS)
 };
@@ -80,7 +85,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
     let mut actions = Actions::new(&ACTIONS, reading.values);
     let mut unread = Unread::default();
-    let mut scanned = scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    let mut scanned = reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
+        payment::refuse_slipped(row, VEHICLE, CARD)?;
         let mut action = actions.read_cancellation(row, CANCELLED);
         for field in [ACTION, WAY, RESULT] {
             action = action.max(actions.read(row, field));
@@ -92,7 +98,6 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             unread.look_at(row);
         }
         let vehicle_id = row.id(VEHICLE);
-        payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);
         let service_date = row.date(SERVICE_DATE)?;
         let written_date = row.date(DATE)?;

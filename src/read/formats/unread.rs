@@ -25,26 +25,39 @@ pub struct Unread {
 
 struct Column {
     header: String,
-    is_fare: bool,
-    /// Each column has a list of its own, since a list remembers only the first cells that it sees.
-    codes: Codes<Action>,
+    signs: Signs,
     first_line: u32,
     doubtful_rows: u32,
 }
 
 impl Column {
     fn new(header: &str) -> Self {
-        let lower = header.to_lowercase();
         Self {
             header: header.to_owned(),
-            is_fare: FARE_HEADERS.iter().any(|part| lower.contains(part)),
-            codes: Codes::new(&ACTIONS, &Values::default()),
+            signs: Signs::in_column(header),
             first_line: 0,
             doubtful_rows: 0,
         }
     }
+}
 
-    fn casts_doubt(&self, cell: &str) -> bool {
+/// Tells the cells of one column that suggest that their row is no boarding.
+pub struct Signs {
+    is_fare: bool,
+    /// Each column has a list of its own, since a list remembers only the first cells that it sees.
+    codes: Codes<Action>,
+}
+
+impl Signs {
+    pub fn in_column(header: &str) -> Self {
+        let lower = header.to_lowercase();
+        Self {
+            is_fare: FARE_HEADERS.iter().any(|part| lower.contains(part)),
+            codes: Codes::new(&ACTIONS, &Values::default()),
+        }
+    }
+
+    pub fn casts_doubt(&self, cell: &str) -> bool {
         match cell.as_bytes() {
             [] | [b'0'..=b'9', ..] => false,
             [b'-', b'1'..=b'9', ..] => self.is_fare,
@@ -70,7 +83,7 @@ impl Unread {
                 .columns
                 .entry(index)
                 .or_insert_with(|| Column::new(header));
-            if column.casts_doubt(cell) {
+            if column.signs.casts_doubt(cell) {
                 if column.doubtful_rows == 0 {
                     column.first_line = row.line();
                 }

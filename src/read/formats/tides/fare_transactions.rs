@@ -11,7 +11,8 @@ use crate::{
         input::Input,
         layout::{Layout, fields},
         row::RowError,
-        scan::{Scanned, scan},
+        scan::Scanned,
+        transcript::Personal,
     },
 };
 
@@ -30,7 +31,11 @@ fields! {
 }
 
 pub const LAYOUT: Layout = Layout {
-    personal: true,
+    personal: Some(Personal {
+        hashed: &[CARD, RECORD],
+        times: &[SERVICE_DATE, TIME],
+        ids: &[VEHICLE, TRIP, STOP],
+    }),
     ..Layout::of(FIELDS)
 };
 
@@ -60,7 +65,8 @@ pub const ACTIONS: [(Meaning, Action); 4] = [
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
     let elderly = Codes::new(&[(ELDERLY, ())], reading.values);
     let mut actions = Actions::new(&ACTIONS, reading.values);
-    let mut scanned = scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    let mut scanned = reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
+        payment::refuse_slipped(row, VEHICLE, CARD)?;
         let date = service_date(row, SERVICE_DATE)?;
         let action = if row.has(ACTION) {
             actions.read(row, ACTION)
@@ -73,7 +79,6 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             ));
         }
         let vehicle_id = optional_id(row, VEHICLE);
-        payment::refuse_slipped(row, VEHICLE, CARD)?;
         row.follow(vehicle_id);
         let time = row.instant(TIME, date)?;
         let tap = Tap {

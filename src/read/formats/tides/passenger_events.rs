@@ -10,7 +10,7 @@ use crate::{
         input::Input,
         layout::{Layout, fields},
         row::RowError,
-        scan::{Scanned, scan},
+        scan::Scanned,
     },
 };
 
@@ -43,7 +43,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let events = Codes::new(&EVENTS, &Values::new());
     let doors = Codes::new(&codes::DOORS, reading.values);
     let mut has_warned = false;
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
         let event = events.get(row.text(EVENT)).ok_or_else(|| {
             RowError::ignored("its `event_type` is not about doors, stops or riders")

@@ -11,7 +11,7 @@ use crate::{
         formats::{Dated, Reading},
         input::Input,
         layout::{Layout, fields},
-        scan::{Scanned, scan},
+        scan::Scanned,
         text,
     },
 };
@@ -42,7 +42,7 @@ fields! {
 pub const LAYOUT: Layout = Layout::of(FIELDS);
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
         let trip_id: TripId = row.need(TRIP, row.id(TRIP))?;
         let stop_sequence = row.need(SEQUENCE, row.whole(SEQUENCE)?)?;

@@ -6,7 +6,7 @@ use crate::{
         formats::{Dated, Reading},
         input::Input,
         layout::{Layout, fields},
-        scan::{Scanned, scan},
+        scan::Scanned,
     },
 };
 
@@ -25,7 +25,7 @@ fields! {
 pub const LAYOUT: Layout = Layout::of(FIELDS);
 
 pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> {
-    scan(input, &LAYOUT, reading.options, |row, days: &mut Dated| {
+    reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
         let trip = TripRecord {
             file: row.file(),
