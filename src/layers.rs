@@ -120,3 +120,16 @@ fn a_pure_module_opens_no_file_and_reads_no_clock() {
         }
     }
 }
+
+#[test]
+fn only_the_audit_raises_flags() {
+    let others = LAYERS
+        .iter()
+        .filter(|&&module| !["model", "audit"].contains(&module));
+    for (path, code) in others.chain([&TOP]).flat_map(|module| sources(module)) {
+        assert!(
+            !code.contains("FlagCode::") && !code.contains("Flag::new"),
+            "{path:?}"
+        );
+    }
+}

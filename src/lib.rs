@@ -5,6 +5,7 @@
 //! `docs/architecture.md` is the map.
 
 mod analysis;
+mod audit;
 mod calibrate;
 mod cli;
 mod deliveries;

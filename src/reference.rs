@@ -2,7 +2,8 @@
 
 use crate::{
     model::{
-        flag::*, notice::*, parameters::Parameters, records::*, results::*, table::*, timetable::*,
+        books::*, flag::*, notice::*, parameters::Parameters, records::*, results::*, table::*,
+        timetable::*,
     },
     read::formats::Format,
 };
@@ -40,6 +41,8 @@ fn the_schemas_are_those_of_the_code() {
         RouteTotal::describe,
         VehicleDay::describe,
         Notice::describe,
+        BookLine::describe,
+        PlannedTripOutcome::describe,
         Stop::describe,
         Route::describe,
     ];
@@ -135,11 +138,14 @@ fn every_pipeline_key_field_and_meaning_is_documented() {
 
 #[test]
 fn every_flag_is_documented_and_has_its_figures_in_both_languages() {
-    let page = read("docs/nightly.md");
+    let page = read("docs/books.md");
+    for entry in Entry::ALL {
+        assert!(page.contains(&format!("`{}`", entry.name())), "{entry:?}");
+    }
     for &code in FlagCode::ALL {
-        let name = serde_json::to_string(&code).unwrap().replace('"', "`");
+        let name = format!("`{}`", code.name());
         assert!(page.contains(&name), "{name}");
-        let flag = Flag::new(code, None, Extent::new(17, 50));
+        let flag = Flag::new(code, None, Extent::new(17, 50), None);
         for figure in ["17", "50", "34%", "66%", "{"] {
             assert_eq!(
                 flag.message.contains(figure),

@@ -5,7 +5,8 @@ use crate::{
     matching::Path,
     model::{
         ids::{ShapeId, StopId},
-        results::DayRows,
+        misplaced::misplaced,
+        results::{Alighting, DayRows},
         spelling::folded,
         timetable::{Places, Position, Timetable},
     },
@@ -36,11 +37,18 @@ pub struct Measured {
     pub with_unplaced_stops: u64,
 }
 
+#[derive(PartialEq, Eq, Hash)]
+struct Pattern {
+    shape_id: Option<ShapeId>,
+    /// `None` for a stop that is misplaced. It is taken to lie between its neighbours.
+    stops: Vec<Option<StopId>>,
+}
+
 /// Measures each pattern of one feed once.
 #[derive(Default)]
 pub struct Ruler {
     feed: Timetable,
-    known: FxHashMap<(Option<ShapeId>, Vec<StopId>), Arc<Distances>>,
+    known: FxHashMap<Pattern, Arc<Distances>>,
 }
 
 impl Ruler {
@@ -77,18 +85,35 @@ impl Ruler {
             .trip_id_scheduled
             .and_then(|id| self.feed.trips.get(&folded(id)));
         let shape_id = planned.and_then(|planned| planned.shape);
-        let stops = trip.visits.iter().map(|visit| visit.stop_id).collect();
+        let placed = |visit: &Alighting| {
+            let position = visit.visit_time.and(places.position(visit.stop_id));
+            (position, visit.visit_time.unwrap_or_default())
+        };
+        let is_misplaced = misplaced(&trip.visits.iter().map(placed).collect::<Vec<_>>());
+        let stops = trip.visits.iter().zip(is_misplaced);
+        let stops = stops
+            .map(|(visit, is_wrong)| (!is_wrong).then_some(visit.stop_id))
+            .collect();
         let distances = self
             .known
-            .entry((shape_id, stops))
-            .or_insert_with_key(|(_, stops)| {
-                let positions: Vec<Option<Position>> =
-                    stops.iter().map(|&stop| places.position(stop)).collect();
+            .entry(Pattern { shape_id, stops })
+            .or_insert_with_key(|pattern| {
+                let positions: Vec<Option<Position>> = pattern
+                    .stops
+                    .iter()
+                    .map(|stop| stop.and_then(|stop| places.position(stop)))
+                    .collect();
                 let shape = shape_id.and_then(|id| self.feed.shapes.get(&id));
-                Arc::new(measure_pattern(
-                    &positions,
-                    shape.map_or(&[], Vec::as_slice),
-                ))
+                let mut distances = measure_pattern(&positions, shape.map_or(&[], Vec::as_slice));
+                if pattern
+                    .stops
+                    .iter()
+                    .flatten()
+                    .any(|&stop| places.position(stop).is_none())
+                {
+                    distances.measure = Measure::Incomplete;
+                }
+                Arc::new(distances)
             });
         Arc::clone(distances)
     }
@@ -118,9 +143,7 @@ fn measure_pattern(stops: &[Option<Position>], shape: &[Position]) -> Distances 
         .map(|pair| (pair[1] - pair[0]).max(0.0) / 1_000.0)
         .collect();
     links_km.push(0.0);
-    let measure = if stops.contains(&None) {
-        Measure::Incomplete
-    } else if path.follows_shape {
+    let measure = if path.follows_shape {
         Measure::Shape
     } else {
         Measure::StraightLines

@@ -2,9 +2,10 @@
 //! Days are added a few at a time, so memory follows the groups.
 
 use crate::model::{
-    ids::{Id, RouteId},
+    books::PlannedTripOutcome,
+    ids::{Id, RouteId, StopId, TripId},
     results::{Alighting, DayRows, TripEstimate},
-    time::{HOUR_S, Hours},
+    time::{HOUR_S, Hours, Instant},
     timetable::Places,
 };
 use polars::prelude::*;
@@ -85,6 +86,16 @@ pub struct Group<const SUMS: usize> {
     pub highest: f64,
 }
 
+impl<const SUMS: usize> Group<SUMS> {
+    pub fn labelled(labels: Vec<Label>) -> Self {
+        Self {
+            labels,
+            sums: [0.0; SUMS],
+            highest: 0.0,
+        }
+    }
+}
+
 /// Gathers one day's visits.
 pub struct Gatherer<'a, const SUMS: usize> {
     keys: &'a [Key],
@@ -131,11 +142,19 @@ impl<'a, const SUMS: usize> Gatherer<'a, SUMS> {
                 run.highest = run.highest.max(highest);
             }
             None => {
-                let labels = self
-                    .keys
-                    .iter()
-                    .flat_map(|&key| self.labels(key, trip, visit))
-                    .collect();
+                let subject = Subject {
+                    route_id: visit.route_id,
+                    direction_id: visit.direction_id,
+                    trip_id: trip
+                        .row
+                        .trip_id_scheduled
+                        .unwrap_or(trip.row.trip_id_performed),
+                    planned_departure: trip.visits[0].schedule_departure_time,
+                    destination: trip.visits[trip.visits.len() - 1].stop_id,
+                    stop_id: visit.stop_id,
+                    hour: visit.hour,
+                };
+                let labels = subject.labels(self.keys, self.day, self.places);
                 self.runs.push(Group {
                     labels,
                     sums,
@@ -148,44 +167,76 @@ impl<'a, const SUMS: usize> Gatherer<'a, SUMS> {
     pub fn finish(self) -> PolarsResult<Vec<Group<SUMS>>> {
         merge(&self.runs)
     }
+}
 
-    fn labels(&self, key: Key, trip: TripRows, visit: &Alighting) -> Vec<Label> {
-        let places = self.places;
+/// What the keys tell apart, of a visit or of a planned trip.
+struct Subject {
+    route_id: RouteId,
+    direction_id: u8,
+    trip_id: TripId,
+    planned_departure: Option<Instant>,
+    destination: StopId,
+    stop_id: StopId,
+    hour: i32,
+}
+
+impl Subject {
+    fn labels(&self, keys: &[Key], day: &DayRows, places: &Places) -> Vec<Label> {
+        keys.iter()
+            .flat_map(|&key| self.labels_for(key, day, places))
+            .collect()
+    }
+
+    fn labels_for(&self, key: Key, day: &DayRows, places: &Places) -> Vec<Label> {
         let text = |text: &str| Label::Text(text.to_owned());
         match key {
-            Key::Line => vec![text(places.line(visit.route_id))],
+            Key::Line => vec![text(places.line(self.route_id))],
             Key::Route => vec![
-                text(visit.route_id.as_str()),
-                text(places.route_name(visit.route_id).unwrap_or_default()),
+                text(self.route_id.as_str()),
+                text(places.route_name(self.route_id).unwrap_or_default()),
             ],
-            Key::Direction => vec![Label::Number(visit.direction_id.into())],
+            Key::Direction => vec![Label::Number(self.direction_id.into())],
             Key::Trip => {
-                let planned = trip.visits[0].schedule_departure_time;
-                let minutes = planned.map(|time| time.seconds_since(self.day.start) as i64 / 60);
+                let minutes = self
+                    .planned_departure
+                    .map(|time| time.seconds_since(day.start) as i64 / 60);
                 let departure =
                     minutes.map(|minutes| format!("{:02}:{:02}", minutes / 60, minutes % 60));
                 vec![
                     Label::Text(departure.unwrap_or_default()),
-                    text(places.station(trip.visits[trip.visits.len() - 1].stop_id)),
-                    text(
-                        trip.row
-                            .trip_id_scheduled
-                            .unwrap_or(trip.row.trip_id_performed)
-                            .as_str(),
-                    ),
+                    text(places.station(self.destination)),
+                    text(self.trip_id.as_str()),
                 ]
             }
-            Key::Station => vec![text(places.station(visit.stop_id))],
+            Key::Station => vec![text(places.station(self.stop_id))],
             Key::Stop => vec![
-                text(visit.stop_id.as_str()),
-                text(places.name(visit.stop_id).unwrap_or_default()),
+                text(self.stop_id.as_str()),
+                text(places.name(self.stop_id).unwrap_or_default()),
             ],
-            Key::Hour => vec![Label::Number(visit.hour)],
-            Key::DayKind => vec![text(self.day.kind.name())],
-            Key::Date => vec![Label::Text(self.day.date.to_string())],
-            Key::Month => vec![Label::Text(self.day.date.0.format("%Y-%m").to_string())],
+            Key::Hour => vec![Label::Number(self.hour)],
+            Key::DayKind => vec![text(day.kind.name())],
+            Key::Date => vec![Label::Text(day.date.to_string())],
+            Key::Month => vec![Label::Text(day.date.0.format("%Y-%m").to_string())],
         }
     }
+}
+
+pub fn labels_of_planned(
+    keys: &[Key],
+    trip: &PlannedTripOutcome,
+    day: &DayRows,
+    places: &Places,
+) -> Vec<Label> {
+    let subject = Subject {
+        route_id: trip.route_id,
+        direction_id: trip.direction_id,
+        trip_id: trip.trip_id_scheduled,
+        planned_departure: Some(trip.schedule_departure_time),
+        destination: trip.destination_stop_id,
+        stop_id: trip.destination_stop_id,
+        hour: trip.hour,
+    };
+    subject.labels(keys, day, places)
 }
 
 /// Adds up the groups that have the same labels, and sorts them by those.
@@ -225,12 +276,10 @@ pub fn merge<const SUMS: usize>(groups: &[Group<SUMS>]) -> PolarsResult<Vec<Grou
         .sum()?;
     let highest = grouped.select(["highest"]).max()?;
 
-    let blank = |labels: &&Vec<Label>| Group {
-        labels: labels.to_vec(),
-        sums: [0.0; SUMS],
-        highest: 0.0,
-    };
-    let mut merged: Vec<Group<SUMS>> = distinct.iter().map(blank).collect();
+    let mut merged: Vec<Group<SUMS>> = distinct
+        .iter()
+        .map(|labels| Group::labelled(labels.to_vec()))
+        .collect();
     let ranks: Vec<u32> = sums.columns()[0].u32()?.into_no_null_iter().collect();
     for (&rank, value) in ranks
         .iter()
@@ -253,6 +302,10 @@ pub struct Filter {
 }
 
 impl Filter {
+    pub fn admits_planned(&self, trip: &PlannedTripOutcome) -> bool {
+        self.hours.contains(f64::from(trip.hour) * HOUR_S) && self.routes.contains(&trip.route_id)
+    }
+
     pub fn admits(&self, visit: &Alighting) -> bool {
         self.hours.contains(f64::from(visit.hour) * HOUR_S) && self.routes.contains(&visit.route_id)
     }

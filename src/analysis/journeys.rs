@@ -2,7 +2,7 @@
 
 use super::{
     groups::{self, Filter, Group, Label},
-    summary::Figure,
+    rows::Figure,
 };
 use crate::model::{
     results::{Journey, RouteTotal, Transfer},

@@ -2,7 +2,7 @@
 
 use super::{
     groups::{Filter, Gatherer, Group, Key},
-    summary::Figure,
+    rows::Figure,
 };
 use crate::model::{
     results::{Alighting, DayRows},

@@ -1,15 +1,18 @@
 //! Puts the analyses' questions to the stored days. No other file here reads a store.
 
 use super::{
+    comparison::{Comparison, Days, Period},
     distance::{Measured, Ruler},
     groups::{self, Filter},
     journeys::{self, Journeys},
     log::{self, LineLog},
-    summary::{self, Request, Ridership, Row},
+    rows::Row,
+    summary::{self, Request, Summed},
 };
 use crate::{
     error::{Error, Result},
     model::{
+        books::PlannedTripOutcome,
         ids::{Id, RouteId},
         results::{Alighting, Transfer},
         text::fold,
@@ -25,7 +28,7 @@ use std::{
     path::Path,
 };
 
-/// The routes that ran on some days, narrowed to the routes and lines that the user named, if any.
+/// The routes that ran or were planned on some days, narrowed to the routes and lines that the user named, if any.
 pub fn chosen_routes(
     store: &Store,
     dates: &[ServiceDate],
@@ -33,7 +36,16 @@ pub fn chosen_routes(
     line_names: &[String],
     places: &Places,
 ) -> Result<BTreeSet<RouteId>> {
-    let routes = log::choose_routes(&store.line_keys(dates)?, route_ids)?;
+    let mut known = BTreeSet::from_iter(store.line_keys(dates)?);
+    for &date in dates {
+        let planned = store.read::<PlannedTripOutcome>(date)?;
+        known.extend(
+            planned
+                .iter()
+                .map(|trip| (trip.route_id, trip.direction_id)),
+        );
+    }
+    let routes = log::choose_routes(&Vec::from_iter(known), route_ids)?;
     log::of_lines(routes, line_names, places)
 }
 
@@ -60,11 +72,12 @@ pub fn ridership(
     dates: &[ServiceDate],
     request: &Request,
     measured: &mut Measured,
-) -> Result<Vec<Ridership>> {
+) -> Result<Summed> {
+    let verdict = store.verdict(dates)?;
     let feeds = store.manifest()?.feeds;
     let mut feed_in_hand = None;
     let mut ruler = Ruler::default();
-    let mut all = Vec::new();
+    let mut all = Summed::default();
     store.each_day(dates, |day| {
         let feed = feeds.covering(day.date).or(feeds.nearest(day.date));
         if let Some(feed) = feed.filter(|&feed| feed_in_hand.replace(feed) != Some(feed)) {
@@ -75,14 +88,33 @@ pub fn ridership(
             }
         }
         let distances = ruler.measure_day(&day, request.places, measured);
-        all.extend(
-            summary::of_day(&day, &distances, &store.read(day.date)?, request)
-                .map_err(Error::failed)?,
-        );
-        all = groups::merge(&all).map_err(Error::failed)?;
-        Ok(())
+        let day = summary::Day {
+            rows: &day,
+            distances: &distances,
+            routes: &store.read(day.date)?,
+            planned: &store.read(day.date)?,
+            is_flagged: verdict.flagged_days.contains_key(&day.date),
+        };
+        all.add_day(&day, request).map_err(Error::failed)
     })?;
     Ok(all)
+}
+
+pub fn comparison(
+    store: &Store,
+    [dates, against]: [&[ServiceDate]; 2],
+    request: &Request,
+    measured: &mut Measured,
+) -> Result<Comparison> {
+    let mut period = |dates| -> Result<Period> {
+        let days = Days::sound_ones(dates, &store.verdict(dates)?);
+        let summed = ridership(store, &days.used, request, measured)?;
+        Ok(Period { days, summed })
+    };
+    Ok(Comparison {
+        now: period(dates)?,
+        before: period(against)?,
+    })
 }
 
 /// Of the routes that the pipeline file gives to lines, those that the store has not heard of.

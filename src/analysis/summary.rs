@@ -1,28 +1,35 @@
-//! Riders, loads and distances by group, and one period against another.
+//! Riders, loads, distances and trips by group.
 
 use super::{
     distance::{Distances, Measure},
-    groups::{Filter, Gatherer, Group, Key, Label},
+    groups::{self, Filter, Gatherer, Group, Key, Label},
+    rows::{Figure, Row},
 };
-use crate::model::{
-    results::{DayRows, RouteTotal, TripEstimate},
-    timetable::Places,
+use crate::{
+    estimate::settings::UNTAPPED_ERROR,
+    model::{
+        books::{Outcome, PlannedTripOutcome},
+        results::{Alighting, DayRows, RouteTotal, TripEstimate},
+        timetable::Places,
+    },
 };
 use polars::prelude::PolarsResult;
 use rustc_hash::FxHashMap;
-use serde_json::{Map, Value};
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
-use std::{collections::BTreeSet, sync::Arc};
+use statrs::distribution::{ContinuousCDF, Normal};
+use std::sync::Arc;
 
 /// 90% of a normal distribution lies within this many standard deviations.
-const Z_90: f64 = 1.645;
+pub(super) const Z_90: f64 = 1.645;
 
 #[derive(Clone, Copy)]
-enum Sum {
+pub(super) enum Sum {
     Days,
+    FlaggedDays,
     Visits,
     Trips,
     Boardings,
+    /// Those that were tapped or counted.
+    SeenBoardings,
     Alightings,
     Load,
     PeakLoad,
@@ -31,17 +38,24 @@ enum Sum {
     BusKm,
     /// Visits on trips whose length is not wholly known.
     Unmeasured,
-    /// Of the passenger-km: the variance that averages out, the error that does not,
-    /// and the visits that have neither.
-    ChanceVariance,
-    LastingError,
+    /// The variances that average out, and the errors that do not.
+    BoardingsVariance,
+    BoardingsError,
+    KmVariance,
+    KmError,
+    /// Visits whose route has no errors.
     WithoutErrors,
     /// The squares of each day's total.
     SquaredBoardings,
     SquaredKm,
+    TripsPlanned,
+    TripsLogged,
+    TripsCancelled,
+    /// Days that had no timetable, or were stored before alight kept books.
+    DaysWithoutPlan,
 }
 
-pub const SUMS: usize = 16;
+pub const SUMS: usize = Sum::DaysWithoutPlan as usize + 1;
 pub type Ridership = Group<SUMS>;
 
 pub struct Request<'a> {
@@ -52,59 +66,160 @@ pub struct Request<'a> {
     pub capacity: Option<u32>,
 }
 
-/// One day's groups. `distances` has an entry for each trip.
-pub fn of_day(
-    day: &DayRows,
-    distances: &[Arc<Distances>],
-    routes: &[RouteTotal],
-    request: &Request,
-) -> PolarsResult<Vec<Ridership>> {
-    let routes: FxHashMap<_, _> = routes
+/// What is summed of one day.
+pub struct Day<'a> {
+    pub rows: &'a DayRows,
+    /// One for each trip.
+    pub distances: &'a [Arc<Distances>],
+    pub routes: &'a [RouteTotal],
+    pub planned: &'a [PlannedTripOutcome],
+    pub is_flagged: bool,
+}
+
+/// The groups of some days, in order of their labels. The first has no labels, and is the total.
+#[derive(Default)]
+pub struct Summed(Vec<Ridership>);
+
+impl Request<'_> {
+    /// A stop has only part of each ride, and of each trip.
+    fn is_by_stop(&self) -> bool {
+        self.keys
+            .iter()
+            .any(|key| matches!(key, Key::Stop | Key::Station))
+    }
+}
+
+impl Summed {
+    pub fn add_day(&mut self, day: &Day, request: &Request) -> PolarsResult<()> {
+        let mut parts = visit_groups(day, request)?;
+        let unlabelled = |group: &Ridership| Group {
+            labels: Vec::new(),
+            ..*group
+        };
+        let mut totals: Vec<Ridership> = parts.iter().map(unlabelled).collect();
+        for trip in day
+            .planned
+            .iter()
+            .filter(|trip| request.filter.admits_planned(trip))
+        {
+            let mut group = Ridership::labelled(Vec::new());
+            group.set(Sum::TripsPlanned, 1.0);
+            group.set(Sum::TripsLogged, f64::from(trip.outcome == Outcome::Logged));
+            group.set(
+                Sum::TripsCancelled,
+                f64::from(trip.outcome == Outcome::Cancelled),
+            );
+            totals.push(group.clone());
+            if !request.is_by_stop() {
+                group.labels =
+                    groups::labels_of_planned(request.keys, trip, day.rows, request.places);
+                parts.push(group);
+            }
+        }
+        parts.extend(totals);
+        for mut group in groups::merge(&parts)? {
+            group.set(Sum::Days, f64::from(group.sum(Sum::Visits) > 0.0));
+            group.set(Sum::FlaggedDays, f64::from(day.is_flagged));
+            group.set(Sum::DaysWithoutPlan, f64::from(day.planned.is_empty()));
+            group.set(Sum::SquaredBoardings, group.sum(Sum::Boardings).powi(2));
+            group.set(Sum::SquaredKm, group.sum(Sum::PassengerKm).powi(2));
+            self.0.push(group);
+        }
+        self.0 = groups::merge(&self.0)?;
+        Ok(())
+    }
+
+    pub fn has_visits(&self) -> bool {
+        self.0.iter().any(|group| group.sum(Sum::Visits) > 0.0)
+    }
+
+    pub(super) fn group(&self, labels: &[Label]) -> Option<&Ridership> {
+        let found = self
+            .0
+            .binary_search_by(|group| group.labels[..].cmp(labels));
+        found.ok().map(|place| &self.0[place])
+    }
+
+    /// A line or an hour of which nothing was logged has its row. Each such trip would be too many.
+    pub(super) fn groups(&self, request: &Request) -> impl Iterator<Item = &Ridership> {
+        let is_by_trip = request.keys.contains(&Key::Trip);
+        self.0
+            .iter()
+            .skip(1)
+            .filter(move |group| !is_by_trip || group.sum(Sum::Visits) > 0.0)
+    }
+
+    pub fn rows(&self, request: &Request) -> Vec<Row> {
+        let row = |group: &Ridership| Row {
+            labels: group.labels.clone(),
+            figures: group.figures(request),
+        };
+        self.groups(request).map(row).collect()
+    }
+
+    pub fn total(&self, request: &Request) -> Option<Vec<Figure>> {
+        self.0.first().map(|total| total.figures(request))
+    }
+}
+
+fn visit_groups(day: &Day, request: &Request) -> PolarsResult<Vec<Ridership>> {
+    let routes: FxHashMap<_, _> = day
+        .routes
         .iter()
         .map(|route| ((route.route_id, route.direction_id), route))
         .collect();
-    let mut gatherer = Gatherer::new(request.keys, day, request.places);
-    for (trip, distances) in day.trips().zip(distances) {
+    let mut gatherer = Gatherer::new(request.keys, day.rows, request.places);
+    for (trip, distances) in day.rows.trips().zip(day.distances) {
         let route = routes.get(&(trip.row.route_id, trip.row.direction_id));
-        for (number, (visit, link_km)) in trip.visits.iter().zip(&distances.links_km).enumerate() {
+        for (number, (visit, &link_km)) in trip.visits.iter().zip(&distances.links_km).enumerate() {
             if !request.filter.admits(visit) {
                 continue;
             }
-            let mut sums = [0.0; SUMS];
-            sums[Sum::Visits as usize] = 1.0;
-            sums[Sum::Boardings as usize] = visit.boardings;
-            sums[Sum::Alightings as usize] = visit.alightings;
-            sums[Sum::Load as usize] = visit.departure_load;
-            sums[Sum::PassengerKm as usize] = visit.departure_load * link_km;
-            sums[Sum::BusKm as usize] = *link_km;
-            sums[Sum::Unmeasured as usize] = f64::from(distances.measure == Measure::Incomplete);
+            let mut part = of_visit(visit, link_km, route.copied());
+            part.set(
+                Sum::Unmeasured,
+                f64::from(distances.measure == Measure::Incomplete),
+            );
             if number == 0 {
-                sums[Sum::Trips as usize] = 1.0;
-                sums[Sum::PeakLoad as usize] = trip.row.peak_load;
-                sums[Sum::OverCapacity as usize] = request
-                    .capacity
-                    .map_or(0.0, |riders| chance_of_more(trip.row, riders));
-            }
-            match route {
-                // The route's errors are shared among its visits by their load.
-                Some(route) => {
-                    let share = visit.departure_load / route.summed_load.max(1e-9);
-                    sums[Sum::ChanceVariance as usize] =
-                        share * (route.random_sd * link_km).powi(2);
-                    sums[Sum::LastingError as usize] = share * route.systematic_sd * link_km;
+                part.set(Sum::Trips, 1.0);
+                part.set(Sum::PeakLoad, trip.row.peak_load);
+                if let Some(riders) = request.capacity {
+                    part.set(Sum::OverCapacity, chance_of_more(trip.row, riders));
                 }
-                None => sums[Sum::WithoutErrors as usize] = 1.0,
             }
-            gatherer.add(trip, visit, sums, visit.departure_load);
+            gatherer.add(trip, visit, part.sums, visit.departure_load);
         }
     }
-    let mut groups = gatherer.finish()?;
-    for group in &mut groups {
-        group.sums[Sum::Days as usize] = 1.0;
-        group.sums[Sum::SquaredBoardings as usize] = group.sums[Sum::Boardings as usize].powi(2);
-        group.sums[Sum::SquaredKm as usize] = group.sums[Sum::PassengerKm as usize].powi(2);
+    gatherer.finish()
+}
+
+fn of_visit(visit: &Alighting, link_km: f64, route: Option<&RouteTotal>) -> Ridership {
+    let mut part = Ridership::labelled(Vec::new());
+    part.set(Sum::Visits, 1.0);
+    part.set(Sum::Boardings, visit.boardings);
+    part.set(Sum::Alightings, visit.alightings);
+    part.set(Sum::Load, visit.departure_load);
+    part.set(Sum::PassengerKm, visit.departure_load * link_km);
+    part.set(Sum::BusKm, link_km);
+
+    let seen = visit.counted_boardings.unwrap_or(0).max(visit.tapped);
+    let seen = f64::from(seen).min(visit.boardings);
+    part.set(Sum::SeenBoardings, seen);
+    part.set(Sum::BoardingsVariance, visit.boardings_sd.powi(2));
+    part.set(
+        Sum::BoardingsError,
+        UNTAPPED_ERROR * (visit.boardings - seen),
+    );
+    match route {
+        // The route's errors are shared among its visits by their load.
+        Some(route) => {
+            let share = visit.departure_load / route.summed_load.max(1e-9);
+            part.set(Sum::KmVariance, share * (route.random_sd * link_km).powi(2));
+            part.set(Sum::KmError, share * route.systematic_sd * link_km);
+        }
+        None => part.set(Sum::WithoutErrors, 1.0),
     }
-    Ok(groups)
+    part
 }
 
 /// The chance that the trip's peak load was above the capacity.
@@ -114,69 +229,17 @@ fn chance_of_more(trip: &TripEstimate, capacity: u32) -> f64 {
     Normal::new(trip.peak_load, sd).map_or(f64::from(trip.peak_load > limit), |peak| peak.sf(limit))
 }
 
-/// One column of a table.
-pub struct Figure {
-    pub name: &'static str,
-    pub value: Option<f64>,
-    pub digits: usize,
-}
-
-impl Figure {
-    pub fn as_cell(&self) -> String {
-        self.value
-            .map(|value| format!("{value:.*}", self.digits))
-            .unwrap_or_default()
-    }
-
-    /// A value that is no number, as after a division by zero, is left out.
-    pub fn new(name: &'static str, value: f64, digits: usize) -> Self {
-        Self {
-            name,
-            value: value.is_finite().then_some(value),
-            digits,
-        }
-    }
-}
-
-/// One group of a table.
-pub struct Row {
-    pub labels: Vec<Label>,
-    pub figures: Vec<Figure>,
-}
-
-impl Row {
-    pub fn value(&self, name: &str) -> Option<f64> {
-        self.figures
-            .iter()
-            .find(|figure| figure.name == name)?
-            .value
-    }
-
-    /// `columns` names its labels.
-    pub fn to_json(&self, columns: &[&str]) -> Value {
-        let mut object = as_json(&self.figures);
-        for (name, label) in columns.iter().zip(&self.labels) {
-            object.insert((*name).to_owned(), serde_json::json!(label));
-        }
-        Value::Object(object)
-    }
-}
-
-pub fn as_json(figures: &[Figure]) -> Map<String, Value> {
-    let value = |figure: &Figure| figure.as_cell().parse().unwrap_or(Value::Null);
-    figures
-        .iter()
-        .map(|figure| (figure.name.to_owned(), value(figure)))
-        .collect()
-}
-
 impl Ridership {
-    fn sum(&self, sum: Sum) -> f64 {
+    pub(super) fn sum(&self, sum: Sum) -> f64 {
         self.sums[sum as usize]
     }
 
+    fn set(&mut self, sum: Sum, value: f64) {
+        self.sums[sum as usize] = value;
+    }
+
     /// Not a number where a distance is unknown, so that no total is silently too small.
-    fn km(&self, sum: Sum) -> f64 {
+    pub(super) fn km(&self, sum: Sum) -> f64 {
         if self.sum(Sum::Unmeasured) > 0.0 {
             f64::NAN
         } else {
@@ -184,7 +247,22 @@ impl Ridership {
         }
     }
 
-    pub fn figures(&self, request: &Request) -> Vec<Figure> {
+    /// Not a number where the plan of some day is unknown, and for a stop.
+    pub(super) fn trips(&self, sum: Sum, request: &Request) -> f64 {
+        let is_stop = request.is_by_stop() && !self.labels.is_empty();
+        if is_stop || self.sum(Sum::DaysWithoutPlan) > 0.0 {
+            f64::NAN
+        } else {
+            self.sum(sum)
+        }
+    }
+
+    /// Half the width of a 90% interval.
+    fn reach(&self, variance: Sum, lasting_error: Sum) -> f64 {
+        Z_90 * (self.sum(variance) + self.sum(lasting_error).powi(2)).sqrt()
+    }
+
+    fn figures(&self, request: &Request) -> Vec<Figure> {
         let boardings = self.sum(Sum::Boardings);
         let mut figures = vec![
             Figure::new("days", self.sum(Sum::Days), 0),
@@ -197,157 +275,59 @@ impl Ridership {
             Figure::new("passenger_km", self.km(Sum::PassengerKm), 1),
             Figure::new("bus_km", self.km(Sum::BusKm), 1),
         ];
-        // A stop has only part of each ride, and of each trip.
-        if request
-            .keys
-            .iter()
-            .any(|key| matches!(key, Key::Stop | Key::Station))
-        {
-            return figures;
+        if !request.is_by_stop() {
+            figures.extend(self.ride_figures(request));
         }
+        let reach = self.reach(Sum::BoardingsVariance, Sum::BoardingsError);
+        let low = (boardings - reach).max(self.sum(Sum::SeenBoardings));
+        figures.push(Figure::new("boardings_low", low, 2));
+        figures.push(Figure::new("boardings_high", boardings + reach, 2));
+        figures.extend(self.completeness(request));
+        figures
+    }
+
+    pub(super) fn completeness(&self, request: &Request) -> [Figure; 4] {
+        [
+            Figure::new("trips_planned", self.trips(Sum::TripsPlanned, request), 0),
+            Figure::new("trips_logged", self.trips(Sum::TripsLogged, request), 0),
+            Figure::new(
+                "trips_cancelled",
+                self.trips(Sum::TripsCancelled, request),
+                0,
+            ),
+            Figure::new("flagged_days", self.sum(Sum::FlaggedDays), 0),
+        ]
+    }
+
+    /// Those that need whole rides and trips.
+    fn ride_figures(&self, request: &Request) -> Vec<Figure> {
         let km = self.km(Sum::PassengerKm);
-        let mut reach =
-            Z_90 * (self.sum(Sum::ChanceVariance) + self.sum(Sum::LastingError).powi(2)).sqrt();
+        let mut reach = self.reach(Sum::KmVariance, Sum::KmError);
         if self.sum(Sum::WithoutErrors) > 0.0 {
             reach = f64::NAN;
         }
-        figures.extend([
-            Figure::new(
-                "passenger_km_low",
-                km - reach.clamp(0.0, self.sum(Sum::PassengerKm).max(0.0)),
-                1,
-            ),
+        let low = km - reach.clamp(0.0, self.sum(Sum::PassengerKm).max(0.0));
+        let mut figures = vec![
+            Figure::new("passenger_km_low", low, 1),
             Figure::new("passenger_km_high", km + reach, 1),
-            Figure::new("mean_ride_km", km / boardings, 2),
+            Figure::new("mean_ride_km", km / self.sum(Sum::Boardings), 2),
             Figure::new("mean_load_by_km", km / self.km(Sum::BusKm), 2),
-        ]);
+        ];
+        let trips = self.sum(Sum::Trips);
         if request.keys.contains(&Key::Trip) || request.capacity.is_some() {
             figures.push(Figure::new(
                 "mean_peak_load",
-                self.sum(Sum::PeakLoad) / self.sum(Sum::Trips),
+                self.sum(Sum::PeakLoad) / trips,
                 1,
             ));
         }
         if request.capacity.is_some() {
             figures.push(Figure::new(
                 "over_capacity_share",
-                self.sum(Sum::OverCapacity) / self.sum(Sum::Trips),
+                self.sum(Sum::OverCapacity) / trips,
                 3,
             ));
         }
         figures
     }
-}
-
-/// A group in one of two periods. `days` counts those on which it did not run too.
-struct InPeriod<'a> {
-    group: Option<&'a Ridership>,
-    days: f64,
-}
-
-/// The mean of a daily total, and what is unsure about it.
-struct DailyMean {
-    value: f64,
-    /// From day-to-day scatter.
-    variance: f64,
-    lasting_error: f64,
-}
-
-impl InPeriod<'_> {
-    fn daily(&self, total: Sum, squares: Sum) -> DailyMean {
-        let Some(group) = self.group else {
-            return DailyMean {
-                value: 0.0,
-                variance: 0.0,
-                lasting_error: 0.0,
-            };
-        };
-        let is_km = matches!(total, Sum::PassengerKm);
-        let value = if is_km {
-            group.km(total)
-        } else {
-            group.sum(total)
-        } / self.days;
-        DailyMean {
-            value,
-            variance: (group.sum(squares) / self.days - value * value).max(0.0) / (self.days - 1.0),
-            lasting_error: if is_km {
-                group.sum(Sum::LastingError) / self.days
-            } else {
-                0.0
-            },
-        }
-    }
-}
-
-/// A group that ran in only one period had nothing in the other.
-pub fn compare(periods: [&[Ridership]; 2], days: [usize; 2]) -> Vec<Row> {
-    let all_labels: BTreeSet<_> = periods
-        .iter()
-        .flat_map(|groups| groups.iter().map(|group| &group.labels))
-        .collect();
-    let mut rows = Vec::new();
-    for labels in all_labels {
-        let [now, before] = [0, 1].map(|period| {
-            let found = periods[period].binary_search_by(|group| group.labels.cmp(labels));
-            InPeriod {
-                group: found.ok().map(|group| &periods[period][group]),
-                days: days[period] as f64,
-            }
-        });
-        rows.push(Row {
-            labels: labels.clone(),
-            figures: compare_group(&now, &before),
-        });
-    }
-    rows
-}
-
-/// Each change comes with its margin:
-/// the largest that scatter and the estimate's error would make nine times in ten.
-fn compare_group(now: &InPeriod, before: &InPeriod) -> Vec<Figure> {
-    // The shorter period's degrees of freedom are the cautious choice for Welch's test.
-    let degrees = now.days.min(before.days) - 1.0;
-    let t_90 = StudentsT::new(0.0, 1.0, degrees).map_or(f64::NAN, |t| t.inverse_cdf(0.95));
-    let mut figures = Vec::new();
-    for (total, squares, names) in [
-        (
-            Sum::Boardings,
-            Sum::SquaredBoardings,
-            [
-                "boardings_a_day",
-                "boardings_against",
-                "boardings_change",
-                "boardings_margin",
-            ],
-        ),
-        (
-            Sum::PassengerKm,
-            Sum::SquaredKm,
-            [
-                "passenger_km_a_day",
-                "passenger_km_against",
-                "passenger_km_change",
-                "passenger_km_margin",
-            ],
-        ),
-    ] {
-        let now = now.daily(total, squares);
-        let before = before.daily(total, squares);
-        let by_scatter = t_90 * (now.variance + before.variance).sqrt();
-        let by_estimate = Z_90 * now.lasting_error.hypot(before.lasting_error);
-        let values = [
-            now.value,
-            before.value,
-            now.value - before.value,
-            by_scatter.hypot(by_estimate),
-        ];
-        figures.extend(
-            names
-                .into_iter()
-                .zip(values)
-                .map(|(name, value)| Figure::new(name, value, 1)),
-        );
-    }
-    figures
 }

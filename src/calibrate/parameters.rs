@@ -14,7 +14,7 @@ use crate::{
         rank,
         sample::Sample,
     },
-    model::{parameters::*, time::*},
+    model::{books::Verdict, parameters::*, time::*},
 };
 use rayon::prelude::*;
 
@@ -33,6 +33,7 @@ fn fleet_service(lines: &[LineLog]) -> Fitted {
 
 pub fn assemble(
     dates: &[ServiceDate],
+    verdict: Verdict,
     lines: &[LineLog],
     learned: &Learned,
     given: &Given,
@@ -78,6 +79,7 @@ pub fn assemble(
     Parameters {
         version: VERSION,
         service_dates: dates.to_vec(),
+        verdict: Some(verdict),
         tapped_share: learned.tapped_share(),
         elderly_extra_s: learned
             .elderly_extra_s()

@@ -52,8 +52,11 @@ impl Args {
         }
         let flows =
             store.read_days(&dates, |flow: &Flow| chosen.routes.contains(&flow.route_id))?;
-        let Calibrated { scenario, notes } =
-            calibrate(&lines, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
+        let Calibrated {
+            scenario,
+            mut notes,
+        } = calibrate(&lines, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
+        notes.push(store.verdict(&dates)?.to_string());
         let mut text = String::new();
         scenario_text::write(&mut text, &scenario, &notes).map_err(Error::failed)?;
         keep_copy(&self.scenario)?;

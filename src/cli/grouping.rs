@@ -5,11 +5,12 @@ use crate::{
     analysis::stored,
     analysis::{
         groups::{Filter, Key},
-        summary::{Figure, Row},
+        rows::{Figure, Row, as_json},
     },
     error::{Error, Result, unknown_name},
     export::sheet::{Sheet, as_text},
     model::{
+        books::Verdict,
         time::{Hours, ServiceDate},
         timetable::Places,
     },
@@ -44,6 +45,8 @@ pub struct Answer {
     /// The names of the rows' labels.
     pub columns: Vec<&'static str>,
     pub rows: Vec<Row>,
+    /// The figures of a row, over all the rows.
+    pub total: Option<Vec<Figure>>,
     /// What the JSON has beside its rows.
     pub overall: Map<String, Value>,
     /// What the table means, printed under it.
@@ -77,7 +80,7 @@ impl Grouping {
         })
     }
 
-    pub fn print(&self, mut answer: Answer) -> Result<()> {
+    pub fn print(&self, mut answer: Answer, verdict: &Verdict) -> Result<()> {
         let labels = answer.columns;
         let first_figures = answer.rows.iter().take(1).flat_map(|row| &row.figures);
         let figures: Vec<&str> = first_figures.map(|figure| figure.name).collect();
@@ -103,16 +106,27 @@ impl Grouping {
         if self.json {
             let rows: Vec<Value> = answer.rows.iter().map(|row| row.to_json(&labels)).collect();
             answer.overall.insert("rows".to_owned(), rows.into());
+            answer
+                .overall
+                .insert("verdict".to_owned(), serde_json::json!(verdict));
+            if let Some(total) = &answer.total {
+                answer
+                    .overall
+                    .insert("total".to_owned(), as_json(total).into());
+            }
             return output::print_either(true, &answer.overall, String::new);
         }
         let figures = figures.iter().map(|name| format!(">{name}"));
         let mut table = Table::new(labels.iter().map(ToString::to_string).chain(figures));
+        let cell = |figure: &Figure| output::or_dash(figure.value, figure.digits);
         for row in &answer.rows {
-            let figures = row
-                .figures
-                .iter()
-                .map(|figure| output::or_dash(figure.value, figure.digits));
-            table.row(row.labels.iter().map(ToString::to_string).chain(figures));
+            let texts = row.labels.iter().map(ToString::to_string);
+            table.row(texts.chain(row.figures.iter().map(cell)));
+        }
+        if let Some(total) = &answer.total {
+            let mut texts = vec![String::new(); labels.len()];
+            texts[0] = "total".to_owned();
+            table.row(texts.into_iter().chain(total.iter().map(cell)));
         }
         output::print(table)?;
         output::tell(&answer.conclusion);

@@ -42,15 +42,28 @@ pub struct StoreDays {
 
 impl StoreDays {
     pub fn all(&self) -> Result<(Store, Vec<ServiceDate>)> {
-        let store = Store::open(&self.store)?;
-        store.choose_dates(&self.dates).map(|dates| (store, dates))
+        self.choose(|store| store.choose_dates(&self.dates))
     }
 
     pub fn alike(&self) -> Result<(Store, Vec<ServiceDate>)> {
+        self.choose(|store| store.alike_dates(&self.dates, USUAL_DAYS))
+    }
+
+    /// Whatever is made of the days, the user is first told how far they can be trusted.
+    fn choose(
+        &self,
+        choose: impl Fn(&Store) -> Result<Vec<ServiceDate>>,
+    ) -> Result<(Store, Vec<ServiceDate>)> {
         let store = Store::open(&self.store)?;
-        store
-            .alike_dates(&self.dates, USUAL_DAYS)
-            .map(|dates| (store, dates))
+        let dates = choose(&store)?;
+        let verdict = store.verdict(&dates)?;
+        let tone = if verdict.flagged_days.is_empty() {
+            "note"
+        } else {
+            "warning"
+        };
+        output::tell(format!("{tone}: {verdict}"));
+        Ok((store, dates))
     }
 }
 

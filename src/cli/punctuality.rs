@@ -3,7 +3,7 @@ use super::{
     options::StoreDays,
     output,
 };
-use crate::analysis::summary::{Row, as_json};
+use crate::analysis::rows::{Row, as_json};
 use crate::{
     analysis::{
         groups::{self, Key},
@@ -88,12 +88,16 @@ impl Args {
             })
             .collect();
         self.grouping
-            .print(Answer {
-                columns: grouping::columns(&keys),
-                rows,
-                overall,
-                conclusion,
-            })
+            .print(
+                Answer {
+                    columns: grouping::columns(&keys),
+                    rows,
+                    total: None,
+                    overall,
+                    conclusion,
+                },
+                &store.verdict(&dates)?,
+            )
             .map(|()| 0)
     }
 }

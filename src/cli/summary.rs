@@ -5,12 +5,10 @@ use super::{
 use crate::{
     analysis::stored,
     analysis::{
-        distance::Measured,
-        groups::Key,
-        journeys,
-        summary::{self, Request, Row},
+        comparison::Comparison, distance::Measured, groups::Key, journeys, rows::Row,
+        summary::Request,
     },
-    error::{Error, Result},
+    error::{Error, Result, listing},
     model::{parameters::tidy, time::ServiceDate},
     store::{DateChoice, Store},
 };
@@ -57,6 +55,7 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.all()?;
+        let verdict = store.verdict(&dates)?;
         let answer = if self.transfers {
             self.list_transfers(&store, &dates)?
         } else if self.journeys {
@@ -64,7 +63,7 @@ impl Args {
         } else {
             self.sum_riders(&store, dates)?
         };
-        self.grouping.print(answer).map(|()| 0)
+        self.grouping.print(answer, &verdict).map(|()| 0)
     }
 
     fn list_transfers(&self, store: &Store, dates: &[ServiceDate]) -> Result<Answer> {
@@ -85,6 +84,7 @@ impl Args {
         Ok(Answer {
             columns: journeys::TRANSFER_LABELS.to_vec(),
             rows,
+            total: None,
             overall: [("rides_without_cards_share".to_owned(), tidy(unseen).into())]
                 .into_iter()
                 .collect(),
@@ -125,6 +125,7 @@ impl Args {
         Ok(Answer {
             columns: journeys::JOURNEY_LABELS.to_vec(),
             rows,
+            total: None,
             overall: [("rides_without_cards_share".to_owned(), tidy(unseen).into())]
                 .into_iter()
                 .collect(),
@@ -162,28 +163,35 @@ impl Args {
             capacity: self.capacity,
         };
         let mut measured = Measured::default();
-        let groups = stored::ridership(store, &dates, &request, &mut measured)?;
-        let others = stored::ridership(store, &other_dates, &request, &mut measured)?;
-        if groups.is_empty() && others.is_empty() {
-            return Err(Error::usage(format!(
-                "no bus ran in the hours {}",
-                self.grouping.hours
-            )));
-        }
-        let mut conclusion = describe_distances(&measured);
-        let rows = if self.against.is_some() {
-            let rows = summary::compare([&groups, &others], [dates.len(), other_dates.len()]);
-            conclusion += &describe_changes(&rows);
-            rows
+        let no_bus = || Error::usage(format!("no bus ran in the hours {}", self.grouping.hours));
+        let mut overall = serde_json::Map::new();
+        let mut conclusion = String::new();
+        let (rows, total) = if self.against.is_some() {
+            let compared =
+                stored::comparison(store, [&dates, &other_dates], &request, &mut measured)?;
+            if !compared.now.summed.has_visits() && !compared.before.summed.has_visits() {
+                return Err(no_bus());
+            }
+            let rows = compared.rows(&request);
+            let verdict = store.verdict(&other_dates)?;
+            conclusion = format!(
+                "\nThe days of `--against`: {verdict}{}",
+                describe_changes(&compared, &rows)
+            );
+            overall.insert("verdict_against".to_owned(), serde_json::json!(verdict));
+            overall.insert(
+                "days_left_out".to_owned(),
+                serde_json::json!(compared.days_left_out()),
+            );
+            (rows, Some(compared.total(&request)))
         } else {
-            groups
-                .iter()
-                .map(|group| Row {
-                    labels: group.labels.clone(),
-                    figures: group.figures(&request),
-                })
-                .collect()
+            let summed = stored::ridership(store, &dates, &request, &mut measured)?;
+            if !summed.has_visits() {
+                return Err(no_bus());
+            }
+            (summed.rows(&request), summed.total(&request))
         };
+        conclusion.insert_str(0, &describe_distances(&measured));
         if keys.contains(&Key::Line)
             && places
                 .routes
@@ -192,12 +200,11 @@ impl Args {
         {
             conclusion += " Some routes stand for their lines, until the next `alight run` reads the lines' names from the feed.";
         }
-        let overall = [("trips_measured".to_owned(), serde_json::json!(measured))]
-            .into_iter()
-            .collect();
+        overall.insert("trips_measured".to_owned(), serde_json::json!(measured));
         Ok(Answer {
             columns: grouping::columns(&keys),
             rows,
+            total,
             overall,
             conclusion,
         })
@@ -239,7 +246,35 @@ fn describe_distances(measured: &Measured) -> String {
     text
 }
 
-fn describe_changes(rows: &[Row]) -> String {
+fn describe_changes(compared: &Comparison, rows: &[Row]) -> String {
+    if !compared.is_fair() {
+        return "\nwarning: flags put every total of one period in doubt, so no change is given."
+            .to_owned();
+    }
+    let mut text = String::new();
+    let left_out = compared.days_left_out();
+    if !left_out.is_empty() {
+        text += &format!(
+            "\nThese days are left out, since flags put their totals in doubt: {}.",
+            listing(left_out)
+        );
+    }
+    let unjudged = rows
+        .iter()
+        .filter(|row| row.value("boardings_change").is_none())
+        .count();
+    if unjudged > 0 {
+        text += &format!(
+            "\nRows with no change, since the periods differ too much in the share of trips logged: {unjudged}."
+        );
+    }
+    if unjudged < rows.len() {
+        text += &describe_margins(rows);
+    }
+    text
+}
+
+fn describe_margins(rows: &[Row]) -> String {
     let is_beyond = |row: &&Row| {
         row.value("boardings_change")
             .zip(row.value("boardings_margin"))
@@ -253,7 +288,7 @@ fn describe_changes(rows: &[Row]) -> String {
             .to_owned();
     }
     format!(
-        "\nA change within its margin may be day-to-day scatter, or the estimate's error. Boardings changed by more than the margin in {} of {} rows. By chance alone, one row in ten does.",
+        "\nA change within its margin may be day-to-day scatter, the estimate's error, or missing logs. Boardings changed by more than the margin in {} of {} rows. By chance alone, one row in ten does.",
         rows.iter().filter(is_beyond).count(),
         rows.len()
     )

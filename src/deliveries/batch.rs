@@ -3,6 +3,7 @@
 use super::{
     identity::{Identity, Key},
     pairing::Mark,
+    strangers::Census,
 };
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -61,6 +62,16 @@ impl<R: Identity> Batch<R> {
         self.fates.iter().filter(|&&own| own == fate).count()
     }
 
+    fn nameless(&self) -> Census {
+        let mut census = Census::default();
+        for (row, &fate) in self.rows.iter().zip(&self.fates) {
+            if fate == Fate::Used && row.may_recur() {
+                census.add(row);
+            }
+        }
+        census
+    }
+
     pub fn mark(&self, row: usize, key: Key) -> Mark {
         let time_ms = self.rows[row].time().unwrap_or_default().0;
         Mark { key, time_ms, row }
@@ -77,12 +88,20 @@ impl<R: Identity> Batch<R> {
 
 /// Of the rows in use that have one identity, leaves the first in use.
 /// Rows that may recur are matched in turn: a file's second with another file's second.
+/// Those of a file that is a stranger to the earlier ones take the turns after theirs.
 pub fn mark_repeats<R: Identity>(batches: &mut [Batch<R>]) {
     let longest = batches.iter().map(|batch| batch.rows.len()).max();
     let mut firsts: FxHashMap<Key, (u32, u32)> = FxHashMap::default();
     firsts.reserve(longest.unwrap_or(0));
+    let mut known = Census::default();
+    let mut turns_taken: FxHashMap<Key, u64> = FxHashMap::default();
     for own in 0..batches.len() {
-        let mut turns: FxHashMap<Key, u64> = FxHashMap::default();
+        let is_stranger = own > 0 && batches[own].nameless().is_stranger_to(&known);
+        let mut turns = if is_stranger {
+            turns_taken.clone()
+        } else {
+            FxHashMap::default()
+        };
         for row in batches[own].with_fate(Fate::Used) {
             let mut identity = batches[own].identities[row];
             if batches[own].rows[row].may_recur() {
@@ -93,6 +112,10 @@ pub fn mark_repeats<R: Identity>(batches: &mut [Batch<R>]) {
             match firsts.entry(identity) {
                 Entry::Vacant(entry) => {
                     entry.insert((own as u32, row as u32));
+                    if batches.len() > 1 && batches[own].rows[row].may_recur() {
+                        known.add(&batches[own].rows[row]);
+                        *turns_taken.entry(batches[own].identities[row]).or_default() += 1;
+                    }
                 }
                 Entry::Occupied(entry) => {
                     let (first_batch, first_row) = *entry.get();

@@ -1,7 +1,7 @@
 //! What a tap's card and record id tell about repeats, and how that outlives the card's retention.
 
-use super::identity::Identity;
-use crate::model::records::Tap;
+use super::{identity::Identity, strangers::Census};
+use crate::model::{ids::CardHash, records::Tap};
 use rustc_hash::FxHashMap;
 
 /// Ids that count rows start over in each file, and may meet the same card on a later ride.
@@ -24,25 +24,48 @@ pub fn backdate_resends<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
     }
 }
 
-/// Drops the card hashes. In place of its record's id, each tap gets its card's rank among those
-/// that tapped on its bus in that second. So a repeat is still told from a second rider.
-pub fn drop_cards<'a>(taps: impl Iterator<Item = &'a mut Tap>) {
-    let mut taps: Vec<&mut Tap> = taps.collect();
-    backdate_resends(taps.iter_mut().map(|tap| &mut **tap));
-    let mut cards_by_second: FxHashMap<_, Vec<_>> = FxHashMap::default();
-    for tap in taps {
-        let Some(card) = tap.card_hash.take() else {
+/// Drops the card hashes from a day's files. In place of its record's id, each tap gets its card's
+/// rank among those that tapped on its bus in that second. So a repeat is still told from a second
+/// rider.
+///
+/// A file may come when others have lost their cards already. Its taps then take the same ranks as
+/// theirs, or the next ones if it is a stranger to them.
+pub fn drop_cards(files: &mut [&mut Vec<Tap>]) {
+    backdate_resends(files.iter_mut().flat_map(|taps| taps.iter_mut()));
+    // The card of each rank, or `None` where it is no longer known.
+    let mut cards_by_second: FxHashMap<_, Vec<Option<CardHash>>> = FxHashMap::default();
+    let mut dropped = Census::default();
+    for tap in files.iter().flat_map(|taps| taps.iter()) {
+        let Some(rank) = tap.record_hash.filter(|_| tap.card_dropped) else {
             continue;
         };
         let cards = cards_by_second.entry((tap.bus(), tap.time())).or_default();
-        let rank = cards
-            .iter()
-            .position(|&other| other == card)
-            .unwrap_or(cards.len());
-        if rank == cards.len() {
-            cards.push(card);
+        while cards.len() as u64 <= rank {
+            cards.push(None);
+            dropped.add(tap);
         }
-        tap.card_dropped = true;
-        tap.record_hash = Some(rank as u64);
+    }
+    for taps in files {
+        let mut own = Census::default();
+        for tap in taps.iter().filter(|tap| tap.card_hash.is_some()) {
+            own.add(tap);
+        }
+        let is_stranger = own.is_stranger_to(&dropped);
+        for tap in taps.iter_mut() {
+            let Some(card) = tap.card_hash.take() else {
+                continue;
+            };
+            let cards = cards_by_second.entry((tap.bus(), tap.time())).or_default();
+            let own_rank = cards.iter().position(|&other| other == Some(card));
+            let unknown_rank = cards
+                .iter()
+                .position(Option::is_none)
+                .filter(|_| !is_stranger);
+            let rank = own_rank.or(unknown_rank).unwrap_or(cards.len());
+            cards.resize(cards.len().max(rank + 1), None);
+            cards[rank] = Some(card);
+            tap.card_dropped = true;
+            tap.record_hash = Some(rank as u64);
+        }
     }
 }

@@ -17,6 +17,18 @@ const MOST_REMOVED_SHARE: f64 = 0.2;
 const FEWEST_AT_AN_END: usize = 3;
 const LEAST_SHARE_AT_AN_END: f64 = 0.2;
 
+/// A shorter overlap of two files says nothing about the later one.
+pub const FEWEST_IN_OVERLAP: usize = 20;
+
+/// How a correction's rows that were not read compare with the earlier file's.
+#[derive(Clone, Copy, Default)]
+pub struct Unread {
+    /// So many more are unreadable.
+    pub newly_unreadable: u64,
+    /// So many more are marked as no ride, in a file that is as long as it was.
+    pub newly_ignored: u64,
+}
+
 /// What a correction did about the earlier rows that it lacks.
 #[derive(Default)]
 pub struct Lacking {
@@ -25,12 +37,8 @@ pub struct Lacking {
 }
 
 /// Sets aside the rows of `earlier` that `later` replaces or removes. Rows that are gone stay in
-/// use if they may be among the `newly_unreadable` ones.
-pub fn correct<R: Identity>(
-    earlier: &mut Batch<R>,
-    later: &Batch<R>,
-    newly_unreadable: u64,
-) -> Lacking {
+/// use if they may be among the unreadable ones.
+pub fn correct<R: Identity>(earlier: &mut Batch<R>, later: &Batch<R>, unread: Unread) -> Lacking {
     let in_use = earlier.with_fate(Fate::Used);
     // A file that has lost its seconds or cards is a worse copy, and corrects nothing.
     if in_use.is_empty() || later.detail < earlier.detail {
@@ -41,7 +49,16 @@ pub fn correct<R: Identity>(
         right: new,
     } = rows_without_a_match(earlier, later, in_use.clone());
     let returning = in_use.len() - gone.len();
-    let is_correction = returning as f64 >= LEAST_RETURNING_SHARE * in_use.len() as f64;
+    // A file that rolls on can only bring back the rows of the hours that it still covers.
+    let overlap = rows_within(earlier, &in_use, later).max(FEWEST_IN_OVERLAP);
+    let comparable = if new.is_empty() {
+        in_use.len()
+    } else {
+        overlap.min(in_use.len())
+    };
+    let is_struck_out = new.is_empty() && unread.newly_ignored >= gone.len() as u64;
+    let is_correction =
+        is_struck_out || returning as f64 >= LEAST_RETURNING_SHARE * comparable as f64;
     // Files that merely overlap are nothing to speak of. A remnant of the earlier one is.
     let is_remnant = returning > 0 && new.is_empty();
     if !is_correction && !is_remnant {
@@ -58,12 +75,19 @@ pub fn correct<R: Identity>(
         earlier.fates[row] = Fate::Removed;
     }
 
+    if is_struck_out {
+        return Lacking {
+            removed: gone.len(),
+            kept: 0,
+        };
+    }
+
     let mut by_time = in_use.clone();
     by_time.sort_by_key(|&row| earlier.rows[row].time());
     let mut kept = gone_from_the_ends(earlier, &in_use, !new.is_empty());
     kept.extend(gone_from_the_ends(earlier, &by_time, !new.is_empty()));
     // Damage may run two rows into one.
-    if 2 * newly_unreadable >= gone.len() as u64 {
+    if 2 * unread.newly_unreadable >= gone.len() as u64 {
         kept = gone.clone();
     }
     for row in kept {
@@ -82,6 +106,16 @@ pub fn correct<R: Identity>(
         removed: removed.len(),
         kept: gone.len() - removed.len(),
     }
+}
+
+/// How many of the `rows` of `earlier` fall between the first and the last time of `later`.
+fn rows_within<R: Identity>(earlier: &Batch<R>, rows: &[usize], later: &Batch<R>) -> usize {
+    let times = || later.rows.iter().map(Identity::time);
+    let span = times().min().flatten()..=times().max().flatten();
+    let within = rows
+        .iter()
+        .filter(|&&row| span.contains(&earlier.rows[row].time()));
+    within.count()
 }
 
 /// Those of the `rows` of `earlier` that `later` has in no form, and those that are new in `later`.
@@ -111,7 +145,8 @@ fn rows_without_a_match<R: Identity>(
     );
 
     // The bus was corrected.
-    let by_topic = |batch: &Batch<R>, row: usize| Some(batch.mark(row, batch.rows[row].topic()));
+    let by_topic =
+        |batch: &Batch<R>, row: usize| Some(batch.mark(row, batch.rows[row].apart_from_bus()));
     unpaired.pair_off(
         |row| by_topic(earlier, row),
         |row| by_topic(later, row),
@@ -149,7 +184,15 @@ fn gone_from_the_ends<R>(earlier: &Batch<R>, order: &[usize], has_moved_on: bool
 
 /// Sets aside rows whose date was corrected. `elsewhere` are the rows that a correction has newly
 /// on other days, and `shortfall` is how many fewer it has on this one.
-pub fn redate<R: Identity>(earlier: &mut Batch<R>, elsewhere: &[R], shortfall: u64) {
+///
+/// If the later file `is_unrelated`, having no day in common with the earlier one, it may as well
+/// be the next night's. Then its rows are only disputed, and only if every one of them recurs.
+pub fn redate<R: Identity>(
+    earlier: &mut Batch<R>,
+    elsewhere: &[R],
+    shortfall: u64,
+    is_unrelated: bool,
+) {
     let by_time_of_day = |row: usize, own: &R| {
         let time_ms = own.time()?.0.rem_euclid(DAY_MS);
         Some(Mark {
@@ -166,6 +209,13 @@ pub fn redate<R: Identity>(earlier: &mut Batch<R>, elsewhere: &[R], shortfall: u
     let there = elsewhere.iter().enumerate();
     let there = there.filter_map(|(row, own)| by_time_of_day(row, own));
     let pairs = pair(here.collect(), there.collect(), SAME_TIME);
+    if is_unrelated {
+        let rows = earlier.count(Fate::Used);
+        if earlier.detail.has_seconds && pairs.len() == rows && rows >= FEWEST_IN_OVERLAP {
+            earlier.disputed = earlier.with_fate(Fate::Used);
+        }
+        return;
+    }
     // Now and then a commuter taps in the very second of the day before.
     if pairs.len() as f64 >= LEAST_RETURNING_SHARE * shortfall as f64 {
         for (row, _) in pairs {

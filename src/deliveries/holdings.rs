@@ -1,11 +1,18 @@
 //! Which deliveries bear on a day, and which of them may correct which.
 
-use super::register::{Delivery, DeliveryId, Part, Register, Standing};
+use super::{
+    corrections::FEWEST_IN_OVERLAP,
+    register::{Delivery, DeliveryId, Part, Register, Standing},
+};
 use crate::model::{overhang::Overhang, time::ServiceDate};
 use std::collections::BTreeMap;
 
 /// The parts of the deliveries that count, by the date that they are filed under.
-pub struct Holdings<'a>(BTreeMap<ServiceDate, Vec<Held<'a>>>);
+pub struct Holdings<'a> {
+    by_date: BTreeMap<ServiceDate, Vec<Held<'a>>>,
+    /// The next delivery under each one's name.
+    successors: BTreeMap<DeliveryId, &'a Delivery>,
+}
 
 #[derive(Clone, Copy)]
 pub struct Held<'a> {
@@ -26,8 +33,8 @@ pub struct Step<'a> {
 /// A correction has fewer rows on one day and more on others, so it may have mended their date.
 pub struct Redating<'a> {
     pub shortfall: u64,
-    /// For each of those other days: the part before the correction, and after it.
-    pub grown: Vec<[&'a Part; 2]>,
+    /// For each of those other days: the part before the correction if there was one, and after it.
+    pub grown: Vec<(Option<&'a Part>, &'a Part)>,
 }
 
 impl Step<'_> {
@@ -47,9 +54,15 @@ impl Step<'_> {
 impl<'a> Holdings<'a> {
     pub fn of(register: &'a Register) -> Self {
         let mut by_date: BTreeMap<ServiceDate, Vec<Held>> = BTreeMap::new();
+        let mut successors = BTreeMap::new();
+        let mut latest_by_name = BTreeMap::new();
         for delivery in &register.0 {
             if delivery.standing != Standing::Counts {
                 continue;
+            }
+            for name in &delivery.names {
+                let before = latest_by_name.insert(name, delivery.id);
+                successors.extend(before.map(|id| (id, delivery)));
             }
             for part in &delivery.parts {
                 by_date
@@ -58,16 +71,19 @@ impl<'a> Holdings<'a> {
                     .push(Held { delivery, part });
             }
         }
-        Self(by_date)
+        Self {
+            by_date,
+            successors,
+        }
     }
 
     pub fn dates(&self) -> impl Iterator<Item = ServiceDate> {
-        self.0.keys().copied()
+        self.by_date.keys().copied()
     }
 
     /// In order of arrival.
     pub fn on(&self, date: ServiceDate) -> &[Held<'a>] {
-        self.0.get(&date).map_or(&[], Vec::as_slice)
+        self.by_date.get(&date).map_or(&[], Vec::as_slice)
     }
 
     pub fn overhang_on(&self, date: ServiceDate) -> Overhang {
@@ -131,10 +147,21 @@ impl<'a> Holdings<'a> {
                 let shortfall = rows_here(delivery).saturating_sub(rows_here(after.delivery));
                 if shortfall > 0 && after.part.rows > before.rows {
                     redating.shortfall = shortfall;
-                    redating.grown.push([before, after.part]);
+                    redating.grown.push((Some(before), after.part));
                     break;
                 }
             }
+        }
+        // The whole file may have come again with another date.
+        if let Some(next) = self.successors.get(&delivery.id)
+            && let ([before], [after]) = (&delivery.parts[..], &next.parts[..])
+            && before.date == date
+            && after.date != date
+            && before.rows == after.rows
+            && before.rows >= FEWEST_IN_OVERLAP as u64
+        {
+            redating.shortfall = before.rows;
+            redating.grown.push((None, after));
         }
         (!redating.grown.is_empty()).then_some(redating)
     }

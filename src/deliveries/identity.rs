@@ -35,6 +35,11 @@ pub trait Identity: Clone + Send + Sync {
     /// `None` for a kind of row that a day has once, whenever it happened.
     fn time(&self) -> Option<Instant>;
 
+    /// What tells it, at its time, from the rows of other buses.
+    fn apart_from_bus(&self) -> Key {
+        self.topic()
+    }
+
     /// What the row is about, whatever its time.
     fn subject(&self) -> Key {
         key((self.bus(), self.topic()))
@@ -194,6 +199,14 @@ impl Identity for Ping {
 
     fn is_named(&self) -> bool {
         false
+    }
+
+    fn apart_from_bus(&self) -> Key {
+        key((
+            self.topic(),
+            self.latitude.to_bits(),
+            self.longitude.to_bits(),
+        ))
     }
 
     /// Two rows of one second that differ in a door are both needed.

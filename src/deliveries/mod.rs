@@ -12,6 +12,7 @@ mod identity;
 mod pairing;
 mod reconcile;
 mod register;
+mod strangers;
 #[cfg(test)]
 mod tests;
 

@@ -11,12 +11,8 @@ use crate::model::{
     notice::{Code, Notice},
     records::{Records, Tap},
 };
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
-
-/// Corrections that take away no more than this share of a kind of row are a trifle:
-/// far less than the estimates' own error.
-const TRIFLE_SHARE: f64 = 0.01;
 
 /// One delivery's rows for the day.
 #[derive(Default)]
@@ -26,10 +22,29 @@ pub struct Delivered {
     pub follows: Vec<usize>,
     /// In its whole file, since such rows have no day.
     pub unreadable_rows: u64,
+    /// All the rows of its file, and those of them that say that they are of no use.
+    pub file_rows: u64,
+    pub ignored_rows: u64,
     /// The rows that its correction has newly on other days,
     /// and how many fewer rows the correction has on this one.
     pub redated: Records,
     pub shortfall: u64,
+    /// That correction has no day in common with it.
+    pub is_redated_whole: bool,
+}
+
+impl Delivered {
+    fn unread_since(&self, earlier: &Self) -> corrections::Unread {
+        let more_ignored = self.ignored_rows.saturating_sub(earlier.ignored_rows);
+        corrections::Unread {
+            newly_unreadable: self.unreadable_rows.saturating_sub(earlier.unreadable_rows),
+            newly_ignored: if self.file_rows == earlier.file_rows {
+                more_ignored
+            } else {
+                0
+            },
+        }
+    }
 }
 
 /// What became of one delivery's rows.
@@ -48,10 +63,12 @@ pub struct Reconciled {
     pub records: Records,
     /// One for each delivery.
     pub tallies: Vec<Tally>,
-    /// What corrections took away of the kind that lost most, if that is more than a trifle.
+    /// What corrections took away of the kind that lost most.
     pub removed: Option<Extent>,
     /// The same for rows that stay, since a file lacked too many of them to be believed.
     pub disputed: Option<Extent>,
+    /// How many taps were repeats.
+    pub repeated_taps: u64,
 }
 
 impl std::ops::AddAssign for Tally {
@@ -71,13 +88,18 @@ pub fn reconcile(mut deliveries: Vec<Delivered>) -> Reconciled {
     // Taps that come after the day's cards were dropped can only be compared without theirs.
     let mut taps = deliveries.iter().flat_map(|own| &own.records.taps);
     if taps.any(|tap| tap.card_dropped) {
-        cards::drop_cards(deliveries.iter_mut().flat_map(|own| &mut own.records.taps));
+        let mut files: Vec<_> = deliveries
+            .iter_mut()
+            .map(|own| &mut own.records.taps)
+            .collect();
+        cards::drop_cards(&mut files);
     }
     let mut day = Reconciled {
         tallies: vec![Tally::default(); deliveries.len()],
         ..Reconciled::default()
     };
     day.add(&mut deliveries, |all| &mut all.taps, backdate_resends);
+    day.repeated_taps = day.tallies.iter().map(|tally| tally.repeated).sum();
     day.add(&mut deliveries, |all| &mut all.events, |_| ());
     day.add(&mut deliveries, |all| &mut all.stop_rows, |_| ());
     day.add(&mut deliveries, |all| &mut all.pings, |_| ());
@@ -141,7 +163,12 @@ impl Reconciled {
             if has_several {
                 mark_repeats(std::slice::from_mut(batch));
             }
-            corrections::redate(batch, kind(&mut delivered.redated), delivered.shortfall);
+            corrections::redate(
+                batch,
+                kind(&mut delivered.redated),
+                delivered.shortfall,
+                delivered.is_redated_whole,
+            );
         }
         if has_several {
             self.apply_corrections(&mut batches, deliveries);
@@ -149,6 +176,7 @@ impl Reconciled {
         }
         restamp(&mut batches);
         mark_repeats(&mut batches);
+        dispute_outdated_copies(&mut batches, deliveries);
         self.weigh_removals(&batches);
         self.weigh_disputes(&batches);
 
@@ -180,9 +208,8 @@ impl Reconciled {
                 let Some((file, _)) = new.rows.first().map(Identity::place) else {
                     continue;
                 };
-                let unreadable_before = deliveries[earlier].unreadable_rows;
-                let newly_unreadable = delivered.unreadable_rows.saturating_sub(unreadable_before);
-                let lacking = corrections::correct(old, new, newly_unreadable);
+                let unread = delivered.unread_since(&deliveries[earlier]);
+                let lacking = corrections::correct(old, new, unread);
                 for (code, rows) in [
                     (Code::RowsRemoved, lacking.removed),
                     (Code::KeptBoth, lacking.kept),
@@ -264,8 +291,35 @@ impl Reconciled {
     }
 }
 
+/// A file under another name may bring back rows that a correction removed. If it mostly repeats
+/// other files, it is likely a copy from before the correction.
+fn dispute_outdated_copies<R: Identity>(batches: &mut [Batch<R>], deliveries: &[Delivered]) {
+    let mut removed_from = FxHashMap::default();
+    for (place, batch) in batches.iter().enumerate() {
+        for row in batch.with_fate(Fate::Removed) {
+            if !batch.rows[row].may_recur() {
+                removed_from.insert(batch.identities[row], place);
+            }
+        }
+    }
+    if removed_from.is_empty() {
+        return;
+    }
+    for (batch, delivered) in batches.iter_mut().zip(deliveries) {
+        if batch.count(Fate::Repeated) <= batch.count(Fate::Used) {
+            continue;
+        }
+        for row in batch.with_fate(Fate::Used) {
+            let source = removed_from.get(&batch.identities[row]);
+            if source.is_some_and(|place| !delivered.follows.contains(place)) {
+                batch.disputed.push(row);
+            }
+        }
+    }
+}
+
 fn keep_the_larger(known: &mut Option<Extent>, extent: Extent) {
-    if extent.share() > known.map_or(TRIFLE_SHARE, Extent::share) {
+    if extent.share() > known.map_or(0.0, Extent::share) {
         *known = Some(extent);
     }
 }

@@ -133,6 +133,12 @@ impl Delivery {
         self.names.last().map_or("", String::as_str)
     }
 
+    /// Those that could be read, and gave no record.
+    pub fn ignored_rows(&self) -> u64 {
+        let staged: u64 = self.parts.iter().map(|part| part.rows).sum();
+        self.rows.saturating_sub(staged + self.unreadable_rows)
+    }
+
     pub fn shares_a_name_with(&self, other: &Self) -> bool {
         self.names.iter().any(|name| other.names.contains(name))
     }

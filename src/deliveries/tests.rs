@@ -4,7 +4,7 @@ use super::*;
 use crate::model::{
     ids::{CardHash, Id, VehicleId},
     notice::Code,
-    records::{Records, Tap},
+    records::{Ping, Records, Tap},
     time::{DAY_MS, Instant},
 };
 use proptest::prelude::*;
@@ -97,8 +97,8 @@ fn a_correction_replaces_a_time_a_bus_or_a_card() {
 }
 
 #[test]
-fn a_correction_that_removes_more_than_a_trifle_says_how_much() {
-    for (every, removed) in [(100, None), (6, Some((17, 100)))] {
+fn a_correction_that_removes_rows_says_how_many() {
+    for (every, removed) in [(100, Some((1, 100))), (6, Some((17, 100)))] {
         let thinned = without(&morning(), |row| row % every == 3);
         let day = reconcile(under_one_name(&[morning(), thinned.clone()]));
         assert_eq!(day.records.taps, thinned);
@@ -188,11 +188,117 @@ fn rows_whose_date_was_mended_leave_the_wrong_day() {
 fn taps_whose_cards_were_dropped_still_absorb_their_repeats() {
     let pair = vec![tap(1, 5), tap(2, 5)];
     let mut expired = pair.clone();
-    drop_cards(expired.iter_mut());
+    drop_cards(&mut [&mut expired]);
     assert_eq!(
         reconcile(named_apart(&[expired, pair])).records.taps.len(),
         2
     );
+}
+
+/// Riders in threes, whom a fare box stamps to the minute.
+fn crowds(has_cards: bool) -> Vec<Tap> {
+    let rider = |number: u64| {
+        tap(
+            if has_cards { number + 1 } else { 0 },
+            60 * (number as i64 / 3),
+        )
+    };
+    (0..300).map(rider).collect()
+}
+
+#[test]
+fn nameless_riders_of_another_fare_box_add_up_and_a_copy_of_them_does_not() {
+    for has_cards in [false, true] {
+        let all = crowds(has_cards);
+        let is_late = |row: usize| row % 9 < 2 || row % 9 == 4;
+        let mut first = without(&all, is_late);
+        drop_cards(&mut [&mut first]);
+        let late = without(&all, |row| !is_late(row));
+        let count = |files: &[Vec<Tap>]| reconcile(named_apart(files)).records.taps.len();
+        assert_eq!(count(&[first.clone(), late.clone()]), 300);
+        assert_eq!(count(&[first.clone(), late, all.clone()]), 300);
+        assert_eq!(count(&[first, all]), 300);
+    }
+}
+
+#[test]
+fn a_file_that_rolls_on_with_a_mended_clock_replaces_the_overlap() {
+    let mut rolled = without(&morning(), |row| row < 50);
+    for tap in &mut rolled {
+        tap.time.0 += 4_000;
+    }
+    let day = reconcile(under_one_name(&[
+        without(&morning(), |row| row >= 75),
+        rolled,
+    ]));
+    assert_eq!(
+        (day.records.taps.len(), day.removed, day.disputed),
+        (100, None, None)
+    );
+}
+
+#[test]
+fn rows_that_a_correction_marks_as_no_rides_go_even_at_its_end() {
+    let mut deliveries = under_one_name(&[morning(), without(&morning(), |row| row >= 40)]);
+    deliveries[0].file_rows = 100;
+    deliveries[1].file_rows = 100;
+    deliveries[1].ignored_rows = 60;
+    let day = reconcile(deliveries);
+    assert_eq!(
+        (
+            day.records.taps.len(),
+            day.removed.map(|extent| extent.part)
+        ),
+        (40, Some(60))
+    );
+}
+
+#[test]
+fn an_outdated_copy_that_undoes_a_correction_is_disputed() {
+    let mut deliveries = under_one_name(&[morning(), without(&morning(), |row| row % 10 == 3)]);
+    deliveries.extend(named_apart(&[morning()]));
+    assert_eq!(
+        reconcile(deliveries).disputed.map(|extent| extent.part),
+        Some(10)
+    );
+}
+
+#[test]
+fn a_whole_file_that_comes_again_with_another_date_is_disputed() {
+    let mut moved = morning();
+    for tap in &mut moved {
+        tap.time.0 += DAY_MS;
+    }
+    let mut next_night = moved.clone();
+    next_night[7].time.0 += 1_000;
+    for (elsewhere, disputed) in [(moved, Some(100)), (next_night, None)] {
+        let mut deliveries = named_apart(&[morning()]);
+        deliveries[0].redated = of_taps(elsewhere);
+        deliveries[0].is_redated_whole = true;
+        let day = reconcile(deliveries);
+        assert_eq!(
+            (
+                day.records.taps.len(),
+                day.disputed.map(|extent| extent.part)
+            ),
+            (100, disputed)
+        );
+    }
+}
+
+#[test]
+fn positions_of_other_buses_in_the_same_second_are_no_correction() {
+    let ping = |bus: i64, time_s: i64| Ping {
+        vehicle_id: VehicleId::new(&bus.to_string()),
+        time: Instant(time_s * 1_000),
+        latitude: bus as f64,
+        ..Ping::default()
+    };
+    let mut deliveries = under_one_name(&[Vec::new(), Vec::new()]);
+    for (bus, delivered) in (1..).zip(&mut deliveries) {
+        delivered.records.pings = (0..50).map(|time_s| ping(bus, time_s)).collect();
+    }
+    assert_eq!(reconcile(deliveries).records.pings.len(), 100);
 }
 
 /// Plays nights, each with its files' names and bytes. Gives the deliveries of the last night.

@@ -13,7 +13,7 @@ mod network;
 mod parameters;
 mod prior;
 mod results;
-mod settings;
+pub mod settings;
 mod sums;
 mod trip;
 

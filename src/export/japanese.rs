@@ -83,6 +83,9 @@ pub fn header(column: &'static str) -> &'static str {
         "action" => "処置",
         "count" => "件数",
         "rows_left_out" => "除外した行数",
+        "outcome" => "運行の状況",
+        "entry" => "項目",
+        "out_of" => "母数",
         other => other,
     }
 }

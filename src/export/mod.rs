@@ -15,15 +15,17 @@ mod tides;
 mod whole;
 
 use crate::{
-    error::Result,
+    error::{Error, Result},
     model::{ids::RouteId, results::Alighting, table::Table, time::ServiceDate},
-    store::Store,
+    store::{Store, files},
 };
 use std::{
     collections::BTreeSet,
     path::{Path, PathBuf},
 };
 use whole::{Rounder, Whole};
+
+const VERDICT_FILE: &str = "verdict.json";
 
 #[derive(Clone, Copy, Debug)]
 pub enum Format {
@@ -58,17 +60,28 @@ pub struct Written {
 
 impl Export<'_> {
     pub fn write(&self, format: Format) -> Result<Written> {
-        let files = match format {
-            Format::Csv => return spreadsheet::write(self),
-            Format::Tides => tides::write(self)?,
-            Format::GtfsRide => gtfs_ride::write(self)?,
-            Format::Geojson => return map::write(self),
-            Format::Mobilys => return mobilys::write(self),
-        };
-        Ok(Written {
+        let without_warnings = |files| Written {
             files,
             warnings: Vec::new(),
-        })
+        };
+        let mut written = match format {
+            Format::Csv => spreadsheet::write(self)?,
+            Format::Tides => without_warnings(tides::write(self)?),
+            Format::GtfsRide => without_warnings(gtfs_ride::write(self)?),
+            Format::Geojson => map::write(self)?,
+            Format::Mobilys => mobilys::write(self)?,
+        };
+        written.files.push(self.write_verdict()?);
+        Ok(written)
+    }
+
+    /// The files are handed on, and whoever gets them has not seen the warnings.
+    fn write_verdict(&self) -> Result<PathBuf> {
+        let path = self.folder.join(VERDICT_FILE);
+        let verdict = self.store.verdict(self.dates)?;
+        let text = serde_json::to_string_pretty(&verdict).map_err(Error::failed)?;
+        files::write_text(&path, &text)?;
+        Ok(path)
     }
 
     fn has_route(&self, route: RouteId) -> bool {

@@ -7,6 +7,7 @@ use super::{
 use crate::{
     error::{Error, Result},
     model::{
+        books::{BookLine, PlannedTripOutcome},
         ids::*,
         notice::Notice,
         results::*,
@@ -46,10 +47,13 @@ pub fn write(export: &Export) -> Result<Written> {
     book.add(|date| rides(export, date))?;
     book.add(|date| export.store.read::<VehicleDay>(date))?;
     book.add(|date| export.store.read::<Notice>(date))?;
+    book.add(|date| export.rows::<PlannedTripOutcome>(date, |row| row.route_id))?;
+    book.add(|date| export.store.read::<BookLine>(date))?;
     let mut warnings = Vec::new();
     if export.routes.is_some() {
         warnings.push(format!(
-            "{}.csv, {}.csv and {}.csv are of the whole network, since their rows name no line",
+            "{}.csv, {}.csv, {}.csv and {}.csv are of the whole network, since their rows name no line",
+            BookLine::NAME,
             Journey::NAME,
             VehicleDay::NAME,
             Notice::NAME

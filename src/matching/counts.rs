@@ -1,8 +1,8 @@
 //! Ride checks and counter rows find their visits.
 
-use super::ledger::Ledger;
+use super::{by_vehicle, ledger::Ledger, trips::terminals::hands_riders_on};
 use crate::model::{
-    day::{Trip, Visit},
+    day::{DoorLog, Trip, Visit},
     ids::*,
     notice::Code,
     records::CountRecord,
@@ -58,9 +58,40 @@ pub fn attach(counts: Vec<CountRecord>, trips: &mut [Trip], ledger: &mut Ledger)
 
 /// A counter that misses this many riders, and counts nobody, is dead.
 const MISSED_RIDERS: u32 = 3;
+/// So is one that counts nobody all day, while the bus halts or opens its doors this often on the way.
+const MISSED_HALTS: usize = 12;
+/// A bus that stands this long has riders, where no door is logged.
+const SHORTEST_HALT_S: f64 = 10.0;
 
 /// Zeros from end to end, on a bus or a trip that had riders, are not "nobody alighted".
-pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) {
+pub fn silence_dead(trips: &mut [Trip], ledger: &mut Ledger) {
+    for duty in by_vehicle(trips) {
+        silence_dead_of_bus(duty, ledger);
+    }
+}
+
+fn halts_on_the_way(trip: &Trip) -> usize {
+    let is_halt = |visit: &&Visit| {
+        let is_watched = [visit.entry, visit.exit, visit.doors] != [DoorLog::Silent; 3];
+        visit.any_door_opened() || (!is_watched && visit.stay_s() >= Some(SHORTEST_HALT_S))
+    };
+    trip.visits
+        .iter()
+        .skip(1)
+        .rev()
+        .skip(1)
+        .filter(is_halt)
+        .count()
+}
+
+fn silence_dead_of_bus(duty: &mut [Trip], ledger: &mut Ledger) {
+    let counts_nobody = |trip: &Trip| {
+        trip.visits
+            .iter()
+            .all(|visit| visit.counted_on.max(visit.counted_off) <= Some(0))
+    };
+    let halts: usize = duty.iter().map(halts_on_the_way).sum();
+    let has_no_counter = halts >= MISSED_HALTS && duty.iter().all(counts_nobody);
     type Counter = fn(&mut Visit) -> &mut Option<u32>;
     let counters: [(&str, Counter); 2] = [
         ("boardings", |v| &mut v.counted_on),
@@ -74,6 +105,11 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) {
             .sum();
         counted.max(trip.rides.iter().map(|ride| ride.riders).sum())
     };
+    let mut hands_on: Vec<bool> = duty
+        .windows(2)
+        .map(|pair| hands_riders_on(&pair[0], &pair[1]))
+        .collect();
+    hands_on.push(false);
     for (name, counter) in counters {
         let total = |trip: &mut Trip| {
             let mut logged = trip
@@ -92,12 +128,14 @@ pub fn silence_dead(duty: &mut [Trip], ledger: &mut Ledger) {
             .map(|own| riders(own.0))
             .sum();
         let all_day = missed >= MISSED_RIDERS && totals.iter().flatten().all(|&total| total == 0);
-        for (trip, _) in duty.iter_mut().zip(totals).filter(|own| own.1 == Some(0)) {
-            if all_day || riders(trip) >= MISSED_RIDERS {
+        for (number, trip) in duty.iter_mut().enumerate() {
+            if totals[number] != Some(0) || hands_on[number] {
+                continue;
+            }
+            if has_no_counter || all_day || riders(trip) >= MISSED_RIDERS {
                 let cause = format!(
-                    "trip {} has {} riders, and its counted {name} are all 0",
-                    trip.id,
-                    riders(trip)
+                    "trip {} had riders, and its counted {name} are all 0",
+                    trip.id
                 );
                 ledger.note(Code::DeadCounter, trip.source, cause);
                 for visit in &mut trip.visits {

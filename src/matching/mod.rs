@@ -17,17 +17,20 @@ pub use taps::entry_doors::RearEntry;
 pub use trips::timing::{Timepoint, place_untimed};
 pub use visits::{openings::times_doors, path::Path};
 
-use crate::deliveries::Reconciled;
-use crate::model::{
-    day::{Day, Trip},
-    flag::{Extent, FlagCode},
-    notice::{Notice, RowCounts},
-    results::VehicleDay,
-    spelling::Spellings,
-    time::{DayKind, Instant, ServiceDate},
+use crate::{
+    deliveries::Reconciled,
+    model::{
+        books::Books,
+        day::{Day, Trip},
+        ids::{TripId, VehicleId},
+        notice::{Notice, RowCounts},
+        results::VehicleDay,
+        spelling::Spellings,
+        time::{DayKind, Instant, ServiceDate},
+    },
 };
-use checks::{doubts, fare_boxes, switches};
-use ledger::Ledger;
+use checks::{doubts, fare_boxes, habits, switches};
+use ledger::{Ledger, TapFates};
 use std::collections::BTreeMap;
 use trips::{VehicleLog, terminals};
 
@@ -43,7 +46,8 @@ pub struct Setting<'a> {
     /// The pipeline has no vehicle log, so the timetable stands in for it.
     pub taps_alone: bool,
     pub rear_entry: &'a RearEntry,
-    pub has_tapped_share: bool,
+    /// The log covers only part of the timetable, and the results are to cover no more.
+    pub partial_log: bool,
 }
 
 pub struct Matched {
@@ -54,9 +58,11 @@ pub struct Matched {
     pub vehicles: Vec<VehicleDay>,
     pub notices: Vec<Notice>,
     pub rows: RowCounts,
-    pub doubts: BTreeMap<FlagCode, Extent>,
-    /// Among the rows left out.
-    pub taps_of_other_buses: u64,
+    /// The lines that matching has counted.
+    pub books: Books,
+    pub tap_fates: TapFates,
+    /// The planned trips that the log says were cancelled.
+    pub cancelled: Vec<TripId>,
     /// Distinct taps on boarding, matched or not.
     pub taps: u64,
 }
@@ -74,35 +80,35 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
         pings: records.pings,
     };
     let mut trips = trips::from_log(log, &taps, setting, &mut ledger);
-    let dead_trips: Vec<u32> = by_vehicle(&mut trips)
-        .map(|duty| switches::silence_dead(duty, &mut ledger))
-        .collect();
-    let mut clocks = Vec::new();
+    let mut dead_trips: BTreeMap<Option<VehicleId>, u32> = BTreeMap::new();
+    for duty in by_vehicle(&mut trips) {
+        dead_trips.insert(duty[0].vehicle, switches::silence_dead(duty, &mut ledger));
+    }
+    habits::settle_running_totals(&mut trips, &mut ledger);
+    let mut clocks = BTreeMap::new();
     if setting.taps_alone && trips.is_empty() {
         trips = trips::from_taps::planned_trips(taps, setting, &mut ledger);
         counts::attach(records.counts, &mut trips, &mut ledger);
+        counts::silence_dead(&mut trips, &mut ledger);
     } else {
         counts::attach(records.counts, &mut trips, &mut ledger);
         taps::entry_doors::settle(&mut trips, &taps, setting.rear_entry, &mut ledger);
-        clocks = taps::attach(taps, &mut trips, setting, &mut ledger);
+        let attached = taps::attach(taps, &mut trips, setting, &mut ledger);
+        clocks = attached.clocks;
+        counts::silence_dead(&mut trips, &mut ledger);
         fare_boxes::mark_missing(&mut trips, &mut ledger);
-        // If the log's own buses have no taps either, the two logs number the buses differently.
-        if trips.iter().all(|trip| trip.rides.is_empty()) {
-            ledger.taps_of_other_buses = 0;
-        }
+        trips::from_taps::add_unlogged(attached.unplaced, &mut trips, setting, &mut ledger);
     }
     doubts::note_swap(&trips, &mut ledger);
-    if !setting.has_tapped_share {
-        fare_boxes::check_tapped_share(&trips, &mut ledger);
-    }
+    habits::settle_drop_offs(&mut trips, &mut ledger);
     let mut vehicles = Vec::new();
-    for (index, duty) in by_vehicle(&mut trips).enumerate() {
+    for duty in by_vehicle(&mut trips) {
         switches::use_back_door_status(duty);
-        counts::silence_dead(duty, &mut ledger);
         terminals::settle(duty, &mut ledger);
         if let Some(vehicle_id) = duty[0].vehicle {
-            let clocks = clocks.get(index).map_or(&[][..], Vec::as_slice);
-            let later = clocks.iter().skip(1).next_back();
+            let clocks = clocks.get(&vehicle_id).map_or(&[][..], Vec::as_slice);
+            // A clock that jumps and comes back is reported by its first jump.
+            let later = clocks.get(1);
             vehicles.push(VehicleDay {
                 vehicle_id,
                 trips: duty.len() as u32,
@@ -110,7 +116,7 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
                 clock_offset_s: clocks.first().map(|clock| clock.offset_s),
                 clock_step_time: later.map(|clock| clock.from),
                 later_clock_offset_s: later.map(|clock| clock.offset_s),
-                dead_switch_trips: dead_trips.get(index).copied().unwrap_or(0),
+                dead_switch_trips: dead_trips.get(&Some(vehicle_id)).copied().unwrap_or(0),
             });
         }
     }
@@ -126,8 +132,9 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
         spellings: setting.reference.timetable.spellings.clone(),
         notices: ledger.notices.into_vec(),
         rows: ledger.rows,
-        doubts: ledger.doubts,
-        taps_of_other_buses: ledger.taps_of_other_buses,
+        books: ledger.books,
+        tap_fates: ledger.tap_fates.into_iter().collect(),
+        cancelled: ledger.cancelled,
         taps: tap_count,
     }
 }

@@ -5,7 +5,7 @@ use super::{
     notice::Place,
     results::{Relationship, TimeSource},
     time::*,
-    timetable::Position,
+    timetable::{PlannedRun, Position},
 };
 
 #[derive(Debug)]
@@ -24,6 +24,8 @@ pub struct Trip {
     pub logged_id: Option<TripId>,
     /// The timetable's id, where the timetable has the trip.
     pub planned_id: Option<TripId>,
+    /// The run of that trip that it was.
+    pub run: Option<PlannedRun>,
     /// The log named that planned trip. Otherwise it was found by its stops and times.
     pub plan_is_named: bool,
     pub route: RouteId,
@@ -42,7 +44,7 @@ pub struct Trip {
     pub fares_missing: bool,
     /// Taps are timed to the second, on the doors' clock.
     pub taps_timed: bool,
-    /// There is no vehicle log, so only the timetable says that it ran.
+    /// No vehicle log has it, so only the timetable and the taps say that it ran.
     pub unobserved: bool,
     pub source: Place,
 }

@@ -21,6 +21,9 @@ pub struct Flag {
     /// The same in Japanese.
     #[serde(default)]
     pub message_ja: String,
+    /// Roughly how many riders may be missing, too many or misplaced, where that can be told.
+    #[serde(default)]
+    pub riders_in_doubt: Option<u64>,
 }
 
 /// How much of a day a doubt is about.
@@ -47,7 +50,7 @@ impl Extent {
 /// `{whole}` and `{percent}` stand for its extent, and `{rest}` for the percentage that is left.
 macro_rules! flags {
     ($($code:ident: $english:literal, $japanese:literal;)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
         #[serde(rename_all = "snake_case")]
         pub enum FlagCode { $($code,)* }
 
@@ -90,10 +93,62 @@ flags! {
         "照合できたタッチが {part} 件で、通常は {whole} 件です。催事などがなければ、利用者数も同じ比率で過大です。\
          日付の誤ったファイルや二重に届いたファイルを `alight deliveries` で探し、`alight forget --delivery` で取り消してから再実行してください。";
     TapsWithoutTrips:
-        "{part} of {whole} taps fit no logged trip, though nearly all usually do. Riders may be \
-         {percent}% too few. Look for buses or hours that the vehicle log lacks.",
-        "{whole} 件のタッチのうち {part} 件が、どの便にも合いません。通常はほぼすべてが合います。\
-         利用者数が {percent}% ほど少ない可能性があります。運行記録に欠けた車両や時間帯がないか確認してください。";
+        "{part} of {whole} taps fit no logged trip. Riders may be \
+         {percent}% too few. The `books` table has them by bus. Look for buses or hours that the vehicle log \
+         lacks, or set `partial_log = true` if it is meant to lack them.",
+        "{whole} 件のタッチのうち {part} 件が、どの便にも合いません。\
+         利用者数が {percent}% ほど少ない可能性があります。車両別の件数は `books` 表にあります。\
+         運行記録に欠けた車両や時間帯がないか確認し、一部の車両だけを記録しているなら `partial_log = true` を指定してください。";
+    TripsUnlogged:
+        "{part} of the {whole} planned trips are not in the vehicle log, and are not marked as cancelled. \
+         Their riders are missing, and any taps of theirs fit no logged trip. The `planned_trips` table lists them. \
+         Look for a missing file or depot, or set `partial_log = true` if the log covers only part of the timetable.",
+        "時刻表の {whole} 便のうち {part} 便が運行記録になく、欠便の記録もありません。これらの便の利用者は集計から漏れています。\
+         対象の便は `planned_trips` 表にあります。ファイルや営業所の欠落がないか確認し、\
+         一部の便だけを記録しているなら `partial_log = true` を指定してください。";
+    UnknownBuses:
+        "{part} of the {whole} bus numbers in the taps are unknown, while logged buses have no taps. Those buses' \
+         riders come from the doors or the usual pattern, and are rough. The `books` table lists the numbers. \
+         Give each card reader its bus's number, as the vehicle log has it, and deliver the taps again.",
+        "タッチ記録の {whole} 台のうち {part} 台の車両番号が運行記録になく、一方でタッチのない車両があります。\
+         それらの車両の利用者数は扉の記録や平常の傾向による概算です。該当する番号は `books` 表にあります。\
+         読取機の車両番号を運行記録に合わせて、タッチ記録をもう一度置いてください。";
+    CountsDoNotBalance:
+        "counted boardings and counted alightings differ by {part} of {whole} riders, so one of the two \
+         counts is off by up to {percent}%. The totals follow the boardings. Look for a door without a counter, or swapped columns.",
+        "乗車人数と降車人数の実測値が {whole} 人中 {part} 人分合わず、どちらかが最大 {percent}% ずれています。\
+         合計は乗車人数に従います。カウンターのない扉や、列の取り違えがないか確認してください。";
+    CountsUnlikeTaps:
+        "counted boardings and taps contradict each other for {part} of {whole} riders. Either the counter or the \
+         fare box is wrong. Check the columns of the counts and `tapped_share`, and look for taps that came twice.",
+        "乗車人数の実測値とタッチ数が {whole} 人中 {part} 人分矛盾しています。カウンターか運賃箱のどちらかが誤っています。\
+         人数の列の対応、`tapped_share`、タッチ記録の重複を確認してください。";
+    CountsAtShutDoors:
+        "{percent}% of the counted riders pass doors that are logged as shut, so they may be at wrong stops. \
+         Check that the counter and the doors' log number the stops alike.",
+        "実測人数の {percent}% が、扉の閉じている停留所で数えられており、停留所がずれている可能性があります。\
+         カウンターと扉の記録で停留所の番号が一致しているか確認してください。";
+    Overloaded:
+        "{part} of {whole} trips carry more riders than any bus holds, so their riders are too many or leave \
+         too late. Sort the `trips` table by `peak_load`, and check those buses' taps and counts, and `tapped_share`.",
+        "{whole} 便のうち {part} 便で、車内人数がどのバスの定員も超えています。利用者数が過大か、降車が遅く推定されています。\
+         `trips` 表を `peak_load` で並べ替え、その車両のタッチ・実測人数と `tapped_share` を確認してください。";
+    ImpossiblePositions:
+        "{percent}% of the positions are frozen, or jump faster than a bus can go. They were not used, so stops \
+         and times on those stretches are rough. The `notices` table names the buses; have their trackers checked.",
+        "位置情報の {percent}% が固まったままか、バスにはあり得ない速さで飛んでいます。これらは使っていないため、\
+         その区間の停留所と時刻は概算です。車両は `notices` 表にあります。車載器を点検してください。";
+    StopsWithoutPositions:
+        "the feed gives no position for {percent}% of the stops visited. Distances are unknown there, and cards' \
+         next taps cannot show where riders got off. Mend stops.txt in the feed.",
+        "停車した停留所の {percent}% に、GTFS 上の位置がありません。その区間の距離は不明で、\
+         次のタッチから降車地を推定することもできません。GTFS の stops.txt を修正してください。";
+    StopsShifted:
+        "on {percent}% of the links, run times fit the timetable's next or last link far better than their own. The log \
+         seems to name each stop one too early or too late, and those routes' riders are then at wrong stops. \
+         Ask the vendor whether its stop column is the stop that is announced next, or the one that was left.",
+        "区間の {percent}% で、所要時間が時刻表の同じ区間よりも前後の区間によく合っています。記録の停留所が 1 つずれているとみられ、\
+         該当する系統の利用者は誤った停留所に入っています。停留所の列が次の案内停留所や直前の停留所でないか、ベンダーに確認してください。";
     RepeatedRows:
         "{part} of {whole} taps or trips look like copies with another time, card or bus. \
          {percent}% of the riders may be counted twice. Find the outdated file in `alight deliveries`, \
@@ -108,14 +163,14 @@ flags! {
          訂正でなければ、数値は最大 {percent}% 少なくなっています。`alight deliveries` で両方のファイルを確認し、\
          誤っている方を `alight forget --delivery` で取り消してから再実行してください。";
     RowsDisputed:
-        "a file came again without {part} of {whole} rows. That is too many for a correction, so they were \
-         kept. If they were meant to be removed, figures are up to {percent}% too high. `alight deliveries` \
+        "two files disagree about {part} of {whole} rows: one has them, and a later one lacks them or has them on \
+         another date. They were kept. If they were meant to go, figures are up to {percent}% too high. `alight deliveries` \
          lists both files. Take the wrong one back with `alight forget --delivery`, and run again.",
-        "再送されたファイルに {whole} 行のうち {part} 行がありません。訂正としては多すぎるため、これらの行は残しました。\
+        "{whole} 行のうち {part} 行について、2 つのファイルが食い違っています。後のファイルでは欠けているか別の日付ですが、これらの行は残しました。\
          削除が意図されていれば、数値は最大 {percent}% 過大です。`alight deliveries` で両方のファイルを確認し、\
          誤っている方を `alight forget --delivery` で取り消してから再実行してください。";
     SettingsNotApplied:
-        "the changed settings could not be applied to {part} files that are gone, so their days keep the \
+        "the changed settings could not be applied to some files that are gone ({part} in all), so their days keep the \
          figures of the earlier settings. `alight deliveries` names them. To apply the change, deliver them again.",
         "すでに存在しない {part} 件のファイルには変更後の設定を適用できず、該当する日の数値は以前の設定のままです。\
          対象は `alight deliveries` で確認できます。適用するには、ファイルをもう一度置いてください。";
@@ -158,12 +213,12 @@ flags! {
         "{whole} 便のうち {part} 便が時刻表から 30 分以上ずれています。時間帯と遅れも同じだけずれている可能性があります。\
          ダイヤの乱れでなければ、`timezone`、記録の時計と日付、GTFS を確認してください。";
     TapsFitBadly:
-        "{part} of {whole} taps come while no door is open for boarding. Up to {percent}% of \
+        "{part} of {whole} taps come while their bus is not taking riders. Up to {percent}% of \
          riders may be at wrong stops, or counted twice. Check that both logs give a bus the \
-         same number, and check the card readers' clocks.",
-        "{whole} 件のタッチのうち {part} 件が、乗車扉の開いていない時刻です。\
+         same number, check the card readers' clocks, and see whether the log or the feed lacks stops.",
+        "{whole} 件のタッチのうち {part} 件が、乗車できない時刻です。\
          最大 {percent}% の利用者が誤った停留所に入るか、二重に数えられている可能性があります。\
-         両方の記録の車両番号と、読取機の時計を確認してください。";
+         両方の記録の車両番号と、読取機の時計、記録や GTFS に欠けた停留所がないかを確認してください。";
     TwoTripsAtOnce:
         "{part} of {whole} trips overlap another trip of the same bus. Their riders may be counted \
          twice, or on the wrong trip. Look for two buses with one number, or an outdated file.",
@@ -218,10 +273,42 @@ flags! {
          `tapped_share`、停留所のずれ、両方の記録の車両番号を確認してください。";
 }
 
+impl FlagCode {
+    /// As summaries and the manual write it.
+    pub fn name(self) -> String {
+        let name = serde_json::to_value(self).unwrap_or_default();
+        name.as_str().unwrap_or_default().to_owned()
+    }
+
+    /// Whether it says that the day's total is too low or too high, and not only that riders may be
+    /// at wrong stops.
+    pub fn spoils_totals(self) -> bool {
+        use FlagCode::*;
+        matches!(
+            self,
+            FewTrips
+                | FewTaps
+                | TapsWithoutTrips
+                | TripsUnlogged
+                | UnknownBuses
+                | RepeatedRows
+                | RowsRemoved
+                | ManyRowsLeftOut
+                | NoBoardings
+                | CountsDoNotBalance
+        )
+    }
+}
+
 impl Flag {
-    pub fn new(code: FlagCode, service_date: Option<ServiceDate>, extent: Extent) -> Self {
+    pub fn new(
+        code: FlagCode,
+        service_date: Option<ServiceDate>,
+        extent: Extent,
+        riders_in_doubt: Option<u64>,
+    ) -> Self {
         let percent = (100.0 * extent.share()).round();
-        let [message, message_ja] = code.texts().map(|text| {
+        let [mut message, mut message_ja] = code.texts().map(|text| {
             let text = text
                 .replace("{part}", &extent.part.to_string())
                 .replace("{whole}", &extent.whole.to_string())
@@ -229,11 +316,16 @@ impl Flag {
                 .replace("{rest}", &(100.0 - percent).to_string());
             service_date.map_or(text.clone(), |date| format!("{date}: {text}"))
         });
+        if let Some(riders) = riders_in_doubt {
+            message += &format!(" Riders in doubt: about {riders}.");
+            message_ja += &format!("影響する利用者は約 {riders} 人です。");
+        }
         Self {
             code,
             service_date,
             message,
             message_ja,
+            riders_in_doubt,
         }
     }
 }

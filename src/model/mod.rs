@@ -1,5 +1,6 @@
 //! What every stage talks about. No I/O.
 
+pub mod books;
 pub mod calendar;
 pub mod day;
 pub mod diagnostics;
@@ -7,6 +8,7 @@ pub mod digest;
 pub mod flag;
 pub mod ids;
 pub mod limits;
+pub mod misplaced;
 pub mod network;
 pub mod notice;
 pub mod overhang;
@@ -17,6 +19,7 @@ pub mod results;
 pub mod spelling;
 pub mod survey;
 pub mod table;
+pub mod tally;
 pub mod text;
 pub mod time;
 pub mod timetable;

@@ -44,6 +44,7 @@ codes! {
     RowsRemoved = "rows_removed", Warning, "The file was taken for a correction, and those rows were set aside";
     RepeatedRows = "repeated_rows", Warning, "Both were kept";
     UnknownAction = "unknown_code", Warning, "The rows were counted as boardings, or left out if the file is TIDES";
+    LoneCode = "lone_code", Warning, "The rows were counted as boardings, or left out if the file is TIDES";
     MissingColumn = "missing_column", Warning, "The file was read without it";
     BadRow = "bad_row", Warning, "The row was left out";
     BadValue = "bad_value", Warning, "The row was used without that value";
@@ -70,6 +71,15 @@ codes! {
     ShortTurn = "short_turn", Info, "The trip was taken as logged";
     LoadCarried = "load_carried", Info, "Riders may leave on the next trip";
     LoadLeftOpen = "load_left_open", Info, "The riders stay in the trip's last load";
+    PlaceholderTime = "placeholder_time", Info, "The time was not used";
+    PassingTimes = "passing_times", Info, "Each time was taken as that of leaving or passing the stop";
+    TimepointsOnly = "timepoints_only", Info, "The other stops were taken as served, at times in between";
+    RunningTotals = "running_totals", Info, "Each count was taken as the trip's total so far";
+    WrongDropOff = "wrong_drop_off", Warning, "Riders may leave there";
+    MisplacedStop = "misplaced_stop", Warning, "Its position was not used on that trip";
+    ImpossiblePositions = "impossible_positions", Warning, "Those positions were not used";
+    WrongStopCode = "wrong_stop_code", Warning, "The taps were placed by their time";
+    TripFromTaps = "trip_from_taps", Info, "The trip was made from the timetable and its taps";
     UnpairedDoorEvent = "unpaired_door_event", Info, "The door's time was not used at that visit";
     BackwardsClock = "backwards_clock", Warning, "The times were not used at that visit";
     DeadDoorSwitch = "dead_door_switch", Warning, "That door gave no evidence on those trips";

@@ -1,6 +1,7 @@
 //! `parameters.json`: the hand-over to planners. The doc comments become its JSON Schema.
 
 use super::{
+    books::Verdict,
     ids::*,
     time::{Period, ServiceDate},
 };
@@ -27,6 +28,9 @@ records! {
         pub version: u32,
         /// The days that service times, arrival rates and run times were fitted to.
         pub service_dates: Vec<ServiceDate>,
+        /// How complete those days are, and which of them are flagged.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub verdict: Option<Verdict>,
         /// The share of riders that the boarding records cover.
         pub tapped_share: Estimate,
         /// From the door's opening to the first rider's stepping off.

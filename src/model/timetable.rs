@@ -79,6 +79,8 @@ pub struct PlannedStop {
     pub stop: StopId,
     /// Seconds from the start of the service day.
     pub departure_s: Option<u32>,
+    /// It is no timepoint.
+    pub is_approximate: bool,
     pub no_pickup: bool,
     pub no_drop_off: bool,
 }

@@ -4,10 +4,10 @@ use super::{
     days::{self, Rules},
     job::Job,
     learned,
-    summary::count_notices,
     timetable::{Choice, Timetables},
 };
 use crate::{
+    audit::{self, Closed, Terms},
     error::{Error, Result},
     estimate::{DayEstimate, Estimator, MEMORY_DAYS, Method, Settled, StoredRides},
     matching::{self, Matched, Reference, Setting},
@@ -16,11 +16,12 @@ use crate::{
         notice::{Code, Notice},
         results::VehicleDay,
         spelling::Spellings,
+        tally::DayCounts,
         time::ServiceDate,
     },
     store::{
         DayFiles,
-        manifest::{DayCounts, DayEntry, Manifest},
+        manifest::{DayEntry, Manifest},
     },
 };
 use rayon::prelude::*;
@@ -28,6 +29,8 @@ use std::collections::BTreeMap;
 
 pub struct MatchedDays {
     pub days: Vec<Matched>,
+    /// The books of each.
+    pub books: Vec<Closed>,
     /// One for each day whose rows could not be loaded.
     pub failed: Vec<Notice>,
 }
@@ -52,7 +55,7 @@ pub struct Findings {
     vehicles: Vec<VehicleDay>,
     notices: Vec<Notice>,
     spellings: Spellings,
-    counts: DayCounts,
+    books: Closed,
 }
 
 /// A day whose files have been written aside.
@@ -92,7 +95,7 @@ pub fn match_days(
         references.push(timetables.reference(choice, &job.writer.store, date));
     }
     let timetables = &*timetables;
-    let outcomes: Vec<Result<Matched>> = references
+    let outcomes: Vec<Result<(Matched, Closed)>> = references
         .into_par_iter()
         .zip(dates)
         .with_max_len(1)
@@ -104,11 +107,15 @@ pub fn match_days(
 
     let mut matched = MatchedDays {
         days: Vec::new(),
+        books: Vec::new(),
         failed: Vec::new(),
     };
     for (date, outcome) in dates.iter().zip(outcomes) {
         match outcome {
-            Ok(day) => matched.days.push(day),
+            Ok((day, books)) => {
+                matched.days.push(day);
+                matched.books.push(books);
+            }
             Err(error) => {
                 let cause = format!("{date}: {error}");
                 matched.failed.push(Notice::new(Code::FailedDay, cause));
@@ -125,13 +132,13 @@ fn match_day(
     date: ServiceDate,
     choice: Choice,
     reference: &Reference,
-) -> Result<Matched> {
+) -> Result<(Matched, Closed)> {
     let setting = Setting {
         date,
         kind: date.kind(job.is_holiday(manifest, date)),
         start: date.start(rules.zone),
         clock_change: date.clock_change(rules.zone),
-        has_tapped_share: job.pipeline.tapped_share.is_some(),
+        partial_log: job.pipeline.partial_log,
         reference,
         taps_alone: rules.taps_alone,
         rear_entry: &job.pipeline.rear_entry,
@@ -152,16 +159,21 @@ fn match_day(
             .notices
             .push(Notice::new(Code::OutsideTimetable, cause));
     }
-    Ok(matched)
+    let terms = Terms {
+        partial_log: job.pipeline.partial_log,
+        tapped_share: job.pipeline.tapped_share,
+    };
+    let books = audit::close(&matched, &reference.timetable, terms);
+    Ok((matched, books))
 }
 
 /// Parts what the estimator needs from what is only stored.
-pub fn separate(matched: Vec<Matched>) -> (Vec<Day>, Vec<Findings>) {
+pub fn separate(matched: Vec<Matched>, books: Vec<Closed>) -> (Vec<Day>, Vec<Findings>) {
     let mut days = Vec::new();
     let mut findings = Vec::new();
-    for own in matched {
+    for (own, books) in matched.into_iter().zip(books) {
         findings.push(Findings {
-            counts: counts_of(&own),
+            books,
             vehicles: own.vehicles,
             notices: own.notices,
             spellings: own.spellings,
@@ -244,17 +256,18 @@ fn prepare(
     } = estimate;
     findings.spellings.restore(&mut results);
     let ran = !results.trips.is_empty();
-    let riders: f64 = results.trips.iter().map(|trip| trip.riders).sum();
-    let mut counts = findings.counts.clone();
-    // The sum of no trips is −0, which adding 0 makes 0.
-    counts.riders = (riders * 10.0).round() / 10.0 + 0.0;
-    if ran && job.method == Method::Joint {
-        counts.doubts.extend(diagnostics.doubts());
-        counts.diagnostics = Some(diagnostics);
-    }
-    let files = job
-        .writer
-        .prepare_day(date, &results, &findings.vehicles, &findings.notices)?;
+    let diagnostics = (ran && job.method == Method::Joint).then_some(diagnostics);
+    let books = &findings.books;
+    let counts = books.with_estimates(&results.trips, diagnostics);
+    let lines = books.lines(&counts.books);
+    let files = job.writer.prepare_day(
+        date,
+        &results,
+        &findings.vehicles,
+        &findings.notices,
+        &lines,
+        &books.planned_trips,
+    )?;
     let mut statistics = None;
     if ran && !job.request.fixed_parameters {
         statistics = Some(job.writer.write_statistics(date, &memory)?);
@@ -306,20 +319,4 @@ pub fn commit(
         manifest.report_due = true;
     })?;
     Ok(Committed { manifest, counts })
-}
-
-pub fn counts_of(matched: &Matched) -> DayCounts {
-    let trips = &matched.day.trips;
-    let mut counts = DayCounts {
-        trips: trips.len() as u64,
-        visits: trips.iter().map(|trip| trip.visits.len() as u64).sum(),
-        taps: matched.taps,
-        taps_matched: trips.iter().map(|trip| trip.rides.len() as u64).sum(),
-        rows: matched.rows,
-        rows_not_needed: matched.taps_of_other_buses,
-        doubts: matched.doubts.clone(),
-        ..DayCounts::default()
-    };
-    count_notices(&matched.notices, &mut counts);
-    counts
 }

@@ -2,13 +2,10 @@
 
 use super::{Stage, job::Job, summary::Summary};
 use crate::{
+    audit::{self, Night},
     deliveries::Holdings,
     error::Result,
-    model::{
-        flag::{Extent, Flag, FlagCode},
-        notice::Notice,
-        time::ServiceDate,
-    },
+    model::{notice::Notice, time::ServiceDate},
     store::manifest::{Manifest, Untold},
 };
 use std::collections::BTreeSet;
@@ -41,27 +38,21 @@ pub fn store_notices_and_expire_cards(
 /// Adds what is unusual about the run, and about each day that it answers for: those that it
 /// computed, and those of a run that was cut short. With neither, it repeats the last run's.
 pub fn raise_flags(job: &Job, manifest: &Manifest, summary: &mut Summary, has_new_rows: bool) {
-    let mut flags = manifest.untold.flags.clone();
     let holdings = Holdings::of(&manifest.deliveries);
-    for &date in &job.request.dates.dates {
-        if holdings.on(date).is_empty() {
-            flags.push(Flag::new(
-                FlagCode::NoSuchDate,
-                Some(date),
-                Extent::default(),
-            ));
-        }
-    }
-    if job.wants(Stage::Ingest) && !has_new_rows && summary.days.is_empty() {
-        flags.push(Flag::new(FlagCode::NoNewInput, None, Extent::default()));
-    }
+    let mut absent_dates = job.request.dates.dates.clone();
+    absent_dates.retain(|&date| holdings.on(date).is_empty());
+    let mut flags = audit::flags_of_night(&Night {
+        is_idle: job.wants(Stage::Ingest) && !has_new_rows && summary.days.is_empty(),
+        absent_dates,
+        files_on_earlier_settings: manifest.untold.files_on_earlier_settings,
+    });
 
     // Days that were only matched are judged as if they had been stored.
-    let mut judged = manifest.clone();
+    let mut history = manifest.history();
     for (&date, counts) in &summary.days {
-        let day = judged.days.entry(date).or_default();
-        day.counts = counts.clone();
-        day.is_holiday = job.is_holiday(manifest, date);
+        history
+            .0
+            .insert(date, (date.kind(job.is_holiday(manifest, date)), counts));
     }
     let mut dates: BTreeSet<ServiceDate> = summary.days.keys().copied().collect();
     dates.extend(&manifest.untold.dates);
@@ -73,16 +64,18 @@ pub fn raise_flags(job: &Job, manifest: &Manifest, summary: &mut Summary, has_ne
                 .filter(|&&date| job.request.dates.admits(date)),
         );
     }
-    flags.extend(dates.iter().flat_map(|&date| judged.flags_of(date)));
+    flags.extend(
+        dates
+            .iter()
+            .flat_map(|&date| audit::flags_of_day(&history, date)),
+    );
     summary.status.flags = flags;
 
-    let latest = judged
-        .days
-        .keys()
-        .rev()
-        .take(job.pipeline.window_days.into());
+    let latest = history.0.keys().rev().take(job.pipeline.window_days.into());
     let earlier = latest.rev().filter(|date| !dates.contains(date));
-    summary.earlier_flags = earlier.flat_map(|&date| judged.flags_of(date)).collect();
+    summary.earlier_flags = earlier
+        .flat_map(|&date| audit::flags_of_day(&history, date))
+        .collect();
     summary.told = manifest.untold.clone();
 }
 
@@ -96,10 +89,8 @@ pub fn mark_as_told(job: &Job, told: &Untold) -> Result<()> {
             .untold
             .dates
             .retain(|date| !told.dates.contains(date));
-        manifest
-            .untold
-            .flags
-            .retain(|flag| !told.flags.contains(flag));
+        let files = &mut manifest.untold.files_on_earlier_settings;
+        *files = files.saturating_sub(told.files_on_earlier_settings);
         if !told.dates.is_empty() {
             manifest.last_told = told.dates.clone();
         }

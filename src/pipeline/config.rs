@@ -35,6 +35,8 @@ struct File {
     lines: BTreeMap<String, Texts>,
     tapped_share: Option<f64>,
     #[serde(default)]
+    partial_log: bool,
+    #[serde(default)]
     method: Method,
     card_retention_days: Option<u16>,
     window_days: Option<std::num::NonZeroU16>,
@@ -79,6 +81,8 @@ pub struct Pipeline {
     /// The line of each route that the file assigns, by its folded id.
     pub lines: BTreeMap<String, String>,
     pub tapped_share: Option<f64>,
+    /// The logs cover only part of the timetable.
+    pub partial_log: bool,
     pub method: Method,
     pub card_retention_days: Option<u16>,
     /// For the timetable and the stops table.
@@ -202,6 +206,7 @@ impl Pipeline {
             card_retention_days,
             sources,
             surveys,
+            partial_log: file.partial_log,
             window_days: file.window_days.map_or(WINDOW_DAYS, Into::into),
         })
     }

@@ -162,7 +162,7 @@ pub fn inputs_digest(date: ServiceDate, rules: &Rules) -> String {
     for (place, step) in steps.iter().enumerate() {
         let redating = rules.holdings.redating(step.delivery, date);
         let grown = redating.into_iter().flat_map(|own| own.grown);
-        let redated: Vec<&String> = grown.map(|[_, after]| &after.id).collect();
+        let redated: Vec<&String> = grown.map(|(_, after)| &after.id).collect();
         if !step.follows.is_empty() || !redated.is_empty() {
             corrections.push((place, &step.follows, redated));
         }

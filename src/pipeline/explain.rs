@@ -4,12 +4,12 @@
 
 use crate::{
     matching::Matched,
+    model::tally::DayCounts,
     model::{
         day::{Day, DoorLog, Trip, Visit},
         results::VehicleDay,
         time::{Instant, ServiceDate},
     },
-    store::manifest::DayCounts,
 };
 use tracing::{Level, debug, enabled, info};
 

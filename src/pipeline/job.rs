@@ -32,7 +32,7 @@ impl Job<'_> {
 
     /// A digest of the settings that every day depends on.
     pub fn settings_digest(&self) -> String {
-        let usual = digest(&(
+        let mut usual = digest(&(
             self.pipeline.zone,
             self.given.tapped_share,
             self.given.timing,
@@ -40,6 +40,9 @@ impl Job<'_> {
         ));
         // A key that is not given leaves the digest as earlier releases had it,
         // and so no day falls due.
+        if self.pipeline.partial_log {
+            usual = digest(&(usual, "partial_log"));
+        }
         match &self.pipeline.rear_entry {
             RearEntry::FromTaps => usual,
             given => digest(&(usual, given)),

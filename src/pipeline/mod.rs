@@ -206,8 +206,8 @@ fn compute_days(
         summary.status.errors.extend(matched.errors());
         failed_days.extend(matched.failed);
         if !job.wants(Stage::Estimate) {
-            for day in &matched.days {
-                summary.add_day(day.day.date, &batch::counts_of(day));
+            for (day, books) in matched.days.iter().zip(&matched.books) {
+                summary.add_day(day.day.date, &books.counts);
             }
             continue;
         }
@@ -215,7 +215,7 @@ fn compute_days(
         // Learning from a day that is still due would make the result depend on
         // where a run was interrupted.
         let is_settled = |date| !due.contains(&date) || summary.days.contains_key(&date);
-        let (days, findings) = batch::separate(matched.days);
+        let (days, findings) = batch::separate(matched.days, matched.books);
         let settled = batch::calibrate(job, &manifest, &days, is_settled)?;
         summary.tapped_share = settled.tapped_share();
         stopwatch.lap("calibrate");

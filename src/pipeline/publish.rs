@@ -89,7 +89,8 @@ fn write_parameters(
     let learned = Learned::new(memory, &job.given);
     let surveyed = &job.surveys.stops;
     let survey = (!surveyed.is_empty()).then(|| survey::analyse(surveyed, SURVEY_BOOTSTRAP));
-    let parameters = parameters::assemble(dates, lines, &learned, &job.given, survey);
+    let verdict = job.writer.store.verdict(dates)?;
+    let parameters = parameters::assemble(dates, verdict, lines, &learned, &job.given, survey);
     job.writer.write_json(PARAMETERS, &parameters)?;
     Ok(Some(parameters))
 }

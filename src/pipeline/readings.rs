@@ -11,7 +11,6 @@ use crate::{
     deliveries::{Delivery, DeliveryId, Part, Standing},
     error::Result,
     model::{
-        flag::{Extent, Flag, FlagCode},
         ids::{CardKey, FileName, Id},
         notice::{Code, Notice},
     },
@@ -40,7 +39,7 @@ pub struct Readings {
     /// Errors that were staged with their day.
     pub errors: Vec<Notice>,
     /// Files that are gone, and to which a change of settings could not be applied.
-    files_left_as_they_were: usize,
+    files_left_as_they_were: u64,
 }
 
 /// A delivery that has to be read.
@@ -81,13 +80,7 @@ pub fn update(
             .settings
             .insert(task.settings.digest(), task.settings.clone());
     }
-    if readings.files_left_as_they_were > 0 {
-        let extent = Extent::new(readings.files_left_as_they_were, 0);
-        manifest
-            .untold
-            .flags
-            .push(Flag::new(FlagCode::SettingsNotApplied, None, extent));
-    }
+    manifest.untold.files_on_earlier_settings += readings.files_left_as_they_were;
     Ok(readings)
 }
 

@@ -6,9 +6,10 @@ use crate::{
     model::{
         flag::{Flag, Status},
         notice::{Code, Notice, Severity},
+        tally::DayCounts,
         time::ServiceDate,
     },
-    store::manifest::{DayCounts, Untold},
+    store::manifest::Untold,
 };
 use serde::Serialize;
 use std::{collections::BTreeMap, time::Instant};
@@ -101,7 +102,7 @@ impl Summary {
 
     /// Counts notices that belong to no day.
     pub fn add_notices(&mut self, notices: &[Notice]) {
-        count_notices(notices, &mut self.totals);
+        self.totals.count_notices(notices);
         for notice in notices {
             notice.log();
             if notice.severity == Severity::Error {
@@ -122,15 +123,6 @@ impl Summary {
         if let Some(error) = stopped_by {
             self.exit_status = error.exit_status();
             self.status.errors.push(error.to_string());
-        }
-    }
-}
-
-pub fn count_notices(notices: &[Notice], counts: &mut DayCounts) {
-    for notice in notices {
-        *counts.notices.entry(notice.code).or_default() += u64::from(notice.count);
-        if notice.severity == Severity::Info {
-            counts.rows_not_needed += u64::from(notice.rows_left_out);
         }
     }
 }

@@ -231,6 +231,14 @@ pub fn find_header(
             names[twice]
         ));
     }
+    if let Some(personal) = &layout.personal
+        && let Some(field) = personal.field_given_the_cards(&keys, &columns)
+    {
+        return refuse(format!(
+            "`{}` would be read from a column of card numbers, and stored in the clear; mend it under `columns`",
+            field.name
+        ));
+    }
     let titles = rows[..index]
         .iter()
         .filter(|row| row.iter().any(|cell| !cell.is_empty()))

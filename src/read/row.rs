@@ -43,6 +43,8 @@ pub struct RowState {
     date_in_name: Option<ServiceDate>,
     clock: Clock,
     personal: bool,
+    /// How long the last card number was.
+    card_length: usize,
     /// Each field's text after NFKC, where that changed it.
     folded: Vec<Option<String>>,
     /// Which fields have bytes that are no text. Those cells read as empty.
@@ -69,6 +71,7 @@ impl RowState {
             date_in_name: file_name::date_in(file.as_str()),
             clock: Clock::new(zone),
             personal: layout.personal.is_some(),
+            card_length: 0,
             folded: vec![None; layout.fields.len()],
             spoiled: vec![false; layout.fields.len()],
             counts_seconds: false,
@@ -333,6 +336,14 @@ impl<'a> Row<'a> {
             .clock
             .previous
             .is_some_and(Previous::is_near_midnight)
+    }
+
+    pub fn last_card_length(&self) -> usize {
+        self.state.card_length
+    }
+
+    pub fn note_card_length(&mut self, length: usize) {
+        self.state.card_length = length;
     }
 
     /// Says whose times come next, so that their order can settle midnight and clock changes.

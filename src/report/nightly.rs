@@ -10,6 +10,7 @@ use crate::{
         log::LineLog,
         ride_checks::{self, RideCheck},
     },
+    audit,
     error::Result,
     fit::moments::Moments,
     model::{
@@ -197,6 +198,7 @@ impl Nightly {
             stops: line.stops.clone(),
             detail: details.next(),
         };
+        let stored_days = manifest.history();
         let history = manifest
             .days
             .iter()
@@ -232,7 +234,7 @@ impl Nightly {
             flags: dates
                 .iter()
                 .rev()
-                .flat_map(|&date| manifest.flags_of(date))
+                .flat_map(|&date| audit::flags_of_day(&stored_days, date))
                 .collect(),
             notices: notices(store, dates)?,
             vehicles: vehicles(&store.read_days(dates, |_| true)?),

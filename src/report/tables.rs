@@ -6,8 +6,9 @@ use crate::{
         distance::Measured,
         groups::{Filter, Key},
         journeys,
-        stored::{ridership, transfers},
-        summary::{self, Request, Row},
+        rows::Row,
+        stored::{comparison, ridership, transfers},
+        summary::Request,
     },
     error::Result,
     model::{
@@ -38,16 +39,12 @@ pub fn gather(
     };
     let mut tables = Tables::default();
     let lines = ridership(store, dates, &request, &mut tables.measured)?;
-    for line in &lines {
-        let row = Row {
-            labels: line.labels.clone(),
-            figures: line.figures(&request),
-        };
+    for row in lines.rows(&request) {
         tables.distances.push(row.to_json(Key::Line.columns()));
     }
     if !against.is_empty() {
-        let before = ridership(store, against, &request, &mut Measured::default())?;
-        for row in summary::compare([&lines, &before], [dates.len(), against.len()]) {
+        let compared = comparison(store, [dates, against], &request, &mut Measured::default())?;
+        for row in compared.rows(&request) {
             tables.changes.push(row.to_json(Key::Line.columns()));
         }
         tables.against = against.to_vec();

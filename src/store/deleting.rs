@@ -138,10 +138,12 @@ impl Writer {
                 .iter_mut()
                 .flat_map(|own| &mut own.parts)
                 .collect();
-            parts.retain(|part| part.has_cards && part.date < first_kept);
+            parts.retain(|part| part.has::<Tap>() && part.date < first_kept);
             parts.sort_by_key(|part| part.date);
             for of_day in parts.chunk_by_mut(|a, b| a.date == b.date) {
-                self.drop_staged_cards(manifest, of_day, written)?;
+                if of_day.iter().any(|part| part.has_cards) {
+                    self.drop_staged_cards(manifest, of_day, written)?;
+                }
             }
             manifest.deliveries = register;
             for (&date, _) in manifest.days.range(..first_kept) {
@@ -166,7 +168,8 @@ impl Writer {
                 part.has_cards = false;
             }
         }
-        drop_cards(taps_by_path.iter_mut().flat_map(|(_, taps)| taps));
+        let mut files: Vec<_> = taps_by_path.iter_mut().map(|(_, taps)| taps).collect();
+        drop_cards(&mut files);
         for (path, taps) in taps_by_path {
             written.push(self.prepare_table(&path, &taps)?);
         }

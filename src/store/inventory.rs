@@ -4,6 +4,7 @@ use super::{PARTITION, STATE, Store, feeds::KeptFile, manifest::Manifest};
 use crate::{
     deliveries::{DeliveryId, Part},
     model::{
+        books::{BookLine, PlannedTripOutcome},
         digest::DIGITS,
         notice::Notice,
         results::*,
@@ -31,7 +32,13 @@ pub const FIRST_DAY_TABLES: [&str; 7] = [
     VehicleDay::NAME,
     Notice::NAME,
 ];
-const LATER_DAY_TABLES: [&str; 3] = [Journey::NAME, Transfer::NAME, RouteTotal::NAME];
+const LATER_DAY_TABLES: [&str; 5] = [
+    Journey::NAME,
+    Transfer::NAME,
+    RouteTotal::NAME,
+    BookLine::NAME,
+    PlannedTripOutcome::NAME,
+];
 const PARQUET_END: &[u8; 4] = b"PAR1";
 
 /// By path within the store.

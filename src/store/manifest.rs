@@ -3,11 +3,10 @@
 
 use super::{feeds::Feeds, inventory::Seals};
 use crate::{
+    audit::History,
     deliveries::Register,
     model::{
-        diagnostics::Diagnostics,
-        flag::{Extent, Flag, FlagCode},
-        notice::{Code, RowCounts},
+        tally::DayCounts,
         time::{DayKind, ServiceDate},
     },
     read::settings::Settings,
@@ -65,8 +64,9 @@ pub struct Manifest {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Untold {
     pub dates: BTreeSet<ServiceDate>,
-    /// Those that belong to no day.
-    pub flags: Vec<Flag>,
+    /// Files that are gone, and to which a change of settings could not be applied.
+    #[serde(default)]
+    pub files_on_earlier_settings: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -99,44 +99,15 @@ pub struct DayEntry {
     pub counts: DayCounts,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct DayCounts {
-    pub trips: u64,
-    pub visits: u64,
-    pub taps: u64,
-    pub taps_matched: u64,
-    pub riders: f64,
-    pub rows: RowCounts,
-    /// Of the rows left out, those that hold nothing of use,
-    /// such as top-ups and idle buses' positions.
-    #[serde(default)]
-    pub rows_not_needed: u64,
-    pub notices: BTreeMap<Code, u64>,
-    /// What matching and the estimator found doubtful. The flags say it in words.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub doubts: BTreeMap<FlagCode, Extent>,
-    /// Of a sum of days, the last one's.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub diagnostics: Option<Diagnostics>,
-}
-
-impl DayCounts {
-    pub fn add(&mut self, other: &Self) {
-        self.trips += other.trips;
-        self.visits += other.visits;
-        self.taps += other.taps;
-        self.taps_matched += other.taps_matched;
-        self.riders += other.riders;
-        self.diagnostics = other.diagnostics.clone().or(self.diagnostics.take());
-        self.rows += other.rows;
-        self.rows_not_needed += other.rows_not_needed;
-        for (&code, count) in &other.notices {
-            *self.notices.entry(code).or_default() += count;
-        }
-    }
-}
-
 impl Manifest {
+    pub fn history(&self) -> History<'_> {
+        let days = self.days.iter();
+        History(
+            days.map(|(&date, day)| (date, (self.kind_of(date), &day.counts)))
+                .collect(),
+        )
+    }
+
     /// The kind of day that the date was computed as.
     pub fn kind_of(&self, date: ServiceDate) -> DayKind {
         date.kind(self.days.get(&date).is_some_and(|day| day.is_holiday))

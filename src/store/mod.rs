@@ -4,7 +4,6 @@ mod card_key;
 mod deleting;
 pub mod feeds;
 pub mod files;
-mod flags;
 pub mod inventory;
 mod journal;
 mod json;

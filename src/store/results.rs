@@ -8,7 +8,13 @@ use super::{
 };
 use crate::{
     error::Result,
-    model::{notice::Notice, results::*, table::Table, time::ServiceDate},
+    model::{
+        books::{BookLine, PlannedTripOutcome},
+        notice::Notice,
+        results::*,
+        table::Table,
+        time::ServiceDate,
+    },
 };
 use rayon::prelude::*;
 
@@ -50,13 +56,15 @@ impl Writer {
         Ok(rides)
     }
 
-    /// Writes a day's files aside. A day without trips keeps only its notices.
+    /// Writes a day's files aside. A day without trips keeps only its notices and its books.
     pub fn prepare_day(
         &self,
         date: ServiceDate,
         results: &DayResults,
         vehicles: &[VehicleDay],
         notices: &[Notice],
+        books: &[BookLine],
+        planned_trips: &[PlannedTripOutcome],
     ) -> Result<DayFiles> {
         /// A table's new file, or the place of an old one that has no successor.
         enum Change {
@@ -87,6 +95,13 @@ impl Writer {
             job(self, file(TripEstimate::NAME), &results.trips, ran),
             job(self, file(StopTotal::NAME), &results.stop_totals, ran),
             job(self, file(RouteTotal::NAME), &results.route_totals, ran),
+            job(self, file(BookLine::NAME), books, !books.is_empty()),
+            job(
+                self,
+                file(PlannedTripOutcome::NAME),
+                planned_trips,
+                !planned_trips.is_empty(),
+            ),
             job(self, file(VehicleDay::NAME), vehicles, ran),
             job(
                 self,

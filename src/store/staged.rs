@@ -68,6 +68,8 @@ impl Store {
             let mut delivered = Delivered {
                 follows: step.follows.clone(),
                 unreadable_rows: step.delivery.unreadable_rows,
+                file_rows: step.delivery.rows,
+                ignored_rows: step.delivery.ignored_rows(),
                 ..Delivered::default()
             };
             for part in &step.parts {
@@ -82,8 +84,12 @@ impl Store {
             }
             if let Some(redating) = holdings.redating(step.delivery, date) {
                 delivered.shortfall = redating.shortfall;
-                for [before, after] in redating.grown {
-                    let before = self.read_part(manifest, before)?;
+                for (before, after) in redating.grown {
+                    delivered.is_redated_whole = before.is_none();
+                    let before = match before {
+                        Some(part) => self.read_part(manifest, part)?,
+                        None => Records::default(),
+                    };
                     let after = self.read_part(manifest, after)?;
                     delivered.redated.append(newly_in(after, before));
                 }

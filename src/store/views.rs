@@ -2,10 +2,11 @@
 
 use super::{DateChoice, PARAMETERS, SUMMARY, Store, files, manifest::Manifest};
 use crate::{
+    audit,
     error::{Error, Result, listing},
     model::{
-        flag::Status, ids::RouteId, parameters::Parameters, results::*, table::Table, time::*,
-        timetable::*,
+        books::Verdict, flag::Status, ids::RouteId, parameters::Parameters, results::*,
+        table::Table, time::*, timetable::*,
     },
 };
 use rayon::prelude::*;
@@ -133,6 +134,11 @@ impl Store {
             riders: flow.riders,
         };
         Ok(self.read(date)?.into_iter().map(journey).collect())
+    }
+
+    /// How complete some days are, and which of them are flagged.
+    pub fn verdict(&self, dates: &[ServiceDate]) -> Result<Verdict> {
+        Ok(audit::verdict(&self.manifest()?.history(), dates))
     }
 
     pub fn places(&self) -> Result<Places> {

@@ -307,10 +307,8 @@ fn a_change_that_needs_a_column_which_was_not_kept_says_so_until_the_file_return
         &site,
         "columns = { action = 'remark' }\nvalues = { ignore = ['no. 60000'] }",
     );
-    site.alight(STRICT).ends(
-        1,
-        &["could not be applied to 1 files", "`remark` was not kept"],
-    );
+    site.alight(STRICT)
+        .ends(1, &["that are gone (1 in all)", "`remark` was not kept"]);
     assert_eq!(listed(&site)[1], "taps/1.csv earlier_settings 4 0 0 0");
     site.run().ok();
     assert_eq!(
@@ -475,4 +473,20 @@ fn a_flag_is_raised_by_a_check_a_second_run_and_the_night_after_a_crash() {
     add_day("04-17");
     let later = site.alight(&format!("{STRICT} --json")).ok().json();
     assert_eq!(later["earlier_flags"][0]["code"], "rows_removed");
+}
+
+#[test]
+fn a_card_number_in_a_column_of_ids_is_not_stored() {
+    let site = crate::logs::usual();
+    let rows = "2025-04-15 08:00:09,0101,481516234200\n2025-04-15 08:00:11,481516234299,0101\n";
+    site.write("taps/2.csv", format!("{}{rows}", crate::logs::TAP_HEADER));
+    site.run().ok();
+    assert_eq!(site.notices("bad_row").len(), 1);
+
+    site.edit(
+        "pipeline.toml",
+        "'taps'",
+        "'taps'\ncolumns = { trip_id = 'card_id' }",
+    );
+    site.alight(STRICT).ends(1, &["column of card numbers"]);
 }

@@ -197,12 +197,15 @@ fn taps_that_fit_no_opening_are_flagged() {
 }
 
 #[test]
-fn taps_of_buses_that_have_no_log_are_no_fault() {
+fn taps_of_buses_that_have_no_log_are_flagged_unless_the_log_is_partial() {
     let site = day(Some);
     site.write(
         "taps/2.csv",
         site.read("taps/1.csv").replace(",0101,c", ",0202,d"),
     );
+    site.run().ok();
+    assert_eq!(site.flags(), ["taps_without_trips"]);
+    site.edit("pipeline.toml", "timezone", "partial_log = true\ntimezone");
     assert_all_at_their_stops(&site);
 }
 

@@ -1,6 +1,7 @@
 //! The command, tested from outside. One binary, since each would link again.
 
 mod accuracy;
+mod books;
 mod damage;
 mod deliveries;
 mod equipment;
@@ -29,4 +30,5 @@ mod stores;
 mod support;
 mod tides;
 mod town;
+mod troubles;
 mod warehouses;

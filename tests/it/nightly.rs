@@ -103,6 +103,12 @@ fn a_thin_night_is_flagged_unless_it_is_a_holiday() {
             few(&format!("dumps/{folder}/20250407.csv.gz")),
         )
     }
+    assert_eq!(flags_of(&site.alight(RUN).ok()), ["trips_unlogged"]);
+    site.edit(
+        "dumps/pipeline.toml",
+        "timezone",
+        "partial_log = true\ntimezone",
+    );
     assert_eq!(flags_of(&site.alight(RUN).ok()), ["few_trips", "few_taps"]);
     site.edit(
         "dumps/pipeline.toml",

@@ -3,7 +3,9 @@
 use crate::{logs::*, support::*, town::*};
 
 fn first_trip() -> Site {
-    street(&trip("N0", EIGHT, "ABCDE"), &usual_taps(EIGHT))
+    let site = street(&trip("N0", EIGHT, "ABCDE"), &usual_taps(EIGHT));
+    site.edit("pipeline.toml", "timezone", "partial_log = true\ntimezone");
+    site
 }
 
 fn worst_delay_s(visits: &[Row]) -> i64 {

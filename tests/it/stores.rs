@@ -185,6 +185,6 @@ fn a_version_2_store_knows_its_files_again_and_then_keeps_their_text() {
 
     std::fs::remove_file(site.path("taps/today.csv")).unwrap();
     site.edit("pipeline.toml", "'taps'", "'taps'\ndate_order = 'ymd'");
-    site.run().ends(0, &["could not be applied to 2 files"]);
+    site.run().ends(0, &["that are gone (2 in all)"]);
     assert_eq!(total(&site.table("store/alightings"), "tapped"), 6.0);
 }

@@ -2,13 +2,9 @@
 
 use crate::{
     matching::{by_vehicle, ledger::Ledger},
-    model::{
-        day::*,
-        flag::{Extent, FlagCode},
-        notice::Code,
-    },
+    model::{books::Entry, day::*, ids::RouteId, notice::Code},
 };
-use std::ops::Range;
+use std::{collections::BTreeMap, ops::Range};
 
 /// A bus that opens this often and has no tap has not delivered them.
 const OPENINGS_WITHOUT_TAPS: usize = 12;
@@ -19,12 +15,19 @@ const UNLIKELY: f64 = 1e-7;
 /// Quiet hours have fewer taps than the day's mean,
 /// so the chance of a tap is taken as at most this.
 const HIGHEST_CHANCE: f64 = 0.7;
-/// The day is flagged if whole buses without taps ran more than this share of its trips.
-const MOST_TRIPS_WITHOUT_TAPS: f64 = 0.2;
+
+/// Likewise the chance that a whole trip has no tap is taken as at least this.
+const LEAST_CHANCE_OF_EMPTY_TRIP: f64 = 0.015;
+/// A route's share of such trips is drawn toward the fleet's as if by this many more.
+const FLEET_TRIPS: f64 = 10.0;
+/// A day's first and last trips may well be empty, so a silence of the whole fleet has to cover this
+/// share of its trips.
+const LEAST_SILENT_SHARE: f64 = 0.05;
 
 /// Some visits of one trip at which somebody should have tapped.
 struct Occasion {
     trip: usize,
+    route: RouteId,
     visits: Range<usize>,
     is_tapped: bool,
 }
@@ -46,6 +49,7 @@ impl Occasions {
             if !are_openings {
                 list.push(Occasion {
                     trip: index,
+                    route: trip.route,
                     visits: 0..trip.visits.len(),
                     is_tapped: !trip.rides.is_empty(),
                 });
@@ -61,6 +65,7 @@ impl Occasions {
                 if is_tapped || (is_inner && visit.entry.opened()) {
                     list.push(Occasion {
                         trip: index,
+                        route: trip.route,
                         visits: call..call + 1,
                         is_tapped,
                     });
@@ -86,49 +91,131 @@ impl Occasions {
     }
 }
 
+/// How often an occasion goes without a tap while the fare box works.
+struct Silences {
+    at_an_opening: f64,
+    on_a_trip: f64,
+    /// The trips with no tap, and all trips.
+    by_route: BTreeMap<RouteId, (f64, f64)>,
+}
+
+impl Silences {
+    fn of(fleet: &[Occasions]) -> Self {
+        let mut openings = (0.0, 0.0);
+        let mut trips = (0.0, 0.0);
+        let mut by_route = BTreeMap::new();
+        for bus in fleet {
+            for occasion in bus.while_working() {
+                let count = |(silent, all): &mut (f64, f64)| {
+                    *silent += f64::from(!occasion.is_tapped);
+                    *all += 1.0;
+                };
+                if bus.are_openings {
+                    count(&mut openings);
+                } else {
+                    count(&mut trips);
+                    count(by_route.entry(occasion.route).or_default());
+                }
+            }
+        }
+        let share = |(silent, all): (f64, f64)| (silent + 1.0) / (all + 1.0);
+        Self {
+            at_an_opening: share(openings).max(1.0 - HIGHEST_CHANCE),
+            on_a_trip: share(trips),
+            by_route,
+        }
+    }
+
+    fn chance_on(&self, route: RouteId) -> f64 {
+        let (silent, all) = self.by_route.get(&route).copied().unwrap_or_default();
+        ((silent + FLEET_TRIPS * self.on_a_trip) / (all + FLEET_TRIPS))
+            .max(LEAST_CHANCE_OF_EMPTY_TRIP)
+    }
+
+    fn chance_of(&self, silence: &[Occasion], are_openings: bool) -> f64 {
+        let of_one = |occasion: &Occasion| {
+            if are_openings {
+                self.at_an_opening
+            } else {
+                self.chance_on(occasion.route)
+            }
+        };
+        silence.iter().map(of_one).product()
+    }
+}
+
+fn is_counted(trip: &Trip) -> bool {
+    trip.visits.iter().any(|visit| visit.counted_on.is_some())
+}
+
 pub fn mark_missing(trips: &mut [Trip], ledger: &mut Ledger) {
     let none_at_all = trips.iter().all(|trip| trip.rides.is_empty());
     let occasions: Vec<Occasions> = by_vehicle(trips).map(|duty| Occasions::of(duty)).collect();
-    let chances = [false, true].map(|are_openings| {
-        let alike = occasions
-            .iter()
-            .filter(|own| own.are_openings == are_openings);
-        let seen: Vec<&Occasion> = alike.flat_map(Occasions::while_working).collect();
-        let tapped = seen.iter().filter(|occasion| occasion.is_tapped).count();
-        (tapped as f64 / (seen.len() + 1) as f64).min(HIGHEST_CHANCE)
-    });
-    let mut has_stopped = false;
+    let silences = Silences::of(&occasions);
     for (duty, occasions) in by_vehicle(trips).zip(&occasions) {
-        if duty
-            .iter()
-            .flat_map(|trip| &trip.visits)
-            .any(|visit| visit.counted_on.is_some())
-        {
+        if duty.iter().any(is_counted) {
             continue;
         }
         if duty.iter().all(|trip| trip.rides.is_empty()) {
             mark_whole_day(duty, none_at_all, ledger);
+            ledger.enter(Entry::BusesWithoutTaps, 1, 1);
             continue;
         }
-        let chance = chances[usize::from(occasions.are_openings)];
+        ledger.enter(Entry::BusesWithoutTaps, 0, 1);
+        let mut has_stopped = false;
         for silence in occasions.list.split(|occasion| occasion.is_tapped) {
-            if (1.0 - chance).powi(silence.len() as i32) < UNLIKELY {
+            if silences.chance_of(silence, occasions.are_openings) < UNLIKELY {
                 mark_silence(duty, silence, occasions.are_openings, ledger);
                 has_stopped = true;
             }
         }
+        ledger.enter(Entry::FareBoxesStopped, has_stopped.into(), 1);
     }
+    mark_silence_of_fleet(trips, &silences, ledger);
     let lacks_fares =
         |trip: &&Trip| trip.fares_missing || trip.visits.iter().any(|visit| visit.fares_missing);
-    let lacking = Extent::new(trips.iter().filter(lacks_fares).count(), trips.len());
+    ledger.enter(
+        Entry::TripsLackingTaps,
+        trips.iter().filter(lacks_fares).count(),
+        trips.len(),
+    );
     if !trips.is_empty() && trips.iter().all(|trip| trip.fares_missing) {
         ledger.note(
             Code::NoBoardings,
             trips[0].source,
             "no bus has taps or counted boardings".to_owned(),
         );
-    } else if has_stopped || lacking.share() > MOST_TRIPS_WITHOUT_TAPS {
-        ledger.doubt(FlagCode::FaresMissing, lacking);
+    }
+}
+
+/// A file of taps that is cut short silences every bus at once, though each for only a few trips.
+fn mark_silence_of_fleet(trips: &mut [Trip], silences: &Silences, ledger: &mut Ledger) {
+    let has_no_door = |trip: &Trip| !trip.visits.iter().any(|visit| visit.entry.opened());
+    let mut in_order: Vec<&mut Trip> = trips.iter_mut().filter(|trip| !is_counted(trip)).collect();
+    in_order.sort_by_key(|trip| trip.start());
+    let fewest = LEAST_SILENT_SHARE * in_order.len() as f64;
+    for silent in in_order.split_mut(|trip| !trip.rides.is_empty()) {
+        let unexplained = || {
+            silent
+                .iter()
+                .filter(|trip| !trip.fares_missing && has_no_door(trip))
+        };
+        let chance: f64 = unexplained()
+            .map(|trip| silences.chance_on(trip.route))
+            .product();
+        if chance >= UNLIKELY * UNLIKELY || (silent.len() as f64) < fewest {
+            continue;
+        }
+        let cause = format!(
+            "no bus has a tap over {} trips, from trip {} on",
+            silent.len(),
+            silent[0].id
+        );
+        ledger.note(Code::FareBoxStopped, silent[0].source, cause);
+        ledger.enter(Entry::FareBoxesStopped, 1, 1);
+        for visit in silent.iter_mut().flat_map(|trip| &mut trip.visits) {
+            visit.fares_missing = true;
+        }
     }
 }
 
@@ -201,21 +288,4 @@ fn mark_silence(duty: &mut [Trip], silence: &[Occasion], are_openings: bool, led
             .unwrap_or(trip.source),
         cause,
     );
-}
-
-/// Only an entry door's times or a counter can show the riders who do not tap.
-pub fn check_tapped_share(trips: &[Trip], ledger: &mut Ledger) {
-    let shows_untapped =
-        |visit: &Visit| visit.entry.opening().is_some() || visit.counted_on.is_some();
-    let mut taps = 0;
-    let mut blind = 0;
-    for trip in trips {
-        taps += trip.rides.len();
-        if !trip.visits.iter().any(shows_untapped) {
-            blind += trip.rides.len();
-        }
-    }
-    if 2 * blind > taps {
-        ledger.doubt(FlagCode::GuessedTappedShare, Extent::new(blind, taps));
-    }
 }

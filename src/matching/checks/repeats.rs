@@ -2,21 +2,18 @@
 
 use crate::{
     matching::ledger::Ledger,
-    model::{
-        day::Trip,
-        flag::{Extent, FlagCode},
-        notice::Code,
-        records::Tap,
-        results::TimeSource,
-    },
+    model::{books::Entry, day::Trip, notice::Code, records::Tap, results::TimeSource},
 };
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 /// So many repeats on one bus, and this share of its taps, are no chance. A full copy gives a half.
 const FEWEST_REPEATS: usize = 20;
 const LEAST_REPEATED_SHARE: f64 = 0.3;
 /// One card pays for a companion within this time.
 const COMPANION_S: i64 = 1;
+/// A card that taps on the same bus again any later may be on another ride.
+const LONGEST_ECHO_S: f64 = 600.0;
 /// Two buses are not at so many stops in the very same seconds.
 const FEWEST_SHARED_VISITS: usize = 4;
 const LEAST_SHARED_VISITS: f64 = 0.8;
@@ -41,9 +38,44 @@ pub fn check_taps(taps: &[Tap], ledger: &mut Ledger) {
             ledger.note(Code::RepeatedRows, (own[0].file, own[0].line), cause);
         }
     }
-    if repeated > 0 {
-        ledger.doubt(FlagCode::RepeatedRows, Extent::new(repeated, taps.len()));
+    let mut echoed = 0;
+    for (echoes, first) in files_that_echo(taps) {
+        echoed += echoes;
+        let cause = format!("{echoes} of this file's taps look like copies of another file's");
+        ledger.note(Code::RepeatedRows, (first.file, first.line), cause);
     }
+    ledger.enter(Entry::TapsLikeCopies, repeated.max(echoed), taps.len());
+}
+
+/// Files whose cards also tap in another file: on the same bus within minutes, or on another bus in
+/// the very same second. Gives how many taps of each do, and the first of them.
+fn files_that_echo(taps: &[Tap]) -> Vec<(usize, &Tap)> {
+    let mut sizes: FxHashMap<_, usize> = FxHashMap::default();
+    let mut last_of_card = FxHashMap::default();
+    let mut by_files = BTreeMap::new();
+    for tap in taps {
+        *sizes.entry(tap.file).or_default() += 1;
+        let before = tap
+            .card_hash
+            .and_then(|card| last_of_card.insert(card, tap));
+        let Some(before) = before.filter(|before| before.file != tap.file) else {
+            continue;
+        };
+        let is_echo = if before.bus() == tap.bus() {
+            tap.time.seconds_since(before.time) <= LONGEST_ECHO_S
+        } else {
+            before.time == tap.time && !tap.time.is_on_the_minute()
+        };
+        if is_echo && before.is_tap_off == tap.is_tap_off {
+            let files = (before.file.min(tap.file), before.file.max(tap.file));
+            by_files.entry(files).or_insert((0, tap)).0 += 1;
+        }
+    }
+    by_files.retain(|(one, other), (echoes, _)| {
+        let shorter = sizes[one].min(sizes[other]);
+        *echoes >= FEWEST_REPEATS && *echoes as f64 >= LEAST_REPEATED_SHARE * shorter as f64
+    });
+    by_files.into_values().collect()
 }
 
 /// The most taps that follow an earlier one of their card by one and the same number of seconds.
@@ -103,7 +135,5 @@ pub fn check_trips(trips: &[Trip], ledger: &mut Ledger) {
             ledger.note(Code::RepeatedRows, trip.source, cause);
         }
     }
-    if repeated > 0 {
-        ledger.doubt(FlagCode::RepeatedRows, Extent::new(repeated, trips.len()));
-    }
+    ledger.enter(Entry::TripsLikeCopies, repeated, trips.len());
 }

@@ -3,19 +3,11 @@
 use crate::{
     fit::moments::median_of,
     matching::{ledger::Ledger, trips::timing::is_timed},
-    model::{
-        day::*,
-        flag::{Extent, FlagCode},
-        notice::Code,
-        time::Instant,
-    },
+    model::{books::Entry, day::*, notice::Code, time::Instant},
 };
 
 /// A trip this far from its timetable is more than late.
 const FAR_S: f64 = 1_800.0;
-/// A few such trips are an accident on the road.
-/// More are a fault of the log, or a day to set apart.
-const MOST_FAR_TRIPS: f64 = 0.1;
 /// Half a day is no delay, so even one such trip has a wrong date.
 const WRONG_DATE_S: f64 = 12.0 * 3_600.0;
 /// Logs let one trip's end overlap the next one's start, but not by this long and half a trip.
@@ -24,7 +16,7 @@ const LONGEST_OVERLAP_S: f64 = 120.0;
 pub fn check_delays(trips: &[Trip], ledger: &mut Ledger) {
     let mut planned = 0;
     let mut far = 0;
-    let mut has_wrong_date = false;
+    let mut on_wrong_date = 0;
     for trip in trips {
         let timed = trip.visits.iter().filter(|visit| is_timed(visit));
         let Some(delay_s) = median_of(
@@ -35,7 +27,7 @@ pub fn check_delays(trips: &[Trip], ledger: &mut Ledger) {
         planned += 1;
         if delay_s.abs() > FAR_S {
             far += 1;
-            has_wrong_date |= delay_s.abs() > WRONG_DATE_S;
+            on_wrong_date += usize::from(delay_s.abs() > WRONG_DATE_S);
             let side = if delay_s > 0.0 { "behind" } else { "ahead of" };
             let minutes = (delay_s.abs() / 60.0).round() as u32;
             let cause = format!(
@@ -47,10 +39,8 @@ pub fn check_delays(trips: &[Trip], ledger: &mut Ledger) {
             ledger.note(Code::FarFromTimetable, trip.source, cause);
         }
     }
-    let extent = Extent::new(far, planned);
-    if has_wrong_date || extent.share() > MOST_FAR_TRIPS {
-        ledger.doubt(FlagCode::FarFromTimetable, extent);
-    }
+    ledger.enter(Entry::TripsFarFromPlan, far, planned);
+    ledger.enter(Entry::TripsOnWrongDate, on_wrong_date, planned);
 }
 
 /// From leaving the first logged stop to reaching the last, or to handing over to another bus.
@@ -85,10 +75,5 @@ pub fn check_overlaps(trips: &[Trip], ledger: &mut Ledger) {
             ledger.note(Code::TwoTripsAtOnce, pair[1].source, cause);
         }
     }
-    if overlapping > 0 {
-        ledger.doubt(
-            FlagCode::TwoTripsAtOnce,
-            Extent::new(overlapping, trips.len()),
-        );
-    }
+    ledger.enter(Entry::TripsOverlapping, overlapping, trips.len());
 }

@@ -3,12 +3,13 @@
 use crate::{
     matching::ledger::Ledger,
     model::{
+        books::Entry,
         day::Trip,
-        flag::{Extent, FlagCode},
         notice::{Code, Place},
     },
 };
 
+/// These three say when a notice is worth giving.
 /// Added trips and detours are far fewer than this share of a day's visits.
 const MOST_UNPLANNED_VISITS: f64 = 0.2;
 /// Runs to and from the depot are far less than this share of a fleet's distance.
@@ -39,9 +40,9 @@ pub fn check_visits(trips: &[Trip], idle: &IdleVisits, ledger: &mut Ledger) {
             place = place.or(visit.source);
         }
     }
+    ledger.enter(Entry::VisitsUnplanned, unplanned, logged);
     if let Some(place) = place.filter(|_| unplanned as f64 > MOST_UNPLANNED_VISITS * logged as f64)
     {
-        ledger.doubt(FlagCode::UnplannedRunning, Extent::new(unplanned, logged));
         let cause =
             format!("{unplanned} of the {logged} logged visits are at no stop of a planned trip");
         ledger.note(Code::UnplannedRunning, place, cause);
@@ -58,11 +59,8 @@ pub struct Driving {
 impl Driving {
     pub fn check(&self, place: Place, ledger: &mut Ledger) {
         let idle_m = self.all_m - self.on_trips_m;
+        ledger.enter(Entry::MetresOffTrips, idle_m as usize, self.all_m as usize);
         if self.all_m > LEAST_DISTANCE_M && idle_m > MOST_IDLE_DISTANCE * self.all_m {
-            ledger.doubt(
-                FlagCode::UnplannedRunning,
-                Extent::new(idle_m as usize, self.all_m as usize),
-            );
             let cause = format!(
                 "{:.0} of the {:.0} km that the buses drove are on no trip",
                 idle_m / 1e3,

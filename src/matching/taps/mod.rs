@@ -10,9 +10,10 @@ mod voids;
 mod windows;
 
 pub use placing::attach;
+pub use routing::Unplaced;
 
 use super::{Reference, ledger::Ledger};
-use crate::model::{ids::*, records::Tap, time::Instant};
+use crate::model::{books::Entry, ids::*, records::Tap, time::Instant};
 use rustc_hash::FxHashMap;
 
 /// Before its offset is known, a card reader's clock may be this far off.
@@ -30,6 +31,9 @@ pub fn boardings(mut taps: Vec<Tap>, reference: &Reference, ledger: &mut Ledger)
     let voids: Vec<Tap> = taps
         .extract_if(.., |tap| tap.is_void == Some(true))
         .collect();
+    for tap in &offs {
+        ledger.book(tap, Entry::TapsOnLeaving);
+    }
     super::checks::repeats::check_taps(&taps, ledger);
     voids::cancel(&mut taps, voids, ledger);
     tap_offs::pair(&mut taps, offs, ledger);

@@ -2,6 +2,7 @@
 
 use super::windows::{self, Window, WindowBasis};
 use crate::model::time::Instant;
+use std::ops::Range;
 
 /// Seconds searched on either side: the usual range, and one that holds a wrong hour or two.
 const USUAL_RANGE_S: i64 = 900;
@@ -61,7 +62,7 @@ pub struct Fit {
 
 /// Some of a bus's taps in a row, over which its reader's clock did not jump.
 pub struct Stretch {
-    pub taps: std::ops::Range<usize>,
+    pub taps: Range<usize>,
     pub fit: Fit,
 }
 
@@ -82,13 +83,7 @@ pub fn fit_stretches(taps: &[Instant], windows: &[Window]) -> Vec<Stretch> {
         fit: fitter.fit(taps),
     };
     let mut stretches = vec![whole];
-    // Only a door's own times are sharp enough to show a jump.
-    let doors = fitter
-        .windows
-        .iter()
-        .filter(|window| window.kind == WindowBasis::Door)
-        .count();
-    if 2 * doors > fitter.windows.len() && fitter.spread_s == 0 {
+    if fitter.spread_s == 0 {
         for _ in 0..STEP_SEARCHES {
             stretches = stretches
                 .into_iter()
@@ -225,24 +220,29 @@ impl Fitter {
             .collect()
     }
 
-    /// Cuts a stretch in two if the clock jumped in it.
+    /// Cuts a stretch where the clock jumped in it, and where it jumped back.
     fn cut_at_step(&self, all: &[Instant], stretch: Stretch) -> Vec<Stretch> {
-        let Some(before_step) = self.find_step(&all[stretch.taps.clone()], stretch.fit.coarse_s)
-        else {
+        let Some(moved) = self.find_step(&all[stretch.taps.clone()], stretch.fit.coarse_s) else {
             return vec![stretch];
         };
-        let cut = stretch.taps.start + before_step;
+        let Range { start, end } = stretch.taps;
         let mut parts = Vec::new();
-        for taps in [stretch.taps.start..cut, cut..stretch.taps.end] {
-            let fit = self.fit(&all[taps.clone()]);
-            parts.push(Stretch { taps, fit });
+        for taps in [
+            start..start + moved.start,
+            start + moved.start..start + moved.end,
+            start + moved.end..end,
+        ] {
+            if !taps.is_empty() {
+                let fit = self.fit(&all[taps.clone()]);
+                parts.push(Stretch { taps, fit });
+            }
         }
         parts
     }
 
     /// Seeks a second offset for the taps that the first leaves out,
-    /// and the cut that suits both best. Returns the number of taps before the cut.
-    fn find_step(&self, taps: &[Instant], coarse_s: f64) -> Option<usize> {
+    /// and returns the taps in a row that it suits best.
+    fn find_step(&self, taps: &[Instant], coarse_s: f64) -> Option<Range<usize>> {
         if self.taps_outside(taps, coarse_s).len() < FEWEST_AFTER_STEP {
             return None;
         }
@@ -256,21 +256,40 @@ impl Fitter {
             total_gain -= i64::from(self.is_inside(tap, main_s));
             gains_before.push(total_gain);
         }
-        // The other offset may take the taps before the cut, or those after it.
-        let gain_at = |cut: usize| gains_before[cut].max(total_gain - gains_before[cut]);
-        let pause_ms = |cut: usize| taps[cut].0 - taps[cut - 1].0;
-        let cut = (1..taps.len()).max_by_key(|&cut| (gain_at(cut), pause_ms(cut)))?;
-        let moved = if gain_at(cut) == gains_before[cut] {
-            &taps[..cut]
-        } else {
-            &taps[cut..]
+        // Of cuts that gain alike, the one in the longest pause is taken. The day's ends are longest of all.
+        let pause_ms = |cut: usize| match taps.get(cut.wrapping_sub(1)).zip(taps.get(cut)) {
+            Some((before, after)) => after.0 - before.0,
+            None => i64::MAX,
         };
+        let mut lowest = 0;
+        let mut best = None;
+        for end in 1..=taps.len() {
+            let score = (gains_before[end] - gains_before[lowest], pause_ms(end));
+            if best.as_ref().is_none_or(|(known, _)| score > *known) {
+                best = Some((score, lowest..end));
+            }
+            if (-gains_before[end], pause_ms(end)) > (-gains_before[lowest], pause_ms(lowest)) {
+                lowest = end;
+            }
+        }
+        let ((gain, _), moved) = best?;
         // A cut must do better than either offset alone.
-        let gain = gain_at(cut) - total_gain.max(0);
+        let gain = gain - total_gain.max(0);
+        // Only a door's own times are sharp enough for a fit that is merely fair.
+        let doors = self
+            .windows
+            .iter()
+            .filter(|window| window.kind == WindowBasis::Door)
+            .count();
+        let least_share = if 2 * doors > self.windows.len() {
+            DOUBTFUL_SHARE
+        } else {
+            GOOD_SHARE
+        };
         let is_step = gain >= FEWEST_AFTER_STEP as i64
             && gain as f64 >= STEP_GAIN_SHARE * moved.len() as f64
-            && self.share_inside(moved, other_s) > DOUBTFUL_SHARE;
-        is_step.then_some(cut)
+            && self.share_inside(&taps[moved.clone()], other_s) > least_share;
+        is_step.then_some(moved)
     }
 }
 

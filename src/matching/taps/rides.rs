@@ -2,7 +2,7 @@
 
 use crate::{
     matching::{Reference, ledger::Ledger},
-    model::{day::*, limits, notice::Code, records::Tap, time::Instant},
+    model::{books::Entry, day::*, limits, notice::Code, records::Tap, time::Instant},
 };
 
 /// A tap-off that names no stop belongs to a visit within this many seconds.
@@ -52,6 +52,7 @@ impl<'a> Boarder<'a> {
                 limits::RIDERS_IN_TRIP
             );
             ledger.leave_out(Code::TripTooLarge, place, 1, cause);
+            ledger.book(tap, Entry::TapsOffTrips);
             return;
         }
         self.riders[index] += tap.riders;
@@ -86,6 +87,7 @@ impl<'a> Boarder<'a> {
             elderly: tap.elderly,
         });
         ledger.rows.used += 1;
+        ledger.book(tap, Entry::TapsPlaced);
     }
 
     /// The later visit at the stop that the tap-off names, or else at its time.

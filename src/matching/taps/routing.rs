@@ -3,6 +3,7 @@
 use crate::{
     matching::{Reference, ledger::Ledger},
     model::{
+        books::Entry,
         day::{Relief, Trip},
         ids::*,
         notice::Code,
@@ -14,6 +15,26 @@ use rustc_hash::FxHashMap;
 
 /// How far from a visit's time a tap that names the stop may be.
 pub const NAMED_STOP_REACH_S: f64 = 300.0;
+
+/// Riders may sit in a bus this long before it leaves its first stop.
+pub const LONGEST_LAYOVER_S: f64 = 1_800.0;
+/// They pay at the latest this long after it has left.
+const LATEST_PAYMENT_S: f64 = 60.0;
+
+/// A tap that no logged trip can take.
+pub struct Unplaced {
+    pub tap: Tap,
+    pub fate: Entry,
+    pub cause: &'static str,
+}
+
+impl Unplaced {
+    pub fn leave_out(&self, ledger: &mut Ledger) {
+        let place = (self.tap.file, self.tap.line);
+        ledger.leave_out(Code::UnmatchedTap, place, 1, self.cause.to_owned());
+        ledger.book(&self.tap, self.fate);
+    }
+}
 
 pub struct Routed {
     pub tap: Tap,
@@ -31,6 +52,21 @@ struct TripAt {
 struct Leaving {
     time: Instant,
     duty: usize,
+    is_first_stop: bool,
+}
+
+/// The bus that a tap at a stop is for: at a first stop the next to leave, and elsewhere the nearest in time.
+fn bus_leaving(leavings: &[Leaving], time: Instant) -> Option<usize> {
+    let wait_s = |leaving: &Leaving| leaving.time.seconds_since(time);
+    let fits = |leaving: &&Leaving| match leaving.is_first_stop {
+        true => (-LATEST_PAYMENT_S..=LONGEST_LAYOVER_S).contains(&wait_s(leaving)),
+        false => wait_s(leaving).abs() <= NAMED_STOP_REACH_S,
+    };
+    let nearer = |a: &&Leaving, b: &&Leaving| wait_s(a).abs().total_cmp(&wait_s(b).abs());
+    let is_near = |leaving: &&Leaving| wait_s(leaving).abs() <= NAMED_STOP_REACH_S;
+    let best = leavings.iter().filter(fits).min_by(nearer);
+    best.or_else(|| leavings.iter().filter(is_near).min_by(nearer))
+        .map(|leaving| leaving.duty)
 }
 
 /// For each of `duties`, its taps in their order.
@@ -38,6 +74,7 @@ pub fn by_bus(
     taps: Vec<Tap>,
     duties: &[&mut [Trip]],
     reference: &Reference,
+    unplaced: &mut Vec<Unplaced>,
     ledger: &mut Ledger,
 ) -> Vec<Vec<Routed>> {
     let mut by_vehicle = FxHashMap::default();
@@ -100,11 +137,7 @@ pub fn by_bus(
             let leavings = by_stop
                 .entry(stop)
                 .or_insert_with(|| leavings_of(stop, duties, reference));
-            let nearest = leavings
-                .iter()
-                .min_by_key(|leaving| (leaving.time.0 - tap.time.0).abs())?;
-            (nearest.time.seconds_since(tap.time).abs() <= NAMED_STOP_REACH_S)
-                .then_some(nearest.duty)
+            bus_leaving(leavings, tap.time)
         });
         if let Some(duty) = duty {
             // Where an id covers several of a bus's trips, time tells them apart better.
@@ -114,20 +147,21 @@ pub fn by_bus(
             routed[duty].push(Routed { tap, trip });
             continue;
         }
-        let cause = match (tap.vehicle_id, tap.trip_id, tap.stop_id) {
-            _ if duties.is_empty() => "there is no vehicle log for this day",
-            (Some(_), None, None) if by_vehicle.is_empty() => {
-                "it names a bus, and the vehicle log has no `vehicle_id`"
-            }
-            (Some(_), ..) if !by_vehicle.is_empty() => {
-                ledger.taps_of_other_buses += 1;
-                "its bus is not in this day's log"
-            }
-            (_, Some(_), _) => "its trip is not in this day's log",
-            (_, _, Some(_)) => "no bus was at its stop then",
-            _ => "it names no bus, trip or stop",
+        let (fate, cause) = match (tap.vehicle_id, tap.trip_id, tap.stop_id) {
+            _ if duties.is_empty() => (Entry::TapsOffTrips, "there is no vehicle log for this day"),
+            (Some(_), None, None) if by_vehicle.is_empty() => (
+                Entry::TapsWithoutClues,
+                "it names a bus, and the vehicle log has no `vehicle_id`",
+            ),
+            (Some(_), ..) if !by_vehicle.is_empty() => (
+                Entry::TapsOfUnknownBuses,
+                "its bus is not in this day's log",
+            ),
+            (_, Some(_), _) => (Entry::TapsOffTrips, "its trip is not in this day's log"),
+            (_, _, Some(_)) => (Entry::TapsOffTrips, "no bus was at its stop then"),
+            _ => (Entry::TapsWithoutClues, "it names no bus, trip or stop"),
         };
-        ledger.leave_out(Code::UnmatchedTap, place, 1, cause.to_owned());
+        unplaced.push(Unplaced { tap, fate, cause });
     }
     routed
 }
@@ -139,14 +173,15 @@ fn ms_outside(trip: &Trip, time: Instant) -> i64 {
 fn leavings_of(stop: StopId, duties: &[&mut [Trip]], reference: &Reference) -> Vec<Leaving> {
     let mut leavings = Vec::new();
     for (duty, trips) in duties.iter().enumerate() {
-        for visit in trips
+        let calls = trips
             .iter()
-            .flat_map(|trip| &trip.visits[..trip.visits.len() - 1])
-        {
+            .flat_map(|trip| trip.visits[..trip.visits.len() - 1].iter().enumerate());
+        for (call, visit) in calls {
             if !visit.passed && reference.stops.agree(stop, visit.stop) {
                 leavings.push(Leaving {
                     time: visit.leaves(),
                     duty,
+                    is_first_stop: call == 0,
                 });
             }
         }

@@ -2,7 +2,7 @@
 
 use crate::{
     matching::ledger::Ledger,
-    model::{notice::Code, records::Tap},
+    model::{books::Entry, notice::Code, records::Tap},
 };
 
 /// A driver cancels a card's tap within this time, and a cash fare almost at once.
@@ -29,6 +29,7 @@ pub fn cancel(boardings: &mut Vec<Tap>, voids: Vec<Tap>, ledger: &mut Ledger) {
             !is_cancelled[index] && is_same_card && tap.bus() == void.bus()
         });
         let mut rows = 1;
+        ledger.book(&void, Entry::TapsVoid);
         if let Some(index) = cancelled {
             is_cancelled[index] = true;
             let tap = &boardings[index];
@@ -39,6 +40,7 @@ pub fn cancel(boardings: &mut Vec<Tap>, voids: Vec<Tap>, ledger: &mut Ledger) {
                 void.file,
                 void.line
             );
+            ledger.book(tap, Entry::TapsVoid);
             rows += 1;
         }
         ledger.leave_out(

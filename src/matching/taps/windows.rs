@@ -75,6 +75,19 @@ fn is_to_the_minute(trip: &Trip) -> bool {
     times().all(Instant::is_on_the_minute) && times().count() > 3
 }
 
+/// From when a tap cannot be of the stop before any more. A time that was only guessed there may be
+/// too early by much of the link.
+fn set_out_for(index: usize, visits: &[Visit]) -> Instant {
+    let Some(before) = visits[..index].last() else {
+        return Instant::default().plus_seconds(SHORTEST_LINK_S);
+    };
+    let mut after_s = SHORTEST_LINK_S;
+    if before.time_source == TimeSource::Interpolated && !before.passed {
+        after_s = after_s.max(visits[index].time.seconds_since(before.leaves()) / 2.0);
+    }
+    before.leaves().plus_seconds(after_s)
+}
+
 impl Window {
     pub fn new(trip: usize, visit: usize, from: Instant, to: Instant, kind: WindowBasis) -> Self {
         let to = to.max(from);
@@ -116,11 +129,15 @@ impl Window {
             waits_from = from;
         } else if visit.arrival.is_none() && visit.departure == Some(from) {
             // Only the departure is known, so any tap since the stop before is this one's.
-            let set_out = visits[..index]
-                .last()
-                .map_or(Instant::default(), Visit::leaves);
-            waits_from = set_out.plus_seconds(SHORTEST_LINK_S).min(to);
+            waits_from = set_out_for(index, visits).min(to);
             from = to.plus_seconds(-USUAL_STAY_S).max(waits_from);
+        } else if visit.time_source == TimeSource::Interpolated
+            && visits.iter().all(|visit| visit.arrival.is_none())
+        {
+            // A time between two departures is a departure too.
+            to = visit.time;
+            from = to.plus_seconds(-USUAL_STAY_S);
+            waits_from = from;
         }
         let mut window = Self {
             waits_from,

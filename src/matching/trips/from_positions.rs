@@ -20,8 +20,8 @@ use crate::{
         },
     },
     model::{
+        books::Entry,
         day::Trip,
-        flag::{Extent, FlagCode},
         ids::*,
         limits,
         notice::Code,
@@ -128,6 +128,15 @@ pub fn find(
                 format!("{idle} positions of bus {} are on no trip", bus.vehicle),
             );
         }
+        let impossible = by_bus[index].len() - bus.track.pings.len();
+        ledger.enter(Entry::PositionsImpossible, impossible, by_bus[index].len());
+        if bus.track.frozen > 0 {
+            let cause = format!(
+                "{} positions of bus {} stand still until it leaps ahead",
+                bus.track.frozen, bus.vehicle
+            );
+            ledger.note(Code::ImpossiblePositions, place, cause);
+        }
         driving.all_m += bus.track.driven_m();
         driving.on_trips_m += found[index]
             .iter()
@@ -138,7 +147,7 @@ pub fn find(
     trips.into_iter().flatten().collect()
 }
 
-/// Each bus's positions in order of time, without repeats.
+/// Each bus's positions in order of time.
 fn usable_by_bus<'a>(
     pings: &'a [Ping],
     logged: &[Draft],
@@ -169,7 +178,7 @@ fn usable_by_bus<'a>(
                 format!("the positions of bus {bus} are not needed beside the log of stops"),
             )
         } else if !setting.reference.has_trips() {
-            ledger.doubt(FlagCode::UnplannedRunning, Extent::new(1, 1));
+            ledger.enter(Entry::PositionsWithoutFeed, own.len(), own.len());
             (
                 Code::UnplannedRunning,
                 format!("the positions of bus {bus} need a timetable, and `gtfs` gives none"),

@@ -1,5 +1,5 @@
-//! With no vehicle log, every planned trip is taken to have run,
-//! and the taps are shared among them.
+//! Trips that only the timetable and the taps tell of. With no vehicle log, every planned trip is
+//! taken to have run. Beside one, a trip that it lacks has run if it has taps.
 
 use super::{
     chains::{self, Costs, Sighting},
@@ -8,11 +8,18 @@ use super::{
     plan, timing,
 };
 use crate::{
-    matching::{Reference, Setting, ledger::Ledger, taps::rides::Boarder},
-    model::{day::*, ids::*, notice::Code, records::Tap, results::TimeSource},
+    matching::{
+        Reference, Setting,
+        ledger::Ledger,
+        taps::{Unplaced, rides::Boarder},
+    },
+    model::{
+        books::Entry, day::*, ids::*, notice::Code, records::Tap, results::TimeSource,
+        timetable::PlannedStop,
+    },
 };
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 
 /// What a chain gains for each halt with taps. It outweighs any delay that a first round allows.
@@ -37,6 +44,8 @@ const WITHOUT_PAUSES: Costs = Costs {
 };
 /// Taps at one stop that are further apart than this belong to two halts.
 const LONGEST_HALT_S: f64 = 600.0;
+/// Riders tap up to this long before a punctual bus leaves.
+const BOARDING_LEAD_S: f64 = 30.0;
 /// A tap that no chain explains takes the nearest trip up to this cost of delay:
 /// about an hour late.
 const HIGHEST_COST: f64 = 45.0;
@@ -55,10 +64,84 @@ struct Boarding {
 type Halts<'a> = Vec<&'a [Tap]>;
 
 /// The day's planned trips with their riders, by vehicle and time.
-pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger) -> Vec<Trip> {
+pub fn planned_trips(taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger) -> Vec<Trip> {
+    let (mut trips, unplaced) = share_out(taps, |_| true, setting, ledger);
+    for tap in unplaced {
+        let (fate, cause) = why_unmatched(&tap, setting.reference);
+        Unplaced { tap, fate, cause }.leave_out(ledger);
+    }
+    trips.sort_by_key(|trip| (trip.vehicle, trip.start(), trip.id));
+    trips
+}
+
+/// A tap whose trip is not in the log is still a rider. If it names its stop or its trip, and the
+/// planned trip that suits it best is one that the log lacks, that trip is added.
+pub fn add_unlogged(
+    unplaced: Vec<Unplaced>,
+    trips: &mut Vec<Trip>,
+    setting: &Setting,
+    ledger: &mut Ledger,
+) {
+    let logged: FxHashSet<_> = trips.iter().filter_map(|trip| trip.run).collect();
+    let ids: FxHashSet<TripId> = trips.iter().map(|trip| trip.id).collect();
+    let cancelled: FxHashSet<TripId> = ledger.cancelled.iter().copied().collect();
+    let is_unlogged = |trip: &Trip| {
+        !ids.contains(&trip.id)
+            && trip
+                .run
+                .is_some_and(|run| !logged.contains(&run) && !cancelled.contains(&run.trip))
+    };
+    // Until the vehicle log of a day arrives, its taps wait for it.
+    let may_be_placed = |own: &Unplaced| {
+        let tap = &own.tap;
+        !logged.is_empty()
+            && !setting.partial_log
+            && (tap.stop_id.is_some() || tap.trip_id.is_some())
+    };
+    let (hopeful, hopeless): (Vec<_>, Vec<_>) = unplaced.into_iter().partition(may_be_placed);
+    let taps = hopeful.iter().map(|own| own.tap.clone()).collect();
+    let (mut added, left) = share_out(taps, is_unlogged, setting, ledger);
+
+    let mut left: Vec<_> = left
+        .iter()
+        .map(|tap| (tap.file, tap.line, tap.time))
+        .collect();
+    left.sort_unstable();
+    let mut reasons: FxHashMap<_, &Unplaced> = FxHashMap::default();
+    reasons.extend(
+        hopeful
+            .iter()
+            .map(|own| ((own.tap.file, own.tap.line, own.tap.time), own)),
+    );
+    for own in hopeless.iter().chain(left.iter().map(|tap| reasons[tap])) {
+        own.leave_out(ledger);
+    }
+
+    added.retain(|trip| !trip.rides.is_empty());
+    for trip in &added {
+        let cause = format!(
+            "trip {} is not in the vehicle log, and has {} taps",
+            trip.id,
+            trip.rides.len()
+        );
+        ledger.note(Code::TripFromTaps, trip.source, cause);
+    }
+    if !added.is_empty() {
+        trips.extend(added);
+        trips.sort_by_key(|trip| (trip.vehicle, trip.start(), trip.id));
+    }
+}
+
+/// Returns all of the day's planned trips, and the taps that found none that `takes_riders`.
+fn share_out(
+    mut taps: Vec<Tap>,
+    takes_riders: impl Fn(&Trip) -> bool,
+    setting: &Setting,
+    ledger: &mut Ledger,
+) -> (Vec<Trip>, Vec<Tap>) {
     let reference = setting.reference;
     let Some(source) = taps.first().map(|tap| (tap.file, tap.line)) else {
-        return Vec::new();
+        return (Vec::new(), Vec::new());
     };
     let plan = DayPlan::new(setting);
     let mut trips = Vec::new();
@@ -70,7 +153,7 @@ pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger)
         });
     }
     for tap in &mut taps {
-        tap.stop_id = tap.stop_id.or_else(|| numbered_stop(tap, reference));
+        tap.stop_id = tap.stop_id.or_else(|| stop_on_named_trip(tap, setting));
     }
     taps.sort_by_key(Tap::bus);
     let same_halt =
@@ -90,14 +173,13 @@ pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger)
         timing::place_visits(&mut trip.visits, setting.start);
     }
     let mut boarder = Boarder::new(trips.len(), reference);
+    let mut unplaced = Vec::new();
     for (halts, boardings) in buses.iter().zip(&chained) {
         for (index, halt) in halts.iter().enumerate() {
             for tap in *halt {
-                match boardings
-                    .get(&index)
-                    .copied()
-                    .or_else(|| nearest_trip(tap, &plan, &trips, reference))
-                {
+                let chained = boardings.get(&index).copied();
+                let found = chained.or_else(|| nearest_trip(tap, &plan, &trips, reference));
+                match found.filter(|at| takes_riders(&trips[at.departure])) {
                     Some(at) => boarder.board(
                         tap,
                         "the timetable",
@@ -106,12 +188,7 @@ pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger)
                         at.stop,
                         ledger,
                     ),
-                    None => ledger.leave_out(
-                        Code::UnmatchedTap,
-                        (tap.file, tap.line),
-                        1,
-                        why_unmatched(tap, reference),
-                    ),
+                    None => unplaced.push(tap.clone()),
                 }
             }
         }
@@ -119,19 +196,34 @@ pub fn planned_trips(mut taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger)
     for trip in &mut trips {
         trip.rides.sort_by_key(|ride| (ride.origin, ride.time));
     }
-    trips.sort_by_key(|trip| (trip.vehicle, trip.start(), trip.id));
-    trips
+    (trips, unplaced)
 }
 
-/// The stop of a tap that gives only its trip and the stop's number.
-fn numbered_stop(tap: &Tap, reference: &Reference) -> Option<StopId> {
-    let stops = &reference.timetable.trips[&reference.trips.find(tap.trip_id?)?].stops;
-    Some(
-        stops
-            .iter()
-            .find(|stop| Some(stop.sequence) == tap.stop_sequence)?
-            .stop,
-    )
+/// The stop of a tap that names only its trip: by the stop's number, or else by the planned times.
+fn stop_on_named_trip(tap: &Tap, setting: &Setting) -> Option<StopId> {
+    let reference = setting.reference;
+    let planned = &reference.timetable.trips[&reference.trips.find(tap.trip_id?)?];
+    if tap.stop_sequence.is_some() {
+        let mut stops = planned.stops.iter();
+        return stops
+            .find(|stop| Some(stop.sequence) == tap.stop_sequence)
+            .map(|stop| stop.stop);
+    }
+    // Buses are late far more often than early, so it is the last stop that was due.
+    let tapped_s = tap.time.seconds_since(setting.start) + BOARDING_LEAD_S;
+    let (_, boarding_stops) = planned
+        .stops
+        .split_last()
+        .filter(|_| planned.repeats_s.is_empty())?;
+    let was_due = |stop: &&PlannedStop| {
+        stop.departure_s
+            .is_some_and(|due_s| f64::from(due_s) <= tapped_s)
+    };
+    let stop = boarding_stops
+        .iter()
+        .rfind(was_due)
+        .or(boarding_stops.first())?;
+    Some(stop.stop)
 }
 
 fn sightings_of(halts: &Halts, reference: &Reference) -> Vec<Sighting> {
@@ -255,11 +347,18 @@ fn nearest_trip(
     nearest
 }
 
-fn why_unmatched(tap: &Tap, reference: &Reference) -> String {
-    let cause = match tap.stop_id {
-        None => "it names no stop, and there is no vehicle log to find one by",
-        Some(stop) if reference.stops.poles(stop).is_empty() => "its stop is not in the timetable",
-        Some(_) => "no trip is planned to leave its stop about then",
-    };
-    cause.to_owned()
+fn why_unmatched(tap: &Tap, reference: &Reference) -> (Entry, &'static str) {
+    match tap.stop_id {
+        None => (
+            Entry::TapsWithoutClues,
+            "it names no stop, and there is no vehicle log to find one by",
+        ),
+        Some(stop) if reference.stops.poles(stop).is_empty() => {
+            (Entry::TapsWithoutClues, "its stop is not in the timetable")
+        }
+        Some(_) => (
+            Entry::TapsOffTrips,
+            "no trip is planned to leave its stop about then",
+        ),
+    }
 }

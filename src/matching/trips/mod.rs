@@ -18,11 +18,11 @@ mod turns;
 
 use super::{
     Setting,
-    checks::{doubts, running, times, unplanned},
+    checks::{doubts, habits, running, times, unplanned},
     draft::Draft,
     ledger::Ledger,
     taps::TapTimes,
-    visits::{events, signed_out, stop_rows, visit_records},
+    visits::{events, placeholders, signed_out, stop_rows, visit_records},
 };
 use crate::model::{day::Trip, ids::TripId, limits, notice::Code, records::*};
 use rustc_hash::FxHashSet;
@@ -44,6 +44,7 @@ pub fn from_log(
     ledger: &mut Ledger,
 ) -> Vec<Trip> {
     use_timetables_words(&mut log, setting, ledger);
+    placeholders::clear(&mut log, setting, ledger);
     visit_records::name_as_performed(&mut log.events, &log.trip_records);
     signed_out::adopt(&mut log.events, &log.visit_records, &log.trip_records);
     times::settle_clock_change(&mut log, setting, ledger);
@@ -62,11 +63,22 @@ pub fn from_log(
     drop(log.pings);
     drafts.extend(tracked);
     let idle = Idle::of(&log.trip_records);
+    for record in log
+        .trip_records
+        .iter()
+        .filter(|record| record.cancelled == Some(true))
+    {
+        let id = record.trip_id_scheduled.unwrap_or(record.trip_id);
+        ledger.cancelled.extend(setting.reference.trips.find(id));
+    }
     visit_records::describe_trips(log.trip_records, &mut drafts, ledger);
     drafts.retain(|draft| idle.admits(draft, ledger));
     for draft in &mut drafts {
         doubts::untime_minutes(&mut draft.trip, ledger);
         timing::settle_logged(&mut draft.trip, ledger);
+    }
+    habits::settle_passing_times(&mut drafts, ledger);
+    for draft in &mut drafts {
         times::drop_out_of_order(&mut draft.trip, ledger);
         timing::place_visits(&mut draft.trip.visits, setting.start);
     }
@@ -76,7 +88,8 @@ pub fn from_log(
     let (mut drafts, idle_visits) = from_visits::find(drafts, &tap_times, setting, ledger);
     ids::assign(&mut drafts, setting, ledger);
     drafts.retain(|draft| count_as_used(draft, ledger));
-    let trips = plan::complete(drafts, setting, ledger);
+    let mut trips = plan::complete(drafts, setting, ledger);
+    habits::settle_timepoints(&mut trips, &setting.reference.timetable, ledger);
     if setting.reference.has_trips() {
         unplanned::check_visits(&trips, &idle_visits, ledger);
     }

@@ -7,7 +7,8 @@ use super::{
 use crate::{
     matching::{Setting, draft::Draft, ledger::Ledger, visits::doors},
     model::{
-        day::*, ids::*, limits, notice::Code, results::Relationship, time::Instant, timetable::*,
+        books::Entry, day::*, ids::*, limits, misplaced::misplaced, notice::Code,
+        results::Relationship, time::Instant, timetable::*,
     },
 };
 use rustc_hash::FxHashSet;
@@ -34,6 +35,7 @@ pub fn as_planned(run: PlannedRun, setting: &Setting) -> Trip {
     Trip {
         id: planned.id_of(run),
         planned_id: Some(run.trip),
+        run: Some(run),
         route: planned.route,
         direction: planned.direction,
         relationship: Some(Relationship::Scheduled),
@@ -51,6 +53,7 @@ pub fn complete(mut drafts: Vec<Draft>, setting: &Setting, ledger: &mut Ledger) 
         .map(|index| FreeTime::around(index, &drafts, setting))
         .collect();
     let mut unknown_stops = FxHashSet::default();
+    let mut misplaced_stops = FxHashSet::default();
     let mut trips = Vec::new();
     for (mut draft, free) in drafts.into_iter().zip(free_times) {
         if draft.numbered {
@@ -66,6 +69,7 @@ pub fn complete(mut drafts: Vec<Draft>, setting: &Setting, ledger: &mut Ledger) 
         }
         number(&mut draft, logged);
         let mut trip = draft.trip;
+        trip.run = draft.run;
         timing::place_visits(&mut trip.visits, setting.start);
         if trip.planned_id.is_none() && reference.has_trips() {
             ledger.note(
@@ -108,10 +112,40 @@ pub fn complete(mut drafts: Vec<Draft>, setting: &Setting, ledger: &mut Ledger) 
                 );
             }
         }
+        unplace_misplaced(&mut trip, &mut misplaced_stops, ledger);
         relate_to_plan(&mut trip, draft.run.is_some(), reference.has_trips());
         trips.push(trip);
     }
     trips
+}
+
+/// `noted` are the stops that have had their notice.
+fn unplace_misplaced(trip: &mut Trip, noted: &mut FxHashSet<StopId>, ledger: &mut Ledger) {
+    let placed: Vec<_> = trip
+        .visits
+        .iter()
+        .map(|visit| (visit.position, visit.time))
+        .collect();
+    let mut count = 0;
+    for (visit, is_misplaced) in trip.visits.iter_mut().zip(misplaced(&placed)) {
+        if !is_misplaced {
+            continue;
+        }
+        visit.position = None;
+        count += 1;
+        if noted.insert(visit.stop) {
+            let cause = format!(
+                "stop {} is further from its neighbours on trip {} than a bus could go",
+                visit.stop, trip.id
+            );
+            ledger.note(
+                Code::MisplacedStop,
+                visit.source.unwrap_or(trip.source),
+                cause,
+            );
+        }
+    }
+    ledger.enter(Entry::VisitsAtMisplacedStops, count, trip.visits.len());
 }
 
 /// What the source has said of the trip and its visits stays.
@@ -230,6 +264,14 @@ fn follow_plan(
             &planned.stops[pair.stop],
             origin,
         );
+        // A feed may list a stop twice, once to set down and once to pick up, where the bus halts once.
+        let stop = planned.stops[pair.stop].stop;
+        let neighbours =
+            &planned.stops[pair.stop.saturating_sub(1)..planned.stops.len().min(pair.stop + 2)];
+        for twin in neighbours.iter().filter(|other| other.stop == stop) {
+            trip.visits[pair.visit].no_pickup &= twin.no_pickup;
+            trip.visits[pair.visit].no_drop_off &= twin.no_drop_off;
+        }
     }
     let (Some(&first), Some(&last)) = (pairs.first(), pairs.last()) else {
         return;

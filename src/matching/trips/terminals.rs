@@ -4,6 +4,33 @@ use crate::matching::{ledger::Ledger, reference::SAME_PLACE_M};
 use crate::model::{day::*, limits, notice::Code};
 
 const LONGEST_THROUGH_WAIT_S: f64 = 600.0;
+/// Riders stay on if at least so many are counted on and not off, and about as many are then counted
+/// off the next trip before they could have boarded it. Fewer are a counter's slips.
+const FEWEST_COUNTED_THROUGH: i64 = 3;
+
+/// The load on leaving each stop by the counts alone, starting from none.
+fn counted_loads(trip: &Trip) -> impl Iterator<Item = i64> {
+    let changes = trip
+        .visits
+        .iter()
+        .filter_map(|visit| Some(i64::from(visit.counted_on?) - i64::from(visit.counted_off?)));
+    changes.scan(0, |load, change| {
+        *load += change;
+        Some(*load)
+    })
+}
+
+fn are_counted_through(left_on_board: i64, next: &Trip) -> bool {
+    let shortfall = -counted_loads(next).min().unwrap_or(0);
+    let fewer = left_on_board.min(shortfall);
+    fewer >= FEWEST_COUNTED_THROUGH && left_on_board.max(shortfall) <= 2 * fewer
+}
+
+/// Whether the riders who are not counted off `trip` are counted off `next`.
+pub fn hands_riders_on(trip: &Trip, next: &Trip) -> bool {
+    let left_on_board = counted_loads(trip).last().unwrap_or(0);
+    are_counted_through(left_on_board, next) && follows(trip, next, LONGEST_THROUGH_WAIT_S)
+}
 
 /// Whether `next` leaves from where `trip` ends, within `wait_s`.
 pub fn follows(trip: &Trip, next: &Trip, wait_s: f64) -> bool {
@@ -21,19 +48,22 @@ pub fn follows(trip: &Trip, next: &Trip, wait_s: f64) -> bool {
 
 pub fn settle(duty: &mut [Trip], ledger: &mut Ledger) {
     let mut joined_visits = 0;
+    let mut carried_in = 0;
+    for trip in duty.iter_mut() {
+        refuse_impossible_counts(trip, ledger);
+    }
     for t in 0..duty.len() {
-        refuse_impossible_counts(&mut duty[t], ledger);
         let trip = &duty[t];
         let last = duty[t].visits.len() - 1;
         let place = trip.visits[last].source.unwrap_or(trip.source);
         joined_visits += trip.visits.len();
         let exit_works = |trip: &Trip| trip.visits.iter().any(|visit| visit.exit.opened());
+        let left_on_board = carried_in + counted_loads(trip).last().unwrap_or(0);
         let continues = duty.get(t + 1).is_some_and(|next| {
             let shut_in = trip.visits[last].exit == DoorLog::Shut
                 && !next.visits[0].exit.opened()
                 && !trip.rides.is_empty();
-            shut_in
-                && exit_works(next)
+            (are_counted_through(left_on_board, next) || (shut_in && exit_works(next)))
                 && follows(trip, next, LONGEST_THROUGH_WAIT_S)
                 && joined_visits + next.visits.len() <= limits::STOPS_IN_TRIP
         });
@@ -41,7 +71,10 @@ pub fn settle(duty: &mut [Trip], ledger: &mut Ledger) {
             ledger.note(
                 Code::LoadCarried,
                 place,
-                format!("the exit door stayed shut at the end of trip {}", trip.id),
+                format!(
+                    "the doors or the counts show riders staying on at the end of trip {}",
+                    trip.id
+                ),
             );
         } else {
             joined_visits = 0;
@@ -55,6 +88,7 @@ pub fn settle(duty: &mut [Trip], ledger: &mut Ledger) {
                 );
             }
         }
+        carried_in = if continues { left_on_board } else { 0 };
         duty[t].continues = continues;
     }
 }

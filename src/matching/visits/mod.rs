@@ -5,6 +5,7 @@ pub mod doors;
 pub mod events;
 pub mod openings;
 pub mod path;
+pub mod placeholders;
 mod runs;
 pub mod signed_out;
 pub mod stop_rows;

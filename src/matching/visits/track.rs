@@ -18,6 +18,8 @@ pub struct Track<'a> {
     /// In order of time.
     pub pings: Vec<&'a Ping>,
     pub points: Vec<Point>,
+    /// How many positions were left out for repeating an old one.
+    pub frozen: usize,
     waypoints: Vec<Waypoint>,
 }
 
@@ -56,13 +58,26 @@ impl<'a> Track<'a> {
         let mut track = Self {
             pings: Vec::with_capacity(pings.len()),
             points: Vec::with_capacity(pings.len()),
+            frozen: 0,
             waypoints: Vec::new(),
         };
-        for (index, &ping) in pings.iter().enumerate() {
-            let is_inner = index > 0 && index + 1 < pings.len();
-            if !(is_inner && is_too_fast(index - 1, index) && is_too_fast(index, index + 1)) {
-                track.add(ping, points[index]);
+        let mut first = 0;
+        for unmoved in points.chunk_by(|a, b| a == b) {
+            let last = first + unmoved.len() - 1;
+            let leaps_on = last + 1 < pings.len() && is_too_fast(last, last + 1);
+            // The bus had time for that way only since the position first came, so the rest are stale.
+            let is_frozen = leaps_on && !is_too_fast(first, last + 1);
+            let is_jump = leaps_on && first > 0 && is_too_fast(first - 1, first);
+            let believed = match (is_jump, is_frozen) {
+                (true, _) => 0,
+                (_, true) => 1,
+                _ => unmoved.len(),
+            };
+            for index in first..first + believed {
+                track.add(pings[index], points[index]);
             }
+            track.frozen += if is_frozen { unmoved.len() - 1 } else { 0 };
+            first = last + 1;
         }
         track
     }

@@ -179,12 +179,11 @@ pub fn describe_trips(records: Vec<TripRecord>, drafts: &mut [Draft], ledger: &m
     for record in records {
         let place = (record.file, record.line);
         let Some(id) = ledger.join("trip", record.trip_id, &known, place) else {
-            ledger.leave_out(
-                Code::UnmatchedRow,
-                place,
-                1,
-                format!("trip {} has no stop visits", record.trip_id),
-            );
+            let (code, what) = match record.cancelled {
+                Some(true) => (Code::IgnoredRow, "was cancelled"),
+                _ => (Code::UnmatchedRow, "has no stop visits"),
+            };
+            ledger.leave_out(code, place, 1, format!("trip {} {what}", record.trip_id));
             continue;
         };
         let draft = &mut drafts[index[&id]];

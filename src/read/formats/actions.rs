@@ -238,24 +238,26 @@ impl Actions {
         column
     }
 
-    /// A column with one code throughout tells no rows apart, and so is no doubt.
     pub fn notices(self, file: FileName) -> Vec<Notice> {
         let mut notices = Vec::new();
-        for mut column in self
-            .columns
-            .into_values()
-            .filter(|column| column.has_others || column.unknown.len() > 1)
-        {
+        for mut column in self.columns.into_values() {
+            // One code throughout is a doubt only beside files that lack it, which its day will show.
+            let is_lone = !column.has_others && column.unknown.len() == 1;
             // Where most rows say that they are boardings, saying nothing is a code of its own.
             if let Some(empty) = column.empty.filter(|empty| empty.rows < column.boardings) {
                 column.unknown.insert(String::new(), empty);
             }
             for (code, unknown) in column.unknown {
+                let (kind, rows) = if is_lone {
+                    (Code::LoneCode, "all of the file's".to_owned())
+                } else {
+                    (Code::UnknownAction, unknown.rows.to_string())
+                };
                 let cause = format!(
-                    "`{}` is `{code}` in {} rows; list it under `values` as `boarding`, `tap_off`, `void` or `ignore`",
-                    column.header, unknown.rows
+                    "`{}` is `{code}` in {rows} rows; list it under `values` as `boarding`, `tap_off`, `void` or `ignore`",
+                    column.header
                 );
-                let notice = Notice::new(Code::UnknownAction, cause).at((file, unknown.first_line));
+                let notice = Notice::new(kind, cause).at((file, unknown.first_line));
                 notices.push(Notice {
                     count: unknown.rows,
                     ..notice

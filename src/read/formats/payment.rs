@@ -66,14 +66,24 @@ pub fn riders(row: &Row, fields: &[Field]) -> Result<u32, RowError> {
 }
 
 /// A row whose cells have slipped would bring a card number into the store as a vehicle.
-pub fn refuse_slipped(row: &Row, vehicle: Field, card: Field) -> Result<(), RowError> {
+pub fn refuse_slipped(row: &mut Row, vehicle: Field, card: Field) -> Result<(), RowError> {
     let is_card_like = |text: &str| {
         text.len() >= 14
             && text.bytes().all(|b| b.is_ascii_alphanumeric())
             && text.bytes().filter(u8::is_ascii_digit).count() >= 10
     };
     let has_slipped = is_card_like(row.text(vehicle)) && row.text(card).len() < 10;
-    if row.has(card) && (has_slipped || transcript::is_masked(row.text(vehicle))) {
+    let [in_vehicle, in_card] = [vehicle, card].map(|field| row.text(field));
+    let is_like_the_last_card = in_vehicle.len() == row.last_card_length();
+    let is_swapped = is_like_the_last_card
+        && transcript::may_hold_card(in_vehicle)
+        && !is_cash(in_card)
+        && !transcript::may_hold_card(in_card);
+    // A transcript has hashes in place of cards, and has masked what had slipped.
+    if transcript::may_hold_card(in_card) && transcript::stored_hash(in_card).is_none() {
+        row.note_card_length(in_card.len());
+    }
+    if row.has(card) && (has_slipped || is_swapped || transcript::is_masked(row.text(vehicle))) {
         Err(row.is_not(vehicle, "a vehicle, but may be a card number"))
     } else {
         Ok(())

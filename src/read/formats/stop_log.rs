@@ -7,7 +7,7 @@ use super::{
 use crate::{
     model::{
         notice::Notice,
-        records::StopRow,
+        records::{StopRow, TripRecord},
         time::{Instant, ServiceDate},
     },
     read::{
@@ -91,6 +91,7 @@ fields! {
         "ドア開扉時間", "ドア開秒数", "doors_s", "doors_seconds", "doors_open_seconds",
         "開扉時間", "door_seconds", "door_open_seconds",
     ];
+    CANCELLED: optional "cancelled" ["欠便", "欠便区分", "欠便フラグ", "運休", "運休区分", "運休フラグ", "canceled"];
     ON: optional "boardings" ["乗車人数", "乗車数", "乗車人員", "ons"];
     OFF: optional "alightings" ["降車人数", "降車数", "降車人員", "offs"];
 }
@@ -113,6 +114,18 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let directions = Codes::new(&codes::DIRECTIONS, reading.values);
     let mut service_days = ServiceDays::new(reading.options.zone);
     reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
+        if is_cancelled(row) {
+            let date = row.date(SERVICE_DATE)?.or(row.date_in_name());
+            let trip = TripRecord {
+                file: row.file(),
+                line: row.line(),
+                trip_id: row.need(TRIP, row.id(TRIP))?,
+                cancelled: Some(true),
+                ..TripRecord::default()
+            };
+            days.on(row.need(SERVICE_DATE, date)?)?.trips.push(trip);
+            return Ok(());
+        }
         let mut visit = StopRow {
             file: row.file(),
             line: row.line(),
@@ -181,6 +194,26 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         days.on(booked.date)?.stop_rows.push(visit);
         Ok(())
     })
+}
+
+/// A row that has a time of its own was driven, whatever became of the rest of its trip.
+fn is_cancelled(row: &Row) -> bool {
+    const YES: [&str; 10] = [
+        "1",
+        "true",
+        "y",
+        "yes",
+        "cancelled",
+        "canceled",
+        "欠便",
+        "運休",
+        "有",
+        "○",
+    ];
+    let says_yes = YES
+        .iter()
+        .any(|word| row.text(CANCELLED).eq_ignore_ascii_case(word));
+    says_yes && !TIMES.into_iter().any(|field| has_time(row, field))
 }
 
 /// Vendors fill an empty time with dashes or zeros.

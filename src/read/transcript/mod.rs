@@ -5,7 +5,7 @@ mod privacy;
 mod recording;
 mod replay;
 
-pub use privacy::{Personal, is_masked, stored_hash};
+pub use privacy::{Personal, is_masked, may_hold_card, stored_hash};
 pub use recording::{Recorder, TableRecorder};
 pub use replay::Replay;
 

@@ -25,6 +25,7 @@ const LONGEST_CODE: usize = 24;
 /// What the fields of a format with card numbers hold. Any field not listed holds short codes.
 #[derive(Clone, Copy, Debug)]
 pub struct Personal {
+    /// The card comes first.
     pub hashed: &'static [Field],
     pub times: &'static [Field],
     /// Buses, trips and stops, which may well be long numbers.
@@ -36,6 +37,20 @@ fn is_among(field: &Field, fields: &[Field]) -> bool {
 }
 
 impl Personal {
+    /// A field that would store a column in the clear, although its header says that it holds cards.
+    pub fn field_given_the_cards(
+        &self,
+        keys: &[String],
+        columns: &[Option<usize>],
+    ) -> Option<&Field> {
+        let card = self.hashed.first()?;
+        let names = [&card.name].into_iter().chain(card.aliases);
+        let names: Vec<String> = names.map(|name| text::key(name)).collect();
+        let reads_cards =
+            |field: &&Field| columns[field.index].is_some_and(|at| names.contains(&keys[at]));
+        self.ids.iter().find(reads_cards)
+    }
+
     pub(super) fn is_hashed(&self, field: &Field) -> bool {
         is_among(field, self.hashed)
     }
@@ -70,7 +85,7 @@ fn digits(cell: &str) -> usize {
     cell.matches(char::is_numeric).count()
 }
 
-fn may_hold_card(cell: &str) -> bool {
+pub fn may_hold_card(cell: &str) -> bool {
     if cell.len() < SHORTEST_CARD {
         return false;
     }

@@ -28,6 +28,7 @@ pub fn read(input: &Input, options: &Options, trips: &mut Trips) -> Result<Vec<N
         SEQUENCE: required "stop_sequence";
         ARRIVAL: optional "arrival_time";
         DEPARTURE: optional "departure_time";
+        TIMEPOINT: optional "timepoint";
         PICKUP: optional "pickup_type";
         DROP_OFF: optional "drop_off_type";
     }
@@ -47,6 +48,7 @@ pub fn read(input: &Input, options: &Options, trips: &mut Trips) -> Result<Vec<N
                 departure_s,
                 sequence: row.need(SEQUENCE, row.whole(SEQUENCE)?)?,
                 stop: row.need(STOP, row.id(STOP))?,
+                is_approximate: departure_s.is_none() || row.text(TIMEPOINT) == "0",
                 no_pickup: row.text(PICKUP) == "1",
                 no_drop_off: row.text(DROP_OFF) == "1",
             };
