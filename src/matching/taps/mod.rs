@@ -5,6 +5,7 @@ mod offset;
 mod placing;
 pub mod rides;
 mod routing;
+mod swaps;
 mod tap_offs;
 mod voids;
 mod windows;

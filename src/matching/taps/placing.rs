@@ -4,6 +4,7 @@ use super::{
     offset::{self, Stretch},
     rides::{Boarder, ReaderClock, seconds_outside},
     routing::{self, LONGEST_LAYOVER_S, NAMED_STOP_REACH_S, Routed, Unplaced},
+    swaps,
     windows::{self, Window, WindowBasis},
 };
 use crate::{
@@ -111,6 +112,8 @@ pub fn attach(
         .collect();
     let mut offsets_s = offset::refine(&fits).into_iter();
     let mut all_clocks = BTreeMap::new();
+    let bus_names: Vec<String> = duties.iter().map(|duty| duty[0].bus_name()).collect();
+    let all_windows: Vec<&[Window]> = fitted.iter().map(|bus| &bus.windows[..]).collect();
     for ((duty, taps), fitted) in duties.iter_mut().zip(&routed).zip(&fitted) {
         let bus = duty[0].bus_name();
         // Some fare boxes book all of a halt's riders to one second.
@@ -151,10 +154,20 @@ pub fn attach(
             );
             ledger.note(Code::WrongStopCode, *place, cause);
         }
-        let misfits = placer.misfits;
+        let mut misfits = placer.misfits;
+        let mut elsewhere = String::new();
+        if fitted.names_bus && !fitted.to_the_minute && misfits.judged >= FEWEST_JUDGED {
+            let times: Vec<Instant> = taps.iter().map(|routed| routed.tap.time).collect();
+            if let Some(other) =
+                swaps::true_bus(&times, &fitted.windows, all_windows.iter().copied())
+            {
+                misfits.bad = misfits.judged;
+                elsewhere = format!("; they fit the halts of {}", bus_names[other]);
+            }
+        }
         if misfits.are_many() {
             let cause = format!(
-                "{} of the {} taps of {bus} come while it is not taking riders",
+                "{} of the {} taps of {bus} come while it is not taking riders{elsewhere}",
                 misfits.bad, misfits.judged
             );
             ledger.note(

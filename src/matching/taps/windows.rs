@@ -31,7 +31,7 @@ pub enum WindowBasis {
     Door,
     /// Arrival and departure.
     Stay,
-    /// The bus stood, but its door is logged as shut.
+    /// The door is logged as shut, or the log has no row for the stop.
     Unlikely,
 }
 
@@ -119,6 +119,12 @@ impl Window {
             to = opening.close;
             waits_from = from;
             kind = WindowBasis::Door;
+        } else if index > 0 && visit.passed && visit.source.is_none() {
+            // The log has no row here. That is mostly a pass, but may be a halt whose row was lost.
+            from = visit.time.plus_seconds(-USUAL_STAY_S);
+            to = visit.time.plus_seconds(USUAL_STAY_S / 2.0);
+            waits_from = from;
+            kind = WindowBasis::Unlikely;
         } else if index > 0 && (visit.passed || visit.stay_s() == Some(0.0)) {
             return None;
         } else if index > 0 && (door == DoorLog::Shut || visit.no_pickup) {
