@@ -34,6 +34,8 @@ fn the_schemas_are_those_of_the_code() {
         Alighting::describe,
         RideEstimate::describe,
         Flow::describe,
+        CategoryVisit::describe,
+        CategoryFlow::describe,
         Journey::describe,
         Transfer::describe,
         TripEstimate::describe,
@@ -62,6 +64,7 @@ fn the_schemas_are_those_of_the_code() {
         TripRecord::describe(),
         Tap::describe(),
         CountRecord::describe(),
+        FareTotal::describe(),
     ] {
         hold(&format!("staged/{}", table.name), &table);
     }
@@ -117,6 +120,7 @@ fn every_pipeline_key_field_and_meaning_is_documented() {
         Format::Tides,
         Format::Mlit,
         Format::Counts,
+        Format::FareTotals,
         Format::Survey,
     ];
     let fields = formats

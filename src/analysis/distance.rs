@@ -4,7 +4,8 @@ use super::groups::TripRows;
 use crate::{
     matching::Path,
     model::{
-        ids::{ShapeId, StopId},
+        fares::Fares,
+        ids::{RouteId, ShapeId, StopId},
         misplaced::misplaced,
         results::{Alighting, DayRows},
         spelling::folded,
@@ -27,6 +28,14 @@ pub struct Distances {
     /// From each visit to the next; 0 for the last.
     pub links_km: Vec<f64>,
     pub measure: Measure,
+    pub fare_table: FareTable,
+}
+
+/// Sums over every pair of a trip's stops that has a fare in the feed.
+#[derive(Clone, Copy, Default)]
+pub struct FareTable {
+    pub fares: f64,
+    pub km: f64,
 }
 
 /// How many trips were measured in each way.
@@ -39,6 +48,7 @@ pub struct Measured {
 
 #[derive(PartialEq, Eq, Hash)]
 struct Pattern {
+    route_id: RouteId,
     shape_id: Option<ShapeId>,
     /// `None` for a stop that is misplaced. It is taken to lie between its neighbours.
     stops: Vec<Option<StopId>>,
@@ -96,7 +106,11 @@ impl Ruler {
             .collect();
         let distances = self
             .known
-            .entry(Pattern { shape_id, stops })
+            .entry(Pattern {
+                route_id: trip.row.route_id,
+                shape_id,
+                stops,
+            })
             .or_insert_with_key(|pattern| {
                 let positions: Vec<Option<Position>> = pattern
                     .stops
@@ -113,9 +127,37 @@ impl Ruler {
                 {
                     distances.measure = Measure::Incomplete;
                 }
+                distances.fare_table =
+                    FareTable::of(pattern, &distances.links_km, &self.feed.fares);
                 Arc::new(distances)
             });
         Arc::clone(distances)
+    }
+}
+
+impl FareTable {
+    fn of(pattern: &Pattern, links_km: &[f64], fares: &Fares) -> Self {
+        let mut table = Self::default();
+        if fares.is_empty() {
+            return table;
+        }
+        let route = folded(pattern.route_id);
+        let zones: Vec<_> = pattern
+            .stops
+            .iter()
+            .map(|stop| fares.zone(folded((*stop)?)))
+            .collect();
+        for origin in 0..zones.len() {
+            let mut km = 0.0;
+            for destination in origin + 1..zones.len() {
+                km += links_km[destination - 1];
+                if let Some(price) = fares.price(route, zones[origin], zones[destination]) {
+                    table.fares += price;
+                    table.km += km;
+                }
+            }
+        }
+        table
     }
 }
 
@@ -124,6 +166,7 @@ fn measure_pattern(stops: &[Option<Position>], shape: &[Position]) -> Distances 
         return Distances {
             links_km: vec![0.0; stops.len()],
             measure: Measure::Incomplete,
+            fare_table: FareTable::default(),
         };
     };
     let points: Vec<_> = stops
@@ -148,7 +191,11 @@ fn measure_pattern(stops: &[Option<Position>], shape: &[Position]) -> Distances 
     } else {
         Measure::StraightLines
     };
-    Distances { links_km, measure }
+    Distances {
+        links_km,
+        measure,
+        fare_table: FareTable::default(),
+    }
 }
 
 #[cfg(test)]

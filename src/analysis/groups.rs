@@ -3,7 +3,7 @@
 
 use crate::model::{
     books::PlannedTripOutcome,
-    ids::{Id, RouteId, StopId, TripId},
+    ids::{Category, Id, OfficeName, RouteId, StopId, TripId},
     results::{Alighting, DayRows, TripEstimate},
     time::{HOUR_S, Hours, Instant},
     timetable::Places,
@@ -23,6 +23,8 @@ pub enum Key {
     DayKind,
     Date,
     Month,
+    Category,
+    Office,
 }
 
 impl Key {
@@ -39,6 +41,8 @@ impl Key {
             Self::DayKind => &["day_kind"],
             Self::Date => &["service_date"],
             Self::Month => &["month"],
+            Self::Category => &["category"],
+            Self::Office => &["office"],
         }
     }
 }
@@ -101,6 +105,8 @@ pub struct Gatherer<'a, const SUMS: usize> {
     keys: &'a [Key],
     day: &'a DayRows,
     places: &'a Places,
+    /// Whose riders are being gathered, where the keys tell categories apart.
+    pub category: Category,
     /// Visits of one trip in a row that share their labels are summed at once,
     /// which leaves less to group.
     runs: Vec<Group<SUMS>>,
@@ -113,6 +119,7 @@ impl<'a, const SUMS: usize> Gatherer<'a, SUMS> {
             keys,
             day,
             places,
+            category: Category::default(),
             runs: Vec::new(),
             last: None,
         }
@@ -153,6 +160,8 @@ impl<'a, const SUMS: usize> Gatherer<'a, SUMS> {
                     destination: trip.visits[trip.visits.len() - 1].stop_id,
                     stop_id: visit.stop_id,
                     hour: visit.hour,
+                    category: self.category,
+                    office: trip.row.office,
                 };
                 let labels = subject.labels(self.keys, self.day, self.places);
                 self.runs.push(Group {
@@ -178,6 +187,8 @@ struct Subject {
     destination: StopId,
     stop_id: StopId,
     hour: i32,
+    category: Category,
+    office: Option<OfficeName>,
 }
 
 impl Subject {
@@ -217,6 +228,8 @@ impl Subject {
             Key::DayKind => vec![text(day.kind.name())],
             Key::Date => vec![Label::Text(day.date.to_string())],
             Key::Month => vec![Label::Text(day.date.0.format("%Y-%m").to_string())],
+            Key::Category => vec![text(self.category.as_str())],
+            Key::Office => vec![text(self.office.map_or("", Id::as_str))],
         }
     }
 }
@@ -235,6 +248,8 @@ pub fn labels_of_planned(
         destination: trip.destination_stop_id,
         stop_id: trip.destination_stop_id,
         hour: trip.hour,
+        category: Category::default(),
+        office: trip.office,
     };
     subject.labels(keys, day, places)
 }

@@ -1,12 +1,14 @@
 //! Puts the analyses' questions to the stored days. No other file here reads a store.
 
 use super::{
+    certification,
     comparison::{Comparison, Days, Period},
-    distance::{Measured, Ruler},
-    groups::{self, Filter},
+    distance::{Distances, Measured, Ruler},
+    groups::{self, Filter, Key},
     journeys::{self, Journeys},
     log::{self, LineLog},
     rows::Row,
+    sampling::{self, Candidate},
     summary::{self, Request, Summed},
 };
 use crate::{
@@ -14,7 +16,8 @@ use crate::{
     model::{
         books::PlannedTripOutcome,
         ids::{Id, RouteId},
-        results::{Alighting, Transfer},
+        records::CountRecord,
+        results::{Alighting, CategoryVisit, DayRows, Transfer},
         text::fold,
         time::{Hours, ServiceDate},
         timetable::Places,
@@ -26,6 +29,7 @@ use rayon::prelude::*;
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::Path,
+    sync::Arc,
 };
 
 /// The routes that ran or were planned on some days, narrowed to the routes and lines that the user named, if any.
@@ -66,37 +70,107 @@ pub fn lines(
     Ok(log::lines_of(days.into_iter().flatten()))
 }
 
-/// The groups of some days. Each day's distances are along its own feed's shapes.
+/// Hands over the days in order, with each trip's distances along its own day's feed.
+fn each_measured_day(
+    store: &Store,
+    dates: &[ServiceDate],
+    places: &Places,
+    measured: &mut Measured,
+    mut take: impl FnMut(&DayRows, &[Arc<Distances>]) -> Result<()>,
+) -> Result<()> {
+    let feeds = store.manifest()?.feeds;
+    let mut feed_in_hand = None;
+    let mut ruler = Ruler::default();
+    store.each_day(dates, |day| {
+        let feed = feeds.covering(day.date).or(feeds.nearest(day.date));
+        if let Some(feed) = feed.filter(|&feed| feed_in_hand.replace(feed) != Some(feed)) {
+            let tables = store.feed_tables(feed)?;
+            ruler = Ruler::default();
+            if tables.iter().any(|table| {
+                gtfs::is_table(table, "shapes") || gtfs::is_table(table, "fare_attributes")
+            }) {
+                ruler = Ruler::along(store.read_feed(feed, &tables, Shapes::Read)?);
+            }
+        }
+        take(&day, &ruler.measure_day(&day, places, measured))
+    })
+}
+
+/// The groups of some days.
 pub fn ridership(
     store: &Store,
     dates: &[ServiceDate],
     request: &Request,
     measured: &mut Measured,
 ) -> Result<Summed> {
+    if request.keys.contains(&Key::Category) {
+        store.require::<CategoryVisit>(dates, "kept riders' categories")?;
+    }
     let verdict = store.verdict(dates)?;
-    let feeds = store.manifest()?.feeds;
-    let mut feed_in_hand = None;
-    let mut ruler = Ruler::default();
     let mut all = Summed::default();
-    store.each_day(dates, |day| {
-        let feed = feeds.covering(day.date).or(feeds.nearest(day.date));
-        if let Some(feed) = feed.filter(|&feed| feed_in_hand.replace(feed) != Some(feed)) {
-            let tables = store.feed_tables(feed)?;
-            ruler = Ruler::default();
-            if tables.iter().any(|table| gtfs::is_table(table, "shapes")) {
-                ruler = Ruler::along(store.read_feed(feed, &tables, Shapes::Read)?);
-            }
-        }
-        let distances = ruler.measure_day(&day, request.places, measured);
+    each_measured_day(store, dates, request.places, measured, |day, distances| {
         let day = summary::Day {
-            rows: &day,
-            distances: &distances,
+            rows: day,
+            distances,
             routes: &store.read(day.date)?,
             planned: &store.read(day.date)?,
+            categories: &store.read(day.date)?,
             is_flagged: verdict.flagged_days.contains_key(&day.date),
         };
         all.add_day(&day, request).map_err(Error::failed)
     })?;
+    Ok(all.finish())
+}
+
+/// The trips that a ride check could be of, with what `counts` show of each. With `None`, every route's.
+pub fn trips_to_check(
+    store: &Store,
+    dates: &[ServiceDate],
+    routes: Option<&BTreeSet<RouteId>>,
+    counts: &BTreeMap<ServiceDate, Vec<CountRecord>>,
+) -> Result<Vec<Candidate>> {
+    let mut all = Vec::new();
+    each_measured_day(
+        store,
+        dates,
+        &store.places()?,
+        &mut Measured::default(),
+        |day, distances| {
+            let mut of_day = sampling::candidates(day, distances, &store.read(day.date)?);
+            if let Some(counts) = counts.get(&day.date) {
+                certification::enter_counts(&mut of_day, day, distances, counts.clone());
+            }
+            of_day.retain(|trip| routes.is_none_or(|routes| routes.contains(&trip.route_id)));
+            all.extend(of_day);
+            Ok(())
+        },
+    )?;
+    Ok(all)
+}
+
+/// The trips that the timetable plans for days to come, each expected to be like those of `past`.
+pub fn coming_trips(
+    store: &Store,
+    dates: &[ServiceDate],
+    routes: Option<&BTreeSet<RouteId>>,
+    past: &[Candidate],
+) -> Result<Vec<Candidate>> {
+    let feeds = store.manifest()?.feeds;
+    let usual = sampling::Usual::of(past);
+    let mut all = Vec::new();
+    for of_feed in dates.chunk_by(|&a, &b| feeds.covering(a) == feeds.covering(b)) {
+        let Some(feed) = feeds.covering(of_feed[0]) else {
+            return Err(Error::usage(format!(
+                "no feed in the store covers {}; put that day's feed under `gtfs`, and run again",
+                of_feed[0]
+            )));
+        };
+        let timetable = store.read_feed(feed, &store.feed_tables(feed)?, Shapes::Skip)?;
+        for &date in of_feed {
+            all.extend(usual.planned_on(date, &timetable));
+        }
+    }
+    all.retain(|trip| routes.is_none_or(|routes| routes.contains(&trip.route_id)));
     Ok(all)
 }
 
@@ -122,21 +196,40 @@ pub fn unknown_routes(root: &Path, lines: &BTreeMap<String, String>) -> Result<V
     if lines.is_empty() {
         return Ok(Vec::new());
     }
+    let (routes, _) = known_routes(root)?;
+    let known = routes.iter().map(|route| route.as_str());
+    Ok(not_among(lines.keys(), known))
+}
+
+/// The same for the lines that it gives a share.
+pub fn unknown_lines(root: &Path, shares: &BTreeMap<String, f64>) -> Result<Vec<String>> {
+    if shares.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (routes, places) = known_routes(root)?;
+    let known = routes.iter().map(|&route| places.line(route));
+    Ok(not_among(shares.keys(), known))
+}
+
+/// Those of the feed and of the latest days.
+fn known_routes(root: &Path) -> Result<(Vec<RouteId>, Places)> {
     let store = Store::glance(root)?;
     let ran = store.line_keys(&store.latest_dates(&store.manifest()?, WINDOW_DAYS)?)?;
-    let routes = store
-        .places()?
-        .routes
-        .into_keys()
-        .chain(ran.into_iter().map(|(route, _)| route));
-    let known: BTreeSet<String> = routes
-        .map(|route| fold(route.as_str()).into_owned())
-        .collect();
-    Ok(lines
-        .keys()
-        .filter(|route| !known.contains(*route))
+    let places = store.places()?;
+    let mut routes = Vec::from_iter(places.routes.keys().copied());
+    routes.extend(ran.into_iter().map(|(route, _)| route));
+    Ok((routes, places))
+}
+
+fn not_among<'a>(
+    folded_names: impl Iterator<Item = &'a String>,
+    known: impl Iterator<Item = &'a str>,
+) -> Vec<String> {
+    let known: BTreeSet<_> = known.map(fold).collect();
+    folded_names
+        .filter(|name| !known.contains(name.as_str()))
         .cloned()
-        .collect())
+        .collect()
 }
 
 pub fn transfers(

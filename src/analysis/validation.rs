@@ -1,8 +1,15 @@
 //! Estimates against counts.
 
+use super::certification::Certified;
 use crate::{
     matching::locate_count,
-    model::{ids::*, parameters::tidy, records::CountRecord, results::Alighting, spelling::folded},
+    model::{
+        ids::*,
+        parameters::tidy,
+        records::CountRecord,
+        results::{Alighting, TripEstimate},
+        spelling::folded,
+    },
 };
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -42,6 +49,58 @@ struct Sums {
 /// One trip's counts, by the place of their visit in the trip.
 type TripCounts = BTreeMap<usize, CountRecord>;
 
+/// Trips are named by their place in the day.
+#[derive(Default)]
+pub struct Located {
+    pub by_trip: BTreeMap<usize, TripCounts>,
+    pub unmatched: Vec<CountRecord>,
+    /// The trips that have riders counted at a stop which they lack.
+    pub with_strays: BTreeSet<usize>,
+}
+
+/// A count may name its trip as the log does, or as the timetable does. An empty row is no count.
+pub fn locate_counts(
+    rows: &[Alighting],
+    trips: &[TripEstimate],
+    counts: Vec<CountRecord>,
+) -> Located {
+    let visits = Vec::from_iter(rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed));
+    let mut numbers: FxHashMap<TripId, usize> = FxHashMap::default();
+    for (number, trip) in trips.iter().enumerate().take(visits.len()) {
+        numbers.insert(trip.trip_id_performed, number);
+        if let Some(planned_id) = trip.trip_id_scheduled {
+            numbers.entry(planned_id).or_insert(number);
+        }
+    }
+    let known = Joiner::new(numbers.keys().copied());
+    let mut located = Located::default();
+    for count in counts
+        .into_iter()
+        .filter(|count| count.boardings.or(count.alightings).is_some())
+    {
+        let Some(trip_id) = known.find(count.trip_id) else {
+            located.unmatched.push(count);
+            continue;
+        };
+        let number = numbers[&trip_id];
+        let of_trip = located.by_trip.entry(number).or_default();
+        let filled = Vec::from_iter(of_trip.keys().copied());
+        let places = visits[number].iter().map(|row| {
+            let sequences = [Some(row.trip_stop_sequence), row.scheduled_stop_sequence];
+            (sequences, folded(row.stop_id))
+        });
+        if let Some(visit) = locate_count(&count, places, &filled) {
+            of_trip.entry(visit).or_insert(count);
+            continue;
+        }
+        if count.boardings.max(count.alightings) > Some(0) {
+            located.with_strays.insert(number);
+        }
+        located.unmatched.push(count);
+    }
+    located
+}
+
 /// One visit's estimate beside what was counted there.
 struct Compared<'a> {
     row: &'a Alighting,
@@ -60,6 +119,9 @@ pub struct Validation {
     pub unmatched_counts: usize,
     /// Counted visits that the run had counts for, so that they flatter the scores.
     pub counts_used_by_run: u64,
+    /// Totals, where the counts are of a plan's trips.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub certified: Option<Certified>,
 }
 
 #[derive(Serialize)]
@@ -124,39 +186,23 @@ impl Validator {
         }
     }
 
-    pub fn add_day(&mut self, rows: &[Alighting], counts: Vec<CountRecord>) {
-        let trips =
+    pub fn add_day(
+        &mut self,
+        rows: &[Alighting],
+        trips: &[TripEstimate],
+        counts: Vec<CountRecord>,
+    ) {
+        let located = locate_counts(rows, trips, counts);
+        self.unmatched.extend(located.unmatched);
+        let visits =
             Vec::from_iter(rows.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed));
-        let trip_ids = trips.iter().map(|trip| trip[0].trip_id_performed);
-        let numbers: FxHashMap<TripId, usize> = trip_ids.clone().zip(0..).collect();
-        let known = Joiner::new(trip_ids);
-        let mut counts_by_trip: BTreeMap<usize, TripCounts> = BTreeMap::new();
-        for count in counts {
-            let Some(trip_id) = known.find(count.trip_id) else {
-                self.unmatched.push(count);
-                continue;
-            };
-            let number = numbers[&trip_id];
-            let trip = trips[number];
+        for (number, counts) in located.by_trip {
             let wanted = self.wanted_routes.as_ref();
-            if wanted.is_some_and(|routes| !routes.contains(&trip[0].route_id)) {
-                self.counts_of_other_lines += 1;
-                continue;
+            if wanted.is_some_and(|routes| !routes.contains(&visits[number][0].route_id)) {
+                self.counts_of_other_lines += counts.len();
+            } else {
+                self.add_trip(visits[number], counts);
             }
-            let located = counts_by_trip.entry(number).or_default();
-            let filled = Vec::from_iter(located.keys().copied());
-            let visits = trip.iter().map(|row| {
-                let sequences = [Some(row.trip_stop_sequence), row.scheduled_stop_sequence];
-                (sequences, folded(row.stop_id))
-            });
-            let Some(visit) = locate_count(&count, visits, &filled) else {
-                self.unmatched.push(count);
-                continue;
-            };
-            located.entry(visit).or_insert(count);
-        }
-        for (number, counts) in counts_by_trip {
-            self.add_trip(trips[number], counts);
         }
     }
 
@@ -212,6 +258,7 @@ impl Validator {
             stops,
             unmatched_counts: self.unmatched.len(),
             counts_used_by_run: self.used_by_run,
+            certified: None,
         }
     }
 

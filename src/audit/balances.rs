@@ -47,7 +47,19 @@ const FEWEST_RIDERS: u64 = 5;
 /// A fleet that drives less has only moved about its depot.
 const LEAST_DISTANCE_M: u64 = 1_000;
 
-const LIMITS: [Limit; 20] = [
+const LIMITS: [Limit; 22] = [
+    limit(
+        Entry::TotalsUnmatched,
+        FlagCode::FareTotalsUnmatched,
+        MOST_UNPLACED,
+        FEWEST_RIDERS,
+    ),
+    limit(
+        Entry::TotalsDisputed,
+        FlagCode::FareTotalsDisagree,
+        TRIFLE,
+        FEWEST_RIDERS,
+    ),
     limit(Entry::LinksShifted, FlagCode::StopsShifted, TOLERATED, 1),
     limit(
         Entry::TapsUnreadable,

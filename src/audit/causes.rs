@@ -51,12 +51,24 @@ const SYMPTOMS: [(FlagCode, &[FlagCode]); 12] = [
     ),
     (ImpossiblePositions, &[TapsFitBadly, TapsWithoutTrips]),
     (UnplannedRunning, &[TripsUnlogged]),
-    (TripsUnlogged, &[TapsWithoutTrips, FewTrips, FewTaps]),
+    (
+        TripsUnlogged,
+        &[
+            TapsWithoutTrips,
+            FewTrips,
+            FewTaps,
+            FareTotalsUnmatched,
+            FareTotalsDisagree,
+        ],
+    ),
     (TapsFitBadly, &[TapsWithoutTrips]),
     (TapsWithoutTrips, &[FewTrips, FewTaps]),
     (NoBoardings, &[FaresMissing, FewTaps]),
     (FaresMissing, &[FewTaps]),
-    (RepeatedRows, &[ManyTaps, Overloaded, CountsUnlikeTaps]),
+    (
+        RepeatedRows,
+        &[ManyTaps, Overloaded, CountsUnlikeTaps, FareTotalsDisagree],
+    ),
 ];
 
 /// `None` where nothing gives a size, as when the day has no riders to go by.
@@ -80,7 +92,7 @@ pub fn riders_in_doubt(code: FlagCode, extent: Extent, day: &DayCounts) -> Optio
         RowsRemoved => lost,
         TapsWithoutTrips => unplaced,
         UnknownBuses => day.books.get(Entry::TapsOfUnknownBuses).part as f64 * riders_a_tap,
-        CountsDoNotBalance | CountsUnlikeTaps => part,
+        CountsDoNotBalance | CountsUnlikeTaps | FareTotalsUnmatched | FareTotalsDisagree => part,
         NoBoardings
         | SwappedDoors
         | OutsideTimetable

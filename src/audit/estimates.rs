@@ -2,18 +2,14 @@
 
 use crate::model::{
     books::{Books, Entry},
-    diagnostics::{Agreement, Diagnostics},
+    diagnostics::{Against, Agreement, Diagnostics, DisputedTotal, FEWEST_TO_FAIL},
     flag::{Extent, FlagCode},
+    notice::{Code, Notice},
     results::TripEstimate,
 };
 
 /// The largest articulated bus holds about this many, crushed.
 const MOST_ON_BOARD: f64 = 200.0;
-/// Fewer openings or rides than this are mostly chance, and raise no flag.
-const FEWEST_TO_FLAG: u64 = 200;
-/// A sound model leaves a tenth of the door times outside their 90% intervals.
-/// This is three times that.
-const MOST_TIMES_OUTSIDE: f64 = 0.3;
 /// Weak evidence lands on either side of chance, so a flag needs less than this share of it.
 const CLEARLY_UNDER_CHANCE: f64 = 0.95;
 /// With weak doors their likeliest stop is just the usual one,
@@ -25,8 +21,6 @@ const MOST_CHANGE: f64 = 0.005;
 /// On simulated days, a share that is wrong by a tenth of the riders makes the factor about this
 /// far from 1.
 const USUAL_UNTAPPED_FACTORS: std::ops::Range<f64> = 0.7..1.4;
-/// Where most doors seem held, the model has given up on reading their times.
-const MOST_HELD: f64 = 0.6;
 
 pub fn enter_loads(trips: &[TripEstimate], books: &mut Books) {
     let overloaded = trips.iter().filter(|trip| trip.peak_load > MOST_ON_BOARD);
@@ -34,6 +28,35 @@ pub fn enter_loads(trips: &[TripEstimate], books: &mut Books) {
         Entry::TripsOverloaded,
         Extent::new(overloaded.count(), trips.len()),
     );
+}
+
+pub fn enter_disputes(disputes: &[DisputedTotal], books: &mut Books) {
+    let gap = |total: &DisputedTotal| (f64::from(total.riders) - total.otherwise).abs();
+    let part = disputes.iter().map(gap).sum::<f64>().round() as u64;
+    let totals = books.get(Entry::TotalsUnmatched);
+    let whole = (totals.whole - totals.part).max(part);
+    if whole > 0 {
+        books.enter(Entry::TotalsDisputed, Extent { part, whole });
+    }
+}
+
+pub fn notice_of_dispute(total: &DisputedTotal) -> Notice {
+    let evidence = match total.against {
+        Against::Taps => "taps and counts already show",
+        Against::Doors => "the doors show about",
+        Against::Share => "the taps and the share who tap give about",
+        Against::Room => "other totals, counts, doors and `tapped_share` allow",
+    };
+    let outcome = if total.is_followed {
+        "it was followed"
+    } else {
+        "it was not followed"
+    };
+    let cause = format!(
+        "the total is {} riders, and {evidence} {:.0}; {outcome}",
+        total.riders, total.otherwise
+    );
+    Notice::new(Code::DisputedTotal, cause).at(total.source)
 }
 
 /// The model's checks of itself that came out badly.
@@ -61,24 +84,18 @@ pub fn doubts(checks: &Diagnostics) -> Vec<(FlagCode, Extent)> {
     {
         doubts.push((FlagCode::TappedShareDisagrees, Extent::default()));
     }
-    if let Some(check) = checks
-        .door_times
-        .as_ref()
-        .filter(|check| check.openings >= FEWEST_TO_FLAG)
+    if let Some(check) = &checks.door_times
+        && let Some(unexplained) = check.failure()
     {
-        let outside = check.too_short_share + check.too_long_share;
-        if outside > MOST_TIMES_OUTSIDE || check.held_share > MOST_HELD {
-            let unexplained = outside.max(check.held_share);
-            doubts.push((
-                FlagCode::DoorTimesMisfit,
-                share_of(unexplained, check.openings),
-            ));
-        }
+        doubts.push((
+            FlagCode::DoorTimesMisfit,
+            share_of(unexplained, check.openings),
+        ));
     }
     if let Some(check) = checks
         .doors_and_cards
         .as_ref()
-        .filter(|check| check.rides >= FEWEST_TO_FLAG)
+        .filter(|check| check.rides >= FEWEST_TO_FAIL)
     {
         let is_under = |way: Agreement, share: f64| way.found < share * way.by_chance;
         if is_under(check.doors_predict_cards, CLEARLY_UNDER_CHANCE)

@@ -14,6 +14,7 @@ mod links;
 mod tests;
 mod trips;
 
+pub use estimates::notice_of_dispute;
 pub use flags::{Night, flags_of_day, flags_of_night, verdict};
 pub use history::History;
 
@@ -22,8 +23,8 @@ use crate::{
     model::{
         books::{BookLine, Books, Entry, PlannedTripOutcome},
         day::{Trip, Visit},
-        diagnostics::Diagnostics,
-        flag::Extent,
+        diagnostics::{Diagnostics, DisputedTotal},
+        flag::{Extent, FlagCode},
         results::TripEstimate,
         tally::DayCounts,
         timetable::Timetable,
@@ -84,13 +85,22 @@ impl Closed {
         &self,
         trips: &[TripEstimate],
         diagnostics: Option<Diagnostics>,
+        disputes: &[DisputedTotal],
     ) -> DayCounts {
         let mut counts = self.counts.clone();
         let riders: f64 = trips.iter().map(|trip| trip.riders).sum();
         // The sum of no trips is −0, which adding 0 makes 0.
         counts.riders = (riders * 10.0).round() / 10.0 + 0.0;
         estimates::enter_loads(trips, &mut counts.books);
+        estimates::enter_disputes(disputes, &mut counts.books);
+        counts.count_notices(&Vec::from_iter(disputes.iter().map(notice_of_dispute)));
         counts.doubts = balances::doubts(&counts.books, self.terms);
+        if diagnostics
+            .as_ref()
+            .is_some_and(|checks| checks.share_is_measured)
+        {
+            counts.doubts.remove(&FlagCode::GuessedTappedShare);
+        }
         counts
             .doubts
             .extend(diagnostics.iter().flat_map(estimates::doubts));
@@ -142,8 +152,13 @@ fn enter_taps(matched: &Matched, books: &mut Books) -> Vec<BookLine> {
     // Only an entry door's times or a counter can show the riders who do not tap.
     let shows_untapped =
         |visit: &Visit| visit.entry.opening().is_some() || visit.counted_on.is_some();
-    for trip in &matched.day.trips {
-        let blind = if trip.visits.iter().any(shows_untapped) {
+    let mut has_total = vec![false; matched.day.trips.len()];
+    for part in matched.day.totals.iter().flat_map(|total| &total.parts) {
+        has_total[part.trip] = true;
+    }
+    for (trip, has_total) in matched.day.trips.iter().zip(has_total) {
+        let is_told = has_total || trip.tapped_share.is_some();
+        let blind = if is_told || trip.visits.iter().any(shows_untapped) {
             0
         } else {
             trip.rides.len()

@@ -59,6 +59,7 @@ pub fn enter(
                 hour: (leaves_s / HOUR_S).floor() as i32,
                 destination_stop_id: spellings.stops.of(last.stop),
                 outcome,
+                office: planned.office,
             });
         }
     }

@@ -44,6 +44,8 @@ named_choices!(Key {
     DayKind = "day-kind",
     Date = "date",
     Month = "month",
+    Category = "category",
+    Office = "office",
 });
 
 named_choices!(Method {

@@ -71,7 +71,7 @@ impl StoreDays {
 pub struct OnlyLines {
     /// Only this line, by its name; may be repeated
     #[arg(long = "line", value_name = "LINE")]
-    lines: Vec<String>,
+    pub lines: Vec<String>,
 }
 
 impl OnlyLines {

@@ -42,6 +42,11 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.all()?;
         let keys = grouping::distinct(&self.by);
+        if keys.contains(&Key::Category) {
+            return Err(Error::usage(
+                "a bus is as late for one category of rider as for another, so `--by` takes no `category`",
+            ));
+        }
         let places = store.places()?;
         let filter = self.grouping.filter(&store, &dates, &places)?;
         let window = Window {

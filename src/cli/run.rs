@@ -105,10 +105,19 @@ impl Args {
             output::tell(format!("warning: {}", flag.message));
         }
         // The run has said so if the store cannot be read.
-        let unknown = stored::unknown_routes(&request.store, &pipeline.lines).unwrap_or_default();
+        let unknown =
+            stored::unknown_routes(&request.store, &pipeline.lines.of_routes).unwrap_or_default();
         if !unknown.is_empty() {
             output::tell(format!(
                 "warning: `lines` names route ids that are neither in the feed nor in the latest days: {}",
+                listing(unknown)
+            ));
+        }
+        let unknown = stored::unknown_lines(&request.store, &pipeline.lines.tapped_shares)
+            .unwrap_or_default();
+        if !unknown.is_empty() {
+            output::tell(format!(
+                "warning: `tapped_share` names lines that are neither in the feed nor in the latest days: {}",
                 listing(unknown)
             ));
         }

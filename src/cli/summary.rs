@@ -1,17 +1,25 @@
 use super::{
     grouping::{self, Answer, Grouping},
     options::StoreDays,
+    output,
 };
 use crate::{
     analysis::stored,
     analysis::{
-        comparison::Comparison, distance::Measured, groups::Key, journeys, rows::Row,
+        comparison::Comparison,
+        distance::Measured,
+        groups::Key,
+        journeys,
+        rows::Row,
+        subsidy::{self, ReturnRow},
         summary::Request,
     },
     error::{Error, Result, listing},
-    model::{parameters::tidy, time::ServiceDate},
+    export::subsidy::Return,
+    model::{books::Verdict, parameters::tidy, results::CategoryVisit, time::ServiceDate},
     store::{DateChoice, Store},
 };
+use std::path::{Path, PathBuf};
 
 /// Shares of the rides that have no card numbers: worth a warning, and as good as all.
 const NOTABLE_UNSEEN: f64 = 0.01;
@@ -24,7 +32,9 @@ const ALL_UNSEEN: f64 = 0.99;
   alight summary --store store --by route,hour --since 2025-04-07 --until 2025-04-11 --csv by-hour.csv
   alight summary --store store --by trip --capacity 60 --sort mean_peak_load
   alight summary --store store --by line --since 2025-04-10 --against 2025-04-07..2025-04-09
-  alight summary --store store --transfers --sort transfers")]
+  alight summary --store store --transfers --sort transfers
+  alight summary --store store --by line,category
+  alight summary --store store --subsidy return.xlsx --japanese")]
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
@@ -50,12 +60,23 @@ pub struct Args {
     /// List journeys from first boarding to last alighting, by pair of stations
     #[arg(long, conflicts_with_all = ["by", "capacity", "against", "transfers"])]
     journeys: bool,
+    /// Write the subsidy return as a workbook, in place of the table
+    #[arg(long, value_name = "FILE.xlsx", conflicts_with_all = ["capacity", "against", "transfers", "journeys", "csv", "json", "sort", "hours"])]
+    subsidy: Option<PathBuf>,
+    /// Write the workbook in Japanese
+    #[arg(long, requires = "subsidy")]
+    japanese: bool,
 }
 
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.all()?;
         let verdict = store.verdict(&dates)?;
+        if let Some(path) = &self.subsidy {
+            return self
+                .write_return(path, &store, &dates, &verdict)
+                .map(|()| 0);
+        }
         let answer = if self.transfers {
             self.list_transfers(&store, &dates)?
         } else if self.journeys {
@@ -64,6 +85,68 @@ impl Args {
             self.sum_riders(&store, dates)?
         };
         self.grouping.print(answer, &verdict).map(|()| 0)
+    }
+
+    fn write_return(
+        &self,
+        path: &Path,
+        store: &Store,
+        dates: &[ServiceDate],
+        verdict: &Verdict,
+    ) -> Result<()> {
+        if path
+            .extension()
+            .is_none_or(|end| !end.eq_ignore_ascii_case("xlsx"))
+        {
+            return Err(Error::usage(
+                "`--subsidy` writes a workbook, so its name must end in .xlsx",
+            ));
+        }
+        let keys = grouping::distinct(&self.by);
+        if !keys
+            .iter()
+            .all(|key| matches!(key, Key::Line | Key::Route | Key::Direction | Key::Office))
+        {
+            return Err(Error::usage(
+                "`--subsidy` groups by line, route, direction or office",
+            ));
+        }
+        let places = store.places()?;
+        let filter = self.grouping.filter(store, dates, &places)?;
+        let rows_by = |keys: &[Key], measured: &mut Measured| -> Result<Vec<ReturnRow>> {
+            let request = Request {
+                keys,
+                filter: &filter,
+                places: &places,
+                capacity: None,
+            };
+            let summed = stored::ridership(store, dates, &request, measured)?;
+            Ok(subsidy::rows(&summed, &request, dates.len()))
+        };
+        let mut measured = Measured::default();
+        let routes = rows_by(&keys, &mut measured)?;
+        let mut categories = Vec::new();
+        if dates.iter().all(|&date| store.has::<CategoryVisit>(date)) {
+            categories = rows_by(
+                &[&keys[..], &[Key::Category]].concat(),
+                &mut Measured::default(),
+            )?;
+        }
+        let workbook = Return {
+            dates,
+            verdict,
+            columns: &grouping::columns(&keys),
+            routes: &routes,
+            categories: &categories,
+            trips_without_shapes: measured.in_straight_lines,
+            is_japanese: self.japanese,
+        };
+        workbook.write(path)?;
+        output::tell(describe_distances(&measured));
+        output::print(format!(
+            "Wrote {}. Its revenue is an estimate; the last sheet gives the method.",
+            path.display()
+        ))
     }
 
     fn list_transfers(&self, store: &Store, dates: &[ServiceDate]) -> Result<Answer> {

@@ -3,15 +3,29 @@ use super::{
     output::{self, Table, or_dash, percent},
 };
 use crate::{
-    analysis::validation::{Validation, Validator},
+    analysis::{
+        certification::{self, Certified, FEWEST_FOR_A_LINE, Total, Totals},
+        stored,
+        validation::{Validation, Validator},
+    },
     error::{Error, Result, listing},
-    read::formats::{Dated, counts},
+    model::{
+        records::{CheckPlan, CountRecord},
+        time::ServiceDate,
+    },
+    read::formats::{Dated, check_plan, counts},
+    store::Store,
 };
-use std::path::PathBuf;
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
 
 /// Compare the estimates with ride checks or counters that the run did not use
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  alight validate --store store --counts ride-checks.xlsx")]
+#[command(after_help = "Examples:
+  alight validate --store store --counts ride-checks.xlsx
+  alight validate --store store --counts plan-sheet.csv --plan plan.csv")]
 pub struct Args {
     #[command(flatten)]
     days: StoreDays,
@@ -21,6 +35,9 @@ pub struct Args {
     /// alightings
     #[arg(long, value_name = "FILE")]
     counts: PathBuf,
+    /// The plan that `ride-checks --sample` drew. The counts then certify its days' totals
+    #[arg(long, value_name = "FILE")]
+    plan: Option<PathBuf>,
     #[command(flatten)]
     table: TableOptions,
     #[command(flatten)]
@@ -41,14 +58,18 @@ impl Args {
             |more| counted.append(more),
         )?;
         let counted_dates = listing(counted.0.keys());
-        for (date, records) in counted
+        let counts: BTreeMap<_, _> = counted
             .0
             .into_iter()
-            .filter(|(date, _)| self.days.dates.admits(*date))
+            .map(|(date, records)| (date, records.counts))
+            .collect();
+        for (&date, counts) in counts
+            .iter()
+            .filter(|(date, _)| self.days.dates.admits(**date))
         {
-            validator.add_day(&store.read(date)?, records.counts);
+            validator.add_day(&store.read(date)?, &store.read(date)?, counts.clone());
         }
-        let validation = validator.finish();
+        let mut validation = validator.finish();
         if let Some(first) = validator.unmatched.first() {
             output::tell(format!(
                 "warning: {} counts match no visit in the store; the first is {}:{}, of trip {}",
@@ -73,7 +94,17 @@ impl Args {
                 validation.counts_used_by_run, validation.all.visits
             ));
         }
-        self.outputs.print(&validation, || describe(&validation))?;
+        if let Some(path) = &self.plan {
+            validation.certified = Some(self.certify(path, &store, &counts)?);
+        }
+        self.outputs.print(&validation, || {
+            describe(&validation)
+                + &validation
+                    .certified
+                    .as_ref()
+                    .map(describe_certified)
+                    .unwrap_or_default()
+        })?;
         self.outputs.write_report(
             "validate",
             &self
@@ -85,6 +116,107 @@ impl Args {
         )?;
         Ok(u8::from(!whole))
     }
+
+    fn certify(
+        &self,
+        path: &Path,
+        store: &Store,
+        counts: &BTreeMap<ServiceDate, Vec<CountRecord>>,
+    ) -> Result<Certified> {
+        if !self.days.dates.is_all() || !self.lines.lines.is_empty() {
+            return Err(Error::usage(
+                "a plan certifies the days and lines that it was drawn from, so `--plan` takes no choice of those",
+            ));
+        }
+        let mut plan = CheckPlan::default();
+        self.table
+            .read(path, check_plan::read, |read| plan = read)?;
+        let mut dates = store.dates()?;
+        let is_drawn = |date: &ServiceDate| plan.trips.iter().any(|trip| trip.date == *date);
+        dates.retain(|date| plan.days.iter().any(|span| span.contains(*date)) || is_drawn(date));
+        let planned_days: i64 = plan
+            .days
+            .iter()
+            .map(|span| span.last.days_since(span.first) + 1)
+            .sum();
+        if (dates.len() as i64) < planned_days {
+            output::tell(format!(
+                "warning: the store has {} of the plan's {planned_days} days, and the totals are of those alone",
+                dates.len()
+            ));
+        }
+        let places = store.places()?;
+        let routes = stored::chosen_routes(store, &dates, &[], &plan.lines, &places)?;
+        let trips = stored::trips_to_check(store, &dates, Some(&routes), counts)?;
+        let Some(certified) = certification::certify(&plan, &trips, &places) else {
+            return Err(Error::failed(format!(
+                "{}: fewer than two of its {} trips are in the store and were counted at every stop, so nothing can be certified",
+                path.display(),
+                plan.trips.len()
+            )));
+        };
+        if certified.trips_missed > 0 {
+            output::tell(format!(
+                "warning: {} of the {} trips drawn did not run, or were not counted whole. The intervals hold if that had nothing to do with their riders",
+                certified.trips_missed, certified.trips_drawn
+            ));
+        }
+        if certified.network.trips_checked < FEWEST_FOR_A_LINE.min(certified.network.trips) {
+            output::tell(format!(
+                "warning: with under {FEWEST_FOR_A_LINE} checks, the intervals may not hold as stated"
+            ));
+        }
+        Ok(certified)
+    }
+}
+
+fn describe_certified(certified: &Certified) -> String {
+    let mut table = Table::new([
+        "line",
+        ">trips",
+        ">checked",
+        ">boardings",
+        ">low",
+        ">high",
+        ">passenger-km",
+        ">low",
+        ">high",
+    ]);
+    let mut add = |name: &str, totals: &Totals| {
+        let figures = |total: Option<&Total>| {
+            let values = [
+                total.map(|own| own.estimate),
+                total.map(|own| own.low),
+                total.map(|own| own.high),
+            ];
+            values.map(|value| or_dash(value, 0))
+        };
+        let counts = [
+            name.to_owned(),
+            totals.trips.to_string(),
+            totals.trips_checked.to_string(),
+        ];
+        table.row(
+            [
+                counts,
+                figures(Some(&totals.boardings)),
+                figures(totals.passenger_km.as_ref()),
+            ]
+            .concat(),
+        );
+    };
+    for line in &certified.lines {
+        add(&line.line, &line.totals);
+    }
+    add("all", &certified.network);
+    let mut text = format!(
+        "\n\n{table}\nThese are totals over the logged trips of {} days, with 95% intervals that hold even if the model is wrong. A line is listed from {FEWEST_FOR_A_LINE} checks.",
+        certified.days
+    );
+    if certified.ratio_to == "taps" {
+        text += " The run has used these checks, so they are set against the taps and not the model, which widens the intervals.";
+    }
+    text
 }
 
 fn describe(validation: &Validation) -> String {

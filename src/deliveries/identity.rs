@@ -321,3 +321,35 @@ impl Identity for CountRecord {
         self.alightings = later.alightings.or(self.alightings);
     }
 }
+
+impl Identity for FareTotal {
+    fn place(&self) -> Place {
+        (self.file, self.line)
+    }
+
+    fn bus(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn topic(&self) -> Key {
+        let ids = (
+            plain(self.trip_id),
+            plain(self.route_id),
+            plain(self.vehicle_id),
+        );
+        key((ids, self.line_name, self.hour, self.rider_category))
+    }
+
+    fn time(&self) -> Option<Instant> {
+        None
+    }
+
+    /// A file may split its totals by something that is not read, such as the way of paying.
+    fn may_recur(&self) -> bool {
+        true
+    }
+
+    fn update(&mut self, later: &Self) {
+        *self = later.clone();
+    }
+}

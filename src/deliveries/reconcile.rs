@@ -106,6 +106,7 @@ pub fn reconcile(mut deliveries: Vec<Delivered>) -> Reconciled {
     day.add(&mut deliveries, |all| &mut all.visits, |_| ());
     day.add(&mut deliveries, |all| &mut all.trips, |_| ());
     day.add(&mut deliveries, |all| &mut all.counts, |_| ());
+    day.add(&mut deliveries, |all| &mut all.totals, |_| ());
 
     let mut notices = Vec::new();
     for (delivered, tally) in deliveries.into_iter().zip(&mut day.tallies) {

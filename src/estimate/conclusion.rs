@@ -8,17 +8,21 @@ use super::{
         diagnostics::{Checks, parameters_at_bound},
         memory::Memory,
         statistics::{FleetStatistics, Statistics},
-        total::Total,
     },
-    network::StopMap,
+    network::{Network, StopMap},
     parameters::{Given, Round},
     prior::destinations::Destinations,
-    results::{baseline, outcome::Outcome, tables::DayTables},
+    results::{baseline, categories, outcome::Outcome, tables::DayTables},
     settings::{FEWEST_TO_JUDGE, MOSTLY_COUNTED},
     sums::Additive,
     trip::{BoardingSource, ThroughTrip},
 };
-use crate::model::{day::Day, diagnostics::Diagnostics, parameters::tidy, results::DayResults};
+use crate::model::{
+    day::Day,
+    diagnostics::{Diagnostics, DisputedTotal},
+    parameters::tidy,
+    results::DayResults,
+};
 use rayon::prelude::*;
 
 /// Outcomes are large, so only this many trips' are in memory at once.
@@ -27,6 +31,7 @@ const TRIPS_A_BLOCK: usize = 4 * TRIPS_A_TASK;
 pub struct DayEstimate {
     pub results: DayResults,
     pub diagnostics: Diagnostics,
+    pub disputes: Vec<DisputedTotal>,
     /// What this day alone shows (eq. 19).
     pub memory: Memory,
 }
@@ -36,9 +41,15 @@ struct Pass<'a> {
     day: &'a Day,
     round: &'a Round<'a>,
     map: &'a StopMap,
-
+    network: &'a Network,
     given: &'a Given,
     method: Method,
+}
+
+#[derive(Clone, Copy, Default)]
+struct ShareTilt {
+    tilt: f64,
+    taps: f64,
 }
 
 #[derive(Default)]
@@ -91,13 +102,10 @@ impl Settled<'_> {
     ) -> Vec<T> {
         let memories = self.memories();
         let seen = self.all_fleet_statistics();
+        let tilts = self.share_tilts();
         let mut trips = std::mem::take(&mut self.estimator.trips);
         let estimator = &self.estimator;
-        let round = Round::new(
-            &estimator.parameters,
-            &estimator.surroundings,
-            &estimator.tilts,
-        );
+        let round = Round::new(&estimator.parameters, &estimator.surroundings);
         let mut later = &mut trips[..];
         let mut of_days = Vec::new();
         for range in &estimator.trips_of_day {
@@ -108,34 +116,32 @@ impl Settled<'_> {
                 day: &estimator.days[number],
                 round: &round,
                 map: &estimator.map,
+                network: &estimator.network,
                 given: &estimator.given,
                 method,
             };
             let (tables, checks) = pass.tabulate(trips);
             let fleet = &estimator.parameters.fleet;
-            let riders_under_tilt = Total::of(trips, fleet).required;
+            let ShareTilt { tilt, taps } = tilts[number];
             let with_entry_door = trips
                 .iter()
                 .filter(|trip| trip.boardings_from == BoardingSource::EntryDoor)
                 .count();
             let doors_check_share = fleet.share_is_given
                 && 2 * with_entry_door > trips.len()
-                && riders_under_tilt >= FEWEST_TO_JUDGE;
+                && taps >= FEWEST_TO_JUDGE;
             let mut diagnostics = Diagnostics {
-                untapped_factor: doors_check_share.then(|| tidy(estimator.tilts[number].exp())),
+                untapped_factor: doors_check_share.then(|| tidy(tilt.exp())),
                 convergence: self.convergence,
-                parameters_at_bound: parameters_at_bound(
-                    fleet,
-                    &seen,
-                    estimator.tilts[number],
-                    riders_under_tilt,
-                ),
-                door_times: checks.door_times(),
+                parameters_at_bound: parameters_at_bound(fleet, &seen, tilt, taps),
+                share_is_measured: estimator.parameters.shares.is_measured,
+                door_times: self.failed_checks[number].clone().or(checks.door_times()),
                 doors_and_cards: checks.doors_and_cards(),
             };
             if is_mostly_counted(trips) {
                 diagnostics = Diagnostics {
                     convergence: self.convergence,
+                    share_is_measured: diagnostics.share_is_measured,
                     ..Diagnostics::default()
                 };
             }
@@ -149,6 +155,7 @@ impl Settled<'_> {
                 DayEstimate {
                     results,
                     diagnostics,
+                    disputes: self.disputes[number].clone(),
                     memory,
                 },
             )
@@ -159,6 +166,26 @@ impl Settled<'_> {
             .enumerate()
             .map(conclude_day)
             .collect()
+    }
+
+    /// By day: the tilt of the share that binds most taps (eq. 27).
+    fn share_tilts(&self) -> Vec<ShareTilt> {
+        let estimator = &self.estimator;
+        let mut tilts = vec![ShareTilt::default(); estimator.days.len()];
+        for constraint in estimator
+            .constraints
+            .iter()
+            .filter(|own| own.untapped.is_none())
+        {
+            let taps = constraint.taps(&estimator.trips);
+            if taps > tilts[constraint.day].taps {
+                tilts[constraint.day] = ShareTilt {
+                    tilt: constraint.tilt,
+                    taps,
+                };
+            }
+        }
+        tilts
     }
 
     fn all_fleet_statistics(&self) -> FleetStatistics {
@@ -181,7 +208,7 @@ fn is_mostly_counted(trips: &[ThroughTrip]) -> bool {
 impl<'a> Pass<'a> {
     /// One block is tabulated while the next is inferred.
     fn tabulate(&self, trips: &mut [ThroughTrip]) -> (DayTables<'a>, Checks) {
-        let mut tables = DayTables::new(self.day, self.round.parameters, self.method);
+        let mut tables = DayTables::new(self.day, self.network, self.round.parameters, self.method);
         let mut checks = Checks::default();
         let mut add_block = |block: &[ThroughTrip], outcomes: &[(Outcome, Checks)]| {
             for (trip, (outcome, of_trip)) in block.iter().zip(outcomes) {
@@ -218,6 +245,7 @@ impl<'a> Pass<'a> {
             checks.check_door_time(call, posterior, &self.round.parameters.fleet);
         });
         checks.check_cards(trip, inference, self.round, &mut workspace.prior);
+        inference.settle(trip);
         if self.method == Method::Joint {
             return (Outcome::of(trip, self.day, inference, self.round), checks);
         }
@@ -227,6 +255,7 @@ impl<'a> Pass<'a> {
         } else {
             baseline::chain_cards(trip, self.map, &mut outcome);
         }
+        outcome.categories = categories::in_proportion(trip, self.day, &outcome.flows);
         (outcome, checks)
     }
 }

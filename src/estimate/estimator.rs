@@ -5,25 +5,33 @@ use super::{
     evidence::{
         cards::{Cards, StoredRides},
         entry_door::Entry,
-        habit,
+        front_exit, habit,
         next_tap::Surroundings,
     },
+    inference::Inference,
     learning::{
         Learner,
         attraction::Geography,
+        changes,
+        constraints::{self, Constraint},
+        diagnostics::Checks,
+        fare_totals,
         memory::Memory,
         statistics::{RoundFindings, Statistics},
         steps::Steps,
-        total::Total,
     },
     network::{Network, StopMap},
     parameters::{Given, Parameters, Round},
     prior::destinations::Destinations,
-    settings::{LARGEST_TILT, MOST_ROUNDS, TOLERANCE, WAY_BACK_ROUNDS},
+    settings::{MOST_ROUNDS, TOLERANCE, TRIPS_TO_CHECK, WAY_BACK_ROUNDS},
     sums::Additive,
     trip::ThroughTrip,
 };
-use crate::model::{day::Day, diagnostics::Convergence, parameters::tidy};
+use crate::model::{
+    day::Day,
+    diagnostics::{Convergence, DisputedTotal, DoorTimeCheck},
+    parameters::tidy,
+};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -38,12 +46,13 @@ pub struct Estimator<'a> {
     pub(super) map: StopMap,
     pub(super) surroundings: Surroundings,
     pub(super) trips: Vec<ThroughTrip>,
-    /// By day: its part of `trips`, and its tilt in eq. 27.
+    /// By day: its part of `trips`.
     pub(super) trips_of_day: Vec<Range<usize>>,
-    pub(super) tilts: Vec<f64>,
+    pub(super) constraints: Vec<Constraint>,
     pub(super) parameters: Parameters,
     /// What the stored days have shown.
     pub(super) past: Statistics,
+    has_past: bool,
     geography: Geography,
     cards: Cards,
     steps: Steps,
@@ -55,6 +64,15 @@ pub struct Settled<'a> {
     pub(super) convergence: Convergence,
     /// By day: what the last round found.
     pub(super) findings: Vec<RoundFindings>,
+    /// By day: the check that its door times failed, so that they were not used.
+    pub(super) failed_checks: Vec<Option<DoorTimeCheck>>,
+    pub(super) disputes: Vec<Vec<DisputedTotal>>,
+}
+
+/// Where one series of rounds has ended.
+struct Ended {
+    convergence: Convergence,
+    findings: Vec<RoundFindings>,
 }
 
 impl<'a> Estimator<'a> {
@@ -70,6 +88,7 @@ impl<'a> Estimator<'a> {
             mut network,
             statistics: mut past,
         } = past;
+        let has_past = !past.route_stops.is_empty();
         let mut trips = Vec::new();
         let mut trips_of_day = Vec::new();
         for (number, day) in days.iter().enumerate() {
@@ -89,12 +108,17 @@ impl<'a> Estimator<'a> {
         trips
             .par_iter_mut()
             .for_each(|trip| surroundings.measure(trip, &days[trip.day], &map));
+        let front_share = front_exit::share(&trips, network.route_stops.len());
+        if front_share > 0.0 {
+            front_exit::allow(&mut trips, front_share);
+        }
         let geography = Geography::new(&network, &map);
         let mut estimator = Self {
             surroundings,
             parameters: Parameters::solve(&past, &network, &geography, &given),
-            tilts: vec![0.0; days.len()],
-            steps: Steps::new(network.route_stops.len(), days.len()),
+            constraints: Vec::new(),
+            has_past,
+            steps: Steps::new(network.route_stops.len()),
             days,
             given,
             network,
@@ -111,10 +135,16 @@ impl<'a> Estimator<'a> {
 
     /// Sets the boarding rates (eq. 6), and each call's untapped riders, from the taps alone.
     fn start_from_taps(&mut self) {
-        let untapped_a_tap = 1.0 / self.parameters.fleet.untapped.overall_tapped_share() - 1.0;
-        for call in self.trips.iter_mut().flat_map(|trip| &mut trip.calls) {
-            if call.entry != Entry::Known {
-                call.untapped.mean = untapped_a_tap * f64::from(call.tapped);
+        for trip in &mut self.trips {
+            for number in 0..trip.calls.len() {
+                let call = &trip.calls[number];
+                if call.entry != Entry::Known {
+                    let share = self
+                        .parameters
+                        .untapped_at(trip, call)
+                        .overall_tapped_share();
+                    trip.calls[number].untapped.mean = (1.0 / share - 1.0) * f64::from(call.tapped);
+                }
             }
         }
         let mut all = self.gather(&RoundFindings::default());
@@ -126,7 +156,7 @@ impl<'a> Estimator<'a> {
     pub fn learn(mut self, on_round: impl Fn(usize)) -> Settled<'a> {
         // These cost little, and spare the door times a start from wrong totals.
         for _ in 0..WAY_BACK_ROUNDS {
-            let round = Round::new(&self.parameters, &self.surroundings, &self.tilts);
+            let round = Round::new(&self.parameters, &self.surroundings);
             self.trips
                 .par_iter_mut()
                 .for_each_init(Destinations::default, |prior, trip| {
@@ -134,7 +164,7 @@ impl<'a> Estimator<'a> {
                 });
             self.maximise(&RoundFindings::default());
         }
-        self.iterate(|estimator, findings, round| {
+        self.settle(|estimator, findings, round| {
             estimator.maximise(findings);
             on_round(round);
         })
@@ -143,23 +173,74 @@ impl<'a> Estimator<'a> {
     /// Infers without learning from doors or cards.
     /// Only the boarding rates have seen the days in hand.
     pub fn apply(self) -> Settled<'a> {
-        self.iterate(|_, _, _| {})
+        self.settle(|_, _, _| {})
+    }
+
+    /// The logs are first read by themselves, so that they can judge the door times and the fare-box
+    /// totals. The rounds then go on without the times that failed, and with the totals that passed.
+    fn settle(mut self, between: impl Fn(&mut Self, &RoundFindings, usize)) -> Settled<'a> {
+        self.constraints = Constraint::of_shares(&self.trips, &self.parameters);
+        let mut ended = self.iterate(&between);
+        let failed_checks = self.drop_failed_door_times();
+        if failed_checks.iter().any(Option::is_some) {
+            ended = self.iterate(&between);
+        }
+        let totals =
+            fare_totals::weigh(self.days, &self.trips, &self.trips_of_day, &self.parameters);
+        if !totals.is_empty() {
+            constraints::release(&mut self.trips);
+            self.constraints = fare_totals::impose(&totals, &mut self.trips);
+            // The totals may be what makes the share a measured one.
+            between(&mut self, &sum_of(&ended.findings), 1);
+            self.constraints
+                .extend(Constraint::of_shares(&self.trips, &self.parameters));
+            ended = self.iterate(&between);
+        }
+        Settled {
+            disputes: fare_totals::settle(&totals, &mut self.trips, self.days.len()),
+            estimator: self,
+            convergence: ended.convergence,
+            findings: ended.findings,
+            failed_checks,
+        }
+    }
+
+    /// Checks a sample of each day's door times (eq. 33). Returns the checks that failed.
+    fn drop_failed_door_times(&mut self) -> Vec<Option<DoorTimeCheck>> {
+        let round = Round::new(&self.parameters, &self.surroundings);
+        let check_trip = |inference: &mut Inference, trip: &mut ThroughTrip| {
+            let mut checks = Checks::default();
+            inference.infer(trip, &round, |call, posterior| {
+                checks.check_door_time(call, posterior, &round.parameters.fleet);
+            });
+            checks
+        };
+        let mut failed_checks = Vec::new();
+        for range in &self.trips_of_day {
+            let trips = &mut self.trips[range.clone()];
+            let step = (trips.len() / TRIPS_TO_CHECK).max(1);
+            let sample = trips.par_iter_mut().step_by(step);
+            let of_trips: Vec<Checks> = sample.map_init(Inference::default, check_trip).collect();
+            let failed = sum_of(&of_trips)
+                .door_times()
+                .filter(|check| check.failure().is_some());
+            if failed.is_some() {
+                trips.iter_mut().for_each(ThroughTrip::forget_door_times);
+            }
+            failed_checks.push(failed);
+        }
+        failed_checks
     }
 
     /// Runs rounds until eq. 26 holds, calling `between` after each but the last.
-    fn iterate(mut self, between: impl Fn(&mut Self, &RoundFindings, usize)) -> Settled<'a> {
+    fn iterate(&mut self, between: impl Fn(&mut Self, &RoundFindings, usize)) -> Ended {
         let mut before = vec![0.0; self.network.route_stops.len()];
         let mut rounds = 0;
         loop {
             let findings = self.infer_all();
             rounds += 1;
-            let totals: Vec<Total> = self
-                .trips_of_day
-                .iter()
-                .map(|trips| Total::of(&self.trips[trips.clone()], &self.parameters.fleet))
-                .collect();
             let now = self.alightings_by_route_stop();
-            let change = self.share_moved(&before, &now, &totals);
+            let change = self.share_moved(&before, &now);
             let converged = change < TOLERANCE;
             tracing::info!(
                 "round {rounds}: {:.2}% of alightings moved; learning stops below {:.2}%",
@@ -172,20 +253,15 @@ impl<'a> Estimator<'a> {
                     rounds: rounds as u32,
                     last_change: tidy(change),
                 };
-                return Settled {
-                    estimator: self,
+                return Ended {
                     convergence,
                     findings,
                 };
             }
             before = now;
-            self.steps.move_tilts(&mut self.tilts, &totals);
-            let mut together = RoundFindings::default();
-            for of_day in &findings {
-                together.add_all(of_day);
-            }
-            between(&mut self, &together, rounds);
-            let round = Round::new(&self.parameters, &self.surroundings, &self.tilts);
+            constraints::move_tilts(&mut self.constraints, &mut self.trips, &self.parameters);
+            between(self, &sum_of(&findings), rounds);
+            let round = Round::new(&self.parameters, &self.surroundings);
             habit::update(
                 &mut self.trips,
                 self.days,
@@ -198,7 +274,7 @@ impl<'a> Estimator<'a> {
 
     /// The expectation step. Returns each day's findings.
     fn infer_all(&mut self) -> Vec<RoundFindings> {
-        let round = Round::new(&self.parameters, &self.surroundings, &self.tilts);
+        let round = Round::new(&self.parameters, &self.surroundings);
         let of_days = self.trips.chunk_by_mut(|a, b| a.day == b.day);
         let tasks: Vec<&mut [ThroughTrip]> = of_days
             .flat_map(|trips| trips.chunks_mut(TRIPS_A_TASK))
@@ -227,6 +303,9 @@ impl<'a> Estimator<'a> {
         let mut all = in_hand.clone();
         all.add_all(&self.past);
         let mut parameters = Parameters::solve(&all, &self.network, &self.geography, &self.given);
+        if self.has_past {
+            changes::follow(&mut parameters.attractions, &in_hand, &self.network);
+        }
         self.steps
             .damp_attractions(&mut parameters, &self.parameters, &in_hand);
         self.steps.damp_ride_lengths(
@@ -247,18 +326,23 @@ impl<'a> Estimator<'a> {
     }
 
     /// The left side of eq. 26.
-    fn share_moved(&self, before: &[f64], now: &[f64], totals: &[Total]) -> f64 {
+    fn share_moved(&self, before: &[f64], now: &[f64]) -> f64 {
         let mut moved: f64 = before
             .iter()
             .zip(now)
             .map(|(before, now)| (now - before).abs() / 2.0)
             .sum();
-        for (total, tilt) in totals.iter().zip(&self.tilts) {
-            // At its limit the tilt can do no more, and the diagnostics say so.
-            if tilt.abs() < LARGEST_TILT {
-                moved += (total.required - total.found).abs();
-            }
+        for constraint in &self.constraints {
+            moved += constraint.shortfall(&self.trips, &self.parameters);
         }
         moved / now.iter().sum::<f64>().max(1.0)
     }
+}
+
+fn sum_of<T: Additive + Default>(parts: &[T]) -> T {
+    let mut sum = T::default();
+    for part in parts {
+        sum.add_all(part);
+    }
+    sum
 }

@@ -123,6 +123,9 @@ pub struct Network {
     positions: Vec<Option<Position>>,
     /// By route stop: the most stops that any trip has made before it.
     pub stops_before: Vec<usize>,
+    /// By route. It may be the shorter, since earlier releases kept no lines.
+    #[serde(default)]
+    lines: Vec<Option<LineName>>,
 }
 
 impl Network {
@@ -146,6 +149,7 @@ impl Network {
             id: trip.route,
             heading: trip.direction.map_or(ends, Heading::Direction),
         });
+        self.set_line(route, trip.line);
         let mut route_stops = Vec::with_capacity(trip.visits.len());
         for (stops_before, visit) in trip.visits.iter().enumerate() {
             let route_stop = RouteStop {
@@ -166,7 +170,26 @@ impl Network {
             stop: self.add_stop(other.stops[theirs.stop], other.positions[theirs.stop]),
             role: theirs.role,
         };
+        if let Some(&Some(line)) = other.lines.get(theirs.route) {
+            self.set_line(route_stop.route, line);
+        }
         self.add_route_stop(route_stop, other.stops_before[number])
+    }
+
+    fn set_line(&mut self, route: usize, line: LineName) {
+        self.lines.resize(self.routes.len(), None);
+        self.lines[route] = Some(line);
+    }
+
+    /// By route: a number for its line. A route whose line is not known stands for itself.
+    pub fn line_numbers(&self) -> Vec<usize> {
+        let mut lines = Numbering::default();
+        let mut numbers = Vec::with_capacity(self.routes.len());
+        for (number, route) in self.routes.iter().enumerate() {
+            let known = self.lines.get(number).copied().flatten();
+            numbers.push(lines.number(known.unwrap_or_else(|| LineName::new(route.id.as_str()))));
+        }
+        numbers
     }
 
     fn add_stop(&mut self, id: StopId, position: Option<Position>) -> usize {

@@ -8,8 +8,9 @@ use super::{
         habit::HabitShares,
         next_tap::{NextTapShares, NextTapTable, Surroundings},
     },
+    learning::shares::Shares,
     prior::{PERIODS, clustering::Clustering, ride_length::RideLengths, untapped::Untapped},
-    trip::{BoardingSource, ThroughTrip},
+    trip::{BoardingSource, Call, ThroughTrip},
 };
 
 /// What the user has told us.
@@ -29,6 +30,42 @@ pub struct Parameters {
     /// By crew.
     pub crew_effects: Vec<CrewEffects>,
     pub ride_lengths: RideLengths,
+    pub shares: Shares,
+}
+
+impl Parameters {
+    /// Eq. 5 at one call, with the odds of eq. 39.
+    #[inline]
+    pub fn untapped_at(&self, trip: &ThroughTrip, call: &Call) -> Untapped {
+        match trip.line_share {
+            Some(tapped_share) => Untapped {
+                tapped_share,
+                companions: 0.0,
+                ..self.fleet.untapped
+            },
+            None => self
+                .fleet
+                .untapped
+                .scaled(self.shares.factors[call.route_stop][call.period as usize]),
+        }
+    }
+
+    /// The share that the user gave for the trip.
+    pub fn given_share(&self, trip: &ThroughTrip) -> Option<f64> {
+        let of_fleet = self
+            .fleet
+            .share_is_given
+            .then_some(self.fleet.untapped.tapped_share);
+        trip.line_share.or(of_fleet)
+    }
+
+    /// Whether the share binds the trip in eq. 27. Only an entry door may overrule it,
+    /// and only if it was neither given nor measured.
+    pub fn share_binds(&self, trip: &ThroughTrip) -> bool {
+        self.given_share(trip).is_some()
+            || self.shares.is_measured
+            || trip.boardings_from != BoardingSource::EntryDoor
+    }
 }
 
 /// The parameters that all routes share.
@@ -44,13 +81,6 @@ pub struct Fleet {
     pub elderly_share: f64,
     pub has_seen_taps: bool,
     pub share_is_given: bool,
-}
-
-impl Fleet {
-    /// Whether eq. 27 applies. Only an entry door may overrule a share that the user did not give.
-    pub fn fixes_total_of(&self, trip: &ThroughTrip) -> bool {
-        self.share_is_given || trip.boardings_from != BoardingSource::EntryDoor
-    }
 }
 
 /// How strongly a route stop draws riders (eq. 2).
@@ -86,16 +116,10 @@ pub struct Round<'a> {
     pub length_weights: Vec<f32>,
     pub segments: SegmentTable,
     pub next_tap: NextTapTable<'a>,
-    /// By day: the log of the factor on each untapped rider (eq. 27).
-    pub untapped_tilts: &'a [f64],
 }
 
 impl<'a> Round<'a> {
-    pub fn new(
-        parameters: &'a Parameters,
-        surroundings: &'a Surroundings,
-        untapped_tilts: &'a [f64],
-    ) -> Self {
+    pub fn new(parameters: &'a Parameters, surroundings: &'a Surroundings) -> Self {
         let weight = |log: f64| log.exp() as f32;
         Self {
             attractions: parameters
@@ -107,7 +131,6 @@ impl<'a> Round<'a> {
             segments: SegmentTable::new(&parameters.fleet.entry_times),
             next_tap: NextTapTable::new(&parameters.fleet.next_tap, surroundings),
             parameters,
-            untapped_tilts,
         }
     }
 }

@@ -101,6 +101,43 @@ pub const MOST_UNTAPPED: usize = 120;
 pub const WORTH_A_PLACE: f64 = 0.01;
 pub const MISSES_A_PLACE: f64 = 0.05;
 
+// ---- The share who tap, and fare-box totals (eq. 27, 39) ----
+
+/// Variances of the log of the untapped riders for each tap. The level's only has to be wide.
+/// Where a fifth do not tap, nine lines in ten lie between a tenth and over a third. [judged]
+pub const SHARE_LEVEL_VARIANCE: f64 = 4.0;
+pub const LINE_SHARE_VARIANCE: f64 = 0.25;
+pub const PERIOD_SHARE_VARIANCE: f64 = 0.05;
+pub const STOP_SHARE_VARIANCE: f64 = 0.02;
+/// The same from day to day, which a share that was measured on other days does not follow. [judged]
+pub const DAY_SHARE_VARIANCE: f64 = 0.0025;
+/// The effects that those three variances are worth against the ones that are seen, and their
+/// least value. [judged]
+pub const SHARE_VARIANCE_WEIGHT: f64 = 0.5;
+pub const LEAST_SHARE_VARIANCE: f64 = 0.001;
+/// The variance of what entry doors get wrong about one such effect. [simulated days only]
+pub const DOOR_SHARE_MISFIT_VARIANCE: f64 = 0.01;
+/// What one rider tells in eq. 39, since untapped riders come in parties. [judged]
+pub const UNTAPPED_RIDER_WORTH: f64 = 0.7;
+/// Counted riders from which their share's sampling error is under `UNTAPPED_ERROR` by half,
+/// so that they overrule the entry doors. [judged]
+pub const FEWEST_COUNTED_RIDERS: f64 = 1_000.0;
+/// Factors between a total and the estimate without it, beyond `CHANCE_SDS`. A doubtful total is
+/// followed and reported, and an absurd one only reported. Doors are seldom off by a fifth, and a
+/// line's share may well be half the network's. [judged]
+pub const DOUBTFUL_BY_DOORS: f64 = 1.25;
+pub const ABSURD_BY_DOORS: f64 = 1.6;
+pub const DOUBTFUL_BY_SHARE: f64 = 1.7;
+pub const ABSURD_BY_SHARE: f64 = 3.0;
+pub const CHANCE_SDS: f64 = 4.0;
+/// The share of a total's riders that one kind of evidence must have, to judge it. [judged]
+pub const MOSTLY_WITNESSED: f64 = 0.8;
+/// Absurd totals are still followed while their gaps are under this share of the day's riders.
+/// The books flag a day from half as much, so none is dropped in silence. [judged]
+pub const MOST_ABSURD_SHARE: f64 = 0.02;
+/// The weight in eq. 26 of a total's shortfall, which the last step closes anyway. [judged]
+pub const UNMET_TOTAL_WEIGHT: f64 = 0.05;
+
 // ---- The door that riders leave by (eq. 7–9) ----
 
 /// Seconds, for riders who are not elderly. [Suzuki, table 6]
@@ -154,6 +191,12 @@ pub const MOST_MISSED_CHANCE: f64 = 0.5;
 /// The same two chances at a last stop, where doors mostly open anyway. [start]
 pub const USUAL_IDLE_AT_END: f64 = 0.85;
 pub const USUAL_MISSED_AT_END: f64 = 0.1;
+
+/// The share of riders who leave by the entry door is taken as none under this, or within this many
+/// standard errors of none. It is never more than a half, or the doors are listed wrongly. [judged]
+pub const LEAST_FRONT_SHARE: f64 = 0.04;
+pub const FRONT_SHARE_SDS: f64 = 4.0;
+pub const MOST_FRONT_SHARE: f64 = 0.5;
 
 // ---- Held doors (eq. 9, 10) ----
 
@@ -314,6 +357,17 @@ pub const USUAL_ASYMMETRY: f64 = 0.005;
 pub const ASYMMETRY_WEIGHT: f64 = 10.0;
 /// Its least value: no two directions are alike to within 5%. [judged]
 pub const LEAST_ASYMMETRY: f64 = 0.003;
+/// The share of card rides that are part of a day's round trip, from which riders count as coming back. [judged]
+pub const USUAL_RETURNING_SHARE: f64 = 0.5;
+/// The asymmetry where nobody comes back: about as much as stops' attractions differ. [real sets]
+pub const ONE_WAY_ASYMMETRY: f64 = 1.0;
+/// The chance that a stop has changed since the stored days, the variance of the log of such a
+/// change, and that of any stop from day to day (eq. 40). [judged]
+pub const CHANGE_CHANCE: f64 = 0.03;
+pub const CHANGE_VARIANCE: f64 = 0.5;
+pub const DAILY_STOP_VARIANCE: f64 = 0.005;
+/// Trips of a day on which its door times are checked before they are trusted (eq. 33). [judged]
+pub const TRIPS_TO_CHECK: usize = 200;
 /// A stop that takes most riders hardly answers its attraction.
 /// Assuming less would make its steps wild. [judged]
 pub const LEAST_ELASTICITY: f64 = 0.5;
@@ -368,6 +422,15 @@ pub const LASTING_VARIANCE: f64 = 0.08;
 /// The relative error of the untapped riders. One who boards last looks like a slow driver.
 /// [simulated days only]
 pub const UNTAPPED_ERROR: f64 = 0.2;
+/// The same where nothing shows their number at all. [judged]
+pub const GUESSED_UNTAPPED_ERROR: f64 = 1.0;
+/// For eq. 41. Of the variance of a route's lasting error in where riders go: the share that all routes have in
+/// common, and the further share that those of one line have. [real sets]
+pub const NETWORK_ERROR_SHARE: f64 = 0.03;
+pub const LINE_ERROR_SHARE: f64 = 0.1;
+/// The lasting relative error of a route's loads, where no time is of the exit door alone. Waits that
+/// recur at some stops are then read as riders. [real sets]
+pub const SHARED_DOOR_ERROR: f64 = 0.13;
 /// Timed openings from which their parameters are reported as measured. [judged]
 pub const FEWEST_OPENINGS: f64 = 30.0;
 /// Openings, or riders, from which a parameter at its limit is reported. [judged]

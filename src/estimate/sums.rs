@@ -157,9 +157,13 @@ impl Score {
 
     /// The likelihood as a normal around the log-weight at which it was scored (eq. 20).
     pub fn likelihood(self, log_weight: f64) -> Normal {
+        self.likelihood_of_at_least(log_weight, 0.0)
+    }
+
+    pub fn likelihood_of_at_least(self, log_weight: f64, least_precision: f64) -> Normal {
         // Squared gradients estimate the information, but overstate it far from the maximum.
         let most = self.complete_information.max(self.gradient.abs());
-        let precision = self.squared_gradients.min(most);
+        let precision = self.squared_gradients.max(least_precision).min(most);
         Normal {
             precision,
             precision_times_mean: precision * log_weight + self.gradient,

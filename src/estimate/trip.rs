@@ -5,7 +5,8 @@ use super::{
     evidence::{
         cards::CardLink,
         entry_door::{self, Entry, Segment},
-        exit_door::Exit,
+        exit_door::{Channel, Exit},
+        front_exit::FrontDoor,
         next_tap::Walk,
     },
     learning::statistics::CallFindings,
@@ -13,7 +14,8 @@ use super::{
     settings::{LINK_LIMITS_S, UNTIMED_LINK_S},
 };
 use crate::model::{
-    day::{Day, Ride, Trip, Visit},
+    day::{Day, DoorLog, Ride, Trip, Visit},
+    results::TotalScope,
     time::{HOUR_S, Period},
 };
 use rayon::prelude::*;
@@ -25,6 +27,10 @@ pub struct ThroughTrip {
     pub trips: Range<usize>,
     pub crew: usize,
     pub boardings_from: BoardingSource,
+    /// The share of riders who tap, where the user gave one for its line.
+    pub line_share: Option<f64>,
+    /// The share of its riders who leave by the entry door (eq. 42).
+    pub front_share: f64,
     pub calls: Vec<Call>,
     /// In order of boarding.
     pub taps: Vec<Tap>,
@@ -64,6 +70,9 @@ pub struct Call {
     pub can_alight: bool,
     pub exit: Exit,
     pub entry: Entry,
+    pub front: FrontDoor,
+    /// The chance that the entry door opens though nobody leaves by it.
+    pub entry_opens_anyway: f32,
     pub counted_off: Option<u32>,
     /// The whole trip was counted and balances, which miscounts seldom do.
     pub count_is_exact: bool,
@@ -74,6 +83,13 @@ pub struct Call {
     pub counted_untapped: u32,
     /// How many further untapped riders inference makes room for.
     pub possible_riders: u32,
+    /// The narrowest fare-box total that its boarders are held to (eq. 27).
+    pub total: Option<TotalScope>,
+    /// The log of the factor on each untapped rider (eq. 27), and its change since the last round.
+    pub tilt: f32,
+    pub tilt_step: f32,
+    /// The untapped riders that meet the fare-box totals exactly, once the rounds have ended.
+    pub settled_untapped: Option<f64>,
     /// Alightings by the destination prior alone, as if riders were independent (eq. 1).
     pub expected: Moments,
     /// The same by the prior and the cards (eq. 12, 13).
@@ -104,6 +120,11 @@ pub struct LikelyEnd {
 impl Call {
     pub fn known_boardings(&self) -> u32 {
         self.tapped + self.counted_untapped
+    }
+
+    /// Whether riders may have boarded beyond those who tapped, and the fare box worked.
+    pub fn has_uncertain_share(&self) -> bool {
+        matches!(self.entry, Entry::Uncertain(entry) if !entry.fares_missing)
     }
 
     pub fn boardings(&self) -> f64 {
@@ -176,6 +197,8 @@ impl ThroughTrip {
             trips: numbers.trips.clone(),
             crew: numbers.crew,
             boardings_from: BoardingSource::of(trips),
+            line_share: trips[0].tapped_share,
+            front_share: 0.0,
             calls: Vec::with_capacity(numbers.route_stops.len()),
             taps: Vec::new(),
             segments: Vec::new(),
@@ -191,7 +214,10 @@ impl ThroughTrip {
         let mut previous = None;
         for trip in trips {
             let route_stops = &numbers.route_stops[through.calls.len()..];
-            let has_no_untapped = facts.all_tap && (!trip.fares_missing || is_empty);
+            let all_tap = trip
+                .tapped_share
+                .map_or(facts.all_tap, |share| share == 1.0);
+            let has_no_untapped = all_tap && (!trip.fares_missing || is_empty);
             through.add_taps(trip);
             through.add_calls(trip, previous, route_stops, has_no_untapped, facts);
             previous = trip.visits.last();
@@ -259,7 +285,17 @@ impl ThroughTrip {
             };
             let may_open =
                 role == Role::Last || exit.allows_alighting() || visit.counted_off > Some(0);
+            let front = match visit.entry {
+                _ if role != Role::Middle || exit.channel() != Some(Channel::ExitDoor) => {
+                    FrontDoor::NotUsed
+                }
+                DoorLog::Silent => FrontDoor::NotUsed,
+                DoorLog::Shut => FrontDoor::Shut,
+                DoorLog::Untimed | DoorLog::Opened(_) => FrontDoor::Opened,
+            };
             self.calls.push(Call {
+                front,
+                entry_opens_anyway: 1.0,
                 stop: facts.network.route_stops[route_stop].stop,
                 route_stop,
                 period,
@@ -277,6 +313,10 @@ impl ThroughTrip {
                 tapped,
                 counted_untapped,
                 possible_riders: 0,
+                total: None,
+                tilt: 0.0,
+                tilt_step: 0.0,
+                settled_untapped: None,
                 expected: Moments::default(),
                 expected_by_cards: Moments::default(),
                 untapped: Moments::default(),
@@ -312,6 +352,22 @@ impl ThroughTrip {
             load = left + call.known_boardings();
         }
         stayed_on == 0 && self.taps.iter().all(|tap| tap.destination.is_none())
+    }
+
+    /// The share of its riders whose cards have an anchor (eq. 12).
+    pub fn anchored_share(&self) -> f64 {
+        let has_anchor = |tap: &&Tap| tap.card.as_ref().is_some_and(|card| card.anchor.is_some());
+        let anchored = self.taps.iter().filter(has_anchor).count() as f64;
+        anchored / self.calls.iter().map(Call::boardings).sum::<f64>().max(1.0)
+    }
+
+    /// Keeps only whether the doors that riders leave by opened, and not for how long.
+    pub fn forget_door_times(&mut self) {
+        for call in &mut self.calls {
+            if let Exit::Opened { seconds, .. } = &mut call.exit {
+                *seconds = None;
+            }
+        }
     }
 
     pub fn has_been_inferred(&self) -> bool {

@@ -86,6 +86,16 @@ pub fn header(column: &'static str) -> &'static str {
         "outcome" => "運行の状況",
         "entry" => "項目",
         "out_of" => "母数",
+        "rider_category" => "券種",
+        "fare" => "運賃",
+        "fares_paid" => "タッチの運賃収受額",
+        "fare_equivalent" => "運賃相当額",
+        "priced_boardings" => "運賃の分かる乗車人数",
+        "office" => "営業所",
+        "fare_total" => "運賃箱の集計の単位",
+        "destinations_sd" => "降車地による誤差",
+        "untapped_fleet_error" => "非タッチ人数の相対誤差（全路線共通）",
+        "untapped_line_error" => "非タッチ人数の相対誤差（路線別）",
         other => other,
     }
 }

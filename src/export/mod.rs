@@ -9,8 +9,10 @@ pub mod network;
 pub mod plan_feed;
 mod planned;
 pub mod retimed;
+pub mod ride_checks;
 pub mod sheet;
 mod spreadsheet;
+pub mod subsidy;
 mod tides;
 mod whole;
 

@@ -42,6 +42,8 @@ pub fn write(export: &Export) -> Result<Written> {
     book.add(|date| export.rows::<StopTotal>(date, |row| row.route_id))?;
     book.add(|date| export.rows::<RouteTotal>(date, |row| row.route_id))?;
     book.add(|date| export.rows::<Flow>(date, |row| row.route_id))?;
+    book.add(|date| export.rows::<CategoryVisit>(date, |row| row.route_id))?;
+    book.add(|date| export.rows::<CategoryFlow>(date, |row| row.route_id))?;
     book.add(|date| export.store.read::<Journey>(date))?;
     book.add(|date| transfers(export, date))?;
     book.add(|date| rides(export, date))?;

@@ -136,6 +136,10 @@ pub fn advise(groups: &[Group], has_timetable: bool, flags_are_sparse: bool) -> 
             (Format::TapLog | Format::Mlit, _) | (_, Some("fare_transactions")) => {
                 held.add_taps(&table)
             }
+            (Format::FareTotals, _) => {
+                held.has_counts = true;
+                continue;
+            }
             (Format::Counts | Format::Survey, _) | (_, Some("trips_performed")) => continue,
             _ => held.add_vehicle_log(format, &table, has_timetable),
         };

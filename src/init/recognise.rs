@@ -2,7 +2,7 @@
 
 use super::groups::Group;
 use crate::read::{
-    formats::{Format, counts, mlit, stop_log, stops, tap_log, tides},
+    formats::{Format, counts, fare_totals, mlit, stop_log, stops, tap_log, tides},
     layout::Layout,
     sample::Sample,
 };
@@ -98,6 +98,13 @@ pub fn kind(sample: &Sample) -> FileContent {
     }
     if let Some(format) = best {
         return FileContent::Source(format);
+    }
+    // Taps and counts have riders too, and come with a time or a stop.
+    let is_finer = ["time", "card_id", "stop_id", "stop_name"]
+        .iter()
+        .any(|field| has(Format::TapLog, field));
+    if fits(&fare_totals::LAYOUT) && !is_finer {
+        return FileContent::Source(Format::FareTotals);
     }
     if fits(&stops::LAYOUT) && !has(Format::Positions, "time") {
         return FileContent::Stops;

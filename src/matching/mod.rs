@@ -5,13 +5,16 @@ mod checks;
 mod counts;
 mod draft;
 mod ledger;
+mod lines;
 mod reference;
 mod stop_names;
 mod taps;
+mod totals;
 mod trips;
 mod visits;
 
 pub use counts::locate_count;
+pub use lines::GivenLines;
 pub use reference::Reference;
 pub use taps::entry_doors::RearEntry;
 pub use trips::timing::{Timepoint, place_untimed};
@@ -29,7 +32,7 @@ use crate::{
         time::{DayKind, Instant, ServiceDate},
     },
 };
-use checks::{doubts, fare_boxes, habits, switches};
+use checks::{door_habits, doubts, fare_boxes, habits, switches};
 use ledger::{Ledger, TapFates};
 use std::collections::BTreeMap;
 use trips::{VehicleLog, terminals};
@@ -46,6 +49,7 @@ pub struct Setting<'a> {
     /// The pipeline has no vehicle log, so the timetable stands in for it.
     pub taps_alone: bool,
     pub rear_entry: &'a RearEntry,
+    pub lines: &'a GivenLines,
     /// The log covers only part of the timetable, and the results are to cover no more.
     pub partial_log: bool,
 }
@@ -84,6 +88,7 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
     for duty in by_vehicle(&mut trips) {
         dead_trips.insert(duty[0].vehicle, switches::silence_dead(duty, &mut ledger));
     }
+    door_habits::merge_doors_worked_together(&mut trips, &mut ledger);
     habits::settle_running_totals(&mut trips, &mut ledger);
     let mut clocks = BTreeMap::new();
     if setting.taps_alone && trips.is_empty() {
@@ -120,16 +125,22 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
             });
         }
     }
+    let timetable = &setting.reference.timetable;
+    lines::assign(&mut trips, timetable, setting.lines);
+    let mut day = Day {
+        date: setting.date,
+        kind: setting.kind,
+        start: setting.start,
+        trips,
+        totals: Vec::new(),
+        fares: timetable.fares.clone(),
+    };
+    totals::attach(records.totals, &mut day, setting.partial_log, &mut ledger);
     Matched {
-        day: Day {
-            date: setting.date,
-            kind: setting.kind,
-            start: setting.start,
-            trips,
-        },
+        day,
         has_timetable: setting.reference.has_trips(),
         vehicles,
-        spellings: setting.reference.timetable.spellings.clone(),
+        spellings: timetable.spellings.clone(),
         notices: ledger.notices.into_vec(),
         rows: ledger.rows,
         books: ledger.books,

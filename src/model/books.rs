@@ -2,7 +2,7 @@
 
 use super::{
     flag::{Extent, FlagCode},
-    ids::{RouteId, StopId, TripId, VehicleId},
+    ids::{OfficeName, RouteId, StopId, TripId, VehicleId},
     table::{choices, table},
     time::{Instant, ServiceDate},
 };
@@ -47,6 +47,8 @@ choices! {
         CountsUnbalanced = "counts_unbalanced",
         CountsUnlikeTaps = "counts_unlike_taps",
         CountsAtShutDoors = "counts_at_shut_doors",
+        TotalsUnmatched = "totals_unmatched",
+        TotalsDisputed = "totals_disputed",
         VisitsUnplanned = "visits_unplanned",
         VisitsWithoutPosition = "visits_without_position",
         VisitsAtMisplacedStops = "visits_at_misplaced_stops",
@@ -124,6 +126,8 @@ table! {
         destination_stop_id: StopId,
         /// Whether it was logged, cancelled, made from taps, or none of those.
         outcome: Outcome,
+        /// The depot that runs it: the name of the feed's jp_office_id.
+        office: Option<OfficeName>,
     }
 }
 

@@ -1,12 +1,14 @@
 //! A service day after matching: trips, their visits, and the taps at each.
 
 use super::{
+    fares::Fares,
     ids::*,
     notice::Place,
-    results::{Relationship, TimeSource},
+    results::{Relationship, TimeSource, TotalScope},
     time::*,
     timetable::{PlannedRun, Position},
 };
+use std::{ops::Range, sync::Arc};
 
 #[derive(Debug)]
 pub struct Day {
@@ -15,6 +17,32 @@ pub struct Day {
     pub start: Instant,
     /// By vehicle, then by time.
     pub trips: Vec<Trip>,
+    pub totals: Vec<RiderTotal>,
+    pub fares: Arc<Fares>,
+}
+
+impl Day {
+    /// The hour of the service day in which riders boarded at a visit.
+    pub fn hour_of(&self, visit: &Visit) -> i32 {
+        let since_start_s = visit.leaves().seconds_since(self.start);
+        (since_start_s / HOUR_S).floor().max(0.0) as i32
+    }
+}
+
+/// A fare-box total that has found its visits.
+#[derive(Clone, Debug)]
+pub struct RiderTotal {
+    pub riders: u32,
+    pub scope: TotalScope,
+    pub parts: Vec<CoveredVisits>,
+    pub source: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct CoveredVisits {
+    /// Index into the day's trips.
+    pub trip: usize,
+    pub visits: Range<usize>,
 }
 
 #[derive(Debug, Default)]
@@ -29,6 +57,10 @@ pub struct Trip {
     /// The log named that planned trip. Otherwise it was found by its stops and times.
     pub plan_is_named: bool,
     pub route: RouteId,
+    pub line: LineName,
+    pub office: Option<OfficeName>,
+    /// The share of riders who tap, where the pipeline file gives one for this line.
+    pub tapped_share: Option<f64>,
     pub direction: Option<u8>,
     pub vehicle: Option<VehicleId>,
     /// The bus that took over on the way.
@@ -196,4 +228,6 @@ pub struct Ride {
     pub time: Instant,
     pub riders: u32,
     pub elderly: bool,
+    pub category: Option<Category>,
+    pub fare: Option<f64>,
 }

@@ -1,5 +1,6 @@
 //! How well the model fits one day, by checks that need no true counts. See docs/accuracy.md.
 
+use super::notice::Place;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -13,6 +14,31 @@ pub struct Diagnostics {
     pub door_times: Option<DoorTimeCheck>,
     /// Absent without both doors and cards.
     pub doors_and_cards: Option<DoorsAndCards>,
+    /// Counted trips or fare-box totals have shown the share of riders who tap.
+    #[serde(default)]
+    pub share_is_measured: bool,
+}
+
+/// A fare-box total that other evidence contradicts.
+#[derive(Clone, Copy, Debug)]
+pub struct DisputedTotal {
+    pub source: Place,
+    pub riders: u32,
+    /// What the other evidence gives.
+    pub otherwise: f64,
+    pub against: Against,
+    pub is_followed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Against {
+    /// The riders who tapped or were counted are already more.
+    Taps,
+    Doors,
+    /// The share of riders who tap.
+    Share,
+    /// Other totals, counts or shut doors leave no way to meet it.
+    Room,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -48,6 +74,23 @@ pub struct DoorTimeCheck {
     pub held_share: f64,
     /// The openings that were not held, from short predictions to long ones.
     pub bands: Vec<DoorTimeBand>,
+}
+
+/// Fewer openings or rides than this are mostly chance, and fail no check.
+pub const FEWEST_TO_FAIL: u64 = 200;
+/// A sound model leaves a tenth of the door times outside their 90% intervals.
+/// This is three times that.
+const MOST_TIMES_OUTSIDE: f64 = 0.3;
+/// Where most doors seem held, the model has given up on reading their times.
+const MOST_HELD: f64 = 0.6;
+
+impl DoorTimeCheck {
+    /// The share of the times that the model cannot explain, if that is too many to trust them.
+    pub fn failure(&self) -> Option<f64> {
+        let outside = self.too_short_share + self.too_long_share;
+        let fails = outside > MOST_TIMES_OUTSIDE || self.held_share > MOST_HELD;
+        (fails && self.openings >= FEWEST_TO_FAIL).then(|| outside.max(self.held_share))
+    }
 }
 
 /// The times are geometric means.

@@ -128,6 +128,16 @@ flags! {
          Check that the counter and the doors' log number the stops alike.",
         "実測人数の {percent}% が、扉の閉じている停留所で数えられており、停留所がずれている可能性があります。\
          カウンターと扉の記録で停留所の番号が一致しているか確認してください。";
+    FareTotalsUnmatched:
+        "{part} of the {whole} riders in the fare-box totals could not be given to any trip, so the estimates do not add up \
+         to the totals. The `notices` table names the rows. Check that they name trips, routes, lines and buses as the logs do.",
+        "運賃箱の集計 {whole} 人のうち {part} 人をどの便にも割り当てられず、推計値の合計が集計と一致しません。\
+         該当する行は `notices` 表にあります。便・系統・路線・車両の表記が運行記録と同じか確認してください。";
+    FareTotalsDisagree:
+        "the fare-box totals contradict the taps, the doors or each other by {part} of {whole} riders. The `notices` table \
+         names the rows, and says which were followed. Check that the totals count every rider once, with or without a tap.",
+        "運賃箱の集計が、タッチ記録・扉の記録・他の集計と {whole} 人中 {part} 人分矛盾しています。該当する行と採否は `notices` 表にあります。\
+         集計が、タッチの有無を問わず全利用者を 1 回ずつ数えたものか確認してください。";
     Overloaded:
         "{part} of {whole} trips carry more riders than any bus holds, so their riders are too many or leave \
          too late. Sort the `trips` table by `peak_load`, and check those buses' taps and counts, and `tapped_share`.",
@@ -227,10 +237,10 @@ flags! {
     GuessedTappedShare:
         "{percent}% of the taps are on buses with no entry-door times, so the share of riders \
          who tap is a guess. All totals are off by as much as it is, which can be half or more. \
-         Give `tapped_share` in the pipeline file.",
+         Give `fare-totals`, or else `tapped_share`, in the pipeline file.",
         "タッチの {percent}% は乗車扉の時刻がない車両のもので、タッチする乗客の割合は推測です。\
          すべての合計がその分ずれ、5 割以上になることもあります。\
-         設定ファイルに `tapped_share` を指定してください。";
+         設定ファイルに `fare-totals` か `tapped_share` を指定してください。";
     FaresMissing:
         "{part} of {whole} trips lack some or all of their taps. Their riders come from the doors \
          or the usual pattern, and are rough. Fetch those fare boxes' records; the day is \
@@ -260,10 +270,10 @@ flags! {
         "乗車扉の記録が示す人数が、`tapped_share` から求めた人数と大きく異なります。利用者数はこの設定に従うため、\
          1 割以上ずれている可能性があります。値を確認するか、設定を削除して推定させてください。";
     DoorTimesMisfit:
-        "{percent}% of {whole} door times do not fit the riders predicted for them. Alightings are \
-         less sure than usual, and may be biased. Check the unit of the door \
+        "{percent}% of {whole} door times do not fit the riders predicted for them. Their lengths were not used, \
+         so alightings are less sure than usual. Check the unit of the door \
          times, and whether the doors or the way of logging them have changed.",
-        "扉の開時間 {whole} 件のうち {percent}% が予測した人数に合いません。降車人数は通常より不確かで、偏っている可能性があります。\
+        "扉の開時間 {whole} 件のうち {percent}% が予測した人数に合いません。開時間の長さは使っていないため、降車人数は通常より不確かです。\
          扉の時間の単位と、扉や記録方法が変わっていないかを確認してください。";
     DoorsAndCardsDisagree:
         "on {whole} rides the doors and the cards' next taps agree less often than chance would. \

@@ -56,8 +56,21 @@ ids! {
     /// The days on which a planned trip runs.
     ServiceId,
     ShapeId,
+    /// A fare zone of the feed.
+    ZoneId,
+    /// What riders know one or more routes by.
+    LineName,
+    /// A depot (営業所).
+    OfficeName,
+    /// A kind of ticket or rider (券種), in the operator's own words.
+    Category,
     /// An input file, relative to the pipeline file.
     FileName,
+}
+
+impl Category {
+    pub const NO_TAP: &str = "(no tap)";
+    pub const NOT_GIVEN: &str = "(not given)";
 }
 
 /// The keyed hash of a card number. Never sorted on: results must not depend on the key.

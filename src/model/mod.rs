@@ -5,6 +5,7 @@ pub mod calendar;
 pub mod day;
 pub mod diagnostics;
 pub mod digest;
+pub mod fares;
 pub mod flag;
 pub mod ids;
 pub mod limits;

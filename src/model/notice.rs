@@ -86,6 +86,9 @@ codes! {
     MinuteDoors = "minute_doors", Warning, "Those times were not used as evidence";
     SwappedDoors = "swapped_doors", Warning, "The doors were taken as given, so the estimates are not to be trusted";
     RearEntry = "rear_entry", Info, "The route's entry and exit doors were exchanged";
+    DoorsTogether = "doors_together", Info, "The two doors were read as one signal for all doors";
+    UnmatchedTotal = "unmatched_total", Warning, "The total was left out, and is matched again if more input for its day arrives";
+    DisputedTotal = "disputed_total", Warning, "The estimates follow it as far as the message says";
     ClockOffset = "clock_offset", Info, "Taps were shifted by the offset before matching";
     ClockStep = "clock_step", Info, "Taps before and after it were shifted by their own offsets";
     TapsFitBadly = "taps_fit_badly", Warning, "Each tap was given to the nearest visit";

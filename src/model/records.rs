@@ -1,11 +1,12 @@
 //! Input rows after reading: typed, but not yet matched with each other.
 
 use super::{
+    calendar::DateSpan,
     ids::*,
     notice::{Notice, Place},
     results::Relationship,
     table::{choices, table},
-    time::Instant,
+    time::{Instant, ServiceDate},
 };
 
 choices! {
@@ -283,6 +284,10 @@ table! {
         is_tap_off: Option<bool>,
         /// Whether the row cancels an earlier tap.
         is_void: Option<bool>,
+        /// The kind of ticket or rider.
+        rider_category: Option<Category>,
+        /// What the tap paid, for all its riders.
+        fare: Option<f64>,
     }
 }
 
@@ -307,6 +312,31 @@ table! {
     }
 }
 
+table! {
+    /// A fare box's own count of riders, with or without a tap. An empty column narrows nothing.
+    #[derive(Default)]
+    FareTotal in "fare_totals" {
+        /// The input file.
+        file: FileName,
+        /// The line in that file.
+        line: u32,
+        /// Riders who boarded.
+        riders: u32,
+        /// The source's trip id.
+        trip_id: Option<TripId>,
+        /// The route.
+        route_id: Option<RouteId>,
+        /// The line.
+        line_name: Option<LineName>,
+        /// The bus.
+        vehicle_id: Option<VehicleId>,
+        /// Hour of the service day at boarding.
+        hour: Option<u32>,
+        /// The kind of ticket or rider.
+        rider_category: Option<Category>,
+    }
+}
+
 /// The rows of one day.
 #[derive(Debug, Default, PartialEq)]
 pub struct Records {
@@ -317,6 +347,7 @@ pub struct Records {
     pub trips: Vec<TripRecord>,
     pub taps: Vec<Tap>,
     pub counts: Vec<CountRecord>,
+    pub totals: Vec<FareTotal>,
     /// What was wrong with the rows that are not here.
     pub notices: Vec<Notice>,
 }
@@ -334,6 +365,7 @@ impl Records {
         self.trips.extend(other.trips);
         self.taps.extend(other.taps);
         self.counts.extend(other.counts);
+        self.totals.extend(other.totals);
         self.notices.extend(other.notices);
     }
 
@@ -347,6 +379,7 @@ impl Records {
         places.extend(self.trips.iter().map(|row| (row.file, row.line)));
         places.extend(self.taps.iter().map(|row| (row.file, row.line)));
         places.extend(self.counts.iter().map(|row| (row.file, row.line)));
+        places.extend(self.totals.iter().map(|row| (row.file, row.line)));
         places
     }
 
@@ -358,6 +391,7 @@ impl Records {
             + self.trips.len()
             + self.taps.len()
             + self.counts.len()
+            + self.totals.len()
     }
 }
 
@@ -366,4 +400,32 @@ impl Tap {
     pub fn bus(&self) -> Option<&'static str> {
         self.vehicle_id.map(|id| as_number(id.as_str()))
     }
+}
+
+/// Trips that were drawn at random to be checked, and what they were drawn from.
+#[derive(Default)]
+pub struct CheckPlan {
+    pub trips: Vec<DrawnTrip>,
+    /// Empty where the plan does not say. Its trips' own days are then taken.
+    pub days: Vec<DateSpan>,
+    /// Empty for all lines.
+    pub lines: Vec<String>,
+}
+
+pub struct DrawnTrip {
+    pub date: ServiceDate,
+    pub trip_id: TripId,
+    pub stratum: Option<PlanStratum>,
+}
+
+#[derive(Clone, Copy)]
+pub struct PlanStratum {
+    pub number: u32,
+    /// How many trips it had to draw from.
+    pub trips: u32,
+}
+
+impl CheckPlan {
+    /// Stands between the names of its lines in one cell.
+    pub const BETWEEN_LINES: &str = " | ";
 }

@@ -56,6 +56,17 @@ choices! {
     }
 }
 
+choices! {
+    /// What a fare-box total is of, from the narrowest to the widest.
+    TotalScope {
+        Trip = "trip",
+        Route = "route",
+        Line = "line",
+        /// A bus, an hour or the whole day, any of which may span lines.
+        Network = "network",
+    }
+}
+
 table! {
     /// One visit of a trip to a stop, passed stops included.
     #[derive(Default)]
@@ -148,6 +159,55 @@ table! {
         destination_stop_id: Option<StopId>,
         /// Riders that the tap paid for.
         riders: u32,
+        /// The kind of ticket or rider, in the operator's own words.
+        rider_category: Option<Category>,
+        /// What the tap paid.
+        fare: Option<f64>,
+    }
+}
+
+table! {
+    /// One category's riders at one visit. A visit at which none of them got on or off has no row.
+    #[derive(Default)]
+    CategoryVisit in "categories" {
+        /// The log's trip id, or else the timetable's.
+        trip_id_performed: TripId,
+        /// Counts from 1 along the trip.
+        trip_stop_sequence: u32,
+        /// The route.
+        route_id: RouteId,
+        /// The taps' rider_category, or "(not given)", or "(no tap)".
+        rider_category: Category,
+        /// Expected boardings.
+        boardings: f64,
+        /// Expected alightings.
+        alightings: f64,
+        /// What the taps of those boardings paid; empty if none of them has a fare.
+        fares_paid: Option<f64>,
+        /// What those boarders' rides cost by the feed's fares, over all their possible ends.
+        fare_equivalent: f64,
+        /// The boardings whose rides have a fare in the feed.
+        priced_boardings: f64,
+    }
+}
+
+table! {
+    /// One category's expected riders between two stops of a route in one hour. Only days whose taps have categories have it.
+    CategoryFlow in "category_od" {
+        /// The route.
+        route_id: RouteId,
+        /// 0 or 1.
+        direction_id: u8,
+        /// Hour of the service day at boarding.
+        hour: i32,
+        /// The boarding stop.
+        origin_stop_id: StopId,
+        /// The alighting stop.
+        destination_stop_id: StopId,
+        /// The taps' rider_category, or "(not given)", or "(no tap)".
+        rider_category: Category,
+        /// Expected riders.
+        riders: f64,
     }
 }
 
@@ -232,6 +292,10 @@ table! {
         peak_sequence: u32,
         /// Scheduled, Added, or what the source said; empty with no timetable.
         schedule_relationship: Option<Relationship>,
+        /// The depot that runs it: the name of the feed's jp_office_id.
+        office: Option<OfficeName>,
+        /// What the fare-box totals that hold its riders are of; empty if some visit is in none.
+        fare_total: Option<TotalScope>,
     }
 }
 
@@ -286,6 +350,12 @@ table! {
         random_sd: f64,
         /// Its standard deviation from the learned parameters, which does not.
         systematic_sd: f64,
+        /// The part of that which comes from where riders go, and not from how many they are.
+        destinations_sd: Option<f64>,
+        /// The relative error of its riders with no tap, as far as all lines share it.
+        untapped_fleet_error: Option<f64>,
+        /// The same, as far as it is its line's own.
+        untapped_line_error: Option<f64>,
     }
 }
 
@@ -324,7 +394,9 @@ table! {
         probability: f64,
         /// 0 for the tap's likeliest stop, then 1, 2.
         rank: u8,
-        }
+        /// Where the card was tapped next, or first.
+        anchor_stop_id: Option<StopId>,
+    }
 }
 
 /// Everything estimated for one day.
@@ -333,6 +405,8 @@ pub struct DayResults {
     pub alightings: Vec<Alighting>,
     pub rides: Vec<RideEstimate>,
     pub flows: Vec<Flow>,
+    pub categories: Vec<CategoryVisit>,
+    pub category_flows: Vec<CategoryFlow>,
     pub journeys: Vec<Journey>,
     pub transfers: Vec<Transfer>,
     pub trips: Vec<TripEstimate>,

@@ -77,6 +77,15 @@ impl Spellings {
             stops.restore(&mut row.origin_stop_id);
             stops.restore(&mut row.destination_stop_id);
         }
+        for row in &mut results.categories {
+            trips.restore(&mut row.trip_id_performed);
+            routes.restore(&mut row.route_id);
+        }
+        for row in &mut results.category_flows {
+            routes.restore(&mut row.route_id);
+            stops.restore(&mut row.origin_stop_id);
+            stops.restore(&mut row.destination_stop_id);
+        }
         for row in &mut results.journeys {
             stops.restore(&mut row.origin_stop_id);
             stops.restore(&mut row.destination_stop_id);

@@ -153,7 +153,7 @@ macro_rules! id_values {
 }
 
 id_values!(
-    TripId, StopId, RouteId, VehicleId, DriverId, DutyId, FileName
+    TripId, StopId, RouteId, VehicleId, DriverId, DutyId, FileName, LineName, OfficeName, Category
 );
 
 impl Value for String {

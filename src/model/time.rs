@@ -56,6 +56,7 @@ impl Instant {
     Clone,
     Copy,
     Debug,
+    Default,
     PartialEq,
     Eq,
     Hash,

@@ -2,13 +2,14 @@
 
 use super::{
     calendar::{Calendar, DateSpan},
+    fares::Fares,
     ids::*,
     spelling::Spellings,
     table::table,
     text::fold,
 };
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Position {
@@ -73,6 +74,17 @@ table! {
     }
 }
 
+impl Route {
+    pub fn line(&self) -> &str {
+        let name = self.line_name.as_ref().unwrap_or(&self.route_name);
+        if name.is_empty() {
+            self.route_id.as_str()
+        } else {
+            name
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PlannedStop {
     pub sequence: u32,
@@ -91,6 +103,7 @@ pub struct PlannedTrip {
     pub direction: Option<u8>,
     pub service: ServiceId,
     pub shape: Option<ShapeId>,
+    pub office: Option<OfficeName>,
     pub stops: Vec<PlannedStop>,
     /// When each run leaves the first stop, if `frequencies.txt` repeats the trip.
     pub repeats_s: Vec<u32>,
@@ -145,6 +158,7 @@ pub struct Timetable {
     /// The streets that trips follow. Read only where there are positions to lay along them.
     pub shapes: FxHashMap<ShapeId, Vec<Position>>,
     pub calendar: Calendar,
+    pub fares: Arc<Fares>,
     /// The dates that the feed covers, by `feed_info.txt` or else by its calendar.
     pub dates: Option<DateSpan>,
     /// Every id above is folded. This has the feed's own.
@@ -203,13 +217,7 @@ impl Places {
         if let Some(line) = self.given_lines.get(&*fold(route.as_str())) {
             return line;
         }
-        let known = self
-            .routes
-            .get(&route)
-            .map(|route| route.line_name.as_ref().unwrap_or(&route.route_name));
-        known
-            .filter(|name| !name.is_empty())
-            .map_or(route.as_str(), String::as_str)
+        self.routes.get(&route).map_or(route.as_str(), Route::line)
     }
 
     /// The name of the stop's parent station, or else its own name, or else its id.

@@ -142,6 +142,7 @@ fn match_day(
         reference,
         taps_alone: rules.taps_alone,
         rear_entry: &job.pipeline.rear_entry,
+        lines: &job.pipeline.lines,
     };
     let reconciled = days::load(&job.writer.store, manifest, date, rules)?;
     let mut matched = matching::match_day(reconciled, &setting);
@@ -252,19 +253,22 @@ fn prepare(
     let DayEstimate {
         mut results,
         diagnostics,
+        disputes,
         memory,
     } = estimate;
     findings.spellings.restore(&mut results);
     let ran = !results.trips.is_empty();
     let diagnostics = (ran && job.method == Method::Joint).then_some(diagnostics);
     let books = &findings.books;
-    let counts = books.with_estimates(&results.trips, diagnostics);
+    let counts = books.with_estimates(&results.trips, diagnostics, &disputes);
+    let mut notices = findings.notices.clone();
+    notices.extend(disputes.iter().map(audit::notice_of_dispute));
     let lines = books.lines(&counts.books);
     let files = job.writer.prepare_day(
         date,
         &results,
         &findings.vehicles,
-        &findings.notices,
+        &notices,
         &lines,
         &books.planned_trips,
     )?;

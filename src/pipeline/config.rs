@@ -3,7 +3,7 @@
 use crate::{
     error::{Error, Result, unknown_name},
     estimate::Method,
-    matching::RearEntry,
+    matching::{GivenLines, RearEntry},
     model::{
         ids::{Id, RouteId},
         text,
@@ -33,7 +33,7 @@ struct File {
     rear_entry_routes: Option<Texts>,
     #[serde(default)]
     lines: BTreeMap<String, Texts>,
-    tapped_share: Option<f64>,
+    tapped_share: Option<Shares>,
     #[serde(default)]
     partial_log: bool,
     #[serde(default)]
@@ -66,6 +66,19 @@ enum Texts {
     List(Vec<Texts>),
 }
 
+#[derive(Deserialize)]
+#[serde(
+    untagged,
+    expecting = "expected a share, or a table of lines and their shares"
+)]
+enum Shares {
+    OfNetwork(f64),
+    ByLine(BTreeMap<String, f64>),
+}
+
+/// In a table of shares, it stands for the lines that are not named.
+const OTHER_LINES: &str = "*";
+
 /// A pipeline file that has been checked.
 #[derive(Debug)]
 pub struct Pipeline {
@@ -78,8 +91,8 @@ pub struct Pipeline {
     /// Beside those of the timetable.
     pub holidays: Vec<ServiceDate>,
     pub rear_entry: RearEntry,
-    /// The line of each route that the file assigns, by its folded id.
-    pub lines: BTreeMap<String, String>,
+    pub lines: GivenLines,
+    /// For the lines that have none of their own.
     pub tapped_share: Option<f64>,
     /// The logs cover only part of the timetable.
     pub partial_log: bool,
@@ -134,14 +147,12 @@ impl Pipeline {
                 nearest.unwrap_or_default()
             )
         })?;
-        if let Some(share) = file
+        let mut tapped_shares = file
             .tapped_share
-            .filter(|share| !(0.01..=1.0).contains(share))
-        {
-            return Err(format!(
-                "`tapped_share` is {share}, and must be from 0.01 to 1"
-            ));
-        }
+            .map(Shares::check)
+            .transpose()?
+            .unwrap_or_default();
+        let tapped_share = tapped_shares.remove(OTHER_LINES);
         let gtfs = file.gtfs.map(Texts::flatten).unwrap_or_default();
         check_formats(&file.source, !gtfs.is_empty())?;
         let route = |id: &String| RouteId::new(&text::fold(id));
@@ -187,7 +198,6 @@ impl Pipeline {
             .partition(|source| source.settings.format == Format::Survey);
         let File {
             stops,
-            tapped_share,
             method,
             card_retention_days,
             ..
@@ -200,7 +210,10 @@ impl Pipeline {
             stops,
             holidays,
             rear_entry,
-            lines,
+            lines: GivenLines {
+                of_routes: lines,
+                tapped_shares,
+            },
             tapped_share,
             method,
             card_retention_days,
@@ -306,6 +319,23 @@ impl Source {
             path: table.path,
             settings,
         })
+    }
+}
+
+impl Shares {
+    /// By folded name.
+    fn check(self) -> Result<BTreeMap<String, f64>, String> {
+        let shares = match self {
+            Self::OfNetwork(share) => BTreeMap::from([(OTHER_LINES.to_owned(), share)]),
+            Self::ByLine(shares) => shares,
+        };
+        if let Some(share) = shares.values().find(|share| !(0.01..=1.0).contains(*share)) {
+            return Err(format!(
+                "`tapped_share` is {share}, and must be from 0.01 to 1"
+            ));
+        }
+        let folded = |(line, share): (String, f64)| (text::fold(&line).into_owned(), share);
+        Ok(shares.into_iter().map(folded).collect())
     }
 }
 

@@ -28,8 +28,8 @@ pub fn read_new_files(job: &Job, known: &Manifest, damage: &Damage) -> Result<In
 
     let (_, readings) = job.writer.commit(|manifest, written| {
         manifest.pipeline = settings;
-        manifest.report_due |= manifest.lines != job.pipeline.lines;
-        manifest.lines = job.pipeline.lines.clone();
+        manifest.report_due |= manifest.lines != job.pipeline.lines.of_routes;
+        manifest.lines = job.pipeline.lines.of_routes.clone();
         let arrivals = ingest::receive(job, manifest);
         let mut readings =
             readings::update(job, &arrivals, &damage.deliveries(), manifest, written)?;

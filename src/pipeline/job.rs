@@ -8,6 +8,7 @@ use crate::{
     estimate::{Given, Method},
     matching::RearEntry,
     model::{digest::digest, time::ServiceDate},
+    read::formats::Format,
     store::{Writer, manifest::Manifest},
 };
 
@@ -42,6 +43,15 @@ impl Job<'_> {
         // and so no day falls due.
         if self.pipeline.partial_log {
             usual = digest(&(usual, "partial_log"));
+        }
+        let lines = &self.pipeline.lines;
+        let has_totals = self
+            .pipeline
+            .sources
+            .iter()
+            .any(|source| source.settings.format == Format::FareTotals);
+        if !lines.tapped_shares.is_empty() || (has_totals && !lines.of_routes.is_empty()) {
+            usual = digest(&(usual, &lines.of_routes, &lines.tapped_shares));
         }
         match &self.pipeline.rear_entry {
             RearEntry::FromTaps => usual,

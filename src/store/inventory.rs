@@ -32,7 +32,9 @@ pub const FIRST_DAY_TABLES: [&str; 7] = [
     VehicleDay::NAME,
     Notice::NAME,
 ];
-const LATER_DAY_TABLES: [&str; 5] = [
+const LATER_DAY_TABLES: [&str; 7] = [
+    CategoryVisit::NAME,
+    CategoryFlow::NAME,
     Journey::NAME,
     Transfer::NAME,
     RouteTotal::NAME,

@@ -89,6 +89,13 @@ impl Writer {
         let ran = !results.alightings.is_empty();
         let jobs = [
             job(self, file(Flow::NAME), &results.flows, ran),
+            job(self, file(CategoryVisit::NAME), &results.categories, ran),
+            job(
+                self,
+                file(CategoryFlow::NAME),
+                &results.category_flows,
+                !results.category_flows.is_empty(),
+            ),
             job(self, file(Journey::NAME), &results.journeys, ran),
             job(self, file(Transfer::NAME), &results.transfers, ran),
             job(self, file(RideEstimate::NAME), &results.rides, ran),

@@ -50,6 +50,7 @@ impl Store {
             trips: self.read_staged(manifest, part)?,
             taps: self.read_staged(manifest, part)?,
             counts: self.read_staged(manifest, part)?,
+            totals: self.read_staged(manifest, part)?,
             notices: self.read_staged(manifest, part)?,
         })
     }
@@ -122,6 +123,7 @@ impl Writer {
             trips,
             taps,
             counts,
+            totals,
             notices,
         } = records;
         let tables = [
@@ -132,6 +134,7 @@ impl Writer {
             self.staged_table(trips)?,
             self.staged_table(taps)?,
             self.staged_table(counts)?,
+            self.staged_table(totals)?,
             self.staged_table(notices)?,
         ];
         let tables: Vec<(&str, Pending)> = tables.into_iter().flatten().collect();

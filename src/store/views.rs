@@ -110,13 +110,18 @@ impl Store {
 
     /// Days from a store of format version 1 have no journeys.
     pub fn require_journeys(&self, dates: &[ServiceDate]) -> Result<()> {
+        self.require::<Journey>(dates, "linked rides into journeys")
+    }
+
+    /// `what` says what alight does to fill the table.
+    pub fn require<T: Table>(&self, dates: &[ServiceDate], what: &str) -> Result<()> {
         let mut lacking = dates.to_vec();
-        lacking.retain(|&date| !self.has::<Journey>(date));
+        lacking.retain(|&date| !self.has::<T>(date));
         if lacking.is_empty() {
             return Ok(());
         }
         Err(Error::usage(format!(
-            "these days were stored before alight linked rides into journeys: {}. `alight run --force` fills them in",
+            "these days were stored before alight {what}: {}. `alight run --force` fills them in",
             listing(lacking)
         )))
     }

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod books;
+mod certifying;
 mod damage;
 mod deliveries;
 mod equipment;
@@ -29,6 +30,7 @@ mod shapes;
 mod stores;
 mod support;
 mod tides;
+mod totals;
 mod town;
 mod troubles;
 mod warehouses;

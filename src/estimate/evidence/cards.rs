@@ -47,6 +47,7 @@ pub struct CardUse {
     pub date: ServiceDate,
     pub origin_stop: u32,
     is_first_of_day: bool,
+    pub anchor_stop: Option<u32>,
     /// Absent for a stored day's tap.
     pub in_hand: Option<InHand>,
     pub likely_ends: [LikelyStop; 3],
@@ -123,7 +124,7 @@ impl Cards {
                 continue;
             };
             let anchor = find_anchor(&self.uses[first_use..], number - first_use, in_hand);
-
+            self.uses[number].anchor_stop = anchor.map(|anchor| anchor.stop);
             trips[in_hand.trip as usize].taps[in_hand.tap as usize].card = Some(CardLink {
                 uses: first_use as u32..self.uses.len() as u32,
                 is_first_of_day: own.is_first_of_day,
@@ -156,6 +157,7 @@ fn uses_in_hand(
                     date: day.date,
                     origin_stop: trip.calls[tap.origin].stop as u32,
                     is_first_of_day: false,
+                    anchor_stop: None,
                     in_hand: Some(InHand {
                         trip: trip_number as u32,
                         tap: tap_number as u32,
@@ -189,12 +191,16 @@ fn add_stored_uses(
                 end.probability = row.probability as f32;
             }
         }
+        let anchor_stop = rows[0]
+            .anchor_stop_id
+            .and_then(|stop| network.stops.find(stop));
         uses.push(NumberedUse {
             card,
             own: CardUse {
                 date: day.date,
                 origin_stop: origin_stop as u32,
                 is_first_of_day: rows[0].first_of_day,
+                anchor_stop: anchor_stop.map(|stop| stop as u32),
                 in_hand: None,
                 likely_ends,
             },

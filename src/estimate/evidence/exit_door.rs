@@ -106,6 +106,16 @@ impl Exit {
         )
     }
 
+    pub fn is_timed(self) -> bool {
+        matches!(
+            self,
+            Self::Opened {
+                seconds: Some(_),
+                ..
+            }
+        )
+    }
+
     pub fn channel(self) -> Option<Channel> {
         match self {
             Self::Shut(channel) | Self::Opened { channel, .. } => Some(channel),

@@ -7,7 +7,7 @@ use crate::{
     estimate::{
         network::StopMap,
         parameters::Round,
-        prior::destinations::Destinations,
+        prior::destinations::{Destinations, scale_to_one},
         settings::{
             HABIT_DISCOUNT, HABIT_STRENGTH, MEMORY_DAYS, SAME_DESTINATION_M, SAME_ORIGIN_M,
         },
@@ -102,6 +102,13 @@ struct TripContext<'a> {
 }
 
 impl TripContext<'_> {
+    fn shares_anchor(&self, other: &CardUse, card: &CardLink) -> bool {
+        let stops = other.anchor_stop.zip(card.anchor.map(|anchor| anchor.stop));
+        stops.is_some_and(|(theirs, own)| {
+            self.map.distance_m(theirs as usize, own as usize) <= SAME_ORIGIN_M
+        })
+    }
+
     fn is_like(&self, other: &CardUse, origin_stop: usize) -> bool {
         self.map.distance_m(other.origin_stop as usize, origin_stop) <= SAME_ORIGIN_M
             && other.likely_ends[0].probability > 0.0
@@ -116,6 +123,8 @@ impl TripContext<'_> {
 struct Workspace {
     prior: Destinations,
     calls_near: CallsNear,
+    /// For the calls after the origin: the prior, times eq. 12 on a trip with no timed door.
+    by_anchor: Vec<f32>,
     /// For the calls after the origin: the product in eq. 13.
     product: Vec<f32>,
     /// For each tap that has like rides: its number, and what to tell its card.
@@ -135,6 +144,8 @@ impl Workspace {
         self.calls_near.clear();
         self.prior.start_trip(&trip.calls, round);
 
+        // Where doors are timed, two rides with one anchor still tell each other what their doors saw.
+        let rests_on_anchors = !trip.calls.iter().any(|call| call.exit.is_timed());
         let mut origin_in_hand = None;
         for (number, tap) in trip.taps.iter().enumerate() {
             let Some(card) = &tap.card else {
@@ -158,8 +169,18 @@ impl Workspace {
                 like_rides: 0,
                 first_habit: habits.len() as u32,
             };
+            self.by_anchor.clone_from(&self.prior.probabilities);
+            if rests_on_anchors
+                && let Some(next_tap) = round.next_tap.of_tap(trip, tap.origin, card)
+            {
+                for (skipped, weight) in self.by_anchor.iter_mut().enumerate() {
+                    *weight *= next_tap.likelihood(skipped);
+                }
+                scale_to_one(&mut self.by_anchor);
+            }
             for other in like_rides {
-                self.multiply_by_ride(other, tap.origin, &trip.calls, context.map);
+                let shares_anchor = context.shares_anchor(other, card);
+                self.multiply_by_ride(other, shares_anchor, tap.origin, &trip.calls, context.map);
                 found.like_rides += 1;
             }
             self.write_lifts(found.like_rides, &mut habits);
@@ -179,9 +200,21 @@ impl Workspace {
 
     /// Multiplies in one other ride's factor,
     /// relative to its value at the stops that the ride does not name.
-    fn multiply_by_ride(&mut self, other: &CardUse, origin: usize, calls: &[Call], map: &StopMap) {
+    /// An anchor that both rides have is counted once, in eq. 12.
+    fn multiply_by_ride(
+        &mut self,
+        other: &CardUse,
+        shares_anchor: bool,
+        origin: usize,
+        calls: &[Call],
+        map: &StopMap,
+    ) {
         const LARGEST_PRODUCT: f32 = 1e30;
-        let prior = &self.prior.probabilities;
+        let prior = if shares_anchor {
+            &self.by_anchor
+        } else {
+            &self.prior.probabilities
+        };
         let mut unnamed_posterior = 1.0;
         let mut unnamed_prior = 1.0;
         let mut lifts = [0.0; 3];

@@ -6,6 +6,7 @@ pub mod door_time;
 pub mod entry_door;
 pub mod entry_times;
 pub mod exit_door;
+pub mod front_exit;
 pub mod habit;
 pub mod hold;
 pub mod next_tap;

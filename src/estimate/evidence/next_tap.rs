@@ -9,7 +9,7 @@ use crate::{
     estimate::{
         network::StopMap,
         settings::{AS_NEAR_M, CATCHMENT_M, CLOCK_SLACK_S, TOO_LATE_LIKELIHOOD, WALKS_M},
-        trip::{Call, ThroughTrip},
+        trip::{Call, Tap, ThroughTrip},
     },
     model::{day::Day, time::Instant},
 };
@@ -158,6 +158,17 @@ impl Surroundings {
         }
         nearest_m
     }
+}
+
+/// The one later call that is at the same station as the tap's anchor, if there is just one.
+pub fn sole_end_at_anchor(trip: &ThroughTrip, tap: &Tap) -> Option<usize> {
+    let card = tap.card.as_ref().filter(|card| card.anchor.is_some())?;
+    let walks = (tap.origin..trip.calls.len()).zip(&trip.walks[card.first_walk as usize..]);
+    let mut ends = walks
+        .skip(1)
+        .filter(|(_, walk)| walk.shortest == 0 && !walk.is_too_late);
+    let (call, _) = ends.next()?;
+    ends.next().is_none().then_some(call)
 }
 
 fn shortest_walk(distance_m: f32) -> usize {

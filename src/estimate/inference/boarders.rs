@@ -36,7 +36,7 @@ impl BoardingFactors {
                 self.factors.push(1.0);
                 continue;
             };
-            weigh_entry(
+            let opens_anyway = weigh_entry(
                 trip,
                 number,
                 entry,
@@ -45,6 +45,7 @@ impl BoardingFactors {
                 &mut self.weights,
             );
             let call = &mut trip.calls[number];
+            call.entry_opens_anyway = opens_anyway as f32;
             let chance_of_more = |places: usize| self.weights.iter().skip(places + 1).sum::<f64>();
             if is_new || chance_of_more(call.possible_riders as usize) > MISSES_A_PLACE {
                 while chance_of_more(call.possible_riders as usize) >= WORTH_A_PLACE {
@@ -89,6 +90,7 @@ pub fn demand_at(call: &Call, entry: UncertainEntry, round: &Round) -> Demand {
 }
 
 /// Writes the product of eq. 5, 7 and 11 to `weights`, normalised.
+/// Returns the chance, before the door is looked at, that it opens for boarders or for nobody.
 fn weigh_entry(
     trip: &ThroughTrip,
     call: usize,
@@ -96,20 +98,18 @@ fn weigh_entry(
     round: &Round,
     placements: &mut Placements,
     weights: &mut Vec<f64>,
-) {
+) -> f64 {
     let call = &trip.calls[call];
     let parameters = round.parameters;
-    let tilt = if parameters.fleet.fixes_total_of(trip) && !entry.fares_missing {
-        round.untapped_tilts[trip.day].exp()
-    } else {
-        1.0
-    };
+    let tilt = f64::from(call.tilt).exp();
     parameters
-        .fleet
-        .untapped
+        .untapped_at(trip, call)
         .write_weights(demand_at(call, entry, round), tilt, weights);
+    let mut opens_anyway = 1.0;
     if let Some(waiting) = entry.opened.filter(|_| call.tapped == 0) {
+        let before: f64 = weights.iter().sum();
         weights[0] *= parameters.fleet.entry_times.idle_chances[waiting as usize];
+        opens_anyway = weights.iter().sum::<f64>() / before;
     }
     let segments = entry.segments(&trip.segments);
     if !segments.is_empty() {
@@ -117,4 +117,5 @@ fn weigh_entry(
         placements.weigh(segments, crew_s, &round.segments, weights);
     }
     normalise(weights);
+    opens_anyway
 }

@@ -8,6 +8,7 @@ use crate::estimate::{
         counter,
         door_time::{Circumstances, Riders, TimeFit, TimedOpening},
         exit_door::{Channel, Exit},
+        front_exit::Thinning,
     },
     network::Role,
     parameters::Parameters,
@@ -28,6 +29,7 @@ pub struct Arrival<'a> {
     pub parameters: &'a Parameters,
     pub exit: usize,
     pub crew: usize,
+    pub front_share: f64,
     /// The expected riders on board.
     pub load: f64,
     /// The untapped riders who may board here.
@@ -43,7 +45,8 @@ pub struct ExitFactor {
     known_boarders: usize,
     /// The chance of 0, 1, 2, ... untapped boarders whom the time covers, by all other evidence.
     untapped_boarders: Vec<f64>,
-    /// By alighters: the clustering and the counter. After `update`, times the riders' own count.
+    /// By alighters: the clustering and the counter. After `update`, times the riders' own count,
+    /// and by those alighters who use the exit door.
     beside_door: Vec<f64>,
     /// By untapped boarders, then by alighters: eq. 7, and eq. 9 if the door is timed.
     opening_chances: Vec<f64>,
@@ -102,7 +105,8 @@ impl ExitFactor {
             }
         }
         let has_evidence = call.exit.channel().is_some() || call.counted_off.is_some();
-        self.combine(messages, counts);
+        let thinning = Thinning::at(call, arrival.front_share);
+        self.combine(messages, thinning, counts);
         if tilt.is_some() {
             messages.send(arrival.exit, &self.likelihood, &vec![1.0; length]);
         } else if has_evidence {
@@ -212,15 +216,26 @@ impl ExitFactor {
     }
 
     /// Works out the whole factor, and the posterior of the count.
-    fn combine(&mut self, messages: &mut Messages, counts: &mut Vec<f64>) {
+    fn combine(
+        &mut self,
+        messages: &mut Messages,
+        thinning: Option<Thinning>,
+        counts: &mut Vec<f64>,
+    ) {
         let length = self.beside_door.len();
         counts.clear();
         counts.resize(length, 0.0);
         for (untapped, chance) in self.untapped_boarders.iter().enumerate() {
             for (count, sum) in counts.iter_mut().enumerate() {
-                *sum += chance
-                    * self.door_likelihood(untapped * length + count)
-                    * self.beside_door[count];
+                let of_door = |by_exit: usize| self.door_likelihood(untapped * length + by_exit);
+                let likelihood = match thinning {
+                    None => of_door(count),
+                    Some(thinning) => thinning
+                        .by_exit_door(count)
+                        .map(|(by_exit, weight)| weight * of_door(by_exit))
+                        .sum(),
+                };
+                *sum += chance * likelihood * self.beside_door[count];
             }
         }
         let scale = 1.0 / counts.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
@@ -238,6 +253,15 @@ impl ExitFactor {
             self.beside_door[count] *= by_riders;
         }
         normalise(counts);
+        if let Some(thinning) = thinning {
+            // Each count passes its weight only to those at or below it, so this can be done in place.
+            for count in 0..length {
+                let whole = std::mem::take(&mut self.beside_door[count]);
+                for (by_exit, weight) in thinning.by_exit_door(count) {
+                    self.beside_door[by_exit] += whole * weight;
+                }
+            }
+        }
     }
 
     /// Sums over the alighters, which gives the door's likelihood of each number of untapped

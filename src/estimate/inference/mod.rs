@@ -25,6 +25,8 @@ pub struct Inference {
     pub boarding: BoardingFactors,
     /// By exit: the distribution of its count.
     pub counts: Vec<Vec<f64>>,
+    /// By call: the factor that brings its untapped riders to the fare-box totals.
+    untapped_scales: Vec<f64>,
     prior: Destinations,
     exit: ExitFactor,
 }
@@ -59,6 +61,45 @@ impl Inference {
         self.note_likely_ends(trip, round);
         trip.messages.clone_from(&self.messages.from_exits);
         trip.absences.clone_from(&self.messages.absences);
+    }
+
+    /// After the last `infer`, scales the untapped riders to their settled numbers (eq. 27).
+    pub fn settle(&mut self, trip: &mut ThroughTrip) {
+        self.untapped_scales.clear();
+        self.untapped_scales.resize(trip.calls.len(), 1.0);
+        for origin in 0..trip.calls.len() {
+            let call = &mut trip.calls[origin];
+            let Some(settled) = call.settled_untapped.filter(|_| call.untapped.mean > 0.0) else {
+                continue;
+            };
+            let scale = settled / call.untapped.mean;
+            call.untapped.mean = settled;
+            self.untapped_scales[origin] = scale;
+            let possible = &self.riders.boarders[origin].possible;
+            for at in self.riders.exits_after(origin) {
+                let alightings = &mut trip.calls[at.call].alightings.mean;
+                let more = (scale - 1.0) * self.messages.leaving(at.exit, possible.clone());
+                *alightings = (*alightings + more).max(0.0);
+            }
+        }
+    }
+
+    /// After `settle`: how many of those who boarded at `origin` leave at the exit.
+    pub fn leaving(&self, origin: usize, exit: usize) -> f64 {
+        let boarders = &self.riders.boarders[origin];
+        let known = self
+            .messages
+            .leaving(exit, boarders.all.start..boarders.possible.start);
+        known
+            + self.untapped_scales[origin] * self.messages.leaving(exit, boarders.possible.clone())
+    }
+
+    /// The same for those of them who did not tap.
+    pub fn leaving_untapped(&self, origin: usize, exit: usize) -> f64 {
+        let boarders = &self.riders.boarders[origin];
+        let counted = self.messages.leaving(exit, boarders.counted.clone());
+        counted
+            + self.untapped_scales[origin] * self.messages.leaving(exit, boarders.possible.clone())
     }
 
     /// Returns false if the trip has no messages yet, or has gained riders since.
@@ -96,6 +137,7 @@ impl Inference {
                     parameters: round.parameters,
                     exit,
                     crew: trip.crew,
+                    front_share: trip.front_share,
                     load,
                     possible_boarders: possible.clone(),
                     elderly: &self.riders.elderly,

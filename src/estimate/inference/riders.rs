@@ -15,6 +15,7 @@ use std::ops::Range;
 pub struct Boarders {
     pub taps: Range<usize>,
     pub all: Range<usize>,
+    pub counted: Range<usize>,
     pub possible: Range<usize>,
     /// The first exit after their call.
     pub first_exit: usize,
@@ -144,7 +145,7 @@ impl RiderList {
             self.boarders.push(Boarders {
                 taps: first_tap..self.first_riders.len(),
                 all: first..end,
-
+                counted: end - possible - counted..end - possible,
                 possible: end - possible..end,
                 first_exit: self.exits.len(),
             });

@@ -6,9 +6,10 @@
 use super::covariance::Covariance;
 use crate::estimate::{
     parameters::Parameters,
-    settings::{LASTING_VARIANCE, UNTAPPED_ERROR},
-    trip::{Call, ThroughTrip},
+    settings::{GUESSED_UNTAPPED_ERROR, LASTING_VARIANCE, UNTAPPED_ERROR},
+    trip::{BoardingSource, Call, ThroughTrip},
 };
+use crate::model::results::TotalScope;
 use std::ops::Range;
 
 /// The variance of a call's log-attraction that more visits do not remove.
@@ -16,11 +17,46 @@ pub fn lasting_variance(call: &Call, parameters: &Parameters) -> f64 {
     parameters.attractions[call.route_stop].variance + LASTING_VARIANCE
 }
 
-/// The relative error of a trip's riders, from not knowing how many do not tap.
-pub fn untapped_error(trip: &ThroughTrip) -> f64 {
-    let untapped: f64 = trip.calls.iter().map(|call| call.untapped.mean).sum();
-    let riders: f64 = trip.calls.iter().map(Call::boardings).sum();
-    UNTAPPED_ERROR * untapped / riders.max(1e-9)
+/// The errors, in riders, of not knowing how many do not tap.
+#[derive(Clone, Copy, Default)]
+pub struct UntappedErrors {
+    pub untapped: f64,
+    /// What all lines share, and what is each line's own.
+    pub of_fleet: f64,
+    pub of_line: f64,
+}
+
+impl UntappedErrors {
+    pub fn of(trip: &ThroughTrip, calls: &[Call], parameters: &Parameters) -> Self {
+        let shares = &parameters.shares;
+        let fleet_error = match trip.boardings_from {
+            BoardingSource::Nothing => UNTAPPED_ERROR,
+            _ if parameters.given_share(trip).is_some() => UNTAPPED_ERROR,
+            _ if shares.is_measured => shares.measured_error,
+            BoardingSource::EntryDoor => UNTAPPED_ERROR,
+            BoardingSource::Taps => GUESSED_UNTAPPED_ERROR,
+        };
+        let mut errors = Self::default();
+        for call in calls {
+            let untapped = call.untapped.mean;
+            errors.untapped += untapped;
+            if call.total.is_none() {
+                errors.of_fleet += fleet_error * untapped;
+            }
+            if trip.line_share.is_none()
+                && call.total.is_none_or(|scope| scope == TotalScope::Network)
+            {
+                // An entry door's times leave the line's share less to decide.
+                let slope = untapped.min(call.untapped.variance);
+                errors.of_line += shares.line_errors[call.route_stop] * slope;
+            }
+        }
+        errors
+    }
+
+    pub fn together(self) -> f64 {
+        self.of_fleet.hypot(self.of_line)
+    }
 }
 
 /// How the sum of the loads on leaving some calls varies.

@@ -4,7 +4,10 @@
 //! A quiet evening borrows from the day, a rare route from the others at its stop,
 //! and a stop with no evidence from stops like it.
 
-use super::{statistics::RouteStopStatistics, way_back::WaysBack};
+use super::{
+    statistics::RouteStopStatistics,
+    way_back::{Riders, WaysBack},
+};
 use crate::estimate::{
     network::{Network, Role, StopMap},
     parameters::Attraction,
@@ -85,7 +88,7 @@ impl Geography {
         &self,
         route_stops: &[RouteStopStatistics],
         network: &Network,
-        tapped_share: f64,
+        riders: Riders,
     ) -> Vec<Attraction> {
         let covariates = self.covariates(route_stops, network);
         let periods: Vec<[Normal; PERIODS]> = route_stops
@@ -94,9 +97,7 @@ impl Geography {
             .map(|(of_stop, route_stop)| period_likelihoods(of_stop, route_stop.role))
             .collect();
         let levels: Vec<Normal> = periods.iter().map(level_likelihood).collect();
-        let ways_back = self
-            .ways_back
-            .likelihoods(route_stops, &levels, tapped_share);
+        let ways_back = self.ways_back.likelihoods(route_stops, &levels, riders);
         let mut entries = Vec::with_capacity(route_stops.len());
         for (number, route_stop) in network.route_stops.iter().enumerate() {
             entries.push(Entry {

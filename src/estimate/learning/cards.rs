@@ -3,11 +3,14 @@
 use crate::estimate::{
     evidence::{
         habit::{HABIT_CLASSES, HabitShares},
-        next_tap::{ANCHOR_KINDS, COMPONENTS, NextTapShares},
+        next_tap::{ANCHOR_KINDS, AnchorKind, COMPONENTS, NextTapShares},
     },
     inference::{Inference, riders::CardEvidence},
     parameters::Round,
-    settings::{PRIOR_WEIGHT, SUREST_CHANCE, USUAL_HABIT_SHARE, USUAL_NEXT_TAP_SHARES},
+    settings::{
+        PRIOR_WEIGHT, SUREST_CHANCE, USUAL_HABIT_SHARE, USUAL_NEXT_TAP_SHARES,
+        USUAL_RETURNING_SHARE,
+    },
     sums::{Mean, additive},
     trip::ThroughTrip,
 };
@@ -20,6 +23,9 @@ additive! {
         /// The rides that each component explains.
         pub next_tap: [[f64; COMPONENTS]; ANCHOR_KINDS],
         pub habit: [Mean; HABIT_CLASSES],
+        /// Of the rides with a card, those whose card has a later or an earlier journey that day.
+        #[serde(default)]
+        pub returning: Mean,
     }
 }
 
@@ -27,6 +33,16 @@ impl CardStatistics {
     /// Adds a trip that has just been inferred.
     pub fn observe_trip(&mut self, trip: &ThroughTrip, inference: &Inference, round: &Round) {
         for (tap, &rider) in trip.taps.iter().zip(&inference.riders.first_riders) {
+            if let Some(link) = &tap.card {
+                let kind = link.anchor.map(|anchor| anchor.kind);
+                if kind != Some(AnchorKind::Transfer) {
+                    let returns = matches!(
+                        kind,
+                        Some(AnchorKind::LaterThatDay | AnchorKind::StartOfDay)
+                    );
+                    self.returning.add(f64::from(returns), 1.0);
+                }
+            }
             let card = CardEvidence::of(tap, trip, round);
             if !card.says_anything() {
                 continue;
@@ -49,6 +65,10 @@ impl CardStatistics {
 
     pub fn solve_next_tap(&self) -> NextTapShares {
         NextTapShares(self.next_tap.each_ref().map(solve_shares))
+    }
+
+    pub fn solve_returning(&self) -> f64 {
+        self.returning.shrunk(USUAL_RETURNING_SHARE, PRIOR_WEIGHT)
     }
 
     pub fn solve_habit(&self) -> HabitShares {

@@ -3,12 +3,12 @@
 //! Only what was recorded or timed at the entry door teaches these. Boardings that were predicted
 //! from a rate would otherwise raise that rate, night after night.
 
-use super::statistics::RouteStopStatistics;
+use super::{shares, statistics::RouteStopStatistics};
 use crate::estimate::{
     evidence::entry_door::Entry,
     inference::boarders::demand_at,
     network::Role,
-    parameters::{Fleet, Round},
+    parameters::{Parameters, Round},
     prior::{PERIODS, clustering::Clustering, untapped::Untapped},
     settings::*,
     sums::{Additive, Guess, Mean, Regression, additive},
@@ -32,21 +32,29 @@ additive! {
 }
 
 /// The boardings that eq. 6 counts for a call.
-pub fn measured_boardings(trip: &ThroughTrip, call: &Call, fleet: &Fleet) -> Option<f64> {
+pub fn measured_boardings(trip: &ThroughTrip, call: &Call, parameters: &Parameters) -> Option<f64> {
     let Entry::Uncertain(entry) = call.entry else {
         // Such a bus shows only where nobody boarded, which would drag the rates down.
         let is_usable =
             call.boardings_are_counted || trip.boardings_from != BoardingSource::Nothing;
         return is_usable.then(|| call.known_boardings().into());
     };
-    let follows_taps = fleet.share_is_given && !entry.fares_missing;
+    if call.total.is_some()
+        && trip.boardings_from != BoardingSource::Nothing
+        && !entry.fares_missing
+    {
+        return Some(call.boardings());
+    }
+    let follows_taps = parameters.given_share(trip).is_some() && !entry.fares_missing;
     match trip.boardings_from {
         BoardingSource::EntryDoor if trip.has_been_inferred() && !follows_taps => {
             Some(call.boardings())
         }
         BoardingSource::Nothing => None,
         _ if entry.fares_missing => None,
-        _ => Some(f64::from(call.tapped) / fleet.untapped.overall_tapped_share()),
+        _ => {
+            Some(f64::from(call.tapped) / parameters.untapped_at(trip, call).overall_tapped_share())
+        }
     }
 }
 
@@ -57,7 +65,7 @@ struct Recorded {
 }
 
 impl Recorded {
-    fn at(call: &Call, round: &Round) -> Option<Self> {
+    fn at(trip: &ThroughTrip, call: &Call, round: &Round) -> Option<Self> {
         let lacks_fares = matches!(call.entry, Entry::Uncertain(entry) if entry.fares_missing);
         if lacks_fares || call.role == Role::Last {
             return None;
@@ -65,7 +73,7 @@ impl Recorded {
         let parameters = round.parameters;
         let mut expected = parameters.boardings_a_visit[call.route_stop][call.period as usize];
         if !call.boardings_are_counted {
-            expected *= parameters.fleet.untapped.overall_tapped_share();
+            expected *= parameters.untapped_at(trip, call).overall_tapped_share();
         }
         Some(Self {
             riders: call.known_boardings().into(),
@@ -83,31 +91,27 @@ impl DemandStatistics {
         if trip.boardings_from != BoardingSource::Nothing {
             self.observe_dispersion(trip, round);
         }
-        for call in &trip.calls {
-            match call.entry {
-                Entry::Known if call.boardings_are_counted && !trip.taps.is_empty() => {
-                    self.observe_share(call, 0.0)
-                }
-                Entry::Uncertain(entry)
-                    if trip.boardings_from == BoardingSource::EntryDoor && !entry.fares_missing =>
-                {
-                    let prior = &round.parameters.fleet.untapped;
-                    let expected = prior.moments(demand_at(call, entry, round));
-                    let companion_share =
-                        prior.companions * f64::from(call.tapped) / expected.mean.max(1e-9);
-                    self.observe_share(call, companion_share * call.untapped.mean);
-                    // A visit with no tap is seen only if its door opens,
-                    // which would bias the variance.
-                    if call.tapped > 0 {
-                        let square =
-                            (call.untapped.mean - expected.mean).powi(2) + call.untapped.variance;
-                        self.clumping.add_all(&Mean {
-                            weight: expected.variance,
-                            total: square,
-                        });
-                    }
-                }
-                _ => {}
+        for call in trip
+            .calls
+            .iter()
+            .filter(|call| shares::witness(trip, call).is_some())
+        {
+            let Entry::Uncertain(entry) = call.entry else {
+                self.observe_share(call, 0.0);
+                continue;
+            };
+            let prior = round.parameters.untapped_at(trip, call);
+            let expected = prior.moments(demand_at(call, entry, round));
+            let companion_share =
+                prior.companions * f64::from(call.tapped) / expected.mean.max(1e-9);
+            self.observe_share(call, companion_share * call.untapped.mean);
+            // A visit with no tap is seen only if its door opens, which would bias the variance.
+            if call.tapped > 0 && trip.boardings_from == BoardingSource::EntryDoor {
+                let square = (call.untapped.mean - expected.mean).powi(2) + call.untapped.variance;
+                self.clumping.add_all(&Mean {
+                    weight: expected.variance,
+                    total: square,
+                });
             }
         }
     }
@@ -129,7 +133,7 @@ impl DemandStatistics {
         let recorded = || {
             trip.calls
                 .iter()
-                .filter_map(|call| Recorded::at(call, round))
+                .filter_map(|call| Recorded::at(trip, call, round))
         };
         let riders: f64 = recorded().map(|call| call.riders).sum();
         let expected: f64 = recorded().map(|call| call.expected).sum();

@@ -185,7 +185,7 @@ pub fn parameters_at_bound(
     fleet: &Fleet,
     statistics: &FleetStatistics,
     tilt: f64,
-    riders_under_tilt: f64,
+    taps_under_tilt: f64,
 ) -> Vec<Bound> {
     let mut bounds = Vec::new();
     for channel in Channel::ALL {
@@ -206,7 +206,7 @@ pub fn parameters_at_bound(
     if !fleet.share_is_given && fleet.untapped.tapped_share <= TAPPED_SHARE_LIMITS.start {
         bounds.push(Bound::TappedShare);
     }
-    if tilt.abs() >= LARGEST_TILT && riders_under_tilt >= FEWEST_TO_JUDGE {
+    if tilt.abs() >= LARGEST_TILT && taps_under_tilt >= FEWEST_TO_JUDGE {
         bounds.push(Bound::UntappedRiders);
     }
     bounds.sort();

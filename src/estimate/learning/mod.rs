@@ -2,17 +2,20 @@
 
 pub mod attraction;
 pub mod cards;
+pub mod changes;
+pub mod constraints;
 pub mod demand;
 pub mod describe;
 pub mod diagnostics;
 pub mod doors;
 pub mod effects;
 pub mod entry;
+pub mod fare_totals;
 pub mod memory;
 pub mod ride_length;
+pub mod shares;
 pub mod statistics;
 pub mod steps;
-pub mod total;
 pub mod way_back;
 
 use super::{
@@ -26,6 +29,7 @@ use super::{
 };
 use attraction::Geography;
 use statistics::{FleetStatistics, RoundFindings, Statistics};
+use way_back::Riders;
 
 /// One thread's part in the expectation step.
 #[derive(Default)]
@@ -98,9 +102,13 @@ impl Parameters {
         given: &Given,
     ) -> Self {
         let fleet = Fleet::solve(&statistics.fleet, given);
-        let tapped_share = fleet.untapped.overall_tapped_share();
+        let riders = Riders {
+            tapped_share: fleet.untapped.overall_tapped_share(),
+            returning_share: statistics.fleet.cards.solve_returning(),
+        };
         Self {
-            attractions: geography.solve(&statistics.route_stops, network, tapped_share),
+            attractions: geography.solve(&statistics.route_stops, network, riders),
+            shares: shares::solve(&statistics.route_stops, network, &fleet),
             boardings_a_visit: demand::solve_boarding_rates(&statistics.route_stops),
             stop_effects: effects::solve_stops(&statistics.route_stops),
             crew_effects: effects::solve_crews(&statistics.crews),

@@ -2,6 +2,7 @@
 
 use super::{
     cards::CardStatistics, demand::DemandStatistics, doors::DoorStatistics, entry::EntryStatistics,
+    shares::ShareStatistics,
 };
 use crate::estimate::{
     evidence::exit_door::CHANNELS,
@@ -45,6 +46,8 @@ additive! {
         pub extra_s: Normal,
         pub holds: Mean,
         pub idle_openings: Mean,
+        #[serde(default)]
+        pub untapped: ShareStatistics,
     }
 
     /// The alightings that the prior expects at a route stop, for eq. 21.
@@ -121,11 +124,16 @@ impl Statistics {
         }
         let mut scores = vec![[AttractionScores::default(); PERIODS]; network.route_stops.len()];
         for trip in trips {
+            let anchored_share = trip.anchored_share();
             for call in &trip.calls {
                 let of_stop = &mut statistics.route_stops[call.route_stop];
                 of_stop.add_call(trip, call, parameters);
                 if trip.has_been_inferred() {
-                    scores[call.route_stop][call.period as usize].add_call(call, parameters);
+                    scores[call.route_stop][call.period as usize].add_call(
+                        call,
+                        anchored_share,
+                        parameters,
+                    );
                 }
                 statistics.crews[trip.crew].add_call(trip, call, parameters);
             }
@@ -134,7 +142,9 @@ impl Statistics {
             let logs = parameters.attractions[number].logs;
             for (period, scores) in scores[number].iter().enumerate() {
                 of_stop.attraction_by_doors[period] = scores.doors.likelihood(logs[period]);
-                of_stop.attraction_by_cards[period] = scores.cards.likelihood(logs[period]);
+                of_stop.attraction_by_cards[period] = scores
+                    .cards
+                    .likelihood_of_at_least(logs[period], scores.least_by_cards);
                 of_stop.complete_information += scores.cards.complete_information;
             }
         }
@@ -153,9 +163,10 @@ impl RouteStopStatistics {
 
     fn add_call(&mut self, trip: &ThroughTrip, call: &Call, parameters: &Parameters) {
         let period = call.period as usize;
-        if let Some(riders) = super::demand::measured_boardings(trip, call, &parameters.fleet) {
+        if let Some(riders) = super::demand::measured_boardings(trip, call, parameters) {
             self.boardings[period].add(riders, 1.0);
         }
+        self.untapped.add_call(trip, call);
         let log_attraction = parameters.attractions[call.route_stop].logs[period];
         self.expected
             .log_attraction
@@ -175,11 +186,13 @@ impl RouteStopStatistics {
 struct AttractionScores {
     doors: Score,
     cards: Score,
+    /// Where no anchor lands, the scores are small and all alike. That is much evidence, not little.
+    least_by_cards: f64,
 }
 
 impl AttractionScores {
     /// Eq. 20, for one call.
-    fn add_call(&mut self, call: &Call, parameters: &Parameters) {
+    fn add_call(&mut self, call: &Call, anchored_share: f64, parameters: &Parameters) {
         // Clustering makes a busy visit tell less than its riders would one by one.
         let discount = 1.0 / parameters.fleet.clustering.inflation(call.expected);
         let by_cards = call.expected_by_cards;
@@ -187,6 +200,7 @@ impl AttractionScores {
             discount * (by_cards.mean - call.expected.mean),
             discount * call.expected.variance,
         );
+        self.least_by_cards += discount * anchored_share * call.expected.variance;
         self.doors.add(
             discount * (call.alightings.mean - by_cards.mean),
             discount * by_cards.variance,

@@ -4,7 +4,7 @@
 //! Each is solved as if the others stood still,
 //! and neighbours would otherwise swing against each other.
 
-use super::{statistics::Statistics, total::Total};
+use super::statistics::Statistics;
 use crate::estimate::{
     parameters::Parameters,
     prior::{PERIODS, ride_length::LENGTH_CLASSES},
@@ -14,16 +14,20 @@ use crate::estimate::{
 
 /// The share of its steps that one number takes. It falls whenever the number turns back.
 #[derive(Clone, Copy)]
-struct Pace {
+pub struct Pace {
     share: f64,
     last_step: f64,
 }
 
 impl Pace {
-    const FULL: Self = Self {
+    pub const FULL: Self = Self {
         share: STEP_SHARE,
         last_step: 0.0,
     };
+
+    pub fn moved(&mut self, from: f64, to: f64) -> f64 {
+        moved(from, to, self.share_for(to - from))
+    }
 
     fn share_for(&mut self, step: f64) -> f64 {
         // A step back that is much the shorter is the rounds settling, and no swing.
@@ -44,15 +48,13 @@ fn moved(from: f64, to: f64, share: f64) -> f64 {
 pub struct Steps {
     attractions: Vec<Pace>,
     ride_lengths: [Pace; LENGTH_CLASSES],
-    tilts: Vec<Pace>,
 }
 
 impl Steps {
-    pub fn new(route_stops: usize, days: usize) -> Self {
+    pub fn new(route_stops: usize) -> Self {
         Self {
             attractions: vec![Pace::FULL; route_stops],
             ride_lengths: [Pace::FULL; LENGTH_CLASSES],
-            tilts: vec![Pace::FULL; days],
         }
     }
 
@@ -94,14 +96,6 @@ impl Steps {
                 *log,
                 self.ride_lengths[class].share_for(*log - from) / held_back,
             );
-        }
-    }
-
-    pub fn move_tilts(&mut self, tilts: &mut [f64], totals: &[Total]) {
-        for ((tilt, total), pace) in tilts.iter_mut().zip(totals).zip(&mut self.tilts) {
-            let step = total.newton_step();
-            *tilt =
-                moved(*tilt, *tilt + step, pace.share_for(step)).clamp(-LARGEST_TILT, LARGEST_TILT);
         }
     }
 }

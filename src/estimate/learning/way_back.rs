@@ -12,6 +12,22 @@ use rustc_hash::FxHashMap;
 /// A route stop whose expected riders are fewer than this has not been used.
 const NO_RIDERS: f64 = 1e-6;
 
+/// What all riders have in common, as far as eq. 21 needs it.
+#[derive(Clone, Copy)]
+pub struct Riders {
+    pub tapped_share: f64,
+    /// Of the rides with a card, those that are one way of a round trip by bus.
+    pub returning_share: f64,
+}
+
+impl Riders {
+    /// Riders who come back by train, or not at all, board across the street only by chance.
+    fn least_asymmetry(self) -> f64 {
+        let one_way = (1.0 - self.returning_share / USUAL_RETURNING_SHARE).max(0.0);
+        ONE_WAY_ASYMMETRY * one_way.powi(2)
+    }
+}
+
 /// For each directed route that has a way back, its route stops that have one.
 pub struct WaysBack(Vec<Vec<Pairing>>);
 
@@ -54,10 +70,10 @@ impl WaysBack {
         &self,
         route_stops: &[RouteStopStatistics],
         others: &[Normal],
-        tapped_share: f64,
+        riders: Riders,
     ) -> Vec<Normal> {
-        let returns = self.returns(route_stops, tapped_share);
-        let asymmetry = fit_asymmetry(&returns, others);
+        let returns = self.returns(route_stops, riders.tapped_share);
+        let asymmetry = fit_asymmetry(&returns, others).max(riders.least_asymmetry());
         let mut likelihoods = vec![Normal::default(); route_stops.len()];
         for own in &returns {
             let gap = own.gap_to(others[own.route_stop]);

@@ -34,6 +34,16 @@ impl Untapped {
         1.0 / (1.0 / self.tapped_share + self.companions)
     }
 
+    /// With `factor` times as many untapped riders for each tap.
+    #[inline]
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self {
+            tapped_share: 1.0 / (1.0 + factor * (1.0 / self.tapped_share - 1.0)),
+            companions: factor * self.companions,
+            ..*self
+        }
+    }
+
     /// The moments of eq. 5, if each untapped rider came alone.
     pub fn moments(&self, demand: Demand) -> Moments {
         let tapped_share = if demand.fares_missing {

@@ -20,7 +20,7 @@ pub fn of_trip(inference: &Inference) -> Vec<TripFlow> {
         }
         from_origin.clear();
         for at in inference.riders.exits_after(origin) {
-            let riders = inference.messages.leaving(at.exit, boarders.all.clone());
+            let riders = inference.leaving(origin, at.exit);
             from_origin.push(TripFlow {
                 origin,
                 destination: at.call,
@@ -34,7 +34,7 @@ pub fn of_trip(inference: &Inference) -> Vec<TripFlow> {
 }
 
 /// Systematic sampling of the small flows.
-fn lump_small_flows(flows: &mut [TripFlow]) {
+pub fn lump_small_flows(flows: &mut [TripFlow]) {
     let is_small = |riders: f64| riders > 0.0 && riders < SMALLEST_FLOW;
     let small: f64 = flows
         .iter()

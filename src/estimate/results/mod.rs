@@ -1,6 +1,7 @@
 //! From a trip's posterior to the rows of the store's tables.
 
 pub mod baseline;
+pub mod categories;
 pub mod flows;
 mod journeys;
 mod linking;

@@ -1,6 +1,9 @@
 //! What inference concludes about one through trip.
 
-use super::{flows, whole};
+use super::{
+    categories::{self, CategoryOutcome},
+    flows, whole,
+};
 use crate::{
     estimate::{
         inference::{Inference, riders::CardEvidence},
@@ -21,6 +24,7 @@ pub struct Outcome {
     /// By tap.
     pub destinations: Vec<Option<Destination>>,
     pub flows: Vec<flows::TripFlow>,
+    pub categories: Vec<CategoryOutcome>,
     pub loads: LoadCovariance,
     /// For each of its trips.
     pub load_sums: Vec<LoadSum>,
@@ -72,6 +76,7 @@ impl Outcome {
         covariance.add_parameter_error(&variances);
         outcome.loads = LoadCovariance::of(&covariance, trip.calls.len());
         outcome.flows = flows::of_trip(inference);
+        outcome.categories = categories::of_trip(trip, day, inference);
         outcome.follow_taps(trip, inference, round);
         outcome.set_counts(trip, inference);
         outcome
@@ -101,6 +106,7 @@ impl Outcome {
             calls,
             destinations: vec![None; trip.taps.len()],
             flows: Vec::new(),
+            categories: Vec::new(),
             loads: LoadCovariance::of(&none, trip.calls.len()),
             load_sums: load_sums(trip, day, &none),
         }

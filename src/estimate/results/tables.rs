@@ -1,6 +1,7 @@
 //! A day's outcomes become the rows of the store's tables.
 
 use super::{
+    flows::TripFlow,
     journeys::Linked,
     linking::{self, Leg, LegEnd},
     outcome::{CallOutcome, Outcome},
@@ -11,23 +12,25 @@ use crate::{
         Method,
         evidence::exit_door::{Channel, Exit},
         intervals::Interval,
-        network::StopMap,
+        network::{Network, StopMap},
         parameters::Parameters,
         settings::LEAST_KEPT_PROBABILITY,
         trip::{Call, ThroughTrip},
     },
-    model::{day::*, ids::*, results::*, time::HOUR_S},
+    model::{day::*, ids::*, results::*},
 };
 use rustc_hash::FxHashMap;
 
 pub struct DayTables<'a> {
     day: &'a Day,
+    network: &'a Network,
     parameters: &'a Parameters,
-
     method: Method,
     results: DayResults,
     totals: Totals,
     flow_rows: FxHashMap<FlowKey, usize>,
+    /// `None` where no tap has a category.
+    category_flow_rows: Option<FxHashMap<(FlowKey, Category), usize>>,
     legs: Vec<Leg>,
 }
 
@@ -41,9 +44,19 @@ struct FlowKey {
 }
 
 impl<'a> DayTables<'a> {
-    pub fn new(day: &'a Day, parameters: &'a Parameters, method: Method) -> Self {
+    pub fn new(
+        day: &'a Day,
+        network: &'a Network,
+        parameters: &'a Parameters,
+        method: Method,
+    ) -> Self {
+        let mut rides = day.trips.iter().flat_map(|trip| &trip.rides);
         Self {
+            category_flow_rows: rides
+                .any(|ride| ride.category.is_some())
+                .then(FxHashMap::default),
             day,
+            network,
             parameters,
             method,
             results: DayResults::default(),
@@ -74,16 +87,19 @@ impl<'a> DayTables<'a> {
                 .add_trip(&part, self.parameters, self.method == Method::Joint);
             self.results
                 .trips
-                .push(trip_row(trip, part.rows, first_call, outcome));
+                .push(trip_row(trip, &part, first_call, outcome));
             first_call = calls.end;
         }
         self.add_rides(through, first_row, outcome);
         self.add_legs(through, first_row, outcome);
         self.add_flows(through, first_row, outcome);
+        self.add_categories(first_row, outcome);
+        self.add_category_flows(through, first_row, outcome);
     }
 
     pub fn finish(mut self, map: &StopMap) -> DayResults {
         drop(self.flow_rows);
+        drop(self.category_flow_rows);
         let visits = &self.results.alightings;
         self.results.stop_totals = self.totals.stop_rows();
         self.results.route_totals = self.totals.route_rows();
@@ -180,6 +196,8 @@ impl<'a> DayTables<'a> {
                 destination_trip_id: to
                     .map(|to| to.trip_id_performed)
                     .filter(|&trip| trip != from.trip_id_performed),
+                rider_category: ride.category,
+                fare: ride.fare,
                 origin_stop_id: from.stop_id,
                 destination_stop_id: to.map(|to| to.stop_id),
                 riders: ride.riders,
@@ -196,6 +214,9 @@ impl<'a> DayTables<'a> {
                         destination_stop_id: rows[end.call as usize].stop_id,
                         probability: to_thousandths(end.probability),
                         rank,
+                        anchor_stop_id: card
+                            .anchor
+                            .map(|anchor| self.network.stops[anchor.stop as usize]),
                     });
                 }
             }
@@ -229,13 +250,7 @@ impl<'a> DayTables<'a> {
         let flows = &mut self.results.flows;
         for flow in &outcome.flows {
             let from = &rows[flow.origin];
-            let key = FlowKey {
-                route_id: from.route_id,
-                direction_id: from.direction_id,
-                hour: from.hour,
-                origin_stop: through.calls[flow.origin].stop as u32,
-                destination_stop: through.calls[flow.destination].stop as u32,
-            };
+            let key = FlowKey::of(flow, from, through);
             let row = *self.flow_rows.entry(key).or_insert_with(|| {
                 flows.push(Flow {
                     route_id: from.route_id,
@@ -248,6 +263,66 @@ impl<'a> DayTables<'a> {
                 flows.len() - 1
             });
             flows[row].riders += flow.riders;
+        }
+    }
+
+    fn add_categories(&mut self, first_row: usize, outcome: &Outcome) {
+        for (number, row) in self.results.alightings[first_row..].iter().enumerate() {
+            for of_category in &outcome.categories {
+                let own = of_category.calls[number];
+                if own.boardings + own.alightings > 0.0 {
+                    self.results.categories.push(CategoryVisit {
+                        trip_id_performed: row.trip_id_performed,
+                        trip_stop_sequence: row.trip_stop_sequence,
+                        route_id: row.route_id,
+                        rider_category: of_category.category,
+                        boardings: own.boardings,
+                        alightings: own.alightings,
+                        fares_paid: own.fares_paid,
+                        fare_equivalent: own.fare_equivalent,
+                        priced_boardings: own.priced_boardings,
+                    });
+                }
+            }
+        }
+    }
+
+    fn add_category_flows(&mut self, through: &ThroughTrip, first_row: usize, outcome: &Outcome) {
+        let Some(flow_rows) = &mut self.category_flow_rows else {
+            return;
+        };
+        let rows = &self.results.alightings[first_row..];
+        let flows = &mut self.results.category_flows;
+        for of_category in &outcome.categories {
+            for flow in &of_category.flows {
+                let from = &rows[flow.origin];
+                let key = (FlowKey::of(flow, from, through), of_category.category);
+                let row = *flow_rows.entry(key).or_insert_with(|| {
+                    flows.push(CategoryFlow {
+                        route_id: from.route_id,
+                        direction_id: from.direction_id,
+                        hour: from.hour,
+                        origin_stop_id: from.stop_id,
+                        destination_stop_id: rows[flow.destination].stop_id,
+                        rider_category: of_category.category,
+                        riders: 0.0,
+                    });
+                    flows.len() - 1
+                });
+                flows[row].riders += flow.riders;
+            }
+        }
+    }
+}
+
+impl FlowKey {
+    fn of(flow: &TripFlow, from: &Alighting, through: &ThroughTrip) -> Self {
+        Self {
+            route_id: from.route_id,
+            direction_id: from.direction_id,
+            hour: from.hour,
+            origin_stop: through.calls[flow.origin].stop as u32,
+            destination_stop: through.calls[flow.destination].stop as u32,
         }
     }
 }
@@ -272,9 +347,7 @@ fn as_logged(day: &Day, trip: &Trip, visit: &Visit) -> Alighting {
         direction_id: trip.direction.unwrap_or(0),
         counted_boardings: visit.counted_on,
         counted_alightings: visit.counted_off,
-        hour: (visit.leaves().seconds_since(day.start) / HOUR_S)
-            .floor()
-            .max(0.0) as i32,
+        hour: day.hour_of(visit),
         scheduled_stop_sequence: visit.planned_sequence,
         schedule_departure_time: visit.scheduled,
         actual_arrival_time: visit.arrival,
@@ -291,8 +364,9 @@ fn as_logged(day: &Day, trip: &Trip, visit: &Visit) -> Alighting {
     }
 }
 
-/// `rows` start at the through trip's call `first_call`.
-fn trip_row(trip: &Trip, rows: &[Alighting], first_call: usize, outcome: &Outcome) -> TripEstimate {
+/// `part` starts at the through trip's call `first_call`.
+fn trip_row(trip: &Trip, part: &TripPart, first_call: usize, outcome: &Outcome) -> TripEstimate {
+    let rows = part.rows;
     let loads: Vec<f64> = rows.iter().map(|row| row.departure_load).collect();
     let peak = outcome.loads.peak(first_call, &loads);
     let interval = Interval::normal(peak.mean, peak.variance);
@@ -313,5 +387,17 @@ fn trip_row(trip: &Trip, rows: &[Alighting], first_call: usize, outcome: &Outcom
         peak_load: peak.mean,
         peak_load_low: interval.low,
         peak_load_high: interval.high,
+        office: trip.office,
+        fare_total: widest_total(part.calls),
     }
+}
+
+/// `None` if riders may have boarded unseen at some call that no total holds.
+fn widest_total(calls: &[Call]) -> Option<TotalScope> {
+    let is_free = |call: &Call| call.total.is_none() && call.untapped.mean > 0.0;
+    calls
+        .iter()
+        .filter_map(|call| call.total)
+        .max()
+        .filter(|_| !calls.iter().any(is_free))
 }

@@ -5,10 +5,10 @@ use crate::{
     estimate::{
         intervals::{
             Interval, LEVEL_SDS,
-            totals::{LoadSum, lasting_variance, untapped_error},
+            totals::{LoadSum, UntappedErrors, lasting_variance},
         },
         parameters::Parameters,
-        settings::ROUTE_TREND_SD,
+        settings::{ROUTE_TREND_SD, SHARED_DOOR_ERROR},
         trip::{Call, ThroughTrip},
     },
     model::{
@@ -40,7 +40,9 @@ struct RouteSums {
     /// By route stop: the error of the summed load from the error of its attraction.
     by_attraction_sds: BTreeMap<usize, f64>,
     by_length_sd: f64,
+    by_misreading_sd: f64,
     by_untapped_sd: f64,
+    untapped: UntappedErrors,
 }
 
 /// One trip's part of a through trip.
@@ -55,11 +57,12 @@ pub struct TripPart<'a> {
 impl Totals {
     /// `has_intervals` is false for the baselines.
     pub fn add_trip(&mut self, part: &TripPart, parameters: &Parameters, has_intervals: bool) {
-        let untapped_error = if has_intervals {
-            untapped_error(part.through)
-        } else {
-            0.0
-        };
+        let mut errors = UntappedErrors::default();
+        if has_intervals {
+            errors = UntappedErrors::of(part.through, part.calls, parameters);
+        }
+        let riders: f64 = part.rows.iter().map(|row| row.boardings).sum();
+        let untapped_error = errors.together() / riders.max(1e-9);
         for ((row, call), outcome) in part.rows.iter().zip(part.calls).zip(part.outcomes) {
             let sums = self.of_stop(row);
             sums.row.visits += 1;
@@ -82,10 +85,22 @@ impl Totals {
             .or_default();
         let load: f64 = part.rows.iter().map(|row| row.departure_load).sum();
         sums.row.trips += 1;
-        sums.row.riders += part.rows.iter().map(|row| row.boardings).sum::<f64>();
+        sums.row.riders += riders;
+        sums.untapped.untapped += errors.untapped;
+        sums.untapped.of_fleet += errors.of_fleet;
+        sums.untapped.of_line += errors.of_line;
         sums.row.summed_load += load;
         sums.chance_variance += part.load_sum.variance;
         sums.by_untapped_sd += load * untapped_error;
+        if !part
+            .calls
+            .iter()
+            .any(|call| call.exit.is_timed() && !call.exit.includes_boarders())
+        {
+            // Counts and tap-offs leave little to misread, and the chance error shows how little.
+            let most_sd = 2.0 * part.load_sum.variance.sqrt();
+            sums.by_misreading_sd += most_sd.min(SHARED_DOOR_ERROR * load);
+        }
         // Longer rides are a trend in the attractions,
         // so the slope is the summed load's own variance.
         sums.by_length_sd += part.load_sum.variance * ROUTE_TREND_SD;
@@ -136,8 +151,10 @@ impl Totals {
         let mut rows = Vec::new();
         for ((route_id, direction_id), sums) in self.routes {
             let by_attractions: f64 = sums.by_attraction_sds.values().map(|sd| sd * sd).sum();
-            let systematic_variance =
-                by_attractions + sums.by_length_sd.powi(2) + sums.by_untapped_sd.powi(2);
+            let by_misreading = sums.by_length_sd.powi(2) + sums.by_misreading_sd.powi(2);
+            let destinations_sd = (by_attractions + by_misreading).sqrt();
+            let systematic_variance = destinations_sd.powi(2) + sums.by_untapped_sd.powi(2);
+            let relative = |error: f64| Some(error / sums.untapped.untapped.max(1e-9));
             let reach = LEVEL_SDS * (sums.chance_variance + systematic_variance).sqrt();
             rows.push(RouteTotal {
                 route_id,
@@ -146,6 +163,9 @@ impl Totals {
                 summed_load_high: sums.row.summed_load + reach,
                 random_sd: sums.chance_variance.sqrt(),
                 systematic_sd: systematic_variance.sqrt(),
+                destinations_sd: Some(destinations_sd),
+                untapped_fleet_error: relative(sums.untapped.of_fleet),
+                untapped_line_error: relative(sums.untapped.of_line),
                 ..sums.row
             });
         }

@@ -1,5 +1,6 @@
 //! What in the day is not to be believed as it stands. Each check mends it, or enters it in the books.
 
+pub mod door_habits;
 pub mod doubts;
 pub mod fare_boxes;
 pub mod habits;

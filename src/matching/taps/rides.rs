@@ -85,6 +85,8 @@ impl<'a> Boarder<'a> {
             time,
             riders: tap.riders,
             elderly: tap.elderly,
+            category: tap.rider_category,
+            fare: tap.fare,
         });
         ledger.rows.used += 1;
         ledger.book(tap, Entry::TapsPlaced);

@@ -124,3 +124,14 @@ pub const STOP_NAME: [&str; 7] = [
     "標柱名",
     "station_name",
 ];
+
+pub const CATEGORY: [&str; 8] = [
+    "券種",
+    "券種区分",
+    "利用者区分",
+    "カード種別",
+    "category",
+    "card_type",
+    "fare_type",
+    "ticket_type",
+];

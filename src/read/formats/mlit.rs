@@ -32,6 +32,7 @@ fields! {
     CHILDREN: optional "child_passenger_count" ["小児利用者数"];
     DISABLED_ADULTS: optional "adult_challenged_passenger_count" ["大人障がい者利用者数"];
     DISABLED_CHILDREN: optional "child_challenged_passenger_count" ["小児障がい者利用者数"];
+    FARE: optional "fare" ["運賃"];
 }
 
 pub const LAYOUT: Layout = Layout {
@@ -61,6 +62,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         }
         let (time, date) = row.need(ON_TIME, time)?;
         let tap = Tap {
+            fare: payment::fare(row, FARE),
+            rider_category: payment::category(row, &[TICKET, CLASS]),
             file: row.file(),
             line: row.line(),
             riders: payment::riders(row, &[ADULTS, CHILDREN, DISABLED_ADULTS, DISABLED_CHILDREN])?,

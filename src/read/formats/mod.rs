@@ -1,10 +1,12 @@
 //! One module for each format. No format knows another.
 
 pub mod actions;
+pub mod check_plan;
 pub mod counts;
 mod dated;
 pub mod door_log;
 pub mod durations;
+pub mod fare_totals;
 pub mod gtfs;
 mod headers;
 pub mod mlit;
@@ -48,6 +50,7 @@ pub enum Format {
     Tides,
     Mlit,
     Counts,
+    FareTotals,
     Survey,
 }
 
@@ -82,6 +85,7 @@ impl Format {
             Self::Tides => "tides",
             Self::Mlit => "mlit",
             Self::Counts => "counts",
+            Self::FareTotals => "fare-totals",
             Self::Survey => "survey",
         }
     }
@@ -106,6 +110,7 @@ impl Format {
             Self::Tides => tides::LAYOUTS,
             Self::Mlit => &[&mlit::LAYOUT],
             Self::Counts => &[&counts::LAYOUT],
+            Self::FareTotals => &[&fare_totals::LAYOUT],
             Self::Survey => &[&survey::LAYOUT],
         }
     }
@@ -122,7 +127,7 @@ impl Format {
                 .collect(),
             Self::Mlit => vec![super::codes::ELDERLY],
             Self::Tides => tides::meanings(),
-            Self::Counts | Self::GtfsRealtime => Vec::new(),
+            Self::Counts | Self::FareTotals | Self::GtfsRealtime => Vec::new(),
             Self::Survey => survey::MEANINGS.to_vec(),
         }
     }
@@ -142,6 +147,10 @@ impl Format {
                     counts::read(input, reading.options, reading.recorder)?,
                     input,
                 ));
+            }
+            // Totals have as little as one row a day, so here too a lone date is no mistake.
+            Self::FareTotals => {
+                return Ok(noting_if_empty(fare_totals::read(input, reading)?, input));
             }
             // A survey belongs to no service day, and snapshots are no table.
             Self::Survey | Self::GtfsRealtime => {

@@ -65,6 +65,34 @@ pub fn riders(row: &Row, fields: &[Field]) -> Result<u32, RowError> {
     }
 }
 
+/// The words in those fields. A card number that has slipped there is not kept.
+pub fn category(row: &Row, fields: &[Field]) -> Option<Category> {
+    let is_word = |cell: &&str| {
+        !text::is_missing(cell) && !transcript::may_hold_card(cell) && !transcript::is_masked(cell)
+    };
+    let mut words = fields.iter().map(|&field| row.text(field)).filter(is_word);
+    let first = words.next()?;
+    Some(match words.next() {
+        Some(second) => Category::new(&format!("{first} {second}")),
+        None => Category::new(first),
+    })
+}
+
+/// Some fare boxes write what they take as a negative amount. A ride is a ride whatever its fare,
+/// so a cell that is no amount is as good as empty.
+pub fn fare(row: &Row, field: Field) -> Option<f64> {
+    if transcript::may_hold_card(row.text(field)) {
+        return None;
+    }
+    let amount = row.number(field).ok().or_else(|| {
+        let cell = row
+            .text(field)
+            .trim_matches(['¥', '\\', '円', '$', '€', '£', ' ']);
+        Some(text::number(cell, true))
+    });
+    amount.flatten().map(f64::abs)
+}
+
 /// A row whose cells have slipped would bring a card number into the store as a vehicle.
 pub fn refuse_slipped(row: &mut Row, vehicle: Field, card: Field) -> Result<(), RowError> {
     let is_card_like = |text: &str| {

@@ -53,10 +53,7 @@ fields! {
         "exit_stop_id", "off_stop",
     ];
     OFF_NAME: optional "alighting_stop_name" ["降車停留所名", "降車バス停名", "降車バス停"];
-    CATEGORY: optional "rider_category" [
-        "券種", "券種区分", "利用者区分", "カード種別", "category", "card_type", "fare_type",
-        "ticket_type",
-    ];
+    CATEGORY: optional "rider_category" headers::CATEGORY;
     ACTION: optional "action" [
         "処理区分", "処理種別", "取引区分", "取引種別", "transaction_type", "txn_type", "fare_action", "*処理内容",
     ];
@@ -69,6 +66,7 @@ fields! {
     RECORD: optional "transaction_id" [
         "取引ID", "取引番号", "明細ID", "明細番号", "連番", "tap_id", "record_id", "id",
     ];
+    FARE: optional "fare" ["運賃", "運賃額", "利用金額", "収受額", "金額", "fare_amount", "amount"];
 }
 
 pub const LAYOUT: Layout = Layout {
@@ -95,7 +93,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             return Err(RowError::ignored("its action is no boarding"));
         }
         if matches!(action, None | Some(Action::Boarding)) {
-            unread.look_at(row);
+            unread.look_at(row, FARE);
         }
         let vehicle_id = row.id(VEHICLE);
         row.follow(vehicle_id);
@@ -108,6 +106,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         let (time, calendar_date) = row.need(TIME, time)?;
         let alighting_time = payment::alighting_time(row, OFF_TIME, time, calendar_date);
         let tap = Tap {
+            fare: payment::fare(row, FARE),
+            rider_category: payment::category(row, &[CATEGORY]),
             file: row.file(),
             line: row.line(),
             riders: payment::riders(row, &[RIDERS])?,

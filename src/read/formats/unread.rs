@@ -1,4 +1,4 @@
-//! Looks in a fare file's unread columns for signs that some of its boardings are none.
+//! Looks in a fare file's fares and unread columns for signs that some of its boardings are none.
 
 use super::actions::{ACTIONS, Action};
 use crate::{
@@ -8,6 +8,7 @@ use crate::{
     },
     read::{
         codes::{Codes, Values},
+        layout::Field,
         row::Row,
     },
 };
@@ -15,6 +16,9 @@ use std::collections::BTreeMap;
 
 /// Parts of the headers of fares. A negative fare among positive ones is a refund.
 const FARE_HEADERS: [&str; 4] = ["運賃", "金額", "fare", "amount"];
+
+/// Stands for the column that is read as the fare.
+const FARE_COLUMN: usize = usize::MAX;
 
 #[derive(Default)]
 pub struct Unread {
@@ -71,14 +75,15 @@ impl Signs {
 
 impl Unread {
     /// For each row that counts as a boarding.
-    pub fn look_at(&mut self, row: &Row) {
+    pub fn look_at(&mut self, row: &Row, fare: Field) {
         // A file is read twice if its first reading shows how its dates are written.
         if row.line() < self.last_line {
             *self = Self::default();
         }
         self.last_line = row.line();
         self.boardings += 1;
-        for (index, header, cell) in row.unread_cells() {
+        let of_fare = (FARE_COLUMN, row.header_of(fare), row.verbatim(fare));
+        for (index, header, cell) in row.unread_cells().chain([of_fare]) {
             let column = self
                 .columns
                 .entry(index)
@@ -98,7 +103,7 @@ impl Unread {
         for column in self.columns.into_values() {
             if (1..self.boardings).contains(&column.doubtful_rows) {
                 let cause = format!(
-                    "`{}` is not read, and suggests that {} rows are no boardings; give it as `action` under `columns`",
+                    "`{}` suggests that {} rows are no boardings; give it as `action` under `columns`",
                     column.header, column.doubtful_rows
                 );
                 let notice = Notice::new(Code::UnknownAction, cause).at((file, column.first_line));

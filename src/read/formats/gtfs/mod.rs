@@ -1,6 +1,7 @@
 //! GTFS and GTFS-JP.
 
 mod calendar;
+mod fares;
 mod shapes;
 mod stop_times;
 
@@ -80,8 +81,11 @@ pub fn read(
     for stop in keep(stops::read(need("stops")?, options)?, &mut notices) {
         timetable.add_stop(stop);
     }
+    let offices = find("office_jp")
+        .and_then(|input| offices(input, options))
+        .unwrap_or_default();
     timetable.trips = keep(
-        trips(need("trips")?, options, &mut timetable.spellings)?,
+        trips(need("trips")?, options, &offices, &mut timetable.spellings)?,
         &mut notices,
     );
     notices.extend(stop_times::read(
@@ -106,6 +110,11 @@ pub fn read(
     }
     if let Some(input) = find("shapes").filter(|_| shapes == Shapes::Read) {
         timetable.shapes = keep(shapes::read(input, options)?, &mut notices);
+    }
+    if let Some(attributes) = find("fare_attributes") {
+        // Riders are estimated as well without fares, so a fault in them does not refuse the feed.
+        let read = fares::read(attributes, find("fare_rules"), need("stops")?, options);
+        timetable.fares = read.unwrap_or_default().into();
     }
     for trip in timetable.trips.values() {
         timetable
@@ -140,6 +149,7 @@ type Trips = FxHashMap<TripId, PlannedTrip>;
 fn trips(
     input: &Input,
     options: &Options,
+    offices: &Offices,
     spellings: &mut Spellings,
 ) -> Result<Scanned<Trips>, Notice> {
     fields! {
@@ -148,6 +158,7 @@ fn trips(
         DIRECTION: optional "direction_id";
         SERVICE: optional "service_id";
         SHAPE: optional "shape_id";
+        OFFICE: optional "jp_office_id";
     }
     scan(
         input,
@@ -161,6 +172,10 @@ fn trips(
                 direction: row.direction(DIRECTION),
                 service: row.id(SERVICE).unwrap_or_default(),
                 shape: row.id(SHAPE),
+                office: offices
+                    .get(row.text(OFFICE))
+                    .copied()
+                    .or_else(|| row.id(OFFICE)),
                 ..PlannedTrip::default()
             };
             let spelled = row.need(TRIP, row.spelled_id(TRIP))?;
@@ -204,6 +219,28 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notic
             Ok(())
         },
     )
+}
+
+/// The depots' names, by `office_id`.
+type Offices = FxHashMap<String, OfficeName>;
+
+fn offices(input: &Input, options: &Options) -> Option<Offices> {
+    fields! {
+        OFFICE: required "office_id";
+        NAME: required "office_name";
+    }
+    let scanned = scan(
+        input,
+        &Layout::of(FIELDS),
+        options,
+        |row, offices: &mut Offices| {
+            if let Some(name) = row.spelled_id(NAME) {
+                offices.insert(row.text(OFFICE).to_owned(), name);
+            }
+            Ok(())
+        },
+    );
+    Some(scanned.ok()?.value)
 }
 
 fn sole_agency(input: &Input, options: &Options) -> Option<String> {

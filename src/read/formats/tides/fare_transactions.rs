@@ -28,6 +28,7 @@ fields! {
     RIDERS: optional "num_riders";
     CATEGORY: optional "rider_category";
     CARD: optional "token_id";
+    FARE: optional "amount";
 }
 
 pub const LAYOUT: Layout = Layout {
@@ -82,6 +83,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         row.follow(vehicle_id);
         let time = row.instant(TIME, date)?;
         let tap = Tap {
+            fare: payment::fare(row, FARE),
+            rider_category: payment::category(row, &[CATEGORY]),
             file: row.file(),
             line: row.line(),
             time: row.need(TIME, time)?,
