@@ -3,6 +3,7 @@
 use super::{
     Method,
     estimator::{Estimator, Settled, TRIPS_A_TASK},
+    evidence::entry_door::Entry,
     inference::Inference,
     learning::{
         diagnostics::{Checks, parameters_at_bound},
@@ -68,7 +69,24 @@ impl Settled<'_> {
                 .trips
                 .iter()
                 .any(|trip| !trip.taps.is_empty());
-        has_taps.then(|| fleet.untapped.overall_tapped_share())
+        let mut tapped = 0.0;
+        let mut boardings = 0.0;
+        if self.estimator.parameters.shares.is_measured && !fleet.share_is_given {
+            let calls = self.estimator.trips.iter().flat_map(|trip| &trip.calls);
+            for call in
+                calls.filter(|call| call.entry == Entry::Known || call.has_uncertain_share())
+            {
+                tapped += f64::from(call.tapped);
+                boardings += call.settled_boardings();
+            }
+        }
+        has_taps.then(|| {
+            if tapped > 0.0 {
+                tapped / boardings
+            } else {
+                fleet.untapped.overall_tapped_share()
+            }
+        })
     }
 
     /// Each day's own statistics (eq. 19).

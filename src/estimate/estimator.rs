@@ -196,6 +196,7 @@ impl<'a> Estimator<'a> {
                 .extend(Constraint::of_shares(&self.trips, &self.parameters));
             ended = self.iterate(&between);
         }
+        constraints::meet_shares(&self.constraints, &mut self.trips, &self.parameters);
         Settled {
             disputes: fare_totals::settle(&totals, &mut self.trips, self.days.len()),
             estimator: self,
@@ -261,6 +262,7 @@ impl<'a> Estimator<'a> {
             before = now;
             constraints::move_tilts(&mut self.constraints, &mut self.trips, &self.parameters);
             between(self, &sum_of(&findings), rounds);
+            constraints::forget_steps(&self.constraints, &mut self.trips);
             let round = Round::new(&self.parameters, &self.surroundings);
             habit::update(
                 &mut self.trips,

@@ -127,6 +127,13 @@ impl Call {
         matches!(self.entry, Entry::Uncertain(entry) if !entry.fares_missing)
     }
 
+    /// With the untapped riders as the totals will leave them. A share that was learned from riders
+    /// who still fall short of a total would swing against its tilt.
+    pub fn settled_boardings(&self) -> f64 {
+        let tilted = self.untapped.mean + self.untapped.variance * f64::from(self.tilt_step);
+        f64::from(self.known_boardings()) + self.settled_untapped.unwrap_or(tilted.max(0.0))
+    }
+
     pub fn boardings(&self) -> f64 {
         f64::from(self.known_boardings()) + self.untapped.mean
     }

@@ -4,8 +4,8 @@ use super::steps::Pace;
 use crate::estimate::{
     evidence::entry_door::Entry,
     parameters::Parameters,
-    settings::{LARGEST_TILT, UNMET_TOTAL_WEIGHT},
-    trip::{Call, ThroughTrip},
+    settings::{CHANCE_SDS, LARGEST_TILT, MOSTLY_WITNESSED, UNMET_TOTAL_WEIGHT},
+    trip::{BoardingSource, Call, ThroughTrip},
 };
 use std::collections::BTreeMap;
 
@@ -33,6 +33,7 @@ pub struct Constraint {
     /// Those at which somebody may have boarded unseen.
     pub calls: Vec<CallRef>,
     pub tilt: f64,
+    is_at_limit: bool,
     pace: Pace,
 }
 
@@ -43,6 +44,7 @@ impl Constraint {
             untapped,
             calls,
             tilt: 0.0,
+            is_at_limit: false,
             pace: Pace::FULL,
         }
     }
@@ -89,9 +91,9 @@ impl Constraint {
             .unwrap_or_else(|| self.calls.iter().map(by_share).sum())
     }
 
-    /// Its part of eq. 26. At its limit the tilt can do no more, and the diagnostics say so.
+    /// Its part of eq. 26. At its limit the tilt can do no more.
     pub fn shortfall(&self, trips: &[ThroughTrip], parameters: &Parameters) -> f64 {
-        if self.tilt.abs() >= LARGEST_TILT {
+        if self.is_at_limit {
             return 0.0;
         }
         let found: f64 = self
@@ -107,6 +109,17 @@ impl Constraint {
         weight * (self.required(trips, parameters) - found).abs()
     }
 
+    /// Whether entry doors show its riders, and no share that the user gave overrules them.
+    fn rests_on_doors(&self, trips: &[ThroughTrip], parameters: &Parameters) -> bool {
+        let is_shown = |place: &&CallRef| {
+            let trip = &trips[place.trip as usize];
+            let is_given = self.untapped.is_none() && parameters.given_share(trip).is_some();
+            trip.boardings_from == BoardingSource::EntryDoor && !is_given
+        };
+        self.calls.iter().filter(is_shown).count() as f64
+            > MOSTLY_WITNESSED * self.calls.len() as f64
+    }
+
     /// A damped Newton step. It allows for the steps that overlapping totals have just taken.
     fn move_tilt(&mut self, trips: &mut [ThroughTrip], parameters: &Parameters) {
         let mut found = 0.0;
@@ -116,10 +129,17 @@ impl Constraint {
             variance += call.untapped.variance;
         }
         let newton_step = (self.required(trips, parameters) - found) / variance.max(1e-9);
+        // A tilt puts riders where the doors say least, as at a layover. Beyond what chance explains,
+        // the doors have missed riders everywhere, and proportional fitting adds those.
+        let mut limit = LARGEST_TILT;
+        if self.rests_on_doors(trips, parameters) {
+            limit = limit.min(CHANCE_SDS / variance.sqrt());
+        }
         let tilt = self
             .pace
             .moved(self.tilt, self.tilt + newton_step)
-            .clamp(-LARGEST_TILT, LARGEST_TILT);
+            .clamp(-limit, limit);
+        self.is_at_limit = tilt.abs() >= limit;
         for place in &self.calls {
             let call = place.of_mut(trips);
             call.tilt += (tilt - self.tilt) as f32;
@@ -134,11 +154,37 @@ pub fn move_tilts(
     trips: &mut [ThroughTrip],
     parameters: &Parameters,
 ) {
+    for constraint in constraints {
+        constraint.move_tilt(trips, parameters);
+    }
+}
+
+/// The next inference takes the steps in.
+pub fn forget_steps(constraints: &[Constraint], trips: &mut [ThroughTrip]) {
     for place in constraints.iter().flat_map(|constraint| &constraint.calls) {
         place.of_mut(trips).tilt_step = 0.0;
     }
-    for constraint in constraints {
-        constraint.move_tilt(trips, parameters);
+}
+
+/// Scales the untapped riders to a measured share, where its tilt has stopped short.
+pub fn meet_shares(constraints: &[Constraint], trips: &mut [ThroughTrip], parameters: &Parameters) {
+    for constraint in constraints
+        .iter()
+        .filter(|own| own.is_at_limit && own.untapped.is_none())
+    {
+        let found: f64 = constraint
+            .calls
+            .iter()
+            .map(|call| call.of(trips).untapped.mean)
+            .sum();
+        if found <= 0.0 || !constraint.rests_on_doors(trips, parameters) {
+            continue;
+        }
+        let scale = constraint.required(trips, parameters) / found;
+        for place in &constraint.calls {
+            let call = place.of_mut(trips);
+            call.settled_untapped = Some(scale * call.untapped.mean);
+        }
     }
 }
 

@@ -1,6 +1,10 @@
 //! What has been learned, in planners' terms, with its errors (eq. 32).
 
 use super::{effects::solve_crews, memory::Memory};
+use crate::estimate::{
+    settings::FEWEST_COUNTED_RIDERS,
+    sums::{Additive, Mean},
+};
 use crate::{
     estimate::{
         evidence::door_time::{DoorTimes, Riders, Term},
@@ -30,6 +34,24 @@ impl Learned {
         if self.fleet.share_is_given {
             return Estimate::assumed(share, Source::Given);
         }
+        let mut untapped = Mean::default();
+        for own in self
+            .memory
+            .statistics
+            .route_stops
+            .iter()
+            .map(|of_stop| &of_stop.untapped)
+        {
+            for of_period in own.counted.iter().chain(&own.in_wide_totals) {
+                untapped.add_all(of_period);
+            }
+        }
+        // Counts and fare-box totals overrule the doors.
+        let share = if untapped.weight >= FEWEST_COUNTED_RIDERS {
+            1.0 - untapped.total / untapped.weight
+        } else {
+            share
+        };
         // Without entry doors or counts, untapped riders leave too faint a trace.
         if riders == 0.0 {
             return Estimate::assumed(share, Source::Prior);

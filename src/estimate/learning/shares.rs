@@ -72,17 +72,17 @@ impl ShareStatistics {
         let Some(witness) = witness(trip, call) else {
             return;
         };
-        let add_to = |by_period: &mut [Mean; PERIODS]| {
-            by_period[call.period as usize].weight += call.boardings();
-            by_period[call.period as usize].total += call.boardings() - f64::from(call.tapped);
+        let add_to = |by_period: &mut [Mean; PERIODS], boardings: f64| {
+            by_period[call.period as usize].weight += boardings;
+            by_period[call.period as usize].total += boardings - f64::from(call.tapped);
         };
         match witness {
-            Witness::Doors => add_to(&mut self.by_doors),
-            Witness::Count => add_to(&mut self.counted),
+            Witness::Doors => add_to(&mut self.by_doors, call.boardings()),
+            Witness::Count => add_to(&mut self.counted, call.settled_boardings()),
             Witness::WideTotal => {
-                add_to(&mut self.in_wide_totals);
+                add_to(&mut self.in_wide_totals, call.settled_boardings());
                 if trip.boardings_from == BoardingSource::EntryDoor {
-                    add_to(&mut self.by_doors);
+                    add_to(&mut self.by_doors, call.boardings());
                 }
             }
         }

@@ -65,7 +65,7 @@ fn split(
     let rides: Vec<&Ride> = trip.rides(day).collect();
     let places: Vec<_> = trip
         .visits(day)
-        .map(|(own, visit)| (own.route, day.fares.zone(visit.stop)))
+        .map(|(own, visit)| (own.route, day.fares.zone(own.route, visit.stop)))
         .collect();
     let [no_tap, not_given] = [Category::NO_TAP, Category::NOT_GIVEN].map(Category::new);
     let mut outcomes: Vec<CategoryOutcome> = Vec::new();
