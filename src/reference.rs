@@ -111,7 +111,9 @@ fn the_report_can_name_every_notice_and_kind_of_evidence() {
 
 #[test]
 fn every_pipeline_key_field_and_meaning_is_documented() {
-    let page = read("docs/inputs.md");
+    let page = ["inputs", "standards", "vendors"]
+        .map(|name| read(&format!("docs/{name}.md")))
+        .concat();
     let formats = [
         Format::DoorLog,
         Format::StopLog,

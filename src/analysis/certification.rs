@@ -112,6 +112,7 @@ pub fn enter_counts(
         } else {
             0.0
         };
+        let mut lowest_load = 0.0;
         let mut passenger_km = 0.0;
         for (visit, link_km) in distances[number].links_km.iter().enumerate() {
             if let Some(count) = counts.get(&visit) {
@@ -119,12 +120,27 @@ pub fn enter_counts(
                     - f64::from(count.alightings.unwrap_or(0));
             }
             passenger_km += load.max(0.0) * link_km;
+            lowest_load = load.min(lowest_load);
         }
+        trips[number].miscounted = f64::max(-lowest_load, if goes_on { 0.0 } else { load });
         trips[number].counted = Some(Amounts {
             boardings: on,
             passenger_km,
         });
     }
+}
+
+/// The share of the counted riders who never leave, or leave before they board, if it is too large
+/// for counting errors. Then a column is missing or swapped.
+pub fn impossible_share(trips: &[Candidate]) -> Option<f64> {
+    let miscounted: f64 = trips.iter().map(|trip| trip.miscounted).sum();
+    let riders: f64 = trips
+        .iter()
+        .filter_map(|trip| trip.counted)
+        .map(|counted| counted.boardings)
+        .sum();
+    (miscounted > MISCOUNTED_RIDERS.max(MOST_IMBALANCE * riders))
+        .then(|| (miscounted / riders).min(1.0))
 }
 
 /// The checks that were made in one stratum.

@@ -8,6 +8,7 @@ use crate::{
         ids::{RouteId, ShapeId, StopId},
         misplaced::misplaced,
         results::{Alighting, DayRows},
+        shape::Shape,
         spelling::folded,
         timetable::{Places, Position, Timetable},
     },
@@ -52,6 +53,8 @@ struct Pattern {
     shape_id: Option<ShapeId>,
     /// `None` for a stop that is misplaced. It is taken to lie between its neighbours.
     stops: Vec<Option<StopId>>,
+    /// The bits of each stop's `shape_dist_traveled`.
+    along_shape: Vec<Option<u32>>,
 }
 
 /// Measures each pattern of one feed once.
@@ -104,12 +107,19 @@ impl Ruler {
         let stops = stops
             .map(|(visit, is_wrong)| (!is_wrong).then_some(visit.stop_id))
             .collect();
+        let along_shape = |visit: &Alighting| {
+            let calls = &planned?.stops;
+            let call =
+                calls.binary_search_by_key(&visit.scheduled_stop_sequence?, |call| call.sequence);
+            calls[call.ok()?].along_shape.map(f32::to_bits)
+        };
         let distances = self
             .known
             .entry(Pattern {
                 route_id: trip.row.route_id,
                 shape_id,
                 stops,
+                along_shape: trip.visits.iter().map(along_shape).collect(),
             })
             .or_insert_with_key(|pattern| {
                 let positions: Vec<Option<Position>> = pattern
@@ -118,7 +128,13 @@ impl Ruler {
                     .map(|stop| stop.and_then(|stop| places.position(stop)))
                     .collect();
                 let shape = shape_id.and_then(|id| self.feed.shapes.get(&id));
-                let mut distances = measure_pattern(&positions, shape.map_or(&[], Vec::as_slice));
+                let along_shape = Vec::from_iter(
+                    pattern
+                        .along_shape
+                        .iter()
+                        .map(|bits| bits.map(f32::from_bits)),
+                );
+                let mut distances = measure_pattern(&positions, shape, &along_shape);
                 if pattern
                     .stops
                     .iter()
@@ -145,7 +161,7 @@ impl FareTable {
         let zones: Vec<_> = pattern
             .stops
             .iter()
-            .map(|stop| fares.zone(folded((*stop)?)))
+            .map(|stop| fares.zone(route, folded((*stop)?)))
             .collect();
         for origin in 0..zones.len() {
             let mut km = 0.0;
@@ -161,7 +177,11 @@ impl FareTable {
     }
 }
 
-fn measure_pattern(stops: &[Option<Position>], shape: &[Position]) -> Distances {
+fn measure_pattern(
+    stops: &[Option<Position>],
+    shape: Option<&Shape>,
+    along_shape: &[Option<f32>],
+) -> Distances {
     let Some(&origin) = stops.iter().flatten().next() else {
         return Distances {
             links_km: vec![0.0; stops.len()],
@@ -169,17 +189,7 @@ fn measure_pattern(stops: &[Option<Position>], shape: &[Position]) -> Distances 
             fare_table: FareTable::default(),
         };
     };
-    let points: Vec<_> = stops
-        .iter()
-        .map(|stop| stop.map(|stop| stop.metres_from(origin)))
-        .collect();
-    let path = Path::new(
-        &points,
-        shape
-            .iter()
-            .map(|point| point.metres_from(origin))
-            .collect(),
-    );
+    let path = Path::of_stops(stops, shape, along_shape, origin);
     let mut links_km: Vec<f64> = path
         .stops_m
         .windows(2)
@@ -209,8 +219,11 @@ mod tests {
             longitude: east_m / 111_195.0,
         };
         let stops = [Some(at(0.0, 0.0)), Some(at(300.0, 400.0))];
-        let corner = [at(0.0, 0.0), at(300.0, 0.0), at(300.0, 400.0)];
-        assert!((measure_pattern(&stops, &corner).links_km[0] - 0.7).abs() < 0.002);
-        assert!((measure_pattern(&stops, &[]).links_km[0] - 0.5).abs() < 0.002);
+        let corner = Shape {
+            points: vec![at(0.0, 0.0), at(300.0, 0.0), at(300.0, 400.0)],
+            distances: Vec::new(),
+        };
+        assert!((measure_pattern(&stops, Some(&corner), &[]).links_km[0] - 0.7).abs() < 0.002);
+        assert!((measure_pattern(&stops, None, &[]).links_km[0] - 0.5).abs() < 0.002);
     }
 }

@@ -59,6 +59,17 @@ pub fn delay_s(visit: &Alighting) -> Option<f64> {
     )
 }
 
+/// The departures that are not judged, since the timetable promises them no exact time.
+pub fn approximate_departures(day: &DayRows, filter: &Filter) -> u64 {
+    let departures = day
+        .trips()
+        .flat_map(|trip| &trip.visits[..trip.visits.len() - 1]);
+    let is_left_out = |visit: &&Alighting| {
+        visit.timepoint == Some(false) && delay_s(visit).is_some() && filter.admits(visit)
+    };
+    departures.filter(is_left_out).count() as u64
+}
+
 pub fn of_day(
     day: &DayRows,
     keys: &[Key],
@@ -71,7 +82,7 @@ pub fn of_day(
         let mut last_delay_s = None;
         // No bus departs from its last stop.
         for visit in &trip.visits[..trip.visits.len() - 1] {
-            let Some(delay_s) = delay_s(visit) else {
+            let Some(delay_s) = delay_s(visit).filter(|_| visit.timepoint != Some(false)) else {
                 continue;
             };
             let mut sums = [0.0; SUMS];

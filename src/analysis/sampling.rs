@@ -6,7 +6,7 @@ use crate::model::{
     random::stream,
     results::{DayRows, RouteTotal},
     time::ServiceDate,
-    timetable::Timetable,
+    timetable::{Running, Timetable},
 };
 use rand::seq::SliceRandom;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -52,6 +52,8 @@ pub struct Candidate {
     /// The run had counts for it.
     pub has_taught: bool,
     pub counted: Option<Amounts>,
+    /// Of its counted riders, those who never leave or leave before they board.
+    pub miscounted: f64,
 }
 
 /// One for each of the day's trips.
@@ -114,6 +116,7 @@ pub fn candidates(
                 .iter()
                 .any(|visit| visit.counted_alightings.is_some()),
             counted: None,
+            miscounted: 0.0,
         });
     }
     all
@@ -157,10 +160,9 @@ impl Usual {
         let spellings = &timetable.spellings;
         let mut all = Vec::new();
         for (&id, planned) in &timetable.trips {
-            let Some(start_s) = planned
-                .start_s()
-                .filter(|_| running.contains(&planned.service))
-            else {
+            let Some(start_s) = planned.start_s().filter(|_| {
+                running.contains(&planned.service) && planned.running == Running::Regular
+            }) else {
                 continue;
             };
             let route_id = spellings.routes.of(planned.route);
@@ -177,7 +179,7 @@ impl Usual {
                     date,
                     trip_id: spellings.trips.of(planned.id_of(run)),
                     route_id,
-                    direction_id: planned.direction.unwrap_or(0),
+                    direction_id: planned.direction_id(),
                     departure_s: Some(f64::from(start_s) + f64::from(run.shift_s)),
                     stops: Arc::clone(&stops),
                     estimated: Amounts {

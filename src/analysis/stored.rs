@@ -23,7 +23,7 @@ use crate::{
         timetable::Places,
     },
     read::formats::gtfs::{self, Shapes},
-    store::{Store, WINDOW_DAYS},
+    store::{Store, WINDOW_DAYS, editions::Editions},
 };
 use rayon::prelude::*;
 use std::{
@@ -74,25 +74,31 @@ pub fn lines(
 fn each_measured_day(
     store: &Store,
     dates: &[ServiceDate],
-    places: &Places,
     measured: &mut Measured,
-    mut take: impl FnMut(&DayRows, &[Arc<Distances>]) -> Result<()>,
+    mut take: impl FnMut(&DayRows, &Places, &[Arc<Distances>]) -> Result<()>,
 ) -> Result<()> {
-    let feeds = store.manifest()?.feeds;
-    let mut feed_in_hand = None;
+    let manifest = store.manifest()?;
+    let mut editions = Editions::new(store)?;
+    let mut feeds_in_hand = Vec::new();
     let mut ruler = Ruler::default();
     store.each_day(dates, |day| {
-        let feed = feeds.covering(day.date).or(feeds.nearest(day.date));
-        if let Some(feed) = feed.filter(|&feed| feed_in_hand.replace(feed) != Some(feed)) {
-            let tables = store.feed_tables(feed)?;
-            ruler = Ruler::default();
-            if tables.iter().any(|table| {
-                gtfs::is_table(table, "shapes") || gtfs::is_table(table, "fare_attributes")
-            }) {
-                ruler = Ruler::along(store.read_feed(feed, &tables, Shapes::Read)?);
+        let feeds = manifest.feeds.of_day(day.date);
+        if feeds != feeds_in_hand {
+            let mut tables = Vec::new();
+            for feed in &feeds {
+                tables.extend(store.feed_tables(feed)?);
             }
+            let is_of_use =
+                |table| gtfs::is_table(table, "shapes") || gtfs::is_table(table, "fare_attributes");
+            ruler = if tables.iter().any(is_of_use) {
+                Ruler::along(store.read_feeds(&feeds, &manifest.timetable.scope, Shapes::Read)?)
+            } else {
+                Ruler::default()
+            };
+            feeds_in_hand = feeds;
         }
-        take(&day, &ruler.measure_day(&day, places, measured))
+        let places = editions.places_on(day.date)?;
+        take(&day, places, &ruler.measure_day(&day, places, measured))
     })
 }
 
@@ -108,7 +114,7 @@ pub fn ridership(
     }
     let verdict = store.verdict(dates)?;
     let mut all = Summed::default();
-    each_measured_day(store, dates, request.places, measured, |day, distances| {
+    each_measured_day(store, dates, measured, |day, places, distances| {
         let day = summary::Day {
             rows: day,
             distances,
@@ -117,7 +123,8 @@ pub fn ridership(
             categories: &store.read(day.date)?,
             is_flagged: verdict.flagged_days.contains_key(&day.date),
         };
-        all.add_day(&day, request).map_err(Error::failed)
+        all.add_day(&day, &Request { places, ..*request })
+            .map_err(Error::failed)
     })?;
     Ok(all.finish())
 }
@@ -133,9 +140,8 @@ pub fn trips_to_check(
     each_measured_day(
         store,
         dates,
-        &store.places()?,
         &mut Measured::default(),
-        |day, distances| {
+        |day, _, distances| {
             let mut of_day = sampling::candidates(day, distances, &store.read(day.date)?);
             if let Some(counts) = counts.get(&day.date) {
                 certification::enter_counts(&mut of_day, day, distances, counts.clone());
@@ -155,17 +161,19 @@ pub fn coming_trips(
     routes: Option<&BTreeSet<RouteId>>,
     past: &[Candidate],
 ) -> Result<Vec<Candidate>> {
-    let feeds = store.manifest()?.feeds;
+    let manifest = store.manifest()?;
+    let feeds = &manifest.feeds;
     let usual = sampling::Usual::of(past);
     let mut all = Vec::new();
     for of_feed in dates.chunk_by(|&a, &b| feeds.covering(a) == feeds.covering(b)) {
-        let Some(feed) = feeds.covering(of_feed[0]) else {
+        let covering = feeds.covering(of_feed[0]);
+        if covering.is_empty() {
             return Err(Error::usage(format!(
                 "no feed in the store covers {}; put that day's feed under `gtfs`, and run again",
                 of_feed[0]
             )));
-        };
-        let timetable = store.read_feed(feed, &store.feed_tables(feed)?, Shapes::Skip)?;
+        }
+        let timetable = store.read_feeds(&covering, &manifest.timetable.scope, Shapes::Skip)?;
         for &date in of_feed {
             all.extend(usual.planned_on(date, &timetable));
         }
@@ -215,7 +223,7 @@ pub fn unknown_lines(root: &Path, shares: &BTreeMap<String, f64>) -> Result<Vec<
 fn known_routes(root: &Path) -> Result<(Vec<RouteId>, Places)> {
     let store = Store::glance(root)?;
     let ran = store.line_keys(&store.latest_dates(&store.manifest()?, WINDOW_DAYS)?)?;
-    let places = store.places()?;
+    let places = store.latest_places()?;
     let mut routes = Vec::from_iter(places.routes.keys().copied());
     routes.extend(ran.into_iter().map(|(route, _)| route));
     Ok((routes, places))
@@ -232,14 +240,15 @@ fn not_among<'a>(
         .collect()
 }
 
-pub fn transfers(
-    store: &Store,
-    dates: &[ServiceDate],
-    filter: &Filter,
-    places: &Places,
-) -> Result<Vec<Row>> {
-    let rows = store.read_days::<Transfer>(dates, |_| true)?;
-    let groups = journeys::transfers(&rows, filter, places).map_err(Error::failed)?;
+pub fn transfers(store: &Store, dates: &[ServiceDate], filter: &Filter) -> Result<Vec<Row>> {
+    let mut editions = Editions::new(store)?;
+    let mut groups = Vec::new();
+    for &date in dates {
+        let rows = store.read::<Transfer>(date)?;
+        let of_day = journeys::transfers(&rows, filter, editions.places_on(date)?);
+        groups.extend(of_day.map_err(Error::failed)?);
+        groups = groups::merge(&groups).map_err(Error::failed)?;
+    }
     let row = |group: journeys::Transfers| Row {
         figures: journeys::transfer_figures(&group, dates.len()),
         labels: group.labels,
@@ -248,10 +257,11 @@ pub fn transfers(
 }
 
 pub fn journeys(store: &Store, dates: &[ServiceDate], hours: Hours) -> Result<Vec<Journeys>> {
-    let places = store.places()?;
+    let mut editions = Editions::new(store)?;
     let mut all = Vec::new();
     for &date in dates {
-        all.extend(journeys::journeys(&store.read(date)?, hours, &places).map_err(Error::failed)?);
+        let places = editions.places_on(date)?;
+        all.extend(journeys::journeys(&store.read(date)?, hours, places).map_err(Error::failed)?);
         all = groups::merge(&all).map_err(Error::failed)?;
     }
     Ok(all)

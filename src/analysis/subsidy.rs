@@ -67,7 +67,10 @@ impl ReturnRow {
 /// The groups in order, and then their total.
 pub fn rows(summed: &Summed, request: &Request, days: usize) -> Vec<ReturnRow> {
     let groups = summed.groups(request).chain(summed.group(&[]));
-    groups
-        .map(|group| ReturnRow::of(group, request, days))
-        .collect()
+    let mut rows = Vec::from_iter(groups.map(|group| ReturnRow::of(group, request, days)));
+    // The workbook adds up the groups' revenues, each of which has its own mean fare.
+    if let Some((total, groups @ [_, ..])) = rows.split_last_mut() {
+        total.revenue = groups.iter().map(|row| row.revenue).sum();
+    }
+    rows
 }

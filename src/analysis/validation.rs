@@ -101,6 +101,21 @@ pub fn locate_counts(
     located
 }
 
+/// On a field sheet, an empty cell of a trip that was checked is nobody.
+pub fn fill_in_zeros(counts: &mut [CountRecord]) {
+    let filled = counts
+        .iter()
+        .filter(|count| count.boardings.or(count.alightings).is_some());
+    let checked: BTreeSet<TripId> = filled.map(|count| count.trip_id).collect();
+    for count in counts
+        .iter_mut()
+        .filter(|count| checked.contains(&count.trip_id))
+    {
+        count.boardings.get_or_insert(0);
+        count.alightings.get_or_insert(0);
+    }
+}
+
 /// One visit's estimate beside what was counted there.
 struct Compared<'a> {
     row: &'a Alighting,

@@ -47,7 +47,13 @@ const FEWEST_RIDERS: u64 = 5;
 /// A fleet that drives less has only moved about its depot.
 const LEAST_DISTANCE_M: u64 = 1_000;
 
-const LIMITS: [Limit; 22] = [
+const LIMITS: [Limit; 23] = [
+    limit(
+        Entry::TripsOfIdleAgencies,
+        FlagCode::IdleAgency,
+        TOLERATED,
+        1,
+    ),
     limit(
         Entry::TotalsUnmatched,
         FlagCode::FareTotalsUnmatched,

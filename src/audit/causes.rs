@@ -23,7 +23,16 @@ const MODEL_CHECKS: &[FlagCode] = &[
 const LARGE_SHARE: f64 = 0.1;
 
 /// Each cause with the flags that it also raises. No cause is a symptom of one further down.
-const SYMPTOMS: [(FlagCode, &[FlagCode]); 12] = [
+const SYMPTOMS: [(FlagCode, &[FlagCode]); 13] = [
+    (
+        OtherTimezone,
+        &[
+            TripsUnlogged,
+            UnplannedRunning,
+            FarFromTimetable,
+            TapsWithoutTrips,
+        ],
+    ),
     (OutsideTimetable, &[TripsUnlogged, UnplannedRunning]),
     (
         UnknownBuses,
@@ -85,8 +94,9 @@ pub fn riders_in_doubt(code: FlagCode, extent: Extent, day: &DayCounts) -> Optio
     // The day's riders are those of the rest.
     let lost = riders * part / (whole - part).max(1.0);
     let in_doubt = match code {
-        NoNewInput | NoSuchDate | SettingsNotApplied | NotConverged => return None,
-        FewTrips | FewTaps => riders * (whole - part) / part.max(1.0),
+        NoNewInput | NoSuchDate | SettingsNotApplied | NotConverged | IdleAgency => return None,
+        FewTrips => riders * (whole - part) / part.max(1.0),
+        FewTaps => (whole - part) * riders_a_tap,
         ManyTaps => riders * (part - whole) / part,
         TripsUnlogged | ManyRowsLeftOut => lost.max(unplaced),
         RowsRemoved => lost,
@@ -96,6 +106,7 @@ pub fn riders_in_doubt(code: FlagCode, extent: Extent, day: &DayCounts) -> Optio
         NoBoardings
         | SwappedDoors
         | OutsideTimetable
+        | OtherTimezone
         | ParameterAtBound
         | TappedShareDisagrees
         | DoorsAndCardsDisagree => riders,

@@ -13,7 +13,8 @@ use std::collections::BTreeMap;
 /// A day is flagged if more than this share of its rows were left out for a fault.
 const MOST_ROWS_LEFT_OUT: f64 = 0.05;
 /// One of these notices is enough for its flag.
-const FLAGGED_NOTICES: [(Code, FlagCode); 4] = [
+const FLAGGED_NOTICES: [(Code, FlagCode); 5] = [
+    (Code::OtherTimezone, FlagCode::OtherTimezone),
     (Code::NoBoardings, FlagCode::NoBoardings),
     (Code::MinuteDoors, FlagCode::MinuteDoors),
     (Code::SwappedDoors, FlagCode::SwappedDoors),

@@ -66,7 +66,16 @@ fn codes(day: DayCounts, has_history: bool) -> Vec<FlagCode> {
 }
 
 /// A flag, its line, the total, the largest sound count, and a count that raises it.
-const LINES: [(FlagCode, Entry, u64, u64, u64); 19] = [
+const LINES: [(FlagCode, Entry, u64, u64, u64); 22] = [
+    (IdleAgency, Entry::TripsOfIdleAgencies, 100, 0, 50),
+    (
+        FareTotalsUnmatched,
+        Entry::TotalsUnmatched,
+        10_000,
+        300,
+        301,
+    ),
+    (FareTotalsDisagree, Entry::TotalsDisputed, 10_000, 100, 101),
     (StopsShifted, Entry::LinksShifted, 1_000, 50, 51),
     (TripsUnlogged, Entry::TripsUnlogged, 100, 6, 7),
     (ManyRowsLeftOut, Entry::TapsUnreadable, 1_000, 50, 51),
@@ -114,7 +123,10 @@ fn notice(day: &mut DayCounts, code: Code, is_there: bool) {
         .insert(if is_there { code } else { Code::ClockOffset }, 1);
 }
 
-const CHANGES: [(FlagCode, Change); 14] = [
+const CHANGES: [(FlagCode, Change); 15] = [
+    (OtherTimezone, |day, is| {
+        notice(day, Code::OtherTimezone, is)
+    }),
     (FewTrips, |day, much| day.trips = if much { 59 } else { 60 }),
     (FewTaps, |day, much| {
         day.taps = if much { 599 } else { 600 };

@@ -4,9 +4,10 @@ use crate::{
     matching::Matched,
     model::{
         books::{Books, Entry, Outcome, PlannedTripOutcome},
+        day::Trip,
         flag::Extent,
         time::HOUR_S,
-        timetable::{PlannedRun, Timetable},
+        timetable::{PlannedRun, Running, Timetable},
     },
 };
 use rustc_hash::FxHashMap;
@@ -43,6 +44,9 @@ pub fn enter(
             continue;
         }
         for run in planned.runs(id) {
+            if planned.running != Running::Regular && !seen.contains_key(&run) {
+                continue;
+            }
             let outcome = seen.get(&run).copied().unwrap_or_else(|| {
                 // A trip that repeats is cancelled once for each record that says so.
                 let record = cancelled.iter().position(|&own| own == id);
@@ -54,7 +58,7 @@ pub fn enter(
             planned_trips.push(PlannedTripOutcome {
                 trip_id_scheduled: spellings.trips.of(id),
                 route_id: spellings.routes.of(planned.route),
-                direction_id: planned.direction.unwrap_or(0),
+                direction_id: matched.directions.of(planned),
                 schedule_departure_time: day.start.plus_seconds(leaves_s),
                 hour: (leaves_s / HOUR_S).floor() as i32,
                 destination_stop_id: spellings.stops.of(last.stop),
@@ -81,5 +85,40 @@ pub fn enter(
             Extent::new(unplanned, day.trips.len()),
         );
     }
+    enter_idle_agencies(&day.trips, timetable, books);
     planned_trips
+}
+
+/// An agency whose trips have under this share of the busiest one's taps is not the one that gave the taps.
+const IDLE_SHARE: f64 = 0.1;
+
+/// With no vehicle log, nothing else would show that a feed has other operators' trips.
+fn enter_idle_agencies(trips: &[Trip], timetable: &Timetable, books: &mut Books) {
+    if !trips.iter().all(|trip| trip.unobserved) {
+        return;
+    }
+    let routes = timetable.routes.iter();
+    let agencies: FxHashMap<_, _> = routes
+        .map(|route| (route.route_id, &route.agency_id))
+        .collect();
+    let mut taps_and_trips: FxHashMap<_, Extent> = FxHashMap::default();
+    for trip in trips {
+        let own = taps_and_trips.entry(agencies.get(&trip.route)).or_default();
+        own.part += trip.rides.len() as u64;
+        own.whole += 1;
+    }
+    if taps_and_trips.len() > 1 {
+        let busiest = taps_and_trips
+            .values()
+            .map(|own| own.share())
+            .fold(0.0, f64::max);
+        let idle = taps_and_trips
+            .values()
+            .filter(|own| own.share() < IDLE_SHARE * busiest);
+        let idle_trips: u64 = idle.map(|own| own.whole).sum();
+        books.enter(
+            Entry::TripsOfIdleAgencies,
+            Extent::new(idle_trips as usize, trips.len()),
+        );
+    }
 }

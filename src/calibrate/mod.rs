@@ -7,6 +7,7 @@ mod links;
 pub mod network;
 pub mod parameters;
 pub mod retime;
+pub mod retime_blocks;
 pub mod retiming;
 mod run_times;
 pub mod scenario;

@@ -5,7 +5,6 @@ use crate::{
     model::{
         ids::{RouteId, StopId, TripId},
         results::{Alighting, DayRows},
-        spelling::folded,
         time::HOUR_S,
         timetable::{PlannedTrip, Timetable},
     },
@@ -47,17 +46,26 @@ struct Delay {
     free_running_s: f64,
 }
 
-/// The day's runs of the feed's trips.
-pub fn runs_of(day: &DayRows, feed: &Timetable) -> Vec<RecordedTrip> {
+/// The day's runs of the feed's trips. `own_id` gives a stored trip's id in the feed.
+pub fn runs_of(
+    day: &DayRows,
+    feed: &Timetable,
+    own_id: impl Fn(TripId) -> Option<TripId>,
+) -> Vec<RecordedTrip> {
     let mut runs = Vec::new();
     for trip in day.trips() {
-        let Some((&id, planned)) = trip
-            .row
-            .trip_id_scheduled
-            .and_then(|id| feed.trips.get_key_value(&folded(id)))
-        else {
+        let Some(id) = trip.row.trip_id_scheduled.and_then(&own_id) else {
             continue;
         };
+        let planned = &feed.trips[&id];
+        // A bus that keeps a headway is neither late nor early, so its delays count from its own start.
+        let keeps_headway = !planned.by_headway_s.is_empty();
+        let start_s = trip
+            .visits
+            .iter()
+            .find_map(delay_s)
+            .filter(|_| keeps_headway)
+            .unwrap_or(0.0);
         let mut delays = vec![None; planned.stops.len()];
         let mut waited_s = 0.0;
         for visit in trip.visits {
@@ -70,17 +78,23 @@ pub fn runs_of(day: &DayRows, feed: &Timetable) -> Vec<RecordedTrip> {
             };
             let is_last = stop + 1 == planned.stops.len();
             let recorded_s = if is_last {
-                arrival_delay_s(visit).or(delay_s(visit))
+                // Riders are told of the arrival there, whatever wait the feed plans after it.
+                let wait_s = f64::from(planned.stops[stop].wait_s);
+                arrival_delay_s(visit)
+                    .or(delay_s(visit))
+                    .map(|delay_s| delay_s + wait_s)
             } else {
                 delay_s(visit)
             };
             if stop > 0 && !is_last {
                 waited_s += wait_s(visit);
             }
-            delays[stop] = recorded_s.map(|recorded_s| Delay {
-                recorded_s,
-                free_running_s: recorded_s - waited_s,
-            });
+            delays[stop] = recorded_s
+                .map(|own_s| own_s - start_s)
+                .map(|recorded_s| Delay {
+                    recorded_s,
+                    free_running_s: recorded_s - waited_s,
+                });
         }
         runs.push(RecordedTrip { trip: id, delays });
     }
@@ -104,7 +118,17 @@ fn wait_s(visit: &Alighting) -> f64 {
     }
 }
 
-/// For each trip that changes: the seconds to add at each of its planned stops.
+/// The time that riders go by: the departure, or at the last stop the arrival.
+pub fn told_s(trip: &PlannedTrip, stop: usize) -> Option<u32> {
+    let planned = &trip.stops[stop];
+    if stop + 1 == trip.stops.len() {
+        planned.arrival_s()
+    } else {
+        planned.departure_s
+    }
+}
+
+/// For each trip that changes: the seconds to add to the time that riders go by, at each of its stops.
 #[derive(Default)]
 pub struct Proposal(pub BTreeMap<TripId, Vec<i32>>);
 
@@ -244,11 +268,10 @@ fn retime_trip(trip: &PlannedTrip, runs: &[&RecordedTrip]) -> Vec<i32> {
     else {
         return Vec::new();
     };
-    let start_s = f64::from(trip.start_s().unwrap_or(0));
     let mut shifts_s = vec![0; trip.stops.len()];
     let mut shift_s = 0.0;
-    for (stop, planned) in trip.stops.iter().enumerate().skip(first + 1) {
-        let Some(old_s) = planned.departure_s.map(f64::from) else {
+    for (stop, own_shift_s) in shifts_s.iter_mut().enumerate().skip(first + 1) {
+        let Some(old_s) = told_s(trip, stop).map(f64::from) else {
             continue;
         };
         let is_usual = |delay: &Delay| delay.recorded_s.abs() <= MOST_DELAY_S;
@@ -262,17 +285,28 @@ fn retime_trip(trip: &PlannedTrip, runs: &[&RecordedTrip]) -> Vec<i32> {
         } else if shift_s != 0.0 {
             shift_s = ((old_s + shift_s) / MINUTE_S).floor() * MINUTE_S - old_s;
         }
-        shifts_s[stop] = shift_s as i32;
+        *own_shift_s = shift_s as i32;
     }
-    // Where two stops clash, the earlier one gives way, which never makes a bus early.
-    let mut next_s = f64::INFINITY;
-    for (planned, shift_s) in trip.stops.iter().zip(&mut shifts_s).skip(first + 1).rev() {
-        if let Some(old_s) = planned.departure_s.map(f64::from) {
+    end_by(f64::INFINITY, trip, &mut shifts_s);
+    shifts_s
+}
+
+/// Puts the times in order, and none after `latest_s`.
+/// Where two stops clash, the earlier one gives way, which never makes a bus early.
+pub fn end_by(latest_s: f64, trip: &PlannedTrip, shifts_s: &mut [i32]) {
+    let first = trip
+        .stops
+        .iter()
+        .position(|stop| stop.departure_s.is_some())
+        .unwrap_or(0);
+    let start_s = f64::from(trip.start_s().unwrap_or(0)) + f64::from(shifts_s[first]);
+    let mut next_s = latest_s;
+    for (stop, shift_s) in shifts_s.iter_mut().enumerate().skip(first + 1).rev() {
+        if let Some(old_s) = told_s(trip, stop).map(f64::from) {
             next_s = (old_s + f64::from(*shift_s)).min(next_s).max(start_s);
             *shift_s = (next_s - old_s) as i32;
         }
     }
-    shifts_s
 }
 
 fn new_time_s(old_s: f64, delays: &[Delay], is_last: bool) -> f64 {

@@ -1,12 +1,17 @@
 //! Which stored days new stop times are made from, and which they are checked on.
 
-use super::retime::{self, Fit, Proposal, RecordedTrip};
+use super::{
+    retime::{self, Fit, Proposal, RecordedTrip},
+    retime_blocks::{self, BlockChanges},
+};
 use crate::{
     analysis::stored,
     error::{Error, Result},
-    model::{ids::RouteId, time::ServiceDate, timetable::Timetable},
-    read::{formats::gtfs::Shapes, input::Input},
-    store::Store,
+    model::{ids::RouteId, time::ServiceDate},
+    store::{
+        Store,
+        revising::{EditionChoice, OldFeed},
+    },
 };
 use serde::Serialize;
 use std::collections::BTreeSet;
@@ -17,8 +22,8 @@ const DAYS_FOR_ONE_CHECKED: usize = 3;
 pub struct Retiming {
     /// Of the chosen days, those that have the same feed as the last.
     pub dates: Vec<ServiceDate>,
-    pub tables: Vec<Input>,
-    pub feed: Timetable,
+    pub old: OldFeed,
+    pub in_blocks: BlockChanges,
     pub runs: Vec<RecordedTrip>,
     pub proposal: Proposal,
     /// Absent if there is only one day.
@@ -34,24 +39,22 @@ pub struct Check {
 }
 
 /// With no `lines`, every line is retimed.
-pub fn propose(store: &Store, mut dates: Vec<ServiceDate>, lines: &[String]) -> Result<Retiming> {
-    let manifest = store.manifest()?;
-    let Some(kept) = dates.last().and_then(|&date| manifest.feeds.covering(date)) else {
-        return Err(Error::usage(
-            "the store has no feed for the last chosen day; give `gtfs` in the pipeline file, and run it",
-        ));
-    };
-    let is_of_feed = |date: &ServiceDate| manifest.feeds.covering(*date) == Some(kept);
-    dates.retain(is_of_feed);
-    let mut other_dates = store.dates()?;
-    other_dates.retain(|date| is_of_feed(date) && !dates.contains(date));
+pub fn propose(
+    store: &Store,
+    mut dates: Vec<ServiceDate>,
+    lines: &[String],
+    edition: &EditionChoice,
+) -> Result<Retiming> {
+    let old = store.feed_to_revise(&dates, edition)?;
+    dates.retain(|date| old.dates.contains(date));
+    let mut other_dates = old.dates.clone();
+    other_dates.retain(|date| !dates.contains(date));
 
-    let tables = store.feed_tables(kept)?;
-    let feed = store.read_feed(kept, &tables, Shapes::Skip)?;
+    let feed = &old.timetable;
     let recorded = Recorded {
         store,
-        feed: &feed,
-        routes: stored::chosen_routes(store, &dates, &[], lines, &store.places()?)?,
+        old: &old,
+        routes: stored::chosen_routes(store, &dates, &[], lines, &store.places(&dates)?)?,
     };
     let runs = recorded.runs(&dates)?;
     if Proposal::default().fit(&runs).departures == 0 {
@@ -59,21 +62,25 @@ pub fn propose(store: &Store, mut dates: Vec<ServiceDate>, lines: &[String]) -> 
             "no chosen day has a logged departure of one of the feed's trips",
         ));
     }
-    let proposal = Proposal::from_runs(&runs, &feed);
+    let mut proposal = Proposal::from_runs(&runs, feed);
+    let may_move =
+        |route| lines.is_empty() || recorded.routes.contains(&feed.spellings.routes.of(route));
+    let in_blocks = retime_blocks::keep_apart(&mut proposal, feed, may_move);
     let check = if !other_dates.is_empty() {
         Some(recorded.check(&proposal, &other_dates)?)
     } else if dates.len() > 1 {
         let checked_days = dates.len().div_ceil(DAYS_FOR_ONE_CHECKED);
         let (earlier, later) = dates.split_at(dates.len() - checked_days);
-        let trial = Proposal::from_runs(&recorded.runs(earlier)?, &feed);
+        let mut trial = Proposal::from_runs(&recorded.runs(earlier)?, feed);
+        retime_blocks::keep_apart(&mut trial, feed, may_move);
         Some(recorded.check(&trial, later)?)
     } else {
         None
     };
     Ok(Retiming {
         dates,
-        tables,
-        feed,
+        old,
+        in_blocks,
         runs,
         proposal,
         check,
@@ -83,7 +90,7 @@ pub fn propose(store: &Store, mut dates: Vec<ServiceDate>, lines: &[String]) -> 
 /// The stored runs of some of a feed's routes.
 struct Recorded<'a> {
     store: &'a Store,
-    feed: &'a Timetable,
+    old: &'a OldFeed,
     routes: BTreeSet<RouteId>,
 }
 
@@ -95,7 +102,9 @@ impl Recorded<'_> {
                 .retain(|trip| self.routes.contains(&trip.route_id));
             day.visits
                 .retain(|visit| self.routes.contains(&visit.route_id));
-            runs.extend(retime::runs_of(&day, self.feed));
+            runs.extend(retime::runs_of(&day, &self.old.timetable, |id| {
+                self.old.own_trip(id)
+            }));
             Ok(())
         })?;
         Ok(runs)

@@ -55,7 +55,7 @@ impl Args {
         let Calibrated {
             scenario,
             mut notes,
-        } = calibrate(&lines, &flows, &store.places()?, self.hours).map_err(Error::Usage)?;
+        } = calibrate(&lines, &flows, &store.places(&dates)?, self.hours).map_err(Error::Usage)?;
         notes.push(store.verdict(&dates)?.to_string());
         let mut text = String::new();
         scenario_text::write(&mut text, &scenario, &notes).map_err(Error::failed)?;

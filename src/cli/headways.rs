@@ -30,7 +30,7 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let places = store.places()?;
+        let places = store.places(&dates)?;
         let line = self
             .line
             .routes(&store, &dates)?

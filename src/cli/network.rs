@@ -44,7 +44,7 @@ impl Args {
             count: dates.len(),
             hours: self.hours,
         };
-        let (network, mut notes) = network::build(&days, &store.places()?);
+        let (network, mut notes) = network::build(&days, &store.places(&dates)?);
         if store.require_journeys(&dates).is_err() {
             notes.push("some days were stored without journeys, so a rider who changed buses counts twice; `alight run --force` mends that".to_owned());
         }

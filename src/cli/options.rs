@@ -18,7 +18,7 @@ use crate::{
         scan::{self, Scanned},
     },
     simulate::{changes::Changes, plan::Plan, scenario::Scenario},
-    store::{DateChoice, Store, files},
+    store::{DateChoice, Store, files, revising::EditionChoice},
 };
 use serde::Serialize;
 use std::{
@@ -68,6 +68,26 @@ impl StoreDays {
 }
 
 #[derive(clap::Args)]
+pub struct NewEdition {
+    /// The new feed's first day [default: the day after the last stored one, or tomorrow]
+    #[arg(long, value_name = "DATE")]
+    starts: Option<ServiceDate>,
+    /// The feed to revise, by its name, where several agencies' are in force
+    #[arg(long, value_name = "NAME")]
+    feed: Option<String>,
+}
+
+impl NewEdition {
+    pub fn choice(&self, store: &Store) -> EditionChoice<'_> {
+        EditionChoice {
+            feed: self.feed.as_deref(),
+            starts: self.starts,
+            today: ServiceDate(chrono::Utc::now().with_timezone(&store.zone).date_naive()),
+        }
+    }
+}
+
+#[derive(clap::Args)]
 pub struct OnlyLines {
     /// Only this line, by its name; may be repeated
     #[arg(long = "line", value_name = "LINE")]
@@ -84,7 +104,7 @@ impl OnlyLines {
         if self.lines.is_empty() {
             return Ok(None);
         }
-        stored::chosen_routes(store, dates, &[], &self.lines, &store.places()?).map(Some)
+        stored::chosen_routes(store, dates, &[], &self.lines, &store.places(dates)?).map(Some)
     }
 }
 
@@ -107,13 +127,15 @@ pub struct ChosenRoutes {
     pub routes: BTreeSet<RouteId>,
     /// Each direction that ran, with that name.
     pub directions: Vec<(RouteId, u8)>,
+    /// The feed gives these routes no direction.
+    directions_are_inferred: bool,
 }
 
 impl LineChoice {
     pub fn routes(&self, store: &Store, dates: &[ServiceDate]) -> Result<ChosenRoutes> {
         let known = store.line_keys(dates)?;
         let routes = log::choose_routes(&known, self.route.as_slice())?;
-        let places = store.places()?;
+        let places = store.places(dates)?;
         let routes = log::of_lines(routes, self.line.as_slice(), &places)?;
         let mut name = routes.first().copied().unwrap_or_default();
         if self.line.is_some() {
@@ -121,7 +143,14 @@ impl LineChoice {
         }
         let own = known.iter().filter(|(route, _)| routes.contains(route));
         let directions: BTreeSet<_> = own.map(|&(_, direction)| (name, direction)).collect();
+        let is_inferred = |route| {
+            places
+                .routes
+                .get(route)
+                .is_some_and(|own| own.directions_inferred == Some(true))
+        };
         Ok(ChosenRoutes {
+            directions_are_inferred: routes.iter().all(is_inferred),
             name,
             routes,
             directions: Vec::from_iter(directions),
@@ -130,12 +159,28 @@ impl LineChoice {
 }
 
 impl ChosenRoutes {
+    /// Where the feed has no directions, a script may give 0 or none, and mean the route as a whole.
+    fn meant_by(&self, given: Option<u8>) -> Option<u8> {
+        match (given, &self.directions[..]) {
+            _ if !self.directions_are_inferred => given,
+            (Some(0), [_]) => None,
+            (None, [_, _]) => {
+                output::tell(
+                    "note: this is direction 0, as inferred from the order of the stops; `--direction 1` gives the way back",
+                );
+                Some(0)
+            }
+            _ => given,
+        }
+    }
+
     pub fn load(
         &self,
         store: &Store,
         dates: &[ServiceDate],
         direction: Option<u8>,
     ) -> Result<LineLog> {
+        let direction = self.meant_by(direction);
         let (_, direction) = log::choose(&self.directions, self.name.as_str(), direction)?;
         let patterns = stored::lines(store, dates, |(route, own)| {
             own == direction && self.routes.contains(&route)

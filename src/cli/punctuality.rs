@@ -10,6 +10,7 @@ use crate::{
         punctuality::{self, Punctuality, Window},
     },
     error::{Error, Result},
+    store::editions::Editions,
 };
 
 /// Show how many departures were on time, and where delay builds up
@@ -47,16 +48,19 @@ impl Args {
                 "a bus is as late for one category of rider as for another, so `--by` takes no `category`",
             ));
         }
-        let places = store.places()?;
+        let places = store.places(&dates)?;
         let filter = self.grouping.filter(&store, &dates, &places)?;
         let window = Window {
             early_s: self.early.into(),
             late_s: self.late.into(),
         };
         let mut all = Vec::new();
+        let mut editions = Editions::new(&store)?;
+        let mut approximate = 0;
         store.each_day(&dates, |day| {
+            approximate += punctuality::approximate_departures(&day, &filter);
             all.extend(
-                punctuality::of_day(&day, &keys, &filter, &places, window)
+                punctuality::of_day(&day, &keys, &filter, editions.places_on(day.date)?, window)
                     .map_err(Error::failed)?,
             );
             all = groups::merge(&all).map_err(Error::failed)?;
@@ -70,13 +74,19 @@ impl Args {
             })
             .collect();
         let Some(total) = groups::merge(&unlabelled).map_err(Error::failed)?.pop() else {
-            return Err(Error::usage(
-                "no chosen visit has both a logged departure and a planned one; the planned times come from `gtfs`",
-            ));
+            return Err(Error::usage(if approximate > 0 {
+                "the feed promises no exact time for any chosen departure; `alight headways` shows how evenly such buses run"
+            } else {
+                "no chosen visit has both a logged departure and a planned one; the planned times come from `gtfs`"
+            }));
         };
-        let overall = as_json(&total.figures());
+        let mut overall = as_json(&total.figures());
+        overall.insert(
+            "departures_without_exact_time".to_owned(),
+            approximate.into(),
+        );
         let percent = |name: &str| output::percent(overall[name].as_f64());
-        let conclusion = format!(
+        let mut conclusion = format!(
             "{} of {} departures were on time, {} over {} s early, and {} over {} s late. `added_delay_s` is what a bus lost since its stop before.",
             percent("on_time_share"),
             overall["departures"],
@@ -85,6 +95,11 @@ impl Args {
             percent("late_share"),
             self.late,
         );
+        if approximate > 0 {
+            conclusion += &format!(
+                " Left out, since they are at no timepoint or run by headway: {approximate}."
+            );
+        }
         let rows = all
             .iter()
             .map(|group| Row {

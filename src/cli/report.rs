@@ -51,7 +51,7 @@ impl Args {
             return Err(Error::usage("`--against` needs other days to compare"));
         }
         let all_dates = [&dates[..], &against].concat();
-        let places = store.places()?;
+        let places = store.places(&all_dates)?;
         let routes = stored::chosen_routes(&store, &all_dates, &self.routes, &self.lines, &places)?;
         let lines = stored::lines(&store, &dates, |line| routes.contains(&line.0))?;
         if lines.is_empty() {

@@ -1,11 +1,17 @@
 use super::{
-    options::StoreDays,
+    options::{NewEdition, StoreDays},
     output::{self, Table, grouped},
 };
 use crate::{
-    calibrate::retiming::{self, Check, Retiming},
+    calibrate::{
+        retime_blocks::BlockChanges,
+        retiming::{self, Check, Retiming},
+    },
     error::Result,
-    export::retimed,
+    export::{
+        edition,
+        retimed::{self, Retimed},
+    },
     model::{ids::RouteId, time::ServiceDate},
 };
 use serde::Serialize;
@@ -23,6 +29,8 @@ pub struct Args {
     /// The new feed. The table of changes is written beside it, with the ending .changes.csv
     #[arg(long, value_name = "FEED.zip")]
     to: PathBuf,
+    #[command(flatten)]
+    edition: NewEdition,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -33,6 +41,10 @@ struct Outcome {
     service_dates: Vec<ServiceDate>,
     trips_changed: usize,
     stop_times_changed: usize,
+    /// The new feed's first day.
+    starts: ServiceDate,
+    #[serde(flatten)]
+    in_blocks: BlockChanges,
     /// By route.
     layover_minutes: BTreeMap<RouteId, u32>,
     /// Absent if there is only one day.
@@ -44,25 +56,43 @@ impl Args {
         let (store, dates) = self.days.all()?;
         let Retiming {
             dates,
-            tables,
-            feed,
+            old,
+            in_blocks,
             runs,
             proposal,
             check,
-        } = retiming::propose(&store, dates, &self.lines)?;
-        retimed::write_feed(&self.to, &tables, &feed, &proposal)?;
+        } = retiming::propose(&store, dates, &self.lines, &self.edition.choice(&store))?;
+        let feed = &old.timetable;
+        edition::write(
+            &self.to,
+            &old,
+            &Retimed {
+                feed,
+                proposal: &proposal,
+            },
+        )?;
+        if let Some(warning) = old.warning() {
+            output::tell(format!("warning: {warning}"));
+        }
         let changes = self.to.with_extension("changes.csv");
-        let layovers = proposal.layovers_min(&runs, &feed).into_iter();
+        let layovers = proposal.layovers_min(&runs, feed).into_iter();
         let outcome = Outcome {
             service_dates: dates,
+            starts: old.new_dates.first,
+            in_blocks,
             trips_changed: proposal.0.len(),
-            stop_times_changed: retimed::write_changes(&changes, &feed, &proposal)?,
+            stop_times_changed: retimed::write_changes(&changes, feed, &proposal)?,
             layover_minutes: layovers
                 .map(|(route, minutes)| (feed.spellings.routes.of(route), minutes))
                 .collect(),
             check,
         };
-        let written = format!("Wrote {} and {}.", self.to.display(), changes.display());
+        let written = format!(
+            "Wrote {}, which starts on {}, and {}.",
+            self.to.display(),
+            outcome.starts,
+            changes.display()
+        );
         output::print_either(self.json, &outcome, || outcome.describe() + &written).map(|()| 0)
     }
 }
@@ -82,6 +112,20 @@ impl Outcome {
             text = format!(
                 "No route has the ten recorded runs that a layover needs. {} stop times change.\n",
                 self.stop_times_changed
+            );
+        }
+        let BlockChanges {
+            trips_put_back,
+            trips_held_short,
+        } = self.in_blocks;
+        if trips_put_back > 0 {
+            text += &format!(
+                "Trips that now leave later, since the bus of their block is not there before: {trips_put_back}.\n"
+            );
+        }
+        if trips_held_short > 0 {
+            text += &format!(
+                "Trips that get less time than they need, since their bus goes on to a line that was not chosen: {trips_held_short}.\n"
             );
         }
         text += &match &self.check {

@@ -126,7 +126,7 @@ impl Args {
             drawn: &frame.draw(sample, self.seed),
             dates: &dates,
             lines: &self.lines.lines,
-            places: &store.places()?,
+            places: &store.places(&dates)?,
             is_japanese: self.japanese,
         };
         let drawing = Drawing {
@@ -142,7 +142,7 @@ impl Args {
 
     fn rank(self) -> Result<u8> {
         let (store, dates) = self.days.alike()?;
-        let places = store.places()?;
+        let places = store.places(&dates)?;
         let routes = self.lines.routes(&store, &dates)?;
         let mut checks = ride_checks::rank(&store.read_days(&dates, |_| true)?, dates.len());
         if let Some(routes) = routes {

@@ -12,7 +12,7 @@ use crate::{
         journeys,
         rows::Row,
         subsidy::{self, ReturnRow},
-        summary::Request,
+        summary::{Request, Summed},
     },
     error::{Error, Result, listing},
     export::subsidy::Return,
@@ -111,7 +111,7 @@ impl Args {
                 "`--subsidy` groups by line, route, direction or office",
             ));
         }
-        let places = store.places()?;
+        let places = store.places(dates)?;
         let filter = self.grouping.filter(store, dates, &places)?;
         let rows_by = |keys: &[Key], measured: &mut Measured| -> Result<Vec<ReturnRow>> {
             let request = Request {
@@ -121,12 +121,18 @@ impl Args {
                 capacity: None,
             };
             let summed = stored::ridership(store, dates, &request, measured)?;
+            if !request.keys.contains(&Key::Category) {
+                warn_of_missing_fares(&summed);
+            }
             Ok(subsidy::rows(&summed, &request, dates.len()))
         };
         let mut measured = Measured::default();
         let routes = rows_by(&keys, &mut measured)?;
         let mut categories = Vec::new();
-        if dates.iter().all(|&date| store.has::<CategoryVisit>(date)) {
+        if !dates
+            .iter()
+            .any(|&date| store.predates::<CategoryVisit>(date))
+        {
             categories = rows_by(
                 &[&keys[..], &[Key::Category]].concat(),
                 &mut Measured::default(),
@@ -151,9 +157,9 @@ impl Args {
 
     fn list_transfers(&self, store: &Store, dates: &[ServiceDate]) -> Result<Answer> {
         store.require_journeys(dates)?;
-        let places = store.places()?;
+        let places = store.places(dates)?;
         let filter = self.grouping.filter(store, dates, &places)?;
-        let rows = stored::transfers(store, dates, &filter, &places)?;
+        let rows = stored::transfers(store, dates, &filter)?;
         let transfers: f64 = rows.iter().filter_map(|row| row.value("transfers")).sum();
         let unseen = journeys::unseen_share(&store.read_days(dates, |_| true)?);
         let conclusion = if rows.is_empty() {
@@ -235,10 +241,9 @@ impl Args {
                 "`--against` needs other days to compare, and groups that are not dates, months or kinds of day",
             ));
         }
-        let places = store.places()?;
-        let filter = self
-            .grouping
-            .filter(store, &[&dates[..], &other_dates].concat(), &places)?;
+        let both_periods = [&dates[..], &other_dates].concat();
+        let places = store.places(&both_periods)?;
+        let filter = self.grouping.filter(store, &both_periods, &places)?;
         let request = Request {
             keys: &keys,
             filter: &filter,
@@ -272,6 +277,7 @@ impl Args {
             if !summed.has_visits() {
                 return Err(no_bus());
             }
+            warn_of_missing_fares(&summed);
             (summed.rows(&request), summed.total(&request))
         };
         conclusion.insert_str(0, &describe_distances(&measured));
@@ -291,6 +297,15 @@ impl Args {
             overall,
             conclusion,
         })
+    }
+}
+
+fn warn_of_missing_fares(summed: &Summed) {
+    let riders = summed.taps_lacking_fares().round();
+    if riders > 0.0 {
+        output::tell(format!(
+            "warning: {riders} tapped or counted riders have no fare. `fares_paid` lacks them, and the revenue takes them for riders with no tap"
+        ));
     }
 }
 

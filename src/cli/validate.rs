@@ -6,7 +6,7 @@ use crate::{
     analysis::{
         certification::{self, Certified, FEWEST_FOR_A_LINE, Total, Totals},
         stored,
-        validation::{Validation, Validator},
+        validation::{Validation, Validator, fill_in_zeros},
     },
     error::{Error, Result, listing},
     model::{
@@ -67,7 +67,11 @@ impl Args {
             .iter()
             .filter(|(date, _)| self.days.dates.admits(**date))
         {
-            validator.add_day(&store.read(date)?, &store.read(date)?, counts.clone());
+            let mut counts = counts.clone();
+            if self.plan.is_some() {
+                fill_in_zeros(&mut counts);
+            }
+            validator.add_day(&store.read(date)?, &store.read(date)?, counts);
         }
         let mut validation = validator.finish();
         if let Some(first) = validator.unmatched.first() {
@@ -145,9 +149,16 @@ impl Args {
                 dates.len()
             ));
         }
-        let places = store.places()?;
+        let places = store.places(&dates)?;
         let routes = stored::chosen_routes(store, &dates, &[], &plan.lines, &places)?;
         let trips = stored::trips_to_check(store, &dates, Some(&routes), counts)?;
+        if let Some(share) = certification::impossible_share(&trips) {
+            return Err(Error::failed(format!(
+                "{}: {:.0}% of the counted riders never get off, or get off before they board, so nothing can be certified; look for a column that is empty or swapped",
+                self.counts.display(),
+                100.0 * share
+            )));
+        }
         let Some(certified) = certification::certify(&plan, &trips, &places) else {
             return Err(Error::failed(format!(
                 "{}: fewer than two of its {} trips are in the store and were counted at every stop, so nothing can be certified",

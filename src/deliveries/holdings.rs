@@ -46,7 +46,8 @@ impl Step<'_> {
     fn has_the_rows_of(&self, other: &Step) -> bool {
         let [own, theirs] = [self, other].map(|step| step.parts.iter().map(|part| &part.id));
         let is_same_reading = self.delivery.content == other.delivery.content
-            && self.delivery.settings == other.delivery.settings;
+            && self.delivery.settings == other.delivery.settings
+            && self.delivery.fields_in_name == other.delivery.fields_in_name;
         is_same_reading || own.eq(theirs)
     }
 }

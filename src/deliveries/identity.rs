@@ -111,6 +111,16 @@ impl Identity for Tap {
     fn has_card(&self) -> bool {
         self.card_hash.is_some() || self.card_dropped
     }
+
+    /// A ride's second row repeats its boarding, and adds its end.
+    fn update(&mut self, later: &Self) {
+        self.alighting_time = self.alighting_time.or(later.alighting_time);
+        self.alighting_stop_id = self.alighting_stop_id.or(later.alighting_stop_id);
+        self.alighting_stop_name = self.alighting_stop_name.or(later.alighting_stop_name);
+        if later.alighting_stop_id.is_some() && self.fare.is_none_or(|fare| fare == 0.0) {
+            self.fare = later.fare.or(self.fare);
+        }
+    }
 }
 
 impl Identity for StopEvent {

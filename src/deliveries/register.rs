@@ -36,6 +36,9 @@ pub struct Delivery {
     pub names: Vec<String>,
     /// The name that gives its rows their date, where they have none.
     pub read_as: String,
+    /// What `name_fields` took from that name when the rows were read.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fields_in_name: Vec<(String, String)>,
     /// `None` if it came before the store had format version 3.
     pub arrived: Option<ServiceDate>,
     /// The hash of its bytes. Older stores did not keep it.
@@ -93,6 +96,9 @@ pub struct Part {
     pub rows: u64,
     /// It holds taps filed by calendar date, which may belong to a neighbouring service day.
     pub undated_taps: bool,
+    /// It holds positions that were filed by the clock.
+    #[serde(default)]
+    pub undated_pings: bool,
     pub has_cards: bool,
     pub overhang: Overhang,
     /// No transcript has these rows, so they are all that the store knows of them.

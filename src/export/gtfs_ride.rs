@@ -41,7 +41,7 @@ fn relationship(visit: &Alighting, planned: &Planned) -> u32 {
     const ADDED_TRIP: u32 = 5;
     const ADDED_STOP: u32 = 7;
     match planned.relationship(visit) {
-        _ if planned.is_added_trip(visit) => ADDED_TRIP,
+        _ if planned.is_added_trip(visit) || planned.id_if_duplicate(visit).is_some() => ADDED_TRIP,
         Some(Relationship::Added) => ADDED_STOP,
         Some(Relationship::Skipped) => SKIPPED_STOP,
         _ => AS_PLANNED,
@@ -59,10 +59,13 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
         let clock = |time: Option<Instant>| {
             let seconds =
                 time.and_then(|time| u32::try_from((time.0 - start.0).div_euclid(1_000)).ok());
-            or_empty(seconds.map(|s| format!("{:02}:{:02}:{:02}", s / 3_600, s / 60 % 60, s % 60)))
+            or_empty(seconds.map(feed_clock))
         };
         rows.iter().zip(wholes).try_for_each(|(row, whole)| {
-            let ids = [planned.trip_id(row).to_string(), row.stop_id.to_string()];
+            let trip_id = planned
+                .id_if_duplicate(row)
+                .unwrap_or_else(|| planned.trip_id(row).to_string());
+            let ids = [trip_id, row.stop_id.to_string()];
             let numbers = [
                 planned.sequence(row),
                 COMPLETE_RECORD,

@@ -25,7 +25,7 @@ struct Stop {
 }
 
 pub fn write(export: &Export) -> Result<Written> {
-    let places = export.store.places()?;
+    let places = export.store.places(export.dates)?;
     let mut links: BTreeMap<[StopId; 2], Link> = BTreeMap::new();
     let mut stops: BTreeMap<StopId, Stop> = BTreeMap::new();
     for &date in export.dates {

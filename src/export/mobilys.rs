@@ -58,7 +58,7 @@ impl Troubles {
 }
 
 pub fn write(export: &Export) -> Result<Written> {
-    let places = export.store.places()?;
+    let places = export.store.places(export.dates)?;
     let agency = |route: RouteId| {
         let of_route = || places.routes.get(&route)?.agency_id.as_deref();
         export.agency_id.or_else(of_route).unwrap_or_default()

@@ -1,5 +1,6 @@
 //! The store's results in other tools' formats. One module for each.
 
+pub mod edition;
 pub mod geojson;
 mod gtfs_ride;
 mod japanese;

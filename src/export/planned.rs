@@ -14,6 +14,8 @@ pub struct Planned {
     trips: FxHashMap<TripId, TripEstimate>,
     /// Trips of which some stop has a number from the feed.
     numbered: FxHashSet<TripId>,
+    /// Further buses on a planned run that another bus also made.
+    duplicates: FxHashSet<TripId>,
 }
 
 impl Planned {
@@ -22,7 +24,32 @@ impl Planned {
         let numbered = visits
             .iter()
             .filter(|visit| visit.scheduled_stop_sequence.is_some());
+        let mut runs = FxHashSet::default();
+        let mut duplicates = FxHashSet::default();
+        let planned_ids: FxHashMap<_, _> = trips
+            .iter()
+            .filter_map(|trip| Some((trip.trip_id_performed, trip.trip_id_scheduled?)))
+            .collect();
+        for own in visits.chunk_by(|a, b| a.trip_id_performed == b.trip_id_performed) {
+            let Some(&planned_id) = planned_ids.get(&own[0].trip_id_performed) else {
+                continue;
+            };
+            // Two buses that each ran a part of the trip have no planned call in common.
+            let calls = own.iter().filter_map(|visit| {
+                Some((
+                    planned_id,
+                    visit.scheduled_stop_sequence?,
+                    visit.schedule_departure_time?,
+                ))
+            });
+            if calls.clone().any(|call| runs.contains(&call)) {
+                duplicates.insert(own[0].trip_id_performed);
+            } else {
+                runs.extend(calls);
+            }
+        }
         Ok(Self {
+            duplicates,
             trips: trips
                 .into_iter()
                 .map(|trip| (trip.trip_id_performed, trip))
@@ -36,6 +63,15 @@ impl Planned {
         let trip = self.trips.get(&visit.trip_id_performed);
         trip.and_then(|trip| trip.trip_id_scheduled)
             .unwrap_or(visit.trip_id_performed)
+    }
+
+    /// An id for a second bus on a planned trip, which is never that trip's own.
+    pub fn id_if_duplicate(&self, visit: &Alighting) -> Option<String> {
+        let own = visit.trip_id_performed;
+        let ending = if own == self.trip_id(visit) { "#1" } else { "" };
+        self.duplicates
+            .contains(&own)
+            .then(|| format!("{own}{ending}"))
     }
 
     pub fn is_added_trip(&self, visit: &Alighting) -> bool {

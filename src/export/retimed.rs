@@ -1,117 +1,70 @@
 //! A feed with new stop times, and the table of what changed.
 
-use super::sheet::{Sheet, as_text};
-use crate::{
-    calibrate::retime::Proposal,
-    error::{AtPath, Error, Result},
-    model::{
-        ids::{Id, TripId},
-        spelling::folded,
-        time::feed_clock,
-        timetable::Timetable,
-    },
-    read::{decode::decode_all, formats::gtfs, input::Input, stamp::StampParser, text},
-    store::files::Pending,
+use super::{
+    edition::{Record, Revision},
+    sheet::{Sheet, as_text},
 };
-use std::{io::Write, path::Path};
+use crate::{
+    calibrate::retime::{Proposal, told_s},
+    error::Result,
+    model::{
+        digest::digest,
+        ids::Id,
+        time::feed_clock,
+        timetable::{PlannedTrip, Timetable},
+    },
+};
+use std::path::Path;
 
-/// Copies the feed's tables into one archive, in UTF-8. Only the times in `stop_times.txt` change.
-pub fn write_feed(
-    path: &Path,
-    tables: &[Input],
-    feed: &Timetable,
-    proposal: &Proposal,
-) -> Result<()> {
-    let (pending, file) = Pending::beside(path)?;
-    let mut archive = zip::ZipWriter::new(file);
-    for table in tables {
-        let mut bytes = Vec::new();
-        table
-            .with_bytes(|stream| stream.read_to_end(&mut bytes))
-            .and_then(|read| read)
-            .at(path)?;
-        let mut name = table.base_name();
-        if let Some(stem) = [".txt", ".csv"]
-            .iter()
-            .find_map(|ending| name.split_once(ending))
-        {
-            name = format!("{}.txt", stem.0);
-            bytes = decode_all(&bytes).into_bytes();
-        }
-        if gtfs::is_table(table, "stop_times") {
-            let refused = |cause| Error::failed(format!("{}: {cause}", table.name));
-            bytes = retimed_stop_times(&bytes, feed, proposal).map_err(refused)?;
-        }
-        archive
-            .start_file(name, zip::write::SimpleFileOptions::default())
-            .at(path)?;
-        archive.write_all(&bytes).at(path)?;
-    }
-    drop(archive.finish().at(path)?);
-    pending.commit()
+/// Only the times in `stop_times.txt` change.
+pub struct Retimed<'a> {
+    pub feed: &'a Timetable,
+    pub proposal: &'a Proposal,
 }
 
-fn retimed_stop_times(
-    bytes: &[u8],
-    feed: &Timetable,
-    proposal: &Proposal,
-) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    let mut reader = csv::ReaderBuilder::new().flexible(true).from_reader(bytes);
-    let mut writer = csv::WriterBuilder::new()
-        .flexible(true)
-        .from_writer(Vec::new());
-    let header = reader.headers()?.clone();
-    let column = |name: &str| {
-        header
-            .iter()
-            .position(|own| text::key(own) == text::key(name))
-    };
-    let (Some(trip), Some(sequence)) = (column("trip_id"), column("stop_sequence")) else {
-        return Err(
-            "only a comma-separated table with `trip_id` and `stop_sequence` can be retimed".into(),
-        );
-    };
-    let time_columns: Vec<usize> = ["arrival_time", "departure_time"]
-        .into_iter()
-        .filter_map(column)
-        .collect();
-    writer.write_record(&header)?;
-    for record in reader.records() {
-        let record = record?;
-        let mut cells: Vec<String> = record.iter().map(str::to_owned).collect();
-        let cell = |column: usize| text::trim(record.get(column).unwrap_or_default());
-        if let Some(times) = new_times(
-            folded(TripId::new(cell(trip))),
-            cell(sequence),
-            feed,
-            proposal,
-        ) {
-            for &column in time_columns
-                .iter()
-                .filter(|&&column| !cell(column).is_empty())
-            {
-                let lead_s =
-                    clock_seconds(cell(column)).and_then(|old_s| times.old_s.checked_sub(old_s));
-                cells[column] = feed_clock(
-                    times.moved(
-                        lead_s
-                            .filter(|&lead_s| lead_s < LONGEST_DWELL_S)
-                            .unwrap_or(0),
-                    ),
-                );
+impl Revision for Retimed<'_> {
+    fn name(&self) -> String {
+        format!("retimed-{}", &digest(&self.proposal.0)[..6])
+    }
+
+    fn revise<'a>(&self, table: &str, mut row: Record<'a>) -> Vec<Record<'a>> {
+        if table == "stop_times"
+            && let Some(times_s) = self.new_times_s(&row)
+        {
+            for (column, time_s) in ["arrival_time", "departure_time"].into_iter().zip(times_s) {
+                if !row.get(column).is_empty() {
+                    row.set(column, feed_clock(time_s));
+                }
             }
         }
-        writer.write_record(&cells)?;
+        vec![row]
     }
-    Ok(writer.into_inner()?)
 }
 
-/// A longer lead is a time that was written from zero again after midnight, or a zero for a blank.
-const LONGEST_DWELL_S: u32 = 3 * 3_600;
+impl Retimed<'_> {
+    /// The arrival and the departure.
+    fn new_times_s(&self, row: &Record) -> Option<[u32; 2]> {
+        let id = row.id("trip_id");
+        let shifts_s = self.proposal.0.get(&id)?;
+        let trip = self.feed.trips.get(&id)?;
+        let sequence: u32 = row.get("stop_sequence").parse().ok()?;
+        let stop = trip
+            .stops
+            .iter()
+            .position(|stop| stop.sequence == sequence)?;
+        let planned = &trip.stops[stop];
+        let times = Times::at(stop, trip, shifts_s)?;
+        if stop + 1 < trip.stops.len() {
+            return Some([times.moved(planned.wait_s), times.new_s]);
+        }
+        // A wait at the end of a trip is its layover, which takes up a later arrival.
+        let waits_until_s = planned.departure_s.filter(|_| planned.wait_s > 0);
+        Some([times.new_s, times.new_s.max(waits_until_s.unwrap_or(0))])
+    }
+}
 
 /// Departures, in seconds from the start of the service day.
 struct Times {
-    old_s: u32,
     new_s: u32,
     /// From the stop before: the new one, and the old seconds between the two.
     stop_before_s: u32,
@@ -119,6 +72,18 @@ struct Times {
 }
 
 impl Times {
+    fn at(stop: usize, trip: &PlannedTrip, shifts_s: &[i32]) -> Option<Self> {
+        let new_s = |stop: usize| told_s(trip, stop)?.checked_add_signed(shifts_s[stop]);
+        let old_s = told_s(trip, stop)?;
+        let before = (0..stop).rfind(|&before| told_s(trip, before).is_some());
+        Some(Self {
+            new_s: new_s(stop)?,
+            stop_before_s: before.and_then(new_s).unwrap_or(0),
+            old_gap_s: before
+                .and_then(|before| old_s.checked_sub(told_s(trip, before)?))
+                .unwrap_or(0),
+        })
+    }
     /// The new value of a time that was `lead_s` before the departure.
     /// Where time is cut, it comes out of the planned wait before it comes out of the run.
     fn moved(&self, lead_s: u32) -> u32 {
@@ -128,32 +93,6 @@ impl Times {
             .max(by_old_run_s)
             .min(self.new_s)
     }
-}
-
-fn new_times(trip: TripId, sequence: &str, feed: &Timetable, proposal: &Proposal) -> Option<Times> {
-    let shifts_s = proposal.0.get(&trip)?;
-    let stops = &feed.trips.get(&trip)?.stops;
-    let sequence: u32 = sequence.parse().ok()?;
-    let stop = stops.iter().position(|stop| stop.sequence == sequence)?;
-    let new_s = |stop: usize| stops[stop].departure_s?.checked_add_signed(shifts_s[stop]);
-    let old_s = stops[stop].departure_s?;
-    let before = (0..stop)
-        .rev()
-        .find(|&before| stops[before].departure_s.is_some());
-    Some(Times {
-        old_s,
-        new_s: new_s(stop)?,
-        stop_before_s: before.and_then(new_s).unwrap_or(0),
-        old_gap_s: before
-            .and_then(|before| old_s.checked_sub(stops[before].departure_s?))
-            .unwrap_or(0),
-    })
-}
-
-/// Reads the cell as the feed's reader does.
-fn clock_seconds(text: &str) -> Option<u32> {
-    let stamp = StampParser::default().parse(text)?;
-    u32::try_from(stamp.ms? / 1_000).ok()
 }
 
 /// Returns the number of stop times that change.
@@ -172,8 +111,8 @@ pub fn write_changes(path: &Path, feed: &Timetable, proposal: &Proposal) -> Resu
     let mut changes = 0;
     for (&id, shifts_s) in &proposal.0 {
         let trip = &feed.trips[&id];
-        for (stop, &shift_s) in trip.stops.iter().zip(shifts_s) {
-            let Some(old_s) = stop.departure_s.filter(|_| shift_s != 0) else {
+        for (place, (stop, &shift_s)) in trip.stops.iter().zip(shifts_s).enumerate() {
+            let Some(old_s) = told_s(trip, place).filter(|_| shift_s != 0) else {
                 continue;
             };
             let name = feed
@@ -204,7 +143,6 @@ mod tests {
     #[test]
     fn a_cut_shortens_the_wait_and_not_the_run() {
         let times = Times {
-            old_s: 660,
             new_s: 540,
             stop_before_s: 300,
             old_gap_s: 480,

@@ -34,7 +34,7 @@ const NAMES: [(&str, &str); 6] = [
 pub fn write(export: &Export) -> Result<Written> {
     let mut book = Book {
         export,
-        places: export.store.places()?,
+        places: export.store.places(export.dates)?,
         files: Vec::new(),
     };
     book.add(|date| export.rows::<Alighting>(date, |row| row.route_id))?;

@@ -272,8 +272,24 @@ impl Return<'_> {
             for (place, column) in (first_figure..).zip(columns) {
                 let value = Some((column.value)(row)).filter(|value| value.is_finite());
                 let format = style.clone().set_num_format(column.format);
-                if let Some(template) = column.formula {
-                    let formula = Formula::new(with_cells(template, number, first_figure));
+                // The user types over the routes' revenues, and the total has to follow.
+                let is_sum = row.labels.is_empty()
+                    && column.header[0] == "Revenue"
+                    && number > HEADER_ROW + 1;
+                let sum = is_sum.then(|| {
+                    let cells = rust_xlsxwriter::utility::cell_range(
+                        HEADER_ROW + 1,
+                        place,
+                        number - 1,
+                        place,
+                    );
+                    format!("=IF(COUNT({cells})=ROWS({cells}),SUM({cells}),\"{NOT_KNOWN}\")")
+                });
+                if let Some(formula) = sum.or(column
+                    .formula
+                    .map(|template| with_cells(template, number, first_figure)))
+                {
+                    let formula = Formula::new(formula);
                     let shown = value
                         .map(|value| value.to_string())
                         .unwrap_or_else(|| NOT_KNOWN.to_owned());

@@ -58,7 +58,11 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
                 ("trip_start_stop_id", first.stop_id.to_string()),
                 ("trip_end_stop_id", last.stop_id.to_string()),
                 ("schedule_trip_start", time(first.schedule_departure_time)),
-                ("schedule_trip_end", time(last.schedule_departure_time)),
+                (
+                    "schedule_trip_end",
+                    time(last.schedule_arrival_time.or(last.schedule_departure_time)),
+                ),
+                ("block_id", or_empty(trip.block_id)),
                 ("actual_trip_start", time(first.actual_departure_time)),
                 ("actual_trip_end", time(last.actual_arrival_time)),
                 // A run out of service is not stored.
@@ -84,6 +88,8 @@ pub fn write(export: &Export) -> Result<Vec<PathBuf>> {
                     ("stop_id", row.stop_id.to_string()),
                     ("dwell", or_empty(stay_s.filter(|stay_s| *stay_s >= 0.0))),
                     ("schedule_departure_time", time(row.schedule_departure_time)),
+                    ("schedule_arrival_time", time(row.schedule_arrival_time)),
+                    ("timepoint", or_empty(row.timepoint)),
                     ("actual_arrival_time", time(row.actual_arrival_time)),
                     ("actual_departure_time", time(row.actual_departure_time)),
                     ("boarding_1", whole.boardings.to_string()),

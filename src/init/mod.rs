@@ -1,8 +1,15 @@
 //! Drafts a pipeline file from a folder of dumps.
 
+mod datums;
 mod evidence;
+mod file_names;
 mod groups;
+mod headerless;
+mod hints;
+mod known;
+mod masters;
 mod recognise;
+mod record_layout;
 mod source;
 
 use crate::{
@@ -16,6 +23,7 @@ use crate::{
 };
 pub use evidence::Advice;
 use groups::Group;
+use known::Known;
 use recognise::FileContent;
 use std::path::Path;
 
@@ -75,7 +83,9 @@ pub fn draft(folder: &Path, way: &str, try_out: impl Fn(&str) -> Trial) -> Resul
             .flat_map(|feed| &feed.files)
             .any(|own| own.name == file.name)
     });
-    let (groups, unreadable) = groups::group(&files);
+    let known = Known::from_feeds(&feeds);
+    let (mut groups, unreadable) = groups::group(&files, &known);
+    masters::propose_lookups(&mut groups, &known, |path| from_home(way, path));
     if groups.iter().all(|group| group.kind == FileContent::Stops) {
         return Err(format!(
             "found no table that could be a log; the files: {all_names}"
@@ -88,6 +98,7 @@ pub fn draft(folder: &Path, way: &str, try_out: impl Fn(&str) -> Trial) -> Resul
         unreadable,
         all_files,
         way,
+        known,
     };
     let trial = try_out(&contents.compose(false).text);
     let mut draft = contents.compose(trial.flags_are_sparse);
@@ -101,6 +112,14 @@ pub fn draft(folder: &Path, way: &str, try_out: impl Fn(&str) -> Trial) -> Resul
     Ok(draft)
 }
 
+fn from_home(way: &str, path: &str) -> String {
+    if way.is_empty() {
+        path.to_owned()
+    } else {
+        format!("{way}/{path}")
+    }
+}
+
 /// What a folder holds.
 struct Contents<'a> {
     feeds: Vec<FeedFiles>,
@@ -108,6 +127,7 @@ struct Contents<'a> {
     groups: Vec<Group<'a>>,
     unreadable: Vec<String>,
     all_files: Vec<Found>,
+    known: Known,
     way: &'a str,
 }
 
@@ -116,13 +136,7 @@ impl Contents<'_> {
         let Self {
             feeds, groups, way, ..
         } = self;
-        let from_home = |path: &str| {
-            if way.is_empty() {
-                path.to_owned()
-            } else {
-                format!("{way}/{path}")
-            }
-        };
+        let from_home = |path: &str| from_home(way, path);
         let mut draft = Draft {
             advice: evidence::advise(groups, !feeds.is_empty(), flags_are_sparse),
             ..Draft::default()
@@ -131,6 +145,13 @@ impl Contents<'_> {
         draft.add_zone(feeds, groups);
         let feed_paths: Vec<String> = self.feed_paths.iter().map(|path| from_home(path)).collect();
         draft.add_key("gtfs", &feed_paths);
+        if self.known.agencies.len() > 1 {
+            draft.doubt("the timetable has several agencies; if the logs are not of them all, keep your own below, and remove the #".to_owned());
+            draft.comment(&format!(
+                "agencies = {}",
+                quoted_list(&Vec::from_iter(&self.known.agencies))
+            ));
+        }
         if let Some(group) = groups.iter().find(|group| group.kind == FileContent::Stops) {
             draft.add_key("stops", &[from_home(&group.files[0].name)]);
         }
@@ -145,11 +166,16 @@ impl Contents<'_> {
             {
                 match group.kind {
                     FileContent::Source(format) => {
-                        draft.add_source(format, &path, &group.sample, true);
+                        draft.add_source(format, &path, group, true);
                         draft.found.push(format!("{:9} {path}", format.name()));
                     }
-                    FileContent::Unsure(format) => {
-                        draft.add_source(format, &path, &group.sample, false)
+                    FileContent::Unsure(format) => draft.add_source(format, &path, group, false),
+                    FileContent::Master => draft.found.push(format!("{:9} {path}", "master")),
+                    FileContent::Unknown if !group.has_header => {
+                        draft.doubt(format!(
+                            "{path} was not recognised; {}",
+                            group.doubts.join("; ")
+                        ));
                     }
                     FileContent::Unknown => {
                         let headers = source::headers(&group.sample);

@@ -14,6 +14,8 @@ pub enum FileContent {
     /// Its header is most like this format's, but lacks something.
     Unsure(Format),
     Stops,
+    /// A `lookup` reads it.
+    Master,
     Unknown,
 }
 

@@ -1,6 +1,6 @@
 //! Drafts one `[[source]]` table.
 
-use super::{Draft, quoted, quoted_list, recognise};
+use super::{Draft, groups::Group, quoted, quoted_list, recognise};
 use crate::{
     error::listing,
     read::{
@@ -58,11 +58,12 @@ fn coded_columns(format: Format) -> Vec<Coded> {
 
 impl Draft {
     /// A source that is not `sure` is written as a comment.
-    pub(super) fn add_source(&mut self, format: Format, path: &str, sample: &Sample, sure: bool) {
+    pub(super) fn add_source(&mut self, format: Format, path: &str, group: &Group, sure: bool) {
+        let sample = &group.sample;
         let off = if sure { "" } else { "# " };
         let layout = format.layouts().first();
         self.text += "\n";
-        if layout.is_some() {
+        if layout.is_some() && group.has_header {
             let encoding = sample.encoding.unwrap_or("a binary table");
             self.comment(&format!("Read as {encoding}. Columns: {}", headers(sample)));
         }
@@ -78,11 +79,17 @@ impl Draft {
                 format.name()
             ));
         }
+        for doubt in &group.doubts {
+            self.doubt(format!("in {path}, {doubt}"));
+        }
         self.text += &format!(
             "{off}[[source]]\n{off}format = \"{}\"\n{off}path = {}\n",
             format.name(),
             quoted(path)
         );
+        for key in &group.keys {
+            self.text += &format!("{off}{key}\n");
+        }
         let Some(layout) = layout.filter(|layout| !layout.standard && format != Format::Tides)
         else {
             return;
@@ -103,12 +110,19 @@ impl Draft {
         let located = layout.locate(&sample.keys, &BTreeMap::new());
         if let Some(cause) = layout
             .overlooked(&sample.header, &located, &BTreeMap::new())
-            .filter(|_| sure)
+            .filter(|_| sure && group.has_header)
         {
             self.doubt(format!("in {path}, {cause}"));
         }
-        self.text += &format!("{off}[source.columns]\n");
-        for &(field, column) in &columns {
+        // A given header has the fields' own names.
+        if group.has_header {
+            self.text += &format!("{off}[source.columns]\n");
+        }
+        let is_in_name = |field| field == "vehicle_id" && group.buses_in_names.is_some();
+        for &(field, column) in columns
+            .iter()
+            .filter(|(field, _)| group.has_header && !is_in_name(*field))
+        {
             self.text += &format!("{off}{field} = {}\n", quoted(&sample.header[column]));
         }
         let unmapped: Vec<_> = layout
@@ -154,7 +168,15 @@ impl Draft {
             let usual = Codes::new(&named, &Values::new());
             let mut unknown = Vec::new();
             for code in distinct_codes(sample, column) {
-                match usual.get(code) {
+                // A master table's names are longer than a log's codes, as in 敬老パス.
+                let has_word =
+                    |word: &&str| field == "rider_category" && code.to_lowercase().contains(word);
+                let by_word = codes::ELDERLY
+                    .usual
+                    .iter()
+                    .any(has_word)
+                    .then_some(codes::ELDERLY.name);
+                match usual.get(code).or(by_word) {
                     Some(meaning) => _ = values.entry(meaning).or_default().insert(code),
                     None => unknown.push(code),
                 }

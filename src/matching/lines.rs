@@ -31,5 +31,6 @@ pub fn assign(trips: &mut [Trip], timetable: &Timetable, given: &GivenLines) {
         trip.tapped_share = given.tapped_shares.get(trip.line.as_str()).copied();
         let planned = trip.run.and_then(|run| timetable.trips.get(&run.trip));
         trip.office = planned.and_then(|planned| planned.office);
+        trip.block = planned.and_then(|planned| planned.block);
     }
 }

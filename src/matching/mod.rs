@@ -3,6 +3,7 @@
 
 mod checks;
 mod counts;
+mod directions;
 mod draft;
 mod ledger;
 mod lines;
@@ -35,6 +36,7 @@ use crate::{
 use checks::{door_habits, doubts, fare_boxes, habits, switches};
 use ledger::{Ledger, TapFates};
 use std::collections::BTreeMap;
+use taps::foreign::ForeignServices;
 use trips::{VehicleLog, terminals};
 
 /// What a day is matched against.
@@ -57,6 +59,7 @@ pub struct Setting<'a> {
 pub struct Matched {
     pub day: Day,
     pub has_timetable: bool,
+    pub directions: directions::Directions,
     /// How its feed spells the ids.
     pub spellings: Spellings,
     pub vehicles: Vec<VehicleDay>,
@@ -74,8 +77,15 @@ pub struct Matched {
 pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
     let mut ledger = Ledger::opening_with(&reconciled);
     let records = reconciled.records;
-    let taps = taps::boardings(records.taps, setting.reference, &mut ledger);
-    let tap_count = taps.len() as u64;
+    let reference = setting.reference;
+    let foreign = ForeignServices::new(reference);
+    let mut taps = taps::boardings(records.taps, &records.trips, reference, &mut ledger);
+    if setting.taps_alone {
+        taps.retain(|tap| !foreign.set_aside(tap, &mut ledger));
+    }
+    let mut tap_count = taps.len();
+    let first_place = taps.first().map(|tap| (tap.file, tap.line));
+    let untimed = Vec::from_iter(taps.extract_if(.., |tap| tap.is_tap_off == Some(true)));
     let log = VehicleLog {
         events: records.events,
         stop_rows: records.stop_rows,
@@ -92,14 +102,23 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
     habits::settle_running_totals(&mut trips, &mut ledger);
     let mut clocks = BTreeMap::new();
     if setting.taps_alone && trips.is_empty() {
-        trips = trips::from_taps::planned_trips(taps, setting, &mut ledger);
+        if let Some(source) = first_place {
+            trips = trips::from_taps::planned_trips(taps, source, setting, &mut ledger);
+        }
+        taps::untimed::place(untimed, &mut trips, &clocks, reference, &mut ledger);
+        trips::from_taps::drop_unbooked(&mut trips, reference);
         counts::attach(records.counts, &mut trips, &mut ledger);
         counts::silence_dead(&mut trips, &mut ledger);
     } else {
         counts::attach(records.counts, &mut trips, &mut ledger);
         taps::entry_doors::settle(&mut trips, &taps, setting.rear_entry, &mut ledger);
-        let attached = taps::attach(taps, &mut trips, setting, &mut ledger);
+        let mut attached = taps::attach(taps, &mut trips, setting, &mut ledger);
         clocks = attached.clocks;
+        tap_count -= attached
+            .unplaced
+            .extract_if(.., |own| foreign.set_aside(&own.tap, &mut ledger))
+            .count();
+        taps::untimed::place(untimed, &mut trips, &clocks, reference, &mut ledger);
         counts::silence_dead(&mut trips, &mut ledger);
         fare_boxes::mark_missing(&mut trips, &mut ledger);
         trips::from_taps::add_unlogged(attached.unplaced, &mut trips, setting, &mut ledger);
@@ -127,6 +146,7 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
     }
     let timetable = &setting.reference.timetable;
     lines::assign(&mut trips, timetable, setting.lines);
+    let directions = directions::settle(&mut trips, timetable);
     let mut day = Day {
         date: setting.date,
         kind: setting.kind,
@@ -138,6 +158,7 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
     totals::attach(records.totals, &mut day, setting.partial_log, &mut ledger);
     Matched {
         day,
+        directions,
         has_timetable: setting.reference.has_trips(),
         vehicles,
         spellings: timetable.spellings.clone(),
@@ -146,7 +167,7 @@ pub fn match_day(reconciled: Reconciled, setting: &Setting) -> Matched {
         books: ledger.books,
         tap_fates: ledger.tap_fates.into_iter().collect(),
         cancelled: ledger.cancelled,
-        taps: tap_count,
+        taps: tap_count as u64,
     }
 }
 

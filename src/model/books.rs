@@ -18,11 +18,13 @@ choices! {
         TripsFromTaps = "trips_from_taps",
         TripsUnlogged = "trips_unlogged",
         TripsUnplanned = "trips_unplanned",
+        TripsOfIdleAgencies = "trips_of_idle_agencies",
 
         TapsPlaced = "taps_placed",
         TapsRepeated = "taps_repeated",
         TapsVoid = "taps_void",
         TapsOnLeaving = "taps_on_leaving",
+        TapsOfOtherServices = "taps_of_other_services",
         TapsOfUnknownBuses = "taps_of_unknown_buses",
         TapsOffTrips = "taps_off_trips",
         TapsWithoutClues = "taps_without_clues",
@@ -68,7 +70,8 @@ impl Entry {
         Self::TripsUnlogged,
     ];
     /// What can become of a tap. These add up to the taps that were read.
-    pub const OF_TAPS: [Self; 7] = [
+    pub const OF_TAPS: [Self; 8] = [
+        Self::TapsOfOtherServices,
         Self::TapsPlaced,
         Self::TapsRepeated,
         Self::TapsVoid,

@@ -41,6 +41,12 @@ impl Service {
         self.exceptions.get(&date).copied().unwrap_or(usually)
     }
 
+    fn added_dates(&self) -> impl Iterator<Item = ServiceDate> {
+        self.exceptions
+            .iter()
+            .filter_map(|(&date, &runs)| runs.then_some(date))
+    }
+
     /// About how many times it runs on each day of the week.
     fn days_run(&self) -> [i64; 7] {
         let weeks = self
@@ -66,11 +72,31 @@ impl Calendar {
             .collect()
     }
 
+    /// The days of the week on which each service ever runs, from Monday. Empty without a calendar.
+    pub fn weekdays_by_service(&self) -> BTreeMap<ServiceId, [bool; 7]> {
+        let mut all = BTreeMap::new();
+        if self.span().is_none() {
+            return all;
+        }
+        for (&id, service) in &self.services {
+            let mut weekdays = service.weekdays;
+            for date in service.added_dates() {
+                weekdays[weekday(date)] = true;
+            }
+            all.insert(id, weekdays);
+        }
+        all
+    }
+
+    /// The dates over which trips run. A date that is only taken away does not count.
     /// `None` for a feed without a calendar.
     pub fn span(&self) -> Option<DateSpan> {
-        let mut dates = self.exceptional_dates();
-        for span in self.services.values().filter_map(|service| service.span) {
-            dates.extend([span.first, span.last]);
+        let mut dates = BTreeSet::new();
+        for service in self.services.values().filter(|service| service.trips > 0) {
+            dates.extend(service.added_dates());
+            if let Some(span) = service.span.filter(|_| service.weekdays.contains(&true)) {
+                dates.extend([span.first, span.last]);
+            }
         }
         Some(DateSpan {
             first: *dates.first()?,
@@ -87,6 +113,33 @@ impl Calendar {
         let weeks_early = (span.first.days_since(date).max(0) + 6) / 7;
         let weeks_late = (date.days_since(span.last).max(0) + 6) / 7;
         self.listed_on(date.plus_days(7 * (weeks_early - weeks_late)))
+    }
+
+    /// The pairs of services that run on some date together, each with itself too.
+    pub fn services_that_meet(&self) -> BTreeSet<(ServiceId, ServiceId)> {
+        let mut pairs = BTreeSet::new();
+        for running in self.kinds_of_day(None).into_keys() {
+            for &service in &running {
+                pairs.extend(running.iter().map(|&other| (service, other)));
+            }
+        }
+        pairs
+    }
+
+    /// Each set of services that run together, with its number of dates. With no `dates`, those of the calendar.
+    pub fn kinds_of_day(&self, dates: Option<DateSpan>) -> BTreeMap<BTreeSet<ServiceId>, u32> {
+        /// A feed that runs for longer only repeats its weeks.
+        const MOST_DAYS: i64 = 1_100;
+        let Some(span) = dates.or(self.span()) else {
+            return BTreeMap::from([(self.services.keys().copied().collect(), 1)]);
+        };
+        let mut kinds = BTreeMap::new();
+        for day in 0..=span.last.days_since(span.first).min(MOST_DAYS) {
+            *kinds
+                .entry(self.running(span.first.plus_days(day)))
+                .or_default() += 1;
+        }
+        kinds
     }
 
     fn listed_on(&self, date: ServiceDate) -> BTreeSet<ServiceId> {

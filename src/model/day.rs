@@ -59,9 +59,12 @@ pub struct Trip {
     pub route: RouteId,
     pub line: LineName,
     pub office: Option<OfficeName>,
+    pub block: Option<BlockId>,
     /// The share of riders who tap, where the pipeline file gives one for this line.
     pub tapped_share: Option<f64>,
     pub direction: Option<u8>,
+    /// For a trip that has none, from the order of its stops.
+    pub inferred_direction: Option<u8>,
     pub vehicle: Option<VehicleId>,
     /// The bus that took over on the way.
     pub relief: Option<Relief>,
@@ -88,6 +91,10 @@ pub struct Relief {
 }
 
 impl Trip {
+    pub fn direction_id(&self) -> u8 {
+        self.direction.or(self.inferred_direction).unwrap_or(0)
+    }
+
     /// Its bus, for a message.
     pub fn bus_name(&self) -> String {
         self.vehicle.map_or_else(
@@ -123,6 +130,9 @@ pub struct Visit {
     pub logged_driver: Option<DriverId>,
     pub position: Option<Position>,
     pub scheduled: Option<Instant>,
+    pub scheduled_arrival: Option<Instant>,
+    /// Whether riders are promised that time.
+    pub timepoint: Option<bool>,
     pub arrival: Option<Instant>,
     pub departure: Option<Instant>,
     /// The arrival, or else the best guess at it.

@@ -2,6 +2,7 @@
 
 use super::ids::{RouteId, StopId, ZoneId};
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
 /// The rides that a fare is for. A part that is `None` admits any.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -16,6 +17,8 @@ pub struct FareRule {
 pub struct Fares {
     pub zones: FxHashMap<StopId, ZoneId>,
     prices: FxHashMap<FareRule, f64>,
+    /// Where several feeds are in force, each route has its own feed's fares.
+    of_routes: FxHashMap<RouteId, Arc<Fares>>,
 }
 
 impl Fares {
@@ -26,11 +29,41 @@ impl Fares {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.prices.is_empty()
+        self.prices.is_empty() && self.of_routes.is_empty()
     }
 
-    pub fn zone(&self, stop: StopId) -> Option<ZoneId> {
-        self.zones.get(&stop).copied()
+    pub fn renamed(
+        &self,
+        route_id: impl Fn(RouteId) -> RouteId,
+        stop_id: impl Fn(StopId) -> StopId,
+    ) -> Self {
+        let mut renamed = Self::default();
+        for (&stop, &zone) in &self.zones {
+            renamed.zones.insert(stop_id(stop), zone);
+        }
+        for (&rule, &price) in &self.prices {
+            let route = rule.route.map(&route_id);
+            renamed.add(FareRule { route, ..rule }, price);
+        }
+        renamed
+    }
+
+    pub fn add_agency(&mut self, routes: Vec<RouteId>, fares: Self) {
+        if fares.is_empty() {
+            return;
+        }
+        let fares = Arc::new(fares);
+        for route in routes {
+            self.of_routes.insert(route, Arc::clone(&fares));
+        }
+    }
+
+    fn of_route(&self, route: RouteId) -> &Self {
+        self.of_routes.get(&route).map_or(self, Arc::as_ref)
+    }
+
+    pub fn zone(&self, route: RouteId, stop: StopId) -> Option<ZoneId> {
+        self.of_route(route).zones.get(&stop).copied()
     }
 
     /// By the rule that says most about the ride.
@@ -40,6 +73,7 @@ impl Fares {
         origin: Option<ZoneId>,
         destination: Option<ZoneId>,
     ) -> Option<f64> {
+        let prices = &self.of_route(route).prices;
         for (origin, destination) in [
             (origin, destination),
             (origin, None),
@@ -47,7 +81,7 @@ impl Fares {
             (None, None),
         ] {
             for route in [Some(route), None] {
-                if let Some(&price) = self.prices.get(&FareRule {
+                if let Some(&price) = prices.get(&FareRule {
                     route,
                     origin,
                     destination,

@@ -216,7 +216,17 @@ flags! {
          Add that day's feed to `gtfs`.",
         "この日に有効な時刻表がありません。どの便も計画時刻や停留所が違う可能性があります。\
          その日の GTFS を `gtfs` に追加してください。";
-    FarFromTimetable:
+    OtherTimezone:
+        "the feed's `agency_timezone` is not the pipeline's `timezone`, so trips may have the wrong planned times \
+         and hours. The notice `other_timezone` names both. Set `timezone` to the buses' own zone, or mend the feed.",
+        "GTFS の `agency_timezone` が設定ファイルの `timezone` と異なるため、計画時刻と時間帯が誤っている可能性があります。\
+         両方の値は通知 `other_timezone` にあります。`timezone` を運行地域に合わせるか、GTFS を修正してください。";
+    IdleAgency:
+        "{part} of the {whole} planned trips are those of an agency that has next to no taps. With no vehicle log they are \
+         taken to have run, so trips and bus-km are too many, and some riders may be on them. List your own under `agencies`.",
+        "時刻表の {whole} 便のうち {part} 便は、タッチがほとんどない事業者の便です。運行記録がないため運行したものとして扱われ、\
+         便数と走行キロが過大になり、一部の利用者がこれらの便に入っている可能性があります。自社を `agencies` に指定してください。";
+FarFromTimetable:
         "{part} of {whole} trips run over 30 minutes from their timetable. Their hours and delays \
          may be wrong by that much or more. Unless service was disrupted, check `timezone`, \
          the log's clock and dates, and the feed.",

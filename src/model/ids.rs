@@ -56,6 +56,8 @@ ids! {
     /// The days on which a planned trip runs.
     ServiceId,
     ShapeId,
+/// The trips that the feed plans for one bus.
+BlockId,
     /// A fare zone of the feed.
     ZoneId,
     /// What riders know one or more routes by.

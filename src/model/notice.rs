@@ -60,6 +60,9 @@ codes! {
     OutOfService = "out_of_service", Info, "The rows were left out";
     UnplannedRunning = "unplanned_running", Warning, "Trips were kept as logged and positions left out, so stops and riders may be missing";
     OutsideTimetable = "outside_timetable", Warning, "The nearest feed was used";
+    OtherTimezone = "other_timezone", Warning, "The feed's times were read in the pipeline's zone";
+    OtherService = "other_service", Info, "The taps were left out";
+    CodeNotInMaster = "code_not_in_master", Warning, "The code was used as it is, or marked if the table gives it to something else";
     SharedTripId = "shared_trip_id", Warning, "The second bus became a trip of its own";
     RepeatedTrip = "repeated_trip", Info, "The trip was counted once";
     BusSwapped = "bus_swapped", Info, "The two parts became one trip, under the first bus";

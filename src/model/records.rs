@@ -70,6 +70,10 @@ table! {
         time: Instant,
         /// Riders counted, for boarded and alighted.
         riders: Option<u32>,
+        /// The timetable's trip id, where the source gives both.
+        trip_id_scheduled: Option<TripId>,
+        /// The timetable's stop_sequence.
+        scheduled_sequence: Option<u32>,
     }
 }
 
@@ -165,6 +169,14 @@ table! {
         exit_open: Option<bool>,
         /// Whether any door was open, where one signal covers all.
         doors_open: Option<bool>,
+        /// Whether the source gave the service date. If not, the position is filed by a day that ends at 03:00.
+        dated: Option<bool>,
+        /// When its trip was planned to start, in seconds of the service day.
+        trip_start_s: Option<u32>,
+        /// Whether the source says that its trip is not in the timetable.
+        is_added: Option<bool>,
+        /// Whether the bus could take riders, unlike one on its way to the depot.
+        in_service: Option<bool>,
     }
 }
 
@@ -208,6 +220,8 @@ table! {
         boardings: Option<u32>,
         /// Counted alightings, all doors.
         alightings: Option<u32>,
+        /// Whether the stop counts for punctuality.
+        timepoint: Option<bool>,
     }
 }
 
@@ -288,6 +302,16 @@ table! {
         rider_category: Option<Category>,
         /// What the tap paid, for all its riders.
         fare: Option<f64>,
+        /// The timetable's trip id, where the source gives it apart from its own.
+        trip_id_scheduled: Option<TripId>,
+        /// The timetable's stop_sequence.
+        scheduled_sequence: Option<u32>,
+        /// Whether stop_sequence counts the stops as they were driven, from 1.
+        is_driven_sequence: Option<bool>,
+        /// The feed's jp_pattern_id, or a route's id.
+        pattern_id: Option<RouteId>,
+        /// Whether a tap on leaving has the boarding stop in stop_id, and so is a whole ride.
+        names_boarding: Option<bool>,
     }
 }
 
@@ -396,6 +420,10 @@ impl Records {
 }
 
 impl Tap {
+    /// The id that is likeliest to be the timetable's.
+    pub fn planned_trip(&self) -> Option<TripId> {
+        self.trip_id_scheduled.or(self.trip_id)
+    }
     /// The bus without its leading zeros, which some files have lost.
     pub fn bus(&self) -> Option<&'static str> {
         self.vehicle_id.map(|id| as_number(id.as_str()))

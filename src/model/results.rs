@@ -79,7 +79,7 @@ table! {
         stop_id: StopId,
         /// The route; empty text if no source names it.
         route_id: RouteId,
-        /// 0 or 1; 0 if no source gives it.
+        /// 0 or 1; inferred from the feed if no source gives it, and 0 with no feed.
         direction_id: u8,
         /// Expected boardings, untapped riders included.
         boardings: f64,
@@ -135,6 +135,10 @@ table! {
         time_source: Option<TimeSource>,
         /// Scheduled, Added, Skipped or Missing; empty with no planned trip.
         schedule_relationship: Option<Relationship>,
+        /// The timetable's arrival.
+        schedule_arrival_time: Option<Instant>,
+        /// False where the planned time is approximate, or the trip runs by headway.
+        timepoint: Option<bool>,
     }
 }
 
@@ -296,6 +300,8 @@ table! {
         office: Option<OfficeName>,
         /// What the fare-box totals that hold its riders are of; empty if some visit is in none.
         fare_total: Option<TotalScope>,
+        /// The feed's block_id.
+        block_id: Option<BlockId>,
     }
 }
 

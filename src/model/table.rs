@@ -153,7 +153,8 @@ macro_rules! id_values {
 }
 
 id_values!(
-    TripId, StopId, RouteId, VehicleId, DriverId, DutyId, FileName, LineName, OfficeName, Category
+    TripId, StopId, RouteId, VehicleId, DriverId, DutyId, FileName, LineName, OfficeName, Category,
+    BlockId
 );
 
 impl Value for String {

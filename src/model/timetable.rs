@@ -4,12 +4,15 @@ use super::{
     calendar::{Calendar, DateSpan},
     fares::Fares,
     ids::*,
+    shape::Shape,
     spelling::Spellings,
     table::table,
     text::fold,
+    time::feed_clock,
 };
+use chrono_tz::Tz;
 use rustc_hash::FxHashMap;
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Position {
@@ -62,6 +65,7 @@ impl Stop {
 
 table! {
     /// One route of the timetable.
+    #[derive(Default)]
     Route in "routes" {
         /// The route.
         route_id: RouteId,
@@ -71,6 +75,10 @@ table! {
         agency_id: Option<String>,
         /// The line that it is a pattern of: its jp_parent_route_id, or else its short name, long name or id.
         line_name: Option<String>,
+        /// Its mode, as GTFS numbers them: 3 is a bus.
+        route_type: Option<u32>,
+        /// Whether the feed gives it no direction_id, so that directions were inferred.
+        directions_inferred: Option<bool>,
     }
 }
 
@@ -91,22 +99,59 @@ pub struct PlannedStop {
     pub stop: StopId,
     /// Seconds from the start of the service day.
     pub departure_s: Option<u32>,
+    /// How long before that the bus is to arrive.
+    pub wait_s: u32,
     /// It is no timepoint.
     pub is_approximate: bool,
+    /// `shape_dist_traveled`, in the feed's own unit.
+    pub along_shape: Option<f32>,
+    /// Riders have to book a bus to come here.
+    pub is_on_request: bool,
     pub no_pickup: bool,
     pub no_drop_off: bool,
 }
 
-#[derive(Debug, Default)]
+impl PlannedStop {
+    pub fn arrival_s(&self) -> Option<u32> {
+        Some(self.departure_s?.saturating_sub(self.wait_s))
+    }
+}
+
+/// Whether the logs should have a trip whenever its service runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Running {
+    #[default]
+    Regular,
+    /// It runs only if somebody books it, or it takes no riders.
+    OnDemand,
+    /// It is of another mode or operator. It counts only where a log names it.
+    Foreign,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Agency {
+    pub id: String,
+    pub name: String,
+    pub zone: Option<Tz>,
+}
+
+#[derive(Clone, Debug, Default)]
 pub struct PlannedTrip {
     pub route: RouteId,
+    /// As the feed gives it.
     pub direction: Option<u8>,
+    /// For a trip that has none.
+    pub inferred_direction: Option<u8>,
+    pub running: Running,
+    pub block: Option<BlockId>,
     pub service: ServiceId,
     pub shape: Option<ShapeId>,
     pub office: Option<OfficeName>,
     pub stops: Vec<PlannedStop>,
     /// When each run leaves the first stop, if `frequencies.txt` repeats the trip.
     pub repeats_s: Vec<u32>,
+    /// The times of day at which it keeps a headway, and no timetable.
+    pub by_headway_s: Vec<Range<u32>>,
 }
 
 /// One run that the timetable plans. A trip has several if `frequencies.txt` repeats it.
@@ -120,6 +165,30 @@ pub struct PlannedRun {
 impl PlannedTrip {
     pub fn start_s(&self) -> Option<u32> {
         self.stops.iter().find_map(|stop| stop.departure_s)
+    }
+
+    pub fn end_s(&self) -> Option<u32> {
+        self.stops.iter().rev().find_map(PlannedStop::arrival_s)
+    }
+
+    pub fn direction_id(&self) -> u8 {
+        self.direction.or(self.inferred_direction).unwrap_or(0)
+    }
+
+    /// When a run leaves its first stop.
+    pub fn leaves_s(&self, run: PlannedRun) -> u32 {
+        self.start_s()
+            .unwrap_or(0)
+            .saturating_add_signed(run.shift_s)
+    }
+
+    /// Whether the run's times are promised to riders.
+    pub fn has_exact_times(&self, run: PlannedRun) -> bool {
+        let leaves_s = self.leaves_s(run);
+        !self
+            .by_headway_s
+            .iter()
+            .any(|hours| hours.contains(&leaves_s))
     }
 
     pub fn runs(&self, id: TripId) -> Vec<PlannedRun> {
@@ -142,11 +211,7 @@ impl PlannedTrip {
         if self.repeats_s.is_empty() {
             return run.trip;
         }
-        let leaves_s = self.start_s().unwrap_or(0) as i32 + run.shift_s;
-        let hour = leaves_s / 3_600;
-        let minute = leaves_s / 60 % 60;
-        let second = leaves_s % 60;
-        TripId::new(&format!("{}@{hour:02}:{minute:02}:{second:02}", run.trip))
+        TripId::new(&format!("{}@{}", run.trip, feed_clock(self.leaves_s(run))))
     }
 }
 
@@ -155,8 +220,11 @@ pub struct Timetable {
     pub stops: FxHashMap<StopId, Stop>,
     pub trips: FxHashMap<TripId, PlannedTrip>,
     pub routes: Vec<Route>,
+    pub agencies: Vec<Agency>,
+    /// The route of each `jp_pattern_id`.
+    pub routes_of_patterns: FxHashMap<RouteId, RouteId>,
     /// The streets that trips follow. Read only where there are positions to lay along them.
-    pub shapes: FxHashMap<ShapeId, Vec<Position>>,
+    pub shapes: FxHashMap<ShapeId, Shape>,
     pub calendar: Calendar,
     pub fares: Arc<Fares>,
     /// The dates that the feed covers, by `feed_info.txt` or else by its calendar.
@@ -184,10 +252,39 @@ impl Timetable {
     pub fn position(&self, stop: StopId) -> Option<Position> {
         self.stops.get(&stop)?.position()
     }
+
+    /// The name of the stop's parent station, or else its own name, or else its id.
+    pub fn station(&self, stop: StopId) -> &str {
+        station_among(&self.stops, stop)
+    }
+
+    /// Its stops, with their ids as the feed spells them.
+    pub fn spelled_stops(&self) -> impl Iterator<Item = Stop> {
+        let spelling = &self.spellings.stops;
+        self.stops.values().map(|stop| Stop {
+            stop_id: spelling.of(stop.stop_id),
+            parent_station: stop.parent_station.map(|parent| spelling.of(parent)),
+            ..stop.clone()
+        })
+    }
+
+    pub fn spelled_routes(&self) -> impl Iterator<Item = Route> {
+        self.routes.iter().map(|route| Route {
+            route_id: self.spellings.routes.of(route.route_id),
+            ..route.clone()
+        })
+    }
+}
+
+fn station_among(stops: &FxHashMap<StopId, Stop>, stop: StopId) -> &str {
+    let name_of = |stop: StopId| stops.get(&stop)?.stop_name.as_deref();
+    let parent = stops.get(&stop).and_then(|own| own.parent_station);
+    let name = parent.and_then(name_of).or(name_of(stop));
+    name.unwrap_or(parent.unwrap_or(stop).as_str())
 }
 
 /// The names and positions that the store knows.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Places {
     pub stops: FxHashMap<StopId, Stop>,
     pub routes: FxHashMap<RouteId, Route>,
@@ -222,11 +319,7 @@ impl Places {
 
     /// The name of the stop's parent station, or else its own name, or else its id.
     pub fn station(&self, stop: StopId) -> &str {
-        let parent = self.stops.get(&stop).and_then(|own| own.parent_station);
-        let name = parent
-            .and_then(|parent| self.name(parent))
-            .or(self.name(stop));
-        name.unwrap_or(parent.unwrap_or(stop).as_str())
+        station_among(&self.stops, stop)
     }
 
     pub fn route_name(&self, route: RouteId) -> Option<&str> {

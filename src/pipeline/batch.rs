@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     audit::{self, Closed, Terms},
-    error::{Error, Result},
+    error::{Error, Result, listing},
     estimate::{DayEstimate, Estimator, MEMORY_DAYS, Method, Settled, StoredRides},
     matching::{self, Matched, Reference, Setting},
     model::{
@@ -82,17 +82,22 @@ pub fn match_days(
     let mut references = Vec::new();
     for &date in dates {
         let choice = timetables.choice(manifest, date);
-        match choice {
-            Choice::Covering(feed) => tracing::info!("{date} takes its timetable from {feed}"),
-            Choice::Nearest(feed) => {
-                tracing::info!("{date} is in no feed, and takes the nearest: {feed}")
+        match &choice {
+            Choice::Covering(feeds) => {
+                tracing::info!("{date} takes its timetable from {}", listing(feeds))
+            }
+            Choice::Nearest(feeds) => {
+                tracing::info!(
+                    "{date} is in no feed, and takes the nearest: {}",
+                    listing(feeds)
+                )
             }
             Choice::Rebuilt(_) => {
                 tracing::info!("{date} takes its timetable from its own stored trips")
             }
             Choice::NoFeed => tracing::info!("{date} has no timetable"),
         }
-        references.push(timetables.reference(choice, &job.writer.store, date));
+        references.push(timetables.reference(&choice, &job.writer.store, date));
     }
     let timetables = &*timetables;
     let outcomes: Vec<Result<(Matched, Closed)>> = references
@@ -147,7 +152,10 @@ fn match_day(
     let reconciled = days::load(&job.writer.store, manifest, date, rules)?;
     let mut matched = matching::match_day(reconciled, &setting);
     let outside = match choice {
-        Choice::Nearest(feed) => Some(format!("no feed covers {date}; the nearest is {feed}")),
+        Choice::Nearest(feeds) => Some(format!(
+            "no feed covers {date}; the nearest is {}",
+            listing(feeds)
+        )),
         Choice::NoFeed if !job.pipeline.gtfs.is_empty() => {
             Some("`gtfs` matches no file".to_owned())
         }
@@ -159,6 +167,20 @@ fn match_day(
         matched
             .notices
             .push(Notice::new(Code::OutsideTimetable, cause));
+    }
+    let mut feed_zones = reference
+        .timetable
+        .agencies
+        .iter()
+        .filter_map(|agency| agency.zone);
+    if let Some(zone) = feed_zones.find(|&zone| date.start(zone) != setting.start) {
+        let cause = format!(
+            "the feed's times are in {zone}, and the pipeline's `timezone` is {}",
+            rules.zone
+        );
+        matched
+            .notices
+            .push(Notice::new(Code::OtherTimezone, cause));
     }
     let terms = Terms {
         partial_log: job.pipeline.partial_log,
@@ -299,7 +321,7 @@ pub fn commit(
         let choice = timetables.choice(manifest, day.date);
         let entry = DayEntry {
             inputs: days::inputs_digest(day.date, rules),
-            timetable: timetables.digest(choice),
+            timetable: timetables.digest(&choice),
             timetable_kept: !matches!(choice, Choice::Rebuilt(_)),
             is_holiday: job.is_holiday(manifest, day.date),
             statistics: day.statistics,

@@ -7,11 +7,11 @@ use crate::{
     model::{
         digest::digest,
         overhang::{Overhang, shift_days},
-        records::{Ping, Tap},
-        time::{HOUR_S, NIGHT_ENDS_S, ServiceDate},
+        records::{Ping, Records, Tap},
+        time::{HOUR_S, Instant, NIGHT_ENDS_S, ServiceDate},
     },
     read::formats::Format,
-    store::{Store, manifest::Manifest},
+    store::{Store, feeds::Feeds, manifest::Manifest},
 };
 use chrono_tz::Tz;
 use std::collections::{BTreeMap, BTreeSet};
@@ -32,10 +32,11 @@ pub struct Rules<'a> {
     pub settings: String,
     /// With no vehicle log, only the hour can tell which service day a tap belongs to.
     pub taps_alone: bool,
+    feeds: Feeds,
 }
 
 impl<'a> Rules<'a> {
-    pub fn new(job: &Job, register: &'a Register) -> Self {
+    pub fn new(job: &Job, register: &'a Register, feeds: &Feeds) -> Self {
         let pipeline = job.pipeline;
         let holdings = Holdings::of(register);
         let has_vehicle_rows = holdings
@@ -60,7 +61,35 @@ impl<'a> Rules<'a> {
             zone: pipeline.zone,
             settings,
             taps_alone,
+            feeds: feeds.clone(),
         }
+    }
+
+    /// When the service day before `date` ends, if the timetable puts that at another time than 03:00.
+    /// It matters only to rows that nothing but the clock gives a day.
+    fn moved_night_end(&self, date: ServiceDate) -> Option<Instant> {
+        let before = self.holdings.on(date.plus_days(-1));
+        let mut around = before.iter().chain(self.holdings.on(date));
+        if !self.taps_alone && !around.any(|held| held.part.undated_pings) {
+            return None;
+        }
+        let ends_s = self.feeds.night_ends_s(date);
+        let is_moved = ends_s < NIGHT_ENDS_S || (ends_s > NIGHT_ENDS_S && !before.is_empty());
+        is_moved.then(|| date.start(self.zone).plus_seconds(ends_s))
+    }
+
+    /// The dates that have rows, filed under them or under the day before.
+    fn dates(&self) -> BTreeSet<ServiceDate> {
+        let mut dates = BTreeSet::new();
+        for date in self.holdings.dates() {
+            dates.insert(date);
+            let next = date.plus_days(1);
+            let night_end = self.moved_night_end(next);
+            if night_end.is_some_and(|end| self.holdings.overhang_on(date).reaches(end)) {
+                dates.insert(next);
+            }
+        }
+        dates
     }
 }
 
@@ -76,7 +105,7 @@ pub fn due(
         return due;
     }
     // A stored day may have lost all its deliveries.
-    let mut dates: BTreeSet<ServiceDate> = rules.holdings.dates().collect();
+    let mut dates = rules.dates();
     dates.extend(manifest.days.keys());
     for &date in &dates {
         if job.request.dates.admits(date)
@@ -107,14 +136,14 @@ fn why_due(
         Some("the holidays have changed")
     } else if day.inputs != inputs_digest(date, rules) {
         Some("its rows or the pipeline's settings have changed")
-    } else if day.timetable != timetables.digest(timetables.choice(manifest, date)) {
+    } else if day.timetable != timetables.digest(&timetables.choice(manifest, date)) {
         Some("its timetable has changed")
     } else {
         None
     }
 }
 
-/// The parts of neighbouring dates that may hold taps of this service day.
+/// The parts of neighbouring dates that may hold taps or positions of this service day.
 fn spills<'a>(date: ServiceDate, rules: &Rules<'a>) -> Vec<Held<'a>> {
     let overhang = rules.holdings.overhang_on(date);
     let mut spills = Vec::new();
@@ -127,6 +156,21 @@ fn spills<'a>(date: ServiceDate, rules: &Rules<'a>) -> Vec<Held<'a>> {
         spills.extend(rules.holdings.on(date.plus_days(1)));
     }
     spills.retain(|held: &Held| held.part.undated_taps);
+    for (night, side) in [(date, -1), (date.plus_days(1), 1)] {
+        if rules.moved_night_end(night).is_none() {
+            continue;
+        }
+        for held in rules.holdings.on(date.plus_days(side)) {
+            let may_spill = held.part.undated_pings || (side == 1 && held.part.undated_taps);
+            if may_spill
+                && !spills
+                    .iter()
+                    .any(|known| std::ptr::eq(known.part, held.part))
+            {
+                spills.push(*held);
+            }
+        }
+    }
     spills
 }
 
@@ -156,7 +200,11 @@ pub fn inputs_digest(date: ServiceDate, rules: &Rules) -> String {
         .any(|held| held.part.undated_taps);
     let claims = has_undated_taps.then_some((before.last, after.first));
     let spilled = [ids_on(-1), ids_on(1)].concat();
-    let rows = digest(&(&rules.settings, ids_on(0), spilled, claims));
+    let mut rows = digest(&(&rules.settings, ids_on(0), spilled, claims));
+    let night_ends = [date, date.plus_days(1)].map(|night| rules.moved_night_end(night));
+    if night_ends != [None, None] {
+        rows = digest(&(rows, night_ends));
+    }
 
     let mut corrections = Vec::new();
     for (place, step) in steps.iter().enumerate() {
@@ -193,7 +241,14 @@ pub fn batches(rules: &Rules, dates: &[ServiceDate]) -> Vec<Vec<ServiceDate>> {
             .sum();
         rows += own;
         match batches.last_mut() {
-            Some(batch) if rows <= BATCH_ROWS && batch.len() < BATCH_DAYS => batch.push(date),
+            // The estimator knows one position for each stop, and another feed may move it.
+            Some(batch)
+                if rows <= BATCH_ROWS
+                    && batch.len() < BATCH_DAYS
+                    && rules.feeds.of_day(batch[0]) == rules.feeds.of_day(date) =>
+            {
+                batch.push(date)
+            }
             _ => {
                 batches.push(vec![date]);
                 rows = own;
@@ -213,18 +268,28 @@ pub fn load(
     let filing_dates = [-1, 0, 1].map(|side| date.plus_days(side));
     let overhangs =
         BTreeMap::from(filing_dates.map(|filed| (filed, overhangs_around(filed, rules))));
-    let night_ends = BTreeMap::from(
-        filing_dates.map(|filed| (filed, filed.start(rules.zone).plus_seconds(NIGHT_ENDS_S))),
-    );
-    let is_of_the_day = |tap: &Tap, filed: ServiceDate| {
-        let shift = if rules.taps_alone {
-            -i64::from(!tap.dated && tap.time < night_ends[&filed])
-        } else {
-            shift_days(tap, overhangs[&filed].each_ref())
+    let nights = [-1, 0, 1, 2].map(|side| date.plus_days(side));
+    let moved_ends = BTreeMap::from(nights.map(|night| (night, rules.moved_night_end(night))));
+    let keep_the_days = |records: &mut Records, filed: ServiceDate| {
+        let shift_wanted = date.days_since(filed);
+        let night_end = moved_ends[&filed];
+        let next_night_end = moved_ends[&filed.plus_days(1)];
+        let usual_end = filed.start(rules.zone).plus_seconds(NIGHT_ENDS_S);
+        let shift_of_tap = |tap: &Tap| match night_end.or(rules.taps_alone.then_some(usual_end)) {
+            Some(end) => -i64::from(!tap.dated && tap.time < end),
+            None => shift_days(tap, overhangs[&filed].each_ref()),
         };
-        shift == date.days_since(filed)
+        let shift_of_ping = |ping: &Ping| match ping.dated {
+            Some(false) if night_end.is_some_and(|end| ping.time < end) => -1,
+            Some(false) if next_night_end.is_some_and(|end| ping.time >= end) => 1,
+            _ => 0,
+        };
+        records.taps.retain(|tap| shift_of_tap(tap) == shift_wanted);
+        records
+            .pings
+            .retain(|ping| shift_of_ping(ping) == shift_wanted);
     };
     let steps = steps(date, rules);
-    let delivered = store.delivered(manifest, &rules.holdings, &steps, date, is_of_the_day)?;
+    let delivered = store.delivered(manifest, &rules.holdings, &steps, date, keep_the_days)?;
     Ok(reconcile(delivered))
 }

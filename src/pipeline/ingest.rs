@@ -39,6 +39,8 @@ pub fn find_files<'a>(
 ) -> Result<Vec<(&'a Source, Vec<Found>)>> {
     let find = |source: &'a Source| {
         let mut files = discover::discover(&pipeline.folder, &source.path, Some(store))?;
+        // A master table may lie among the files that it explains.
+        files.retain(|file| !pipeline.is_master_table(&file.path));
         if source.settings.format == Format::GtfsRealtime {
             files = discover::bundle_snapshots(files);
         }

@@ -60,11 +60,13 @@ impl Job<'_> {
     }
 
     pub fn is_holiday(&self, manifest: &Manifest, date: ServiceDate) -> bool {
-        let by_feed = match manifest.feeds.covering(date) {
-            Some(feed) => &feed.holidays,
-            None => &manifest.timetable.holidays,
+        let feeds = manifest.feeds.covering(date);
+        let by_feed = if feeds.is_empty() {
+            manifest.timetable.holidays.contains(&date)
+        } else {
+            feeds.iter().any(|feed| feed.holidays.contains(&date))
         };
-        self.pipeline.holidays.contains(&date) || by_feed.contains(&date)
+        self.pipeline.holidays.contains(&date) || by_feed
     }
 
     /// The number of rounds is not known ahead, so the bar never quite fills.

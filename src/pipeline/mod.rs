@@ -181,7 +181,7 @@ fn compute_days(
     stopwatch: &mut Stopwatch,
 ) -> Result<Vec<Notice>> {
     let register = manifest.deliveries.clone();
-    let rules = Rules::new(job, &register);
+    let rules = Rules::new(job, &register, &manifest.feeds);
     let due = days::due(job, &manifest, &rules, timetables);
 
     let has_version_1_model = manifest.model != 0;
@@ -204,6 +204,9 @@ fn compute_days(
         stopwatch.lap("match");
         explain::matching(&matched.days);
         summary.status.errors.extend(matched.errors());
+        for day in &matched.days {
+            summary.add_remarks(&day.notices);
+        }
         failed_days.extend(matched.failed);
         if !job.wants(Stage::Estimate) {
             for (day, books) in matched.days.iter().zip(&matched.books) {

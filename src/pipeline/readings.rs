@@ -91,6 +91,8 @@ fn plan<'a>(
     manifest: &mut Manifest,
 ) -> Vec<Task<'a>> {
     let mut tasks = Vec::new();
+    // By a source, and the digest of the settings that its delivery was last read with.
+    let mut wanted_after = BTreeMap::new();
     for delivery in &mut manifest.deliveries.0 {
         if delivery.standing != Standing::Counts {
             continue;
@@ -103,7 +105,16 @@ fn plan<'a>(
         let wanted = match (source, last_settings) {
             (Some(source), _) => {
                 delivery.source.clone_from(&source.path);
-                source.settings.clone()
+                let wanted = || match last_settings {
+                    Some(last) => source.settings.clone().keeping_dropped_codes(last),
+                    None => source.settings.clone(),
+                };
+                let key = (
+                    &source.path,
+                    source.settings.digest(),
+                    delivery.settings.clone(),
+                );
+                wanted_after.entry(key).or_insert_with(wanted).clone()
             }
             (None, Some(last)) => Settings {
                 zone: job.pipeline.zone,
@@ -112,7 +123,9 @@ fn plan<'a>(
             (None, None) => continue,
         };
         let digest = wanted.digest();
-        let is_outdated = digest != delivery.settings;
+        let fields_in_name = wanted.vendor.fields_in(&delivery.read_as);
+        let is_renamed = !fields_in_name.is_empty() && fields_in_name != delivery.fields_in_name;
+        let is_outdated = digest != delivery.settings || is_renamed;
         let is_untried = std::mem::replace(&mut delivery.tried, digest) != delivery.tried;
         let is_damaged = damaged.contains(&delivery.id);
         let mut task = Task {
@@ -168,7 +181,12 @@ fn find_twins(tasks: &mut [Task], manifest: &Manifest) {
         let has_transcript = delivery.parts.iter().all(|part| !part.is_original)
             && delivery.transcripts.iter().all(|kept| !kept.is_damaged);
         if is_whole && has_transcript && !due.contains(&delivery.id) {
-            read.insert((&delivery.content, delivery.settings.clone()), delivery.id);
+            let reading = (
+                &delivery.content,
+                delivery.settings.clone(),
+                delivery.fields_in_name.clone(),
+            );
+            read.insert(reading, delivery.id);
         }
     }
     let mut to_be_read = BTreeMap::new();
@@ -177,7 +195,11 @@ fn find_twins(tasks: &mut [Task], manifest: &Manifest) {
         if !delivery.parts.is_empty() || delivery.fault.is_some() {
             continue;
         }
-        let reading = (&delivery.content, task.settings.digest());
+        let reading = (
+            &delivery.content,
+            task.settings.digest(),
+            task.settings.vendor.fields_in(&delivery.read_as),
+        );
         let date = file_name::date_in(&delivery.read_as);
         let first = *to_be_read.entry((reading.clone(), date)).or_insert(task.id);
         task.twin = read
@@ -260,6 +282,7 @@ impl Readings {
         delivery.unreadable_rows = staged.unreadable_rows;
         delivery.fault = staged.fault;
         delivery.settings = task.settings.digest();
+        delivery.fields_in_name = task.settings.vendor.fields_in(&delivery.read_as);
     }
 
     /// Says so if some of a file that is gone keeps its earlier reading.
@@ -285,6 +308,7 @@ impl Readings {
         );
         self.copied_rows += twin.rows;
         delivery.settings = twin.settings;
+        delivery.fields_in_name = twin.fields_in_name;
         delivery.fault = twin.fault;
         delivery.is_incomplete = false;
         delivery.rows = twin.rows;

@@ -12,10 +12,15 @@ use crate::{
     store::manifest::Untold,
 };
 use serde::Serialize;
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Instant,
+};
 
 /// Raise this when a field changes its meaning.
 pub const VERSION: u32 = 1;
+/// The `notices` table has the rest.
+const MOST_CAUSES: usize = 5;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Summary {
@@ -24,11 +29,13 @@ pub struct Summary {
     pub status: Status,
     /// Those of the other days that the report covers. Earlier runs have raised them.
     pub earlier_flags: Vec<Flag>,
-    /// What was mended in the store, and which files keep earlier settings.
+    /// What was mended in the store, and what the settings or a master table need.
     pub remarks: Vec<String>,
     /// What this summary is the first to tell.
     #[serde(skip)]
     pub told: Untold,
+    #[serde(skip)]
+    pub causes_told: BTreeSet<String>,
     pub exit_status: u8,
     pub pipeline_changed: bool,
     pub files_read: usize,
@@ -103,15 +110,31 @@ impl Summary {
     /// Counts notices that belong to no day.
     pub fn add_notices(&mut self, notices: &[Notice]) {
         self.totals.count_notices(notices);
+        self.add_remarks(notices);
         for notice in notices {
             notice.log();
             if notice.severity == Severity::Error {
                 self.status.errors.push(notice.to_string());
-            } else if matches!(notice.code, Code::MendedStore | Code::SettingsNotApplied) {
-                self.remarks.push(notice.to_string());
             }
             self.totals.rows.read += u64::from(notice.rows_left_out);
             self.totals.rows.noticed += u64::from(notice.rows_left_out);
+        }
+    }
+
+    /// Repeats the notices that only the user can settle.
+    pub fn add_remarks(&mut self, notices: &[Notice]) {
+        for notice in notices {
+            let is_remark = match notice.code {
+                Code::MendedStore | Code::SettingsNotApplied => true,
+                Code::OtherTimezone | Code::CodeNotInMaster => {
+                    self.causes_told.len() < MOST_CAUSES
+                        && self.causes_told.insert(notice.message.to_string())
+                }
+                _ => false,
+            };
+            if is_remark {
+                self.remarks.push(notice.to_string());
+            }
         }
     }
 

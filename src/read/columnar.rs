@@ -86,6 +86,10 @@ impl Grid for Columnar {
 
     fn choose(&mut self, _: u8) {}
 
+    fn names_its_columns(&self) -> bool {
+        true
+    }
+
     fn next(&mut self, cells: &mut Cells) -> Result<bool, Damage> {
         cells.clear();
         self.line = self.line.saturating_add(1);
@@ -155,10 +159,47 @@ fn unescaped(value: &str) -> String {
     String::from_utf8(bytes).unwrap_or_else(|_| value.to_owned())
 }
 
+/// Some writers store text as plain bytes. Other bytes are an id, and are spelled as a CSV would have it.
+fn bytes_as_text(bytes: &[u8]) -> String {
+    const UUID_BYTES: usize = 16;
+    const UUID_DASHES: [usize; 4] = [4, 6, 8, 10];
+    if let Ok(text) = str::from_utf8(bytes)
+        && !text.contains(char::is_control)
+    {
+        return text.to_owned();
+    }
+    let mut text = String::new();
+    for (place, byte) in bytes.iter().enumerate() {
+        if bytes.len() == UUID_BYTES && UUID_DASHES.contains(&place) {
+            text.push('-');
+        }
+        text += &format!("{byte:02x}");
+    }
+    text
+}
+
 /// A nested column has no text form, and reads as empty.
 fn as_text(column: &dyn Array, in_utc: bool) -> StringArray {
     let cast = |column: &dyn Array, to: DataType| arrow_cast::cast(column, &to).ok();
     let empty = || StringArray::new_null(column.len());
+    let stored_type = match column.data_type() {
+        DataType::Dictionary(_, values) => values,
+        own => own,
+    };
+    if let DataType::Binary
+    | DataType::LargeBinary
+    | DataType::BinaryView
+    | DataType::FixedSizeBinary(_) = stored_type
+    {
+        let Some(values) = cast(column, DataType::Binary) else {
+            return empty();
+        };
+        return values
+            .as_binary::<i32>()
+            .iter()
+            .map(|bytes| bytes.map(bytes_as_text))
+            .collect();
+    }
     if let DataType::Duration(_) = column.data_type() {
         let Some(lengths) = cast(column, DataType::Duration(TimeUnit::Millisecond)) else {
             return empty();

@@ -1,6 +1,7 @@
 //! Bytes to text. ASCII reads the same in every encoding but UTF-16, so the choice waits for the
 //! first other byte, however deep in the file that is.
 
+use super::input::Input;
 use encoding_rs::{Decoder, Encoding, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::{self, Read};
 
@@ -18,6 +19,14 @@ pub fn encoding_named(label: &str) -> Option<&'static Encoding> {
 
 pub fn decode_all(bytes: &[u8]) -> String {
     detect(bytes).decode(bytes).0.into_owned()
+}
+
+/// An encoding that is given for the logs holds for another table only if that is not UTF-8 or UTF-16.
+pub fn unless_unicode(input: &Input, label: Option<&str>) -> Option<&'static Encoding> {
+    let given = encoding_named(label?)?;
+    let mut whole = Vec::new();
+    let _ = input.with_bytes(|bytes| bytes.read_to_end(&mut whole));
+    (marked(&whole).is_none() && detect(&whole) != UTF_8).then_some(given)
 }
 
 /// Decodes a stream chunk by chunk. Bytes that fit no character become U+FFFD.

@@ -3,6 +3,7 @@
 
 use super::{
     decode::TextStream,
+    fixed_width::Widths,
     grid::{Cells, Damage, Grid},
 };
 use crate::model::limits;
@@ -20,6 +21,9 @@ pub struct Delimited<R> {
     more: bool,
     failure: Option<std::io::Error>,
     separator: u8,
+    widths: Option<Widths>,
+    /// For fixed widths: whether the text has no line breaks.
+    is_unbroken: Option<bool>,
 }
 
 impl<R: Read> Delimited<R> {
@@ -32,6 +36,39 @@ impl<R: Read> Delimited<R> {
             more: true,
             failure: None,
             separator: b',',
+            widths: None,
+            is_unbroken: None,
+        }
+    }
+
+    /// With no widths, the cells have separators.
+    pub fn with_widths(self, widths: &[usize]) -> Self {
+        Self {
+            widths: Widths::new(widths),
+            ..self
+        }
+    }
+
+    fn split_next(&mut self, cells: &mut Cells) -> RowExtent {
+        let rest = &self.text[self.at..];
+        let Some(widths) = &self.widths else {
+            return split(rest, self.separator, cells);
+        };
+        let encoding = self.stream.encoding();
+        let has_breaks = || rest.trim_end().contains(['\r', '\n']);
+        let is_unbroken = *self.is_unbroken.get_or_insert_with(|| !has_breaks());
+        let rest_of_line = |text: &str| text.find(['\r', '\n']).unwrap_or(text.len());
+        let end = if is_unbroken {
+            rest_of_line(&rest[..widths.first_record(rest, encoding)])
+        } else {
+            rest_of_line(rest)
+        };
+        let ending = line_ending(&rest.as_bytes()[end..]);
+        widths.split(&rest[..end], ending > 0, encoding, cells);
+        RowExtent {
+            bytes: end + ending,
+            lines: 1,
+            ended: end < rest.len(),
         }
     }
 
@@ -80,8 +117,7 @@ impl<R: Read> Grid for Delimited<R> {
 
     fn next(&mut self, cells: &mut Cells) -> Result<bool, Damage> {
         self.refill();
-        let rest = &self.text[self.at..];
-        let row = split(rest, self.separator, cells);
+        let row = self.split_next(cells);
         cells.line = self.line.saturating_add(1);
         if row.bytes > limits::LINE_BYTES {
             let cause = format!(
@@ -155,15 +191,20 @@ fn split(text: &str, separator: u8, cells: &mut Cells) -> RowExtent {
             start = after + 1;
         }
     }
-    let ending = if bytes[end..].starts_with(b"\r\n") {
-        2
-    } else {
-        usize::from(end < bytes.len())
-    };
+    let ending = line_ending(&bytes[end..]);
     RowExtent {
         bytes: end + ending,
         lines,
         ended: ending > 0,
+    }
+}
+
+/// The length of the line break at the start of `bytes`.
+fn line_ending(bytes: &[u8]) -> usize {
+    match bytes {
+        [b'\r', b'\n', ..] => 2,
+        [b'\r' | b'\n', ..] => 1,
+        _ => 0,
     }
 }
 

@@ -43,6 +43,10 @@ pub trait Grid {
     /// Settles on one of those ways, before any row is read.
     fn choose(&mut self, way: u8);
     fn next(&mut self, cells: &mut Cells) -> Result<bool, Damage>;
+    /// Whether its first row is always a header, as in Parquet.
+    fn names_its_columns(&self) -> bool {
+        false
+    }
     /// The encoding, for delimited text.
     fn encoding(&self) -> Option<&'static str> {
         None
@@ -53,9 +57,13 @@ pub trait Grid {
 pub fn with_grid<T>(
     input: &Input,
     encoding: Option<&'static encoding_rs::Encoding>,
+    widths: &[usize],
     consume: impl FnOnce(&mut dyn Grid) -> Result<T, Damage>,
 ) -> Result<T, Damage> {
     if let Some(table) = input.kept_table() {
+        if table.widths != widths {
+            return Err(Damage::refused("it was kept as other `widths` had cut it"));
+        }
         return consume(&mut Replay::new(table));
     }
     let opened = input.with_bytes(|bytes| {
@@ -66,7 +74,7 @@ pub fn with_grid<T>(
             [0xd0, 0xcf, 0x11, 0xe0] => Err(Damage::refused(
                 "it is an old or encrypted Excel file; save it as xlsx or CSV",
             )),
-            _ => consume(&mut Delimited::new(TextStream::new(bytes, encoding))),
+            _ => consume(&mut Delimited::new(TextStream::new(bytes, encoding)).with_widths(widths)),
         }
     });
     opened.map_err(Damage::refused)?
@@ -117,6 +125,11 @@ impl Cells {
             }
         }
         self.bounds.push((start, self.text.len()));
+    }
+
+    /// With its padding.
+    pub fn whole_text(&self) -> &str {
+        &self.text
     }
 
     /// Equal rows have equal fingerprints.

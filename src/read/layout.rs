@@ -2,6 +2,7 @@
 
 use super::{
     grid::{Cells, Damage, Grid},
+    scan::Options,
     text,
     transcript::Personal,
 };
@@ -68,7 +69,20 @@ pub struct Header {
     pub titles: Vec<Vec<String>>,
     /// Each field's column.
     pub columns: Vec<Option<usize>>,
+    /// Each field's value, where the file's name gives it.
+    pub from_name: Vec<Option<String>>,
+    pub widths: Vec<usize>,
     pub comma_separated: bool,
+}
+
+impl Header {
+    #[inline]
+    pub fn cell<'a>(&'a self, field: usize, cells: &'a Cells) -> &'a str {
+        match self.columns[field] {
+            Some(column) => cells.get(column),
+            None => self.from_name[field].as_deref().unwrap_or_default(),
+        }
+    }
 }
 
 impl Layout {
@@ -138,13 +152,20 @@ impl Layout {
     }
 }
 
-/// Reads up to and including the header. `None` for an empty file.
-pub fn find_header(
+/// A file's names for its columns, and what stands above them.
+struct Top {
+    way: u8,
+    names: Vec<String>,
+    titles: Vec<Vec<String>>,
+}
+
+/// Reads up to and including the row that has most of the fields. `None` for an empty file.
+fn search_top(
     grid: &mut dyn Grid,
     layout: &Layout,
     mapped: &BTreeMap<String, String>,
     cells: &mut Cells,
-) -> Result<Option<Header>, Damage> {
+) -> Result<Option<Top>, Damage> {
     let ways = grid.preview(ROWS_SEARCHED);
     let mut best = None;
     for (way, rows) in &ways {
@@ -171,18 +192,117 @@ pub fn find_header(
     for _ in 0..=index {
         grid.next(cells)?;
     }
-    let refuse = |cause: String| Err(Damage::Refused(Some(cells.line), cause));
+    let titles = rows[..index]
+        .iter()
+        .filter(|row| row.iter().any(|cell| !cell.is_empty()));
+    Ok(Some(Top {
+        way,
+        names: rows[index].clone(),
+        titles: titles.cloned().collect(),
+    }))
+}
+
+/// Gives the columns the names of the key `header`.
+fn assume_top(grid: &mut dyn Grid, options: &Options, cells: &mut Cells) -> Result<Top, Damage> {
+    let mut names = options.vendor.header.clone();
+    let mut top = Top {
+        way: b',',
+        names: Vec::new(),
+        titles: Vec::new(),
+    };
+    if options.vendor.widths.is_empty() || grid.names_its_columns() {
+        let ways = grid.preview(ROWS_SEARCHED);
+        let width_of = |rows: &[Vec<String>]| rows.iter().map(Vec::len).max().unwrap_or(0);
+        let fit = |rows: &[Vec<String>]| {
+            (
+                rows.iter().filter(|row| row.len() == names.len()).count(),
+                width_of(rows),
+            )
+        };
+        if let Some((way, rows)) = ways.iter().rev().max_by_key(|(_, rows)| fit(rows)) {
+            // A sheet has no cells past the last that is filled.
+            let is_text = grid.encoding().is_some() || grid.names_its_columns();
+            let has_cells = rows.iter().flatten().any(|cell| !cell.is_empty());
+            if is_text && has_cells && width_of(rows) < names.len() {
+                return Err(Damage::refused(format!(
+                    "its rows have {} cells, and `header` has {} names",
+                    width_of(rows),
+                    names.len()
+                )));
+            }
+            top.way = *way;
+            grid.choose(*way);
+            // Every row of data has a date or a time, and a title seldom fills a row.
+            let is_title = |row: &&Vec<String>| {
+                let filled = row.iter().filter(|cell| !cell.is_empty());
+                3 * filled.count() <= names.len()
+                    || !row.iter().any(|cell| cell.contains(char::is_numeric))
+            };
+            if grid.names_its_columns() {
+                names.extend(rows.iter().flatten().skip(names.len()).cloned());
+                grid.next(cells)?;
+            } else if !rows.iter().all(|row| is_title(&row)) {
+                top.titles = rows.iter().take_while(is_title).cloned().collect();
+            }
+        }
+    }
+    top.names = names;
+    Ok(top)
+}
+
+/// Each field's value in the file's name.
+fn fields_in_name(
+    layout: &Layout,
+    options: &Options,
+    file_name: &str,
+) -> Result<Vec<Option<String>>, Damage> {
+    let mut values = vec![None; layout.fields.len()];
+    let Some(pattern) = &options.vendor.name_fields else {
+        return Ok(values);
+    };
+    let found = pattern.fields_in(file_name).ok_or_else(|| {
+        Damage::refused(format!(
+            "its name does not fit `name_fields`, which is \"{pattern}\""
+        ))
+    })?;
+    for (name, value) in found {
+        if let Some(field) = layout.fields.iter().find(|field| field.name == name) {
+            values[field.index] = Some(value);
+        }
+    }
+    Ok(values)
+}
+
+/// Reads up to the first row of data. `None` for an empty file.
+pub fn find_header(
+    grid: &mut dyn Grid,
+    layout: &Layout,
+    options: &Options,
+    file_name: &str,
+    cells: &mut Cells,
+) -> Result<Option<Header>, Damage> {
+    let from_name = fields_in_name(layout, options, file_name)?;
+    let mapped = &options.columns;
+    let top = if options.vendor.header.is_empty() {
+        search_top(grid, layout, mapped, cells)?
+    } else {
+        Some(assume_top(grid, options, cells)?)
+    };
+    let Some(Top { way, names, titles }) = top else {
+        return Ok(None);
+    };
+    let refuse = |cause: String| Err(Damage::Refused(Some(cells.line.max(1)), cause));
     if cells.len() > limits::COLUMNS {
         return refuse(format!(
             "it has more than {} columns, the limit",
             limits::COLUMNS
         ));
     }
-    let names = rows[index].clone();
     let keys: Vec<_> = names.iter().map(|name| text::key(name)).collect();
     let columns = layout.locate(&keys, mapped);
     let missing = layout.fields.iter().filter(|f| {
         columns[f.index].is_none()
+            && from_name[f.index].is_none()
             && (f.required || mapped.get(f.name).is_some_and(|header| !header.is_empty()))
     });
     let mut missing: Vec<_> = missing
@@ -193,6 +313,9 @@ pub fn find_header(
         })
         .collect();
     for group in layout.unmet(&columns) {
+        if group.iter().any(|field| from_name[field.index].is_some()) {
+            continue;
+        }
         let names: Vec<_> = group
             .iter()
             .map(|field| format!("`{}`", field.name))
@@ -201,11 +324,15 @@ pub fn find_header(
     }
     if !missing.is_empty() {
         // With no field found, this row is probably data.
-        let is_data = layout.personal.is_some()
-            && columns.iter().all(Option::is_none)
+        let is_data = columns.iter().all(Option::is_none)
             && names.iter().any(|n| n.contains(char::is_numeric));
+        let advice = if is_data {
+            ". If the file has no header, give one as `header`"
+        } else {
+            ""
+        };
         let shown = names.iter().map(|name| {
-            text::excerpt(&if is_data {
+            text::excerpt(&if is_data && layout.personal.is_some() {
                 text::shape(name)
             } else {
                 name.clone()
@@ -216,7 +343,7 @@ pub fn find_header(
             .map(|name| format!(" (read as {name})"))
             .unwrap_or_default();
         return refuse(format!(
-            "there is no column {}; found: {}{read_as}",
+            "there is no column {}; found: {}{read_as}{advice}",
             listing(missing),
             listing(shown)
         ));
@@ -239,11 +366,6 @@ pub fn find_header(
             field.name
         ));
     }
-    let titles = rows[..index]
-        .iter()
-        .filter(|row| row.iter().any(|cell| !cell.is_empty()))
-        .cloned()
-        .collect();
     let named_width = keys
         .iter()
         .rposition(|key| !key.is_empty())
@@ -254,5 +376,7 @@ pub fn find_header(
         named_width,
         titles,
         columns,
+        from_name,
+        widths: options.vendor.widths.clone(),
     }))
 }

@@ -2,11 +2,17 @@
 
 use super::{
     clock::{Clock, Previous},
+    codes::Codes,
     file_name,
     grid::Cells,
     layout::{Field, Header, Layout},
+    scan::Options,
     stamp::{self, DateOrder, Stamp, StampParser},
     text,
+    vendor::{
+        coordinates::{Angles, Crs},
+        lookup::Translator,
+    },
 };
 use crate::model::{
     ids::*,
@@ -15,7 +21,6 @@ use crate::model::{
     time::{Instant, ServiceDate},
     timetable::Position,
 };
-use chrono_tz::Tz;
 
 #[derive(Debug)]
 pub enum RowError {
@@ -45,7 +50,7 @@ pub struct RowState {
     personal: bool,
     /// How long the last card number was.
     card_length: usize,
-    /// Each field's text after NFKC, where that changed it.
+    /// Each field's text after NFKC and its master table, where those changed it.
     folded: Vec<Option<String>>,
     /// Which fields have bytes that are no text. Those cells read as empty.
     spoiled: Vec<bool>,
@@ -57,19 +62,37 @@ pub struct RowState {
     pub not_clock_times: u64,
     /// The last date of each field: most rows repeat the row above.
     last_dates: Vec<Option<(String, ServiceDate)>>,
+    /// For the fields that have a master table, by their index.
+    translators: Vec<(usize, Translator)>,
+    crs: Option<Crs>,
+    angles: Angles,
 }
 
 impl RowState {
-    pub fn new(file: FileName, layout: &Layout, zone: Tz, order: Option<DateOrder>) -> Self {
-        Self {
+    pub fn new(
+        file: FileName,
+        layout: &Layout,
+        options: &Options,
+        order: Option<DateOrder>,
+    ) -> Result<Self, String> {
+        let vendor = &options.vendor;
+        let mut translators = Vec::new();
+        for field in layout.fields {
+            let lookup = vendor.lookups.get(field.name).cloned();
+            translators.extend(lookup.map(|lookup| (field.index, Translator::new(lookup))));
+        }
+        Ok(Self {
             file,
+            translators,
+            crs: vendor.crs.as_deref().map(Crs::named).transpose()?,
+            angles: vendor.angles,
             stamps: StampParser {
                 order,
                 ..StampParser::default()
             },
             first_doubtful_date_line: None,
             date_in_name: file_name::date_in(file.as_str()),
-            clock: Clock::new(zone),
+            clock: Clock::new(options.zone),
             personal: layout.personal.is_some(),
             card_length: 0,
             folded: vec![None; layout.fields.len()],
@@ -78,7 +101,13 @@ impl RowState {
             bare_times: 0,
             not_clock_times: 0,
             last_dates: vec![None; layout.fields.len()],
-        }
+        })
+    }
+
+    pub fn codes_not_in_masters(&self) -> impl Iterator<Item = Notice> {
+        self.translators
+            .iter()
+            .flat_map(|(_, translator)| translator.notices(self.file))
     }
 }
 
@@ -97,7 +126,7 @@ impl<'a> Row<'a> {
         state: &'a mut RowState,
         notices: &'a mut Notices,
     ) -> Self {
-        let folded = cells.may_need_folding();
+        let folded = cells.may_need_folding() || !state.translators.is_empty();
         if folded {
             for (field, column) in header.columns.iter().enumerate() {
                 let cell = column.map_or("", |column| cells.get(column));
@@ -108,6 +137,12 @@ impl<'a> Row<'a> {
                     text::may_need_folding(cell).then(|| text::fold(cell).into_owned())
                 };
             }
+        }
+        for (field, translator) in &mut state.translators {
+            let code = state.folded[*field]
+                .as_deref()
+                .unwrap_or(header.cell(*field, cells));
+            state.folded[*field] = Some(translator.translate(code, cells.line));
         }
         Self {
             cells,
@@ -145,13 +180,13 @@ impl<'a> Row<'a> {
     }
 
     pub fn has(&self, field: Field) -> bool {
-        self.header.columns[field.index].is_some()
+        self.header.columns[field.index].is_some() || self.header.from_name[field.index].is_some()
     }
 
     /// The cell as it was written, for names.
     #[inline]
     pub fn verbatim(&self, field: Field) -> &'a str {
-        self.header.columns[field.index].map_or("", |column| self.cells.get(column))
+        self.header.cell(field.index, self.cells)
     }
 
     #[inline]
@@ -160,6 +195,15 @@ impl<'a> Row<'a> {
             Some(folded) if self.folded => folded,
             _ => self.verbatim(field),
         }
+    }
+
+    /// What the field's code means. `values` may name the code, or what a master table makes of it.
+    #[inline]
+    pub fn meaning<T: Copy>(&self, field: Field, codes: &Codes<T>) -> Option<T> {
+        let mut translators = self.state.translators.iter();
+        let looked_up = translators.find(|(index, _)| *index == field.index);
+        let by_code = looked_up.and_then(|(_, translator)| codes.get(&translator.code));
+        by_code.or_else(|| codes.get(self.text(field)))
     }
 
     /// Whether the row has the field, and its cell is not empty or a word for that, such as `NULL`.
@@ -218,18 +262,40 @@ impl<'a> Row<'a> {
         latitude: Field,
         longitude: Field,
     ) -> Result<Option<Position>, RowError> {
-        let degrees = |field, largest: f64| match self.number(field)? {
-            Some(value) if value.abs() > largest => {
-                Err(self.is_not(field, &format!("degrees within ±{largest}")))
-            }
-            value => Ok(value),
+        let north = self.coordinate(latitude, 90.0)?;
+        let east = self.coordinate(longitude, 180.0)?;
+        let Some((north, east)) = north.zip(east).filter(|&pair| pair != (0.0, 0.0)) else {
+            return Ok(None);
         };
-        let pair = degrees(latitude, 90.0)?.zip(degrees(longitude, 180.0)?);
-        let known = pair.filter(|&pair| pair != (0.0, 0.0));
-        Ok(known.map(|(latitude, longitude)| Position {
-            latitude,
-            longitude,
-        }))
+        let Some(crs) = &self.state.crs else {
+            return Ok(Some(Position {
+                latitude: north,
+                longitude: east,
+            }));
+        };
+        let position = crs.position(north, east);
+        position
+            .map(Some)
+            .ok_or_else(|| self.is_not(latitude, "a position in the source's `crs`"))
+    }
+
+    /// Degrees, or a length on the map of the source's `crs`.
+    fn coordinate(&self, field: Field, largest_degrees: f64) -> Result<Option<f64>, RowError> {
+        if self.state.crs.as_ref().is_some_and(|crs| !crs.has_angles()) || !self.is_filled(field) {
+            return self.number(field);
+        }
+        let angles = self.state.angles;
+        let degrees = angles.read(self.text(field), self.header.comma_separated);
+        match degrees.filter(|degrees| degrees.abs() <= largest_degrees) {
+            None if angles == Angles::Degrees => {
+                Err(self.is_not(field, &format!("degrees within ±{largest_degrees}")))
+            }
+            None => Err(self.is_not(
+                field,
+                &format!("an angle in {}, within ±{largest_degrees}°", angles.name()),
+            )),
+            known => Ok(known),
+        }
     }
 
     /// Counted riders, summed over doors.

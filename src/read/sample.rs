@@ -24,7 +24,7 @@ impl Sample {
         encoding: Option<&'static encoding_rs::Encoding>,
         rows: usize,
     ) -> Result<Self, String> {
-        let sample = grid::with_grid(input, encoding, |grid| {
+        let sample = grid::with_grid(input, encoding, &[], |grid| {
             let filled = |row: &Vec<String>| {
                 row.iter()
                     .filter(|cell| cell.contains(char::is_alphabetic))
@@ -60,6 +60,48 @@ impl Sample {
             })
         });
         sample.map_err(|(Damage::Refused(_, cause) | Damage::Truncated(_, cause))| cause)
+    }
+
+    /// Takes every row for data. Its header is empty.
+    pub fn without_header(input: &Input, rows: usize) -> Result<Self, String> {
+        let sample = grid::with_grid(input, None, &[], |grid| {
+            let usual_width = |rows: &[Vec<String>]| {
+                let mut widths = Vec::from_iter(rows.iter().map(Vec::len));
+                widths.sort_unstable();
+                widths.get(widths.len() / 2).copied().unwrap_or(0)
+            };
+            let ways = grid.preview(ROWS_SEARCHED);
+            let widths = ways.iter().map(|(way, rows)| (*way, usual_width(rows)));
+            let (way, width) = widths
+                .rev()
+                .max_by_key(|&(_, width)| width)
+                .unwrap_or_default();
+            grid.choose(way);
+            let mut sample = Self::headed(vec![String::new(); width]);
+            let mut cells = Cells::default();
+            while sample.rows.len() < rows && grid.next(&mut cells).unwrap_or(false) {
+                // A line of fixed widths is kept as it is, since folding would change them.
+                let cell = |cell: &str| {
+                    if width > 1 {
+                        text::fold(cell).into_owned()
+                    } else {
+                        cells.whole_text().to_owned()
+                    }
+                };
+                sample.rows.push(cells.iter().map(cell).collect());
+            }
+            sample.encoding = grid.encoding();
+            Ok(sample)
+        });
+        sample.map_err(|(Damage::Refused(_, cause) | Damage::Truncated(_, cause))| cause)
+    }
+
+    pub fn headed(header: Vec<String>) -> Self {
+        Self {
+            keys: header.iter().map(|name| text::key(name)).collect(),
+            header,
+            ..Self::default()
+        }
     }
 
     /// The cells of one column.

@@ -10,8 +10,12 @@ use super::{
     stamp::DateOrder,
     text,
     transcript::{Recorder, TableRecorder},
+    vendor::VendorKeys,
 };
-use crate::model::notice::{Code, Notice, Notices};
+use crate::model::{
+    ids::Id,
+    notice::{Code, Notice, Notices},
+};
 use chrono_tz::Tz;
 use std::collections::BTreeMap;
 
@@ -23,6 +27,7 @@ pub struct Options {
     pub date_order: Option<DateOrder>,
     /// Our field to their header.
     pub columns: BTreeMap<String, String>,
+    pub vendor: VendorKeys,
 }
 
 impl Options {
@@ -32,6 +37,7 @@ impl Options {
             encoding: None,
             date_order: None,
             columns: BTreeMap::new(),
+            vendor: VendorKeys::default(),
         }
     }
 }
@@ -73,9 +79,10 @@ pub fn scan_log<T: Default>(
         ..Notice::new(Code::UnreadableFile, cause).in_file(input.name)
     };
     let mut pass = |order, counts_seconds| {
-        let mut state = RowState::new(input.name, layout, options.zone, order);
+        let mut state = RowState::new(input.name, layout, options, order)
+            .map_err(|cause| refusal(None, cause))?;
         state.counts_seconds = counts_seconds;
-        let outcome = grid::with_grid(input, options.encoding, |grid| {
+        let outcome = grid::with_grid(input, options.encoding, &options.vendor.widths, |grid| {
             read_rows(grid, &table, &mut state, &mut read_row)
         });
         match outcome {
@@ -141,7 +148,8 @@ fn read_rows<T: Default>(
         notices: Vec::new(),
     };
     let mut cells = Cells::default();
-    let Some(header) = layout::find_header(grid, layout, &options.columns, &mut cells)? else {
+    let Some(header) = layout::find_header(grid, layout, options, input.name.as_str(), &mut cells)?
+    else {
         return Ok(scanned);
     };
     let kept = input.kept_table();
@@ -154,7 +162,10 @@ fn read_rows<T: Default>(
         .map(|recorder| TableRecorder::new(input.name, layout, &header, cells.line, recorder));
     let mut guard = RunawayGuard::default();
     let mut notices = Notices::default();
-    if let Some(cause) = layout.overlooked(&header.names, &header.columns, &options.columns) {
+    // Whoever has written the header has named every column that there is.
+    if options.vendor.header.is_empty()
+        && let Some(cause) = layout.overlooked(&header.names, &header.columns, &options.columns)
+    {
         notices.push(Notice::new(Code::MissingColumn, cause).at((state.file, cells.line)));
     }
     loop {
@@ -204,6 +215,7 @@ fn read_rows<T: Default>(
         recorder.add(recording.finish().map_err(Damage::refused)?);
     }
     scanned.notices = notices.into_vec();
+    scanned.notices.extend(state.codes_not_in_masters());
     Ok(scanned)
 }
 

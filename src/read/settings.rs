@@ -9,6 +9,7 @@ use super::{
     scan::{Options, Scanned},
     stamp::DateOrder,
     transcript::{Recorder, Transcript},
+    vendor::VendorKeys,
 };
 use crate::model::{
     digest::digest,
@@ -29,6 +30,8 @@ pub struct Settings {
     /// Our field to their header.
     pub columns: BTreeMap<String, String>,
     pub values: Values,
+    #[serde(default, skip_serializing_if = "VendorKeys::is_empty")]
+    pub vendor: VendorKeys,
 }
 
 /// The rows of each table in a file, or why it cannot be used.
@@ -48,15 +51,42 @@ impl Settings {
     }
 
     pub fn digest(&self) -> String {
-        digest(&self.fields())
+        if self.vendor.is_empty() {
+            digest(&self.fields())
+        } else {
+            digest(&(self.fields(), self.vendor.digest()))
+        }
+    }
+
+    /// For a delivery that was last read with `earlier`.
+    pub fn keeping_dropped_codes(mut self, earlier: &Self) -> Self {
+        for (field, own) in &mut self.vendor.lookups {
+            if let Some(before) = earlier.vendor.lookups.get(field)
+                && (&before.from, &before.to) == (&own.from, &own.to)
+                && before.master != own.master
+            {
+                own.master = own.master.with_codes_dropped_from(&before.master);
+            }
+        }
+        self
     }
 
     pub fn options(&self) -> Options {
+        let mut columns = self.columns.clone();
+        for field in self
+            .vendor
+            .name_fields
+            .iter()
+            .flat_map(|pattern| pattern.names())
+        {
+            columns.insert(field.to_owned(), String::new());
+        }
         Options {
             zone: self.zone,
             encoding: self.encoding.as_deref().and_then(encoding_named),
             date_order: self.date_order,
-            columns: self.columns.clone(),
+            columns,
+            vendor: self.vendor.clone(),
         }
     }
 

@@ -134,7 +134,7 @@ impl Nightly {
             .iter()
             .map(|line| (line.route, line.direction))
             .collect();
-        let places = store.places()?;
+        let places = store.places(dates)?;
         let totals = store.read_days::<StopTotal>(dates, |total| {
             shown.contains(&(total.route_id, total.direction_id))
         })?;

@@ -26,7 +26,7 @@ pub fn gather(
     against: &[ServiceDate],
     routes: BTreeSet<RouteId>,
 ) -> Result<Tables> {
-    let places = store.places()?;
+    let places = store.places(dates)?;
     let filter = Filter {
         routes,
         hours: Hours::WHOLE_DAY,
@@ -50,7 +50,7 @@ pub fn gather(
         tables.against = against.to_vec();
     }
     if store.require_journeys(dates).is_ok() {
-        let rows = transfers(store, dates, &filter, &places)?;
+        let rows = transfers(store, dates, &filter)?;
         let as_json = |row: &Row| row.to_json(&journeys::TRANSFER_LABELS);
         tables.rides_without_cards_share =
             journeys::unseen_share(&store.read_days(dates, |_| true)?);

@@ -8,14 +8,16 @@ use crate::{
     error::{AtPath, Error, Result},
     model::{
         calendar::DateSpan,
+        feed_profile::{self, FeedProfile, ServiceHours},
+        feed_scope::FeedScope,
         ids::{FileName, Id},
+        joint_feeds,
         time::ServiceDate,
         timetable::Timetable,
     },
     read::{
         formats::gtfs::{self, Shapes},
         input::Input,
-        scan::Options,
     },
 };
 use serde::{Deserialize, Serialize};
@@ -37,6 +39,8 @@ pub struct Feed {
     pub holidays: BTreeSet<ServiceDate>,
     /// The last run found it on disk.
     pub on_disk: bool,
+    #[serde(default)]
+    pub profile: FeedProfile,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -71,16 +75,41 @@ impl Store {
     }
 
     /// The feed's notices were given by the run that first read it.
-    pub fn read_feed(&self, feed: &Feed, tables: &[Input], shapes: Shapes) -> Result<Timetable> {
-        let options = Options::new(self.zone);
-        let read = gtfs::read(FileName::new(&feed.name), tables, &options, shapes);
+    pub fn read_feed(&self, feed: &Feed, scope: &FeedScope, shapes: Shapes) -> Result<Timetable> {
+        let tables = self.feed_tables(feed)?;
+        let read = gtfs::read(
+            FileName::new(&feed.name),
+            &tables,
+            scope.encoding.as_deref(),
+            shapes,
+        );
         read.map(|(timetable, _)| timetable).map_err(Error::failed)
+    }
+
+    /// The one timetable of some feeds that are in force together.
+    pub fn read_feeds(
+        &self,
+        feeds: &[&Feed],
+        scope: &FeedScope,
+        shapes: Shapes,
+    ) -> Result<Timetable> {
+        let mut timetables = Vec::new();
+        for feed in feeds {
+            timetables.push(self.read_feed(feed, scope, shapes)?);
+        }
+        scope.apply(&mut timetables);
+        Ok(joint_feeds::join(timetables))
     }
 }
 
 impl Feed {
-    fn start(&self) -> Option<ServiceDate> {
+    pub fn start(&self) -> Option<ServiceDate> {
         self.dates.map(|dates| dates.first)
+    }
+
+    /// A feed that replaces another under its name is always a new edition of it.
+    fn is_edition_of(&self, other: &Self) -> bool {
+        self.name == other.name || self.profile.is_edition_of(&other.profile)
     }
 }
 
@@ -98,21 +127,40 @@ impl Feeds {
         self.0.iter().find(|feed| feed.id == id)
     }
 
-    /// Of those that cover the date, the one that starts latest. Of equals, the last to arrive.
-    pub fn covering(&self, date: ServiceDate) -> Option<&Feed> {
-        let covering = self
-            .0
-            .iter()
-            .filter(|feed| feed.dates.is_none_or(|dates| dates.contains(date)));
-        covering.max_by_key(|feed| feed.start())
+    /// One for each timetable: of its editions that cover the date, the one that starts latest.
+    /// Of equals, the last to arrive.
+    pub fn covering(&self, date: ServiceDate) -> Vec<&Feed> {
+        let mut feeds = self.by_start();
+        feeds.retain(|feed| feed.dates.is_none_or(|dates| dates.contains(date)));
+        last_of_each_timetable(&feeds)
     }
 
     /// For a date that none covers: the last to have started, or else the first to start.
-    pub fn nearest(&self, date: ServiceDate) -> Option<&Feed> {
-        let started = self.0.iter().filter(|feed| feed.start() <= Some(date));
-        started
-            .max_by_key(|feed| feed.start())
-            .or_else(|| self.0.iter().rev().min_by_key(|feed| feed.start()))
+    pub fn nearest(&self, date: ServiceDate) -> Vec<&Feed> {
+        let mut feeds = self.by_start();
+        let first_start = feeds.first().and_then(|feed| feed.start());
+        feeds.retain(|feed| feed.start() <= first_start.max(Some(date)));
+        last_of_each_timetable(&feeds)
+    }
+
+    pub fn of_day(&self, date: ServiceDate) -> Vec<&Feed> {
+        let covering = self.covering(date);
+        if covering.is_empty() {
+            self.nearest(date)
+        } else {
+            covering
+        }
+    }
+
+    /// Seconds into `date` at which the service day before it ends.
+    pub fn night_ends_s(&self, date: ServiceDate) -> f64 {
+        let hours_on = |date| {
+            let feeds = self.of_day(date).into_iter();
+            feeds
+                .filter_map(|feed| feed.profile.hours_on(date))
+                .reduce(ServiceHours::widened_by)
+        };
+        feed_profile::night_ends_s(hours_on(date.plus_days(-1)), hours_on(date))
     }
 
     /// In the order in which later ones override earlier ones.
@@ -128,6 +176,10 @@ impl Feeds {
             feed.on_disk &= on_disk.iter().any(|own| own.id == feed.id);
         }
         for feed in on_disk {
+            if let Some(known) = self.0.iter_mut().find(|known| known.id == feed.id) {
+                known.dates = feed.dates;
+                known.profile.clone_from(&feed.profile);
+            }
             if self.get(&feed.id).is_none_or(|known| !known.on_disk) {
                 self.0.retain(|known| known.id != feed.id);
                 self.0.push(Feed {
@@ -137,4 +189,19 @@ impl Feeds {
             }
         }
     }
+}
+
+/// `feeds` are in the order in which later ones override earlier ones. The result is by name.
+fn last_of_each_timetable<'a>(feeds: &[&'a Feed]) -> Vec<&'a Feed> {
+    let mut last_ones = Vec::new();
+    for (index, &feed) in feeds.iter().enumerate() {
+        if !feeds[index + 1..]
+            .iter()
+            .any(|later| later.is_edition_of(feed))
+        {
+            last_ones.push(feed);
+        }
+    }
+    last_ones.sort_by_key(|feed| &feed.name);
+    last_ones
 }

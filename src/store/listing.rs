@@ -54,7 +54,7 @@ impl Store {
         let mut tallies: BTreeMap<DeliveryId, Tally> = BTreeMap::new();
         for date in holdings.dates().filter(|&date| choice.admits(date)) {
             let steps = Holdings::steps(holdings.on(date));
-            let day = reconcile(self.delivered(&manifest, &holdings, &steps, date, |_, _| true)?);
+            let day = reconcile(self.delivered(&manifest, &holdings, &steps, date, |_, _| {})?);
             for (step, tally) in steps.iter().zip(day.tallies) {
                 *tallies.entry(step.delivery.id).or_default() += tally;
                 for copy in &step.copies {

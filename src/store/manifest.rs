@@ -6,6 +6,8 @@ use crate::{
     audit::History,
     deliveries::Register,
     model::{
+        feed_scope::FeedScope,
+        ids::StopId,
         tally::DayCounts,
         time::{DayKind, ServiceDate},
     },
@@ -80,6 +82,11 @@ pub struct TimetableEntry {
     /// Those of the feeds that format version 1 read and did not keep.
     #[serde(default)]
     pub holidays: BTreeSet<ServiceDate>,
+    #[serde(default)]
+    pub scope: FeedScope,
+    /// The stops of a feed that the `stops` table overrides.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub stops_given: BTreeSet<StopId>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -2,6 +2,7 @@
 
 mod card_key;
 mod deleting;
+pub mod editions;
 pub mod feeds;
 pub mod files;
 pub mod inventory;
@@ -12,6 +13,7 @@ pub mod manifest;
 mod opening;
 mod packed;
 mod results;
+pub mod revising;
 mod staged;
 mod statistics;
 mod upgrade;
@@ -23,6 +25,7 @@ pub use results::DayFiles;
 pub use upgrade::recognise_older;
 pub use writer::{Access, Writer};
 
+use crate::model::books::Entry;
 use crate::{
     error::{Error, Result, listing},
     model::{
@@ -106,6 +109,22 @@ impl Store {
             .collect())
     }
 
+    /// Days that have books and no estimates, since their vehicle log is missing or all their trips
+    /// were cancelled. A period that left them out would look complete.
+    fn dates_without_trips(&self) -> Result<Vec<ServiceDate>> {
+        let mut days = self.stored_manifest()?.unwrap_or_default().days;
+        days.retain(|_, day| {
+            day.counts.trips == 0
+                && day.counts.books.sum(&Entry::OF_PLANNED_TRIPS) + day.counts.taps > 0
+        });
+        Ok(days.into_keys().collect())
+    }
+
+    /// Whether the day has estimates, and was stored before there was such a table.
+    pub fn predates<T: Table>(&self, date: ServiceDate) -> bool {
+        self.has::<Alighting>(date) && !self.has::<T>(date)
+    }
+
     /// Two tables are asked, so that a day which one has lost is still missed aloud.
     fn dates_of_folders(&self) -> Vec<ServiceDate> {
         let mut dates = BTreeSet::new();
@@ -121,7 +140,11 @@ impl Store {
 
     /// The days that `wanted` picks. If there are none, the error lists what there is.
     pub fn choose_dates(&self, wanted: &DateChoice) -> Result<Vec<ServiceDate>> {
-        let all = self.dates()?;
+        let mut all = self.dates()?;
+        if !all.is_empty() {
+            all.extend(self.dates_without_trips()?);
+            all.sort_unstable();
+        }
         let chosen: Vec<_> = all
             .iter()
             .copied()

@@ -13,7 +13,7 @@ use crate::{
     model::{
         digest::{DIGITS, digest},
         overhang::Overhang,
-        records::{Records, Tap},
+        records::Records,
         table::Table,
         time::ServiceDate,
     },
@@ -56,14 +56,15 @@ impl Store {
     }
 
     /// The rows of a day's `steps`, ready to be reconciled.
-    /// Of a part that is filed under another date, only the taps are read.
+    /// Of a part that is filed under another date, only the taps and the undated positions are read.
+    /// `keep_wanted` is given each part's rows and date.
     pub fn delivered(
         &self,
         manifest: &Manifest,
         holdings: &Holdings,
         steps: &[Step],
         date: ServiceDate,
-        is_wanted: impl Fn(&Tap, ServiceDate) -> bool + Sync,
+        keep_wanted: impl Fn(&mut Records, ServiceDate) + Sync,
     ) -> Result<Vec<Delivered>> {
         let read = |step: &Step| {
             let mut delivered = Delivered {
@@ -79,8 +80,11 @@ impl Store {
                     records = self.read_part(manifest, part)?;
                 } else {
                     records.taps = self.read_staged(manifest, part)?;
+                    if part.undated_pings {
+                        records.pings = self.read_staged(manifest, part)?;
+                    }
                 }
-                records.taps.retain(|tap| is_wanted(tap, part.date));
+                keep_wanted(&mut records, part.date);
                 delivered.records.append(records);
             }
             if let Some(redating) = holdings.redating(step.delivery, date) {
@@ -149,6 +153,7 @@ impl Writer {
             tables: tables.iter().map(|&(table, _)| table.to_owned()).collect(),
             rows: records.rows() as u64,
             undated_taps: taps.iter().any(|tap| !tap.dated),
+            undated_pings: pings.iter().any(|ping| ping.dated == Some(false)),
             has_cards: taps.iter().any(|tap| tap.card_hash.is_some()),
             overhang: Overhang::of(records, date.start(self.store.zone)),
             is_original: false,

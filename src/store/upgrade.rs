@@ -149,6 +149,7 @@ impl OldManifest {
                 tables: part.tables.clone(),
                 rows: part.rows,
                 undated_taps: part.undated_taps,
+                undated_pings: false,
                 has_cards: part.has_cards,
                 overhang: part.overhang.clone(),
                 is_original: true,

@@ -67,6 +67,10 @@ impl Store {
     /// since weekdays and Sundays do not average.
     pub fn alike_dates(&self, wanted: &DateChoice, days: usize) -> Result<Vec<ServiceDate>> {
         let mut dates = self.choose_dates(wanted)?;
+        dates.retain(|&date| self.has::<Alighting>(date));
+        if dates.is_empty() {
+            return Err(Error::usage("no trip ran or was logged on the chosen days"));
+        }
         if wanted.is_all() {
             let manifest = self.manifest()?;
             let count = |kind: &DayKind| {
@@ -116,7 +120,7 @@ impl Store {
     /// `what` says what alight does to fill the table.
     pub fn require<T: Table>(&self, dates: &[ServiceDate], what: &str) -> Result<()> {
         let mut lacking = dates.to_vec();
-        lacking.retain(|&date| !self.has::<T>(date));
+        lacking.retain(|&date| self.predates::<T>(date));
         if lacking.is_empty() {
             return Ok(());
         }
@@ -146,7 +150,8 @@ impl Store {
         Ok(audit::verdict(&self.manifest()?.history(), dates))
     }
 
-    pub fn places(&self) -> Result<Places> {
+    /// Each id as the latest feed has it.
+    pub fn latest_places(&self) -> Result<Places> {
         Ok(Places {
             given_lines: self.manifest()?.lines,
             stops: self

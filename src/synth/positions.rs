@@ -137,11 +137,12 @@ pub fn snapshots(
                     id: id.clone(),
                     ..Default::default()
                 }),
-                timestamp: None,
+                ..Default::default()
             };
             let entity = message::Entity {
                 id: id.clone(),
                 vehicle: Some(Box::new(report)),
+                ..Default::default()
             };
             by_time
                 .entry(midnight_s + time_s as u64)

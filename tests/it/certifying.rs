@@ -10,9 +10,11 @@ fn count(site: &Site, is_missed: impl Fn(&str) -> bool) {
     for visit in site.csv("dumps/truth/visits.csv.gz") {
         let key = ["service_date", "trip_id_performed", "trip_stop_sequence"]
             .map(|column| visit.text(column));
-        // A checker writes nothing where nobody gets on or off.
-        let cells =
-            ["boardings", "alightings"].map(|column| visit.text(column).trim_start_matches('0'));
+        // After the first stop, a checker writes nothing where nobody gets on or off.
+        let cells = ["boardings", "alightings"].map(|column| match visit.text(column) {
+            "0" if key[2] != "1" => "",
+            count => count,
+        });
         truth.insert(key.join(" "), cells.join(","));
     }
     let sheet = site.read("plan-sheet.csv");
@@ -68,6 +70,17 @@ fn a_census_gives_the_truth_and_a_sample_with_missed_trips_holds_it() {
         );
     }
     assert_eq!(sample["ratio_to"], "model");
+}
+
+#[test]
+fn counts_with_their_columns_swapped_certify_nothing() {
+    let site = Site::week();
+    site.alight("ride-checks --store store --sample 60 --to plan.csv")
+        .ok();
+    count(&site, |_| false);
+    site.edit("counts.csv", "boardings,alightings", "alightings,boardings");
+    site.alight("validate --store store --counts counts.csv --plan plan.csv")
+        .ends(1, &["empty or swapped"]);
 }
 
 #[test]

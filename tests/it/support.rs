@@ -187,6 +187,13 @@ impl Site {
             .collect()
     }
 
+    pub fn unzipped(&self, archive: &str, table: &str) -> Vec<Row> {
+        let mut archive =
+            zip::ZipArchive::new(fs::File::open(self.path(archive)).unwrap()).unwrap();
+        let mut reader = csv::Reader::from_reader(archive.by_name(table).unwrap());
+        reader.deserialize().map(|row| Row(row.unwrap())).collect()
+    }
+
     pub fn json(&self, name: &str) -> Value {
         serde_json::from_str(&self.read(name)).unwrap()
     }

@@ -60,6 +60,14 @@ impl Ridership {
         figures
     }
 
+    /// The riders who tapped with no fare, where others have one.
+    pub fn taps_lacking_fares(&self) -> f64 {
+        if self.sum(Sum::PaidBoardings) == 0.0 {
+            return 0.0;
+        }
+        (self.sum(Sum::SeenBoardings) - self.sum(Sum::PaidBoardings)).max(0.0)
+    }
+
     /// Not a number where no tap says what it paid.
     pub(in crate::analysis) fn fares_paid(&self) -> f64 {
         if self.sum(Sum::PaidBoardings) == 0.0 || self.sum(Sum::DaysWithoutFares) > 0.0 {

@@ -199,6 +199,11 @@ impl Summed {
         self
     }
 
+    pub fn taps_lacking_fares(&self) -> f64 {
+        self.group(&[])
+            .map_or(0.0, |total| total.taps_lacking_fares())
+    }
+
     pub fn has_visits(&self) -> bool {
         self.groups.iter().any(|group| group.sum(Sum::Visits) > 0.0)
     }

@@ -1,12 +1,14 @@
 //! Each tap finds its trip and stop: by what it names, or else by its time.
 
 pub mod entry_doors;
+pub mod foreign;
 mod offset;
 mod placing;
 pub mod rides;
 mod routing;
 mod swaps;
 mod tap_offs;
+pub mod untimed;
 mod voids;
 mod windows;
 
@@ -14,7 +16,11 @@ pub use placing::attach;
 pub use routing::Unplaced;
 
 use super::{Reference, ledger::Ledger};
-use crate::model::{books::Entry, ids::*, records::Tap, time::Instant};
+use crate::model::{
+    ids::*,
+    records::{Tap, TripRecord},
+    time::Instant,
+};
 use rustc_hash::FxHashMap;
 
 /// Before its offset is known, a card reader's clock may be this far off.
@@ -23,8 +29,14 @@ const CLOCK_DOUBT_S: f64 = 200.0;
 const BETWEEN_HALTS_S: f64 = 60.0;
 
 /// One tap for each boarding, in order of time,
-/// with its tap-off and the timetable's words for its stops.
-pub fn boardings(mut taps: Vec<Tap>, reference: &Reference, ledger: &mut Ledger) -> Vec<Tap> {
+/// with its tap-off and the timetable's words for its stops and route.
+/// A ride of which only the end is timed is still marked as a tap on leaving.
+pub fn boardings(
+    mut taps: Vec<Tap>,
+    trip_records: &[TripRecord],
+    reference: &Reference,
+    ledger: &mut Ledger,
+) -> Vec<Tap> {
     taps.sort_by_key(|tap| tap.time);
     let offs: Vec<Tap> = taps
         .extract_if(.., |tap| tap.is_tap_off == Some(true))
@@ -32,13 +44,29 @@ pub fn boardings(mut taps: Vec<Tap>, reference: &Reference, ledger: &mut Ledger)
     let voids: Vec<Tap> = taps
         .extract_if(.., |tap| tap.is_void == Some(true))
         .collect();
-    for tap in &offs {
-        ledger.book(tap, Entry::TapsOnLeaving);
-    }
+
     super::checks::repeats::check_taps(&taps, ledger);
     voids::cancel(&mut taps, voids, ledger);
-    tap_offs::pair(&mut taps, offs, ledger);
+    let untimed = tap_offs::pair(&mut taps, offs, ledger);
+    taps.extend(untimed);
+    let planned_ids: FxHashMap<TripId, TripId> = trip_records
+        .iter()
+        .filter_map(|record| Some((record.trip_id, record.trip_id_scheduled?)))
+        .collect();
     for tap in &mut taps {
+        let by_record = || planned_ids.get(&tap.trip_id?).copied();
+        tap.trip_id_scheduled = tap.trip_id_scheduled.or_else(by_record);
+        if let Some(pattern) = tap.pattern_id {
+            let of_pattern = reference
+                .timetable
+                .routes_of_patterns
+                .get(&pattern)
+                .copied();
+            tap.route_id = of_pattern
+                .or(reference.routes.find(pattern))
+                .or(tap.route_id)
+                .or(Some(pattern));
+        }
         let place = (tap.file, tap.line);
         tap.stop_id = reference
             .stops

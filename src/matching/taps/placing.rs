@@ -436,7 +436,19 @@ fn by_name(
                 .map(|visit| visit.source_sequence.unwrap_or(visit.sequence));
             Some((trip, numbers.position(|own| own == number)?))
         });
-    let (trip, visit) = numbered.or_else(|| nearest_call(routed, time, duty, reference))?;
+    let by_plan = routed
+        .trip
+        .zip(routed.tap.scheduled_sequence)
+        .and_then(|(trip, number)| {
+            let mut visits = duty[trip].visits.iter();
+            Some((
+                trip,
+                visits.position(|visit| visit.planned_sequence == Some(number))?,
+            ))
+        });
+    let (trip, visit) = by_plan
+        .or(numbered)
+        .or_else(|| nearest_call(routed, time, duty, reference))?;
     // The fare box may still show the trip that has just ended.
     let is_last = visit + 1 == duty[trip].visits.len();
     let turns = duty

@@ -122,9 +122,8 @@ pub fn by_bus(
             .find(has_taken_over)
             .map(|(_, at)| at.duty)
             .or(bus);
-        let named = tap
-            .trip_id
-            .and_then(|id| ledger.join("trip", id, &trip_ids, place));
+        let mut own_ids = [tap.trip_id, tap.trip_id_scheduled].into_iter().flatten();
+        let named = own_ids.find_map(|id| ledger.join("trip", id, &trip_ids, place));
         let named = named.map_or(&[][..], |id| &by_trip[&id]);
         let of_bus = named
             .iter()
@@ -147,7 +146,7 @@ pub fn by_bus(
             routed[duty].push(Routed { tap, trip });
             continue;
         }
-        let (fate, cause) = match (tap.vehicle_id, tap.trip_id, tap.stop_id) {
+        let (fate, cause) = match (tap.vehicle_id, tap.planned_trip(), tap.stop_id) {
             _ if duties.is_empty() => (Entry::TapsOffTrips, "there is no vehicle log for this day"),
             (Some(_), None, None) if by_vehicle.is_empty() => (
                 Entry::TapsWithoutClues,

@@ -44,6 +44,10 @@ pub struct Sighting {
     /// The timetable's route and trip that the log shows, if any.
     pub route: Option<RouteId>,
     pub trip: Option<TripId>,
+    /// Which run of that trip, where the log says when it was to start.
+    pub shift_s: Option<i32>,
+    /// The log says that the trip is not in the timetable.
+    pub is_added: bool,
     pub odometer_m: f64,
     /// What a chain gains by explaining it.
     pub gain: f64,

@@ -123,8 +123,9 @@ impl Candidate {
         let stops_run = chain.last().stop - chain.first().stop + 1;
         let share_run = stops_run as f64 / plan.patterns[chain.pattern].stops.len() as f64;
         let named = named_trip(&chain, sightings);
+        let is_added = seen(last / 2).is_added;
         let mut bids = Vec::new();
-        for trip in plan.of_pattern(chain.pattern) {
+        for trip in plan.of_pattern(chain.pattern).filter(|_| !is_added) {
             let cost = delay_cost(&chain, sightings, &plan.departures[trip], named, earliness);
             bids.extend(cost.map(|cost| Bid { trip, gain: -cost }));
         }
@@ -133,7 +134,7 @@ impl Candidate {
             middle,
             share_run,
             core,
-            shows_riders,
+            shows_riders: shows_riders || is_added,
             bids,
             chain,
         }
@@ -200,8 +201,12 @@ fn delay_cost(
     earliness: Earliness,
 ) -> Option<f64> {
     let limit = ROUND_LIMITS[ROUND_LIMITS.len() - 1];
+    let named_shift_s = sightings[chain.matches[chain.matches.len() / 2].sighting].shift_s;
+    let is_named_run = named_shift_s.is_none_or(|shift_s| shift_s == departure.run.shift_s);
     let with_name = |cost: f64| match named {
-        Some(trip) if trip == departure.run.trip => NAMED_DELAY_SHARE * cost - NAMED_GAIN,
+        Some(trip) if trip == departure.run.trip && is_named_run => {
+            NAMED_DELAY_SHARE * cost - NAMED_GAIN
+        }
         Some(_) => cost + NAMED_GAIN,
         None => cost,
     };

@@ -80,7 +80,7 @@ pub fn find(
     setting: &Setting,
     ledger: &mut Ledger,
 ) -> Vec<Draft> {
-    let by_bus = usable_by_bus(pings, logged, setting, ledger);
+    let by_bus = usable_by_bus(pings, logged, records, setting, ledger);
     if by_bus.is_empty() {
         return Vec::new();
     }
@@ -92,7 +92,7 @@ pub fn find(
         .collect();
     reference.streets();
     let follow = |index: usize| {
-        let bus = Bus::new(&by_bus[index], &planned_ids, setting);
+        let bus = Bus::new(&by_bus[index], &planned_ids, &plan, setting);
         let candidates = bus.candidates(&plan, taps, setting);
         (bus, candidates)
     };
@@ -151,14 +151,29 @@ pub fn find(
 fn usable_by_bus<'a>(
     pings: &'a [Ping],
     logged: &[Draft],
+    records: &[TripRecord],
     setting: &Setting,
     ledger: &mut Ledger,
 ) -> Vec<Vec<&'a Ping>> {
     // Overlapping files may spell an id with and without its leading zeros.
     let number = |id: VehicleId| as_number(id.as_str());
     let mut by_id: FxHashMap<VehicleId, Vec<&Ping>> = FxHashMap::default();
+    let idle_records = records
+        .iter()
+        .filter(|record| record.in_service == Some(false));
+    let idle_trips: FxHashSet<TripId> = idle_records.map(|record| record.trip_id).collect();
+    let mut idle = Vec::new();
     for ping in pings {
-        by_id.entry(ping.vehicle_id).or_default().push(ping);
+        if ping.in_service == Some(false) || ping.trip_id.is_some_and(|id| idle_trips.contains(&id))
+        {
+            idle.push((ping.file, ping.line));
+        } else {
+            by_id.entry(ping.vehicle_id).or_default().push(ping);
+        }
+    }
+    if let Some(&place) = idle.first() {
+        let cause = format!("{} positions are marked as out of service", idle.len());
+        ledger.leave_out(Code::OutOfService, place, idle.len(), cause);
     }
     let mut by_bus: BTreeMap<&str, Vec<&Ping>> = BTreeMap::new();
     for (id, own) in BTreeMap::from_iter(by_id) {
@@ -201,26 +216,40 @@ fn usable_by_bus<'a>(
 }
 
 impl<'a> Bus<'a> {
-    fn new(pings: &[&'a Ping], planned_ids: &FxHashMap<TripId, TripId>, setting: &Setting) -> Self {
+    fn new(
+        pings: &[&'a Ping],
+        planned_ids: &FxHashMap<TripId, TripId>,
+        plan: &DayPlan,
+        setting: &Setting,
+    ) -> Self {
         let reference = setting.reference;
         let track = Track::new(pings, reference.streets());
         let doors = Doors::of(&track);
         let approaches = reference.streets().approaches(&track);
         let mut sightings = Vec::with_capacity(approaches.len());
+        let mut runs = FxHashMap::default();
         for (source, approach) in approaches.iter().enumerate() {
             let ping = track.ping_at(approach.nearest);
             let opened = doors.opened_at(approach);
             let trip = ping
                 .trip_id
                 .map(|id| planned_ids.get(&id).copied().unwrap_or(id));
+            let trip = trip.and_then(|trip| reference.trips.find(trip));
+            let route = ping.route_id.and_then(|route| reference.routes.find(route));
+            let run = ping.trip_start_s.and_then(|start_s| {
+                let find = || plan.run_starting(start_s, trip, route, &reference.timetable);
+                *runs.entry((start_s, trip, route)).or_insert_with(find)
+            });
             sightings.push(Sighting {
                 pole: approach.stop,
                 source,
                 came: approach.came,
                 left: approach.left,
                 due: approach.left,
-                route: ping.route_id.and_then(|route| reference.routes.find(route)),
-                trip: trip.and_then(|trip| reference.trips.find(trip)),
+                route,
+                trip: trip.or(run.map(|run| run.trip)),
+                shift_s: run.map(|run| run.shift_s),
+                is_added: ping.is_added == Some(true),
                 odometer_m: approach.odometer_m,
                 gain: if opened { OPENING_GAIN } else { 0.0 } - MISS_COST * approach.miss.powi(2),
             });

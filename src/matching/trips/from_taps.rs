@@ -14,8 +14,13 @@ use crate::{
         taps::{Unplaced, rides::Boarder},
     },
     model::{
-        books::Entry, day::*, ids::*, notice::Code, records::Tap, results::TimeSource,
-        timetable::PlannedStop,
+        books::Entry,
+        day::*,
+        ids::*,
+        notice::{Code, Place},
+        records::Tap,
+        results::TimeSource,
+        timetable::{PlannedRun, PlannedStop, Running},
     },
 };
 use rayon::prelude::*;
@@ -64,14 +69,39 @@ struct Boarding {
 type Halts<'a> = Vec<&'a [Tap]>;
 
 /// The day's planned trips with their riders, by vehicle and time.
-pub fn planned_trips(taps: Vec<Tap>, setting: &Setting, ledger: &mut Ledger) -> Vec<Trip> {
-    let (mut trips, unplaced) = share_out(taps, |_| true, setting, ledger);
+pub fn planned_trips(
+    taps: Vec<Tap>,
+    source: Place,
+    setting: &Setting,
+    ledger: &mut Ledger,
+) -> Vec<Trip> {
+    // A trip that riders name has run, at least in part.
+    let reference = setting.reference;
+    let named: FxHashSet<TripId> = taps
+        .iter()
+        .filter_map(|tap| reference.trips.find(tap.planned_trip()?))
+        .collect();
+    let mut cancelled = FxHashSet::default();
+    for &trip in ledger.cancelled.iter().filter(|trip| !named.contains(trip)) {
+        if reference.timetable.trips[&trip].repeats_s.is_empty() {
+            cancelled.insert(PlannedRun { trip, shift_s: 0 });
+        }
+    }
+    let (mut trips, unplaced) = share_out(taps, source, &cancelled, |_| true, setting, ledger);
+    trips.retain(|trip| trip.run.is_none_or(|run| !cancelled.contains(&run)));
     for tap in unplaced {
         let (fate, cause) = why_unmatched(&tap, setting.reference);
         Unplaced { tap, fate, cause }.leave_out(ledger);
     }
     trips.sort_by_key(|trip| (trip.vehicle, trip.start(), trip.id));
     trips
+}
+
+/// A trip on demand has run only if it has riders.
+pub fn drop_unbooked(trips: &mut Vec<Trip>, reference: &Reference) {
+    let must_run =
+        |run: PlannedRun| reference.timetable.trips[&run.trip].running == Running::Regular;
+    trips.retain(|trip| !trip.rides.is_empty() || trip.run.is_none_or(must_run));
 }
 
 /// A tap whose trip is not in the log is still a rider. If it names its stop or its trip, and the
@@ -96,11 +126,24 @@ pub fn add_unlogged(
         let tap = &own.tap;
         !logged.is_empty()
             && !setting.partial_log
-            && (tap.stop_id.is_some() || tap.trip_id.is_some())
+            && (tap.stop_id.is_some() || tap.planned_trip().is_some())
     };
     let (hopeful, hopeless): (Vec<_>, Vec<_>) = unplaced.into_iter().partition(may_be_placed);
     let taps = hopeful.iter().map(|own| own.tap.clone()).collect();
-    let (mut added, left) = share_out(taps, is_unlogged, setting, ledger);
+    let (mut added, left) = match hopeful.first() {
+        Some(first) => {
+            let source = (first.tap.file, first.tap.line);
+            share_out(
+                taps,
+                source,
+                &FxHashSet::default(),
+                is_unlogged,
+                setting,
+                ledger,
+            )
+        }
+        None => Default::default(),
+    };
 
     let mut left: Vec<_> = left
         .iter()
@@ -135,14 +178,14 @@ pub fn add_unlogged(
 /// Returns all of the day's planned trips, and the taps that found none that `takes_riders`.
 fn share_out(
     mut taps: Vec<Tap>,
+    source: Place,
+    cancelled: &FxHashSet<PlannedRun>,
     takes_riders: impl Fn(&Trip) -> bool,
     setting: &Setting,
     ledger: &mut Ledger,
 ) -> (Vec<Trip>, Vec<Tap>) {
     let reference = setting.reference;
-    let Some(source) = taps.first().map(|tap| (tap.file, tap.line)) else {
-        return (Vec::new(), Vec::new());
-    };
+
     let plan = DayPlan::new(setting);
     let mut trips = Vec::new();
     for departure in &plan.departures {
@@ -160,7 +203,7 @@ fn share_out(
         |a: &Tap, b: &Tap| a.stop_id == b.stop_id && b.time.seconds_since(a.time) <= LONGEST_HALT_S;
     let buses = taps.chunk_by(|a, b| a.vehicle_id.is_some() && a.bus() == b.bus());
     let buses: Vec<Halts> = buses.map(|own| own.chunk_by(same_halt).collect()).collect();
-    let chained = follow_buses(&buses, &plan, reference);
+    let chained = follow_buses(&buses, &plan, cancelled, reference);
     for (halts, boardings) in buses.iter().zip(&chained) {
         for (&halt, boarding) in boardings {
             let trip = &mut trips[boarding.departure];
@@ -178,7 +221,8 @@ fn share_out(
         for (index, halt) in halts.iter().enumerate() {
             for tap in *halt {
                 let chained = boardings.get(&index).copied();
-                let found = chained.or_else(|| nearest_trip(tap, &plan, &trips, reference));
+                let found =
+                    chained.or_else(|| nearest_trip(tap, &plan, &trips, cancelled, reference));
                 match found.filter(|at| takes_riders(&trips[at.departure])) {
                     Some(at) => boarder.board(
                         tap,
@@ -202,11 +246,18 @@ fn share_out(
 /// The stop of a tap that names only its trip: by the stop's number, or else by the planned times.
 fn stop_on_named_trip(tap: &Tap, setting: &Setting) -> Option<StopId> {
     let reference = setting.reference;
-    let planned = &reference.timetable.trips[&reference.trips.find(tap.trip_id?)?];
-    if tap.stop_sequence.is_some() {
+    let planned = &reference.timetable.trips[&reference.trips.find(tap.planned_trip()?)?];
+    if let (None, Some(driven), Some(true)) = (
+        tap.scheduled_sequence,
+        tap.stop_sequence,
+        tap.is_driven_sequence,
+    ) {
+        return Some(planned.stops.get((driven as usize).checked_sub(1)?)?.stop);
+    }
+    if let Some(sequence) = tap.scheduled_sequence.or(tap.stop_sequence) {
         let mut stops = planned.stops.iter();
         return stops
-            .find(|stop| Some(stop.sequence) == tap.stop_sequence)
+            .find(|stop| stop.sequence == sequence)
             .map(|stop| stop.stop);
     }
     // Buses are late far more often than early, so it is the last stop that was due.
@@ -239,7 +290,9 @@ fn sightings_of(halts: &Halts, reference: &Reference) -> Vec<Sighting> {
                 left: last.time,
                 due: last.time,
                 route: last.route_id.and_then(|route| reference.routes.find(route)),
-                trip: last.trip_id.and_then(|trip| reference.trips.find(trip)),
+                trip: last
+                    .planned_trip()
+                    .and_then(|trip| reference.trips.find(trip)),
                 gain: HALT_GAIN,
                 ..Sighting::default()
             });
@@ -252,6 +305,7 @@ fn sightings_of(halts: &Halts, reference: &Reference) -> Vec<Sighting> {
 fn follow_buses(
     buses: &[Halts],
     plan: &DayPlan,
+    cancelled: &FxHashSet<PlannedRun>,
     reference: &Reference,
 ) -> Vec<BTreeMap<usize, Boarding>> {
     let patterns = reference.patterns();
@@ -278,7 +332,7 @@ fn follow_buses(
     };
     let (sightings, candidates): (Vec<_>, Vec<_>) = buses.par_iter().map(candidates_of).unzip();
     let mut all = Vec::new();
-    for (found, sightings) in choice::choose(&candidates, plan, &FxHashSet::default())
+    for (found, sightings) in choice::choose(&candidates, plan, cancelled)
         .iter()
         .zip(&sightings)
     {
@@ -306,10 +360,13 @@ fn nearest_trip(
     tap: &Tap,
     plan: &DayPlan,
     trips: &[Trip],
+    cancelled: &FxHashSet<PlannedRun>,
     reference: &Reference,
 ) -> Option<Boarding> {
     let route = tap.route_id.and_then(|route| reference.routes.find(route));
-    let named = tap.trip_id.and_then(|trip| reference.trips.find(trip));
+    let named = tap
+        .planned_trip()
+        .and_then(|trip| reference.trips.find(trip));
     let calls = reference
         .stops
         .poles(tap.stop_id?)
@@ -319,6 +376,9 @@ fn nearest_trip(
     let mut nearest = None;
     for call in calls.filter(|call| call.takes_riders) {
         for departure in plan.of_pattern(call.pattern) {
+            if cancelled.contains(&plan.departures[departure].run) {
+                continue;
+            }
             let trip = &trips[departure];
             let mut cost = Earliness::BY_READER_CLOCK
                 .cost(tap.time.seconds_since(trip.visits[call.stop].time));

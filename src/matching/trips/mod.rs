@@ -63,15 +63,13 @@ pub fn from_log(
     drop(log.pings);
     drafts.extend(tracked);
     let idle = Idle::of(&log.trip_records);
-    for record in log
-        .trip_records
-        .iter()
-        .filter(|record| record.cancelled == Some(true))
-    {
-        let id = record.trip_id_scheduled.unwrap_or(record.trip_id);
-        ledger.cancelled.extend(setting.reference.trips.find(id));
+    enter_cancellations(&log.trip_records, setting, ledger);
+    if setting.taps_alone {
+        // They have told the taps their planned trips.
+        ledger.rows.used += log.trip_records.len() as u64;
+    } else {
+        visit_records::describe_trips(log.trip_records, &mut drafts, ledger);
     }
-    visit_records::describe_trips(log.trip_records, &mut drafts, ledger);
     drafts.retain(|draft| idle.admits(draft, ledger));
     for draft in &mut drafts {
         doubts::untime_minutes(&mut draft.trip, ledger);
@@ -97,6 +95,25 @@ pub fn from_log(
     running::check_overlaps(&trips, ledger);
     super::checks::repeats::check_trips(&trips, ledger);
     trips
+}
+
+/// A planned trip that another bus ran after all is not cancelled.
+fn enter_cancellations(records: &[TripRecord], setting: &Setting, ledger: &mut Ledger) {
+    let planned_id = |record: &TripRecord| {
+        setting
+            .reference
+            .trips
+            .find(record.trip_id_scheduled.unwrap_or(record.trip_id))
+    };
+    let (cancelled, others): (Vec<_>, Vec<_>) = records
+        .iter()
+        .partition(|record| record.cancelled == Some(true));
+    let ran: FxHashSet<TripId> = others.into_iter().filter_map(planned_id).collect();
+    for id in cancelled.into_iter().filter_map(planned_id) {
+        if !ran.contains(&id) || !setting.reference.timetable.trips[&id].repeats_s.is_empty() {
+            ledger.cancelled.push(id);
+        }
+    }
 }
 
 /// Puts in each row's `stop_id` the word that the timetable knows its stop by.

@@ -13,6 +13,8 @@ pub struct Pattern {
     pub direction: Option<u8>,
     pub shape: Option<ShapeId>,
     pub stops: Vec<StopId>,
+    /// Each stop's `shape_dist_traveled`.
+    pub along_shape: Vec<Option<f32>>,
     /// Never empty.
     trips: Vec<TimedTrip>,
 }
@@ -47,6 +49,7 @@ impl Pattern {
 impl Patterns {
     pub fn new(timetable: &Timetable) -> Self {
         let mut trips: Vec<_> = timetable.trips.iter().collect();
+        trips.retain(|(_, trip)| trip.running != Running::Foreign);
         trips.sort_by_key(|(id, _)| **id);
         let mut patterns = Self::default();
         let mut numbers = FxHashMap::default();
@@ -85,6 +88,7 @@ impl Patterns {
             direction: trip.direction,
             shape: trip.shape,
             stops: trip.stops.iter().map(|call| call.stop).collect(),
+            along_shape: trip.stops.iter().map(|call| call.along_shape).collect(),
             trips: Vec::new(),
         });
         pattern
@@ -151,6 +155,29 @@ impl<'a> DayPlan<'a> {
             plan.starts.push(plan.departures.len());
         }
         plan
+    }
+
+    /// The one run that starts at that time, of a trip or else of a route.
+    pub fn run_starting(
+        &self,
+        start_s: u32,
+        trip: Option<TripId>,
+        route: Option<RouteId>,
+        timetable: &Timetable,
+    ) -> Option<PlannedRun> {
+        let mut fitting = self
+            .departures
+            .iter()
+            .map(|departure| departure.run)
+            .filter(|&run| {
+                if trip.is_some_and(|trip| trip != run.trip) {
+                    return false;
+                }
+                let planned = &timetable.trips[&run.trip];
+                (trip.is_some() || route == Some(planned.route)) && planned.leaves_s(run) == start_s
+            });
+        let first = fitting.next();
+        first.filter(|_| fitting.next().is_none())
     }
 
     /// Indices into `departures`.

@@ -18,10 +18,27 @@ const LEAST_ALIGNED_SHARE: f64 = 0.8;
 /// A bus ran stops that its log lacks if it had this share of their planned time to do so.
 const LEAST_TIME_SHARE: f64 = 0.7;
 
+/// How to read a planned trip's times for one of its runs.
+#[derive(Clone, Copy)]
+struct RunTimes {
+    /// What they count from.
+    zero: Instant,
+    are_exact: bool,
+}
+
+impl RunTimes {
+    fn of(run: PlannedRun, planned: &PlannedTrip, setting: &Setting) -> Self {
+        Self {
+            zero: setting.start.plus_seconds(run.shift_s.into()),
+            are_exact: planned.has_exact_times(run),
+        }
+    }
+}
+
 /// A planned run, as nothing but the timetable tells it.
 pub fn as_planned(run: PlannedRun, setting: &Setting) -> Trip {
     let planned = &setting.reference.timetable.trips[&run.trip];
-    let origin = setting.start.plus_seconds(run.shift_s.into());
+    let origin = RunTimes::of(run, planned, setting);
     let mut visits = Vec::new();
     for (stop, sequence) in planned.stops.iter().zip(1..) {
         let position = setting.reference.position(stop.stop);
@@ -247,9 +264,9 @@ fn follow_plan(
     setting: &Setting,
     ledger: &mut Ledger,
 ) {
-    let origin = setting
-        .start
-        .plus_seconds(draft.run.map_or(0, |run| run.shift_s).into());
+    let Some(origin) = draft.run.map(|run| RunTimes::of(run, planned, setting)) else {
+        return;
+    };
     let trip = &mut draft.trip;
     // The feed's own route and direction, so that results join to it.
     trip.route = planned.route;
@@ -349,19 +366,26 @@ fn skipped_after(visit: usize, pairs: &[Pair]) -> std::ops::Range<usize> {
     link.map_or(0..0, |link| link[0].stop + 1..link[1].stop)
 }
 
-fn unlogged(planned: &PlannedStop, origin: Instant) -> Visit {
+fn unlogged(planned: &PlannedStop, origin: RunTimes) -> Visit {
     let mut visit = Visit::default();
     apply(&mut visit, planned, origin);
     visit
 }
 
-fn apply(visit: &mut Visit, planned: &PlannedStop, origin: Instant) {
-    let departure = planned
-        .departure_s
-        .map(|seconds| origin.plus_seconds(seconds.into()));
+fn apply(visit: &mut Visit, planned: &PlannedStop, origin: RunTimes) {
+    let instant = |seconds: u32| origin.zero.plus_seconds(seconds.into());
     visit.stop = planned.stop;
     visit.planned_sequence = Some(planned.sequence);
-    visit.scheduled = visit.scheduled.or(departure);
+    // Where the log has a planned time of its own, the feed says nothing about it.
+    if visit.scheduled.is_none() || visit.scheduled == planned.departure_s.map(instant) {
+        visit.scheduled = planned.departure_s.map(instant);
+        visit.scheduled_arrival = planned.arrival_s().map(instant);
+    }
+    if planned.departure_s.is_some() {
+        visit
+            .timepoint
+            .get_or_insert(origin.are_exact && !planned.is_approximate);
+    }
     visit.no_pickup = planned.no_pickup;
     visit.no_drop_off = planned.no_drop_off;
 }

@@ -52,7 +52,11 @@ pub fn into_drafts(events: Vec<StopEvent>, ledger: &mut Ledger) -> Vec<Draft> {
         let fitted = switches[&bus(run[0])].fitted(fleet);
         let mut own = Ledger::default();
         order_by_visit(&mut run);
-        let draft = Draft::logged(build_trip(&run, fitted, &mut own));
+        let mut draft = Draft::logged(build_trip(&run, fitted, &mut own));
+        if let Some(id) = run.iter().find_map(|event| event.trip_id_scheduled) {
+            draft.trip.planned_id = Some(id);
+            draft.names_plan = true;
+        }
         (
             Draft {
                 omits_passes,
@@ -230,6 +234,7 @@ fn build_visit(
     let first = events[0];
     visit.source = Some((first.file, first.line));
     visit.source_sequence = first.stop_sequence;
+    visit.planned_sequence = first.scheduled_sequence;
     visit.stop = events
         .iter()
         .find_map(|event| event.stop_id)

@@ -1,5 +1,7 @@
 //! The way that a pattern takes through the streets, and places along it.
 
+use crate::model::{shape::Shape, timetable::Position};
+
 /// Metres east and north on a flat map of the city.
 pub type Point = [f64; 2];
 
@@ -52,11 +54,32 @@ pub struct Path {
 }
 
 impl Path {
+    /// `along_shape` has the stops' `shape_dist_traveled`, and `origin` is the map's.
+    pub fn of_stops(
+        stops: &[Option<Position>],
+        shape: Option<&Shape>,
+        along_shape: &[Option<f32>],
+        origin: Position,
+    ) -> Self {
+        let point = |position: &Position| position.metres_from(origin);
+        let mut points = Vec::new();
+        let mut stated_places = Vec::new();
+        for (index, stop) in stops.iter().enumerate() {
+            points.push(stop.as_ref().map(point));
+            let distance = along_shape.get(index).copied().flatten();
+            let place = distance.and_then(|distance| shape?.place_of(distance));
+            stated_places.extend(stop.map(|_| place));
+        }
+        let shape = shape.iter().flat_map(|shape| &shape.points).map(point);
+        Self::new(&points, shape.collect(), &stated_places)
+    }
+
     /// Follows the shape if it fits the stops, and otherwise runs straight from stop to stop.
-    pub fn new(stops: &[Option<Point>], shape: Vec<Point>) -> Self {
+    /// `stated_places` are where the feed puts the stops that have a position.
+    fn new(stops: &[Option<Point>], shape: Vec<Point>, stated_places: &[Option<f64>]) -> Self {
         let known: Vec<Point> = stops.iter().flatten().copied().collect();
         let mut path = Self::through(shape);
-        let fitted_m = path.fit_stops(&known);
+        let fitted_m = path.fit_stops(&known, stated_places);
         path.follows_shape = fitted_m.is_some();
         let known_m = fitted_m.unwrap_or_else(|| {
             path = Self::through(known);
@@ -98,9 +121,16 @@ impl Path {
         }
     }
 
+    /// The segment of a place on the shape, unless that is far from the stop, as with a wrong unit.
+    fn segment_at(&self, place: f64, stop: Point) -> Option<usize> {
+        let segment = (place as usize).min(self.points.len().checked_sub(2)?);
+        (self.project_on(segment, stop).aside_m <= FARTHEST_STOP_M).then_some(segment)
+    }
+
     /// The places, in order, that are nearest to the stops in sum. So a street that the shape
     /// takes twice gets each stop on the right pass.
-    fn fit_stops(&self, stops: &[Point]) -> Option<Vec<f64>> {
+    /// Where the feed states a place that is near its stop, that settles it.
+    fn fit_stops(&self, stops: &[Point], stated_places: &[Option<f64>]) -> Option<Vec<f64>> {
         let segments = self.points.len().checked_sub(1)?;
         if !(1..=MOST_PAIRS).contains(&(segments * stops.len())) {
             return None;
@@ -111,13 +141,19 @@ impl Path {
         let mut reached_m = vec![0.0; segments];
         let mut chosen = vec![0; segments * stops.len()];
         for (stop, &point) in stops.iter().enumerate() {
+            let stated_segment = stated_places
+                .get(stop)
+                .and_then(|&place| self.segment_at(place?, point));
             let mut least_m = f64::MAX;
             let mut best = 0;
             let mut best_along_m = 0.0;
             for segment in 0..segments {
                 let place = self.project_on(segment, point);
                 let backwards_m = f64::max(reached_m[segment] - place.along_m, 0.0);
-                let own_m = sums_m[segment] + place.aside_m + backwards_m;
+                let is_elsewhere =
+                    stated_segment.is_some_and(|stated| stated.abs_diff(segment) > 1);
+                let elsewhere_m = if is_elsewhere { FARTHEST_STOP_M } else { 0.0 };
+                let own_m = sums_m[segment] + place.aside_m + backwards_m + elsewhere_m;
                 if own_m < least_m {
                     least_m = own_m;
                     best = segment;
@@ -179,7 +215,7 @@ mod tests {
         ]
         .map(Some);
         assert_eq!(
-            Path::new(&stops, shape).stops_m,
+            Path::new(&stops, shape, &[]).stops_m,
             [0.0, 400.0, 1_005.0, 1_610.0, 2_010.0]
         );
     }
@@ -187,7 +223,7 @@ mod tests {
     #[test]
     fn a_shape_of_another_way_is_not_followed() {
         let stops = [Some([0.0, 0.0]), None, Some([300.0, 400.0])];
-        let path = Path::new(&stops, vec![[5_000.0, 0.0], [6_000.0, 0.0]]);
+        let path = Path::new(&stops, vec![[5_000.0, 0.0], [6_000.0, 0.0]], &[]);
         assert_eq!(path.stops_m, [0.0, 250.0, 500.0]);
     }
 }

@@ -59,14 +59,9 @@ impl Streets {
             .map_or(nowhere, |middle| middle.1);
         let mut paths = Vec::new();
         for pattern in &patterns.list {
-            let point = |&stop: &StopId| Some(timetable.position(stop)?.metres_from(origin));
-            let stops: Vec<_> = pattern.stops.iter().map(point).collect();
+            let stops = Vec::from_iter(pattern.stops.iter().map(|&stop| timetable.position(stop)));
             let shape = pattern.shape.and_then(|id| timetable.shapes.get(&id));
-            let shape = shape
-                .into_iter()
-                .flatten()
-                .map(|position| position.metres_from(origin));
-            paths.push(Path::new(&stops, shape.collect()));
+            paths.push(Path::of_stops(&stops, shape, &pattern.along_shape, origin));
         }
         let entries = served
             .iter()

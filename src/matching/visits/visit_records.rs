@@ -70,6 +70,7 @@ fn build_visit(records: &[VisitRecord], times_doors: bool, ledger: &mut Ledger) 
             |a: Option<u32>, b: Option<u32>| a.zip(b).map(|(a, b)| a.saturating_add(b)).or(a).or(b);
         visit.stop = record.stop_id.unwrap_or(visit.stop);
         visit.scheduled = visit.scheduled.or(record.scheduled);
+        visit.timepoint = visit.timepoint.or(record.timepoint);
         visit.planned_sequence = visit.planned_sequence.or(record.scheduled_sequence);
         visit.relationship = visit.relationship.or(record.relationship);
         visit.back_opened = visit.back_opened.max(record.back_opened);

@@ -178,7 +178,7 @@ impl Actions {
 
     /// `None` for an empty cell or an unknown code.
     pub fn read(&mut self, row: &Row, field: Field) -> Option<Action> {
-        let action = self.codes.get(row.text(field));
+        let action = row.meaning(field, &self.codes);
         if row.has(field) {
             let column = self.count(row, field, action.is_some() || !row.is_filled(field));
             column.boardings += u32::from(action == Some(Action::Boarding));

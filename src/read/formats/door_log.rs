@@ -100,19 +100,19 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let mut service_days = ServiceDays::new(reading.options.zone);
     let mut above = StopEvent::default();
     let mut scanned = reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
-        let unknown = |field, what| match ignored.get(row.text(field)) {
+        let unknown = |field, what| match row.meaning(field, &ignored) {
             Some(()) => RowError::ignored("its code is listed under `ignore`"),
             None => row.is_not(field, &format!("{what} listed in `values`")),
         };
-        let event = events
-            .get(row.text(EVENT))
+        let event = row
+            .meaning(EVENT, &events)
             .ok_or_else(|| unknown(EVENT, "an event"))?;
         let door_code = row.text(DOOR);
         let mut door = Door::All;
         let mut device = 0;
         if !door_code.is_empty() && matches!(event, EventKind::Open | EventKind::Close) {
-            door = doors
-                .get(door_code)
+            door = row
+                .meaning(DOOR, &doors)
                 .ok_or_else(|| unknown(DOOR, "a door"))?;
             device = codes::device(door_code);
         }
@@ -143,11 +143,13 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             trip_id: working.trip,
             driver_id: row.id_like(DRIVER, above.driver_id),
             route_id: row.id_like(ROUTE, above.route_id),
-            direction_id: directions
-                .get(row.text(DIRECTION))
+            direction_id: row
+                .meaning(DIRECTION, &directions)
                 .or_else(|| row.direction(DIRECTION)),
             time: booked.time,
             riders: None,
+            trip_id_scheduled: None,
+            scheduled_sequence: None,
             duty_id,
             vehicle_id,
             stop_sequence,

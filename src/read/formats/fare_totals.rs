@@ -16,6 +16,7 @@ fields! {
     SERVICE_DATE: required "service_date" ["運行日", "営業日", "日付", "年月日", "date"];
     RIDERS: required "riders" [
         "輸送人員", "利用者数", "利用人数", "乗車人員", "乗車人数", "人員", "人数", "passengers", "ridership", "boardings",
+        "合計人数", "総人数", "合計人員", "total_riders", "total_passengers",
     ];
     TRIP: optional "trip_id" headers::TRIP;
     ROUTE: optional "route_id" ["系統コード", "系統ID", "系統番号", "系統", "運行系統", "経路ID", "経路コード", "route"];
@@ -25,7 +26,10 @@ fields! {
     CATEGORY: optional "rider_category" headers::CATEGORY;
 }
 
-pub const LAYOUT: Layout = Layout::of(FIELDS);
+pub const LAYOUT: Layout = Layout {
+    standard: false,
+    ..Layout::of(FIELDS)
+};
 
 /// A service day ends well before this hour.
 const HOURS_IN_SERVICE_DAY: u32 = 48;

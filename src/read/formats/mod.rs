@@ -16,6 +16,7 @@ pub mod positions;
 pub mod realtime;
 mod service_days;
 pub mod stop_log;
+mod stop_reports;
 pub mod stops;
 mod strays;
 pub mod survey;
@@ -64,12 +65,12 @@ pub struct Reading<'a> {
 }
 
 impl Reading<'_> {
-    fn scan(
+    fn scan<T: Default>(
         &self,
         input: &Input,
         layout: &Layout,
-        read_row: impl FnMut(&mut Row, &mut Dated) -> Result<(), RowError>,
-    ) -> Result<Scanned<Dated>, Notice> {
+        read_row: impl FnMut(&mut Row, &mut T) -> Result<(), RowError>,
+    ) -> Result<Scanned<T>, Notice> {
         scan_log(input, layout, self.options, self.recorder, read_row)
     }
 }
@@ -125,7 +126,7 @@ impl Format {
                 .into_iter()
                 .chain(actions::ACTIONS.map(|action| action.0))
                 .collect(),
-            Self::Mlit => vec![super::codes::ELDERLY],
+            Self::Mlit => mlit::meanings(),
             Self::Tides => tides::meanings(),
             Self::Counts | Self::FareTotals | Self::GtfsRealtime => Vec::new(),
             Self::Survey => survey::MEANINGS.to_vec(),

@@ -134,8 +134,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             vehicle_id: row.id(VEHICLE),
             driver_id: row.id(DRIVER),
             route_id: row.id(ROUTE),
-            direction_id: directions
-                .get(row.text(DIRECTION))
+            direction_id: row.meaning(DIRECTION, &directions)
                 .or_else(|| row.direction(DIRECTION)),
             stop_sequence: row.whole(SEQUENCE)?,
             stop_id: row.id(STOP),

@@ -16,12 +16,17 @@ fields! {
     LONGITUDE: required "stop_lon" ["経度", "longitude", "lon", "lng"];
     CODE: optional "stop_code";
     PARENT: optional "parent_station";
+    KIND: optional "location_type";
 }
 
 pub const LAYOUT: Layout = Layout::of(FIELDS);
 
 pub fn read(input: &Input, options: &Options) -> Result<Scanned<Vec<Stop>>, Notice> {
     scan(input, &LAYOUT, options, |row, stops: &mut Vec<Stop>| {
+        // No bus halts at an entrance, a node of a pathway or a part of a platform.
+        if matches!(row.text(KIND), "2" | "3" | "4") {
+            return Ok(());
+        }
         let stop_id = row.need(ID, row.spelled_id(ID))?;
         let position = row.position(LATITUDE, LONGITUDE);
         let position = row.or_noted(position);

@@ -83,7 +83,7 @@ pub fn read(
             if close_s.is_some_and(|close_s| close_s < off_s) {
                 return Err(row.is_not(CLOSE, "after the rider stepped off"));
             }
-            let elderly = ages.get(row.text(AGE));
+            let elderly = row.meaning(AGE, &ages);
             if elderly.is_none() && !text::is_missing(row.text(AGE)) {
                 row.or_noted::<()>(Err(row.is_not(AGE, "an age group listed in `values`")));
             }

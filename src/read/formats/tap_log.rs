@@ -23,7 +23,7 @@ fields! {
         "カードID", "カード番号", "カードNo", "ICカード番号", "ICカードID", "IDi", "IDm", "card",
         "card_number", "card_no", "card_serial", "token_id",
     ];
-    TIME: required "time" [
+    TIME: optional "time" [
         "利用日時", "乗車日時", "取引日時", "処理日時", "日時", "利用時刻", "乗車時刻", "時刻",
         "tap_time", "timestamp", "datetime", "transaction_time", "transaction_date_time",
         "event_timestamp", "boarding_time", "tap_on_time",
@@ -76,6 +76,7 @@ pub const LAYOUT: Layout = Layout {
         ids: &[VEHICLE, ROUTE, TRIP, STOP, STOP_NAME, OFF_STOP, OFF_NAME],
     }),
     standard: false,
+    alternatives: &[&[TIME, OFF_TIME]],
     ..Layout::of(FIELDS)
 };
 
@@ -99,11 +100,19 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         row.follow(vehicle_id);
         let service_date = row.date(SERVICE_DATE)?;
         let written_date = row.date(DATE)?;
+        let is_untimed = !row.is_filled(TIME) && row.is_filled(OFF_TIME);
+        let time_field = if is_untimed { OFF_TIME } else { TIME };
         let time = match written_date {
-            Some(date) => row.calendar_instant(TIME, date)?,
-            None => row.dated_instant(TIME, service_date.or(row.date_in_name()))?,
+            Some(date) => row.calendar_instant(time_field, date)?,
+            None => row.dated_instant(time_field, service_date.or(row.date_in_name()))?,
         };
         let (time, calendar_date) = row.need(TIME, time)?;
+        let names_stop = row.is_filled(STOP) || row.is_filled(STOP_NAME);
+        if is_untimed && !names_stop && action != Some(Action::TapOff) {
+            return Err(RowError::bad(
+                "it has neither a boarding time nor a boarding stop",
+            ));
+        }
         let alighting_time = payment::alighting_time(row, OFF_TIME, time, calendar_date);
         let tap = Tap {
             fare: payment::fare(row, FARE),
@@ -121,10 +130,13 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             stop_name: row.id(STOP_NAME),
             alighting_stop_id: row.id(OFF_STOP),
             alighting_stop_name: row.id(OFF_NAME),
-            is_tap_off: Some(action == Some(Action::TapOff)),
+            is_tap_off: Some(
+                action == Some(Action::TapOff) || (is_untimed && action != Some(Action::Void)),
+            ),
+            names_boarding: Some(is_untimed && names_stop),
             is_void: Some(action == Some(Action::Void)),
             alighting_time,
-            elderly: elderly.get(row.text(CATEGORY)).is_some(),
+            elderly: row.meaning(CATEGORY, &elderly).is_some(),
             time,
             vehicle_id,
             ..Tap::default()

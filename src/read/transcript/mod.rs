@@ -35,6 +35,9 @@ pub struct KeptTable {
     rows: u64,
     header_line: u32,
     comma_separated: bool,
+    /// Those that its lines were cut by, if they had no separators.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub widths: Vec<usize>,
     columns: Vec<Column>,
     /// Each is a packed `Block`, so that a large file never lies in memory as text.
     blocks: Vec<ByteBuf>,

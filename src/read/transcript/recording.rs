@@ -114,6 +114,7 @@ impl<'a> TableRecorder<'a> {
                 rows: 0,
                 header_line: line,
                 comma_separated: header.comma_separated,
+                widths: header.widths.clone(),
                 columns,
                 blocks: Vec::new(),
                 cut_short: None,

@@ -67,6 +67,10 @@ impl Grid for Replay<'_> {
 
     fn choose(&mut self, _: u8) {}
 
+    fn names_its_columns(&self) -> bool {
+        true
+    }
+
     fn next(&mut self, cells: &mut Cells) -> Result<bool, Damage> {
         cells.clear();
         if !std::mem::replace(&mut self.is_past_header, true) {

@@ -79,10 +79,26 @@ impl StatedDates {
         )
     }
 
-    pub fn or(self, calendar: Option<DateSpan>) -> Option<DateSpan> {
-        Some(DateSpan {
-            first: self.first.or(calendar.map(|span| span.first))?,
-            last: self.last.or(calendar.map(|span| span.last))?,
+    /// A feed is not in force before its trips start or after they end, whatever it states.
+    pub fn within(self, calendar: Option<DateSpan>) -> Option<DateSpan> {
+        let Some(calendar) = calendar else {
+            return Some(DateSpan {
+                first: self.first?,
+                last: self.last?,
+            });
+        };
+        let stated = DateSpan {
+            first: self.first.unwrap_or(calendar.first),
+            last: self.last.unwrap_or(calendar.last),
+        };
+        let both = DateSpan {
+            first: stated.first.max(calendar.first),
+            last: stated.last.min(calendar.last),
+        };
+        Some(if both.first <= both.last {
+            both
+        } else {
+            calendar
         })
     }
 }

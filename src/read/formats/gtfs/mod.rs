@@ -9,18 +9,21 @@ use super::stops;
 use crate::{
     error::listing,
     model::{
+        directions,
         ids::*,
         notice::{Code, Notice},
-        spelling::{Spellings, folded},
+        spelling::folded,
         timetable::*,
     },
     read::{
+        decode,
         input::Input,
         layout::{Layout, fields},
         scan::{Options, Scanned, scan},
     },
 };
 use calendar::StatedDates;
+use chrono_tz::Tz;
 use rustc_hash::FxHashMap;
 
 /// `shapes.txt` is often the largest table, and only positions need it.
@@ -49,16 +52,36 @@ pub fn is_table_name(name: &str) -> bool {
         "calendar_dates",
         "feed_info",
     ];
-    name.ends_with(".txt") || READ.contains(&name.split('.').next().unwrap_or_default())
+    name.ends_with(".txt")
+        || name == "locations.geojson"
+        || READ.contains(&name.split('.').next().unwrap_or_default())
+}
+
+/// The tables that have names or ids in them.
+const TABLES_WITH_WORDS: [&str; 4] = ["agency", "stops", "routes", "trips"];
+
+/// The standard asks for UTF-8, so an encoding that is given for the logs counts only if the feed is not.
+pub fn encoding_of(
+    inputs: &[Input],
+    given: Option<&str>,
+) -> Option<&'static encoding_rs::Encoding> {
+    let has_words = |input: &&Input| TABLES_WITH_WORDS.iter().any(|table| is_table(input, table));
+    let mut tables = inputs.iter().filter(has_words);
+    tables.find_map(|table| decode::unless_unicode(table, given))
 }
 
 /// `inputs` are the files of the feed, and `feed` its name.
 pub fn read(
     feed: FileName,
     inputs: &[Input],
-    options: &Options,
+    encoding: Option<&str>,
     shapes: Shapes,
 ) -> Result<(Timetable, Vec<Notice>), Notice> {
+    // A feed's times of day are read as they are written, so the zone does not matter.
+    let options = &Options {
+        encoding: encoding_of(inputs, encoding),
+        ..Options::new(Tz::UTC)
+    };
     let find = |table: &str| inputs.iter().find(|input| is_table(input, table));
     let need = |table: &str| {
         find(table).ok_or_else(|| {
@@ -85,7 +108,7 @@ pub fn read(
         .and_then(|input| offices(input, options))
         .unwrap_or_default();
     timetable.trips = keep(
-        trips(need("trips")?, options, &offices, &mut timetable.spellings)?,
+        trips(need("trips")?, options, &offices, &mut timetable)?,
         &mut notices,
     );
     notices.extend(stop_times::read(
@@ -100,9 +123,15 @@ pub fn read(
             &mut timetable.trips,
         )?);
     }
+    timetable.agencies = find("agency")
+        .map(|input| agencies(input, options))
+        .unwrap_or_default();
     if let Some(input) = find("routes") {
         // A feed with one agency need not name it on its routes.
-        let sole_agency = find("agency").and_then(|input| sole_agency(input, options));
+        let sole_agency = match &timetable.agencies[..] {
+            [only] if !only.id.is_empty() => Some(only.id.clone()),
+            _ => None,
+        };
         for mut route in keep(routes(input, options)?, &mut notices) {
             route.agency_id = route.agency_id.or_else(|| sole_agency.clone());
             timetable.add_route(route);
@@ -135,7 +164,8 @@ pub fn read(
         Some(input) => keep(StatedDates::read(input, options)?, &mut notices),
         None => StatedDates::default(),
     };
-    timetable.dates = stated.or(timetable.calendar.span());
+    timetable.dates = stated.within(timetable.calendar.span());
+    directions::infer(&mut timetable);
     Ok((timetable, notices))
 }
 
@@ -150,8 +180,9 @@ fn trips(
     input: &Input,
     options: &Options,
     offices: &Offices,
-    spellings: &mut Spellings,
+    timetable: &mut Timetable,
 ) -> Result<Scanned<Trips>, Notice> {
+    let spellings = &mut timetable.spellings;
     fields! {
         TRIP: required "trip_id";
         ROUTE: required "route_id";
@@ -159,6 +190,8 @@ fn trips(
         SERVICE: optional "service_id";
         SHAPE: optional "shape_id";
         OFFICE: optional "jp_office_id";
+        BLOCK: optional "block_id";
+        PATTERN: optional "jp_pattern_id";
     }
     scan(
         input,
@@ -172,6 +205,7 @@ fn trips(
                 direction: row.direction(DIRECTION),
                 service: row.id(SERVICE).unwrap_or_default(),
                 shape: row.id(SHAPE),
+                block: row.spelled_id(BLOCK),
                 office: offices
                     .get(row.text(OFFICE))
                     .copied()
@@ -184,6 +218,9 @@ fn trips(
                     TRIP,
                     "new; ids that differ only in the width of their characters are taken for one",
                 ));
+            }
+            if let Some(pattern) = row.id(PATTERN) {
+                timetable.routes_of_patterns.insert(pattern, trip.route);
             }
             trips.insert(spellings.trips.fold(spelled), trip);
             Ok(())
@@ -198,6 +235,7 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notic
         LONG: optional "route_long_name";
         PARENT: optional "jp_parent_route_id";
         AGENCY: optional "agency_id";
+        MODE: optional "route_type";
     }
     scan(
         input,
@@ -207,7 +245,10 @@ fn routes(input: &Input, options: &Options) -> Result<Scanned<Vec<Route>>, Notic
             let name = format!("{} {}", row.verbatim(SHORT), row.verbatim(LONG));
             let agency_id = Some(row.verbatim(AGENCY).to_owned()).filter(|id| !id.is_empty());
             let line_names = [PARENT, SHORT, LONG, ROUTE].map(|field| row.verbatim(field).trim());
+            let route_type = row.or_noted(row.whole(MODE));
             routes.push(Route {
+                route_type,
+                directions_inferred: Some(false),
                 line_name: line_names
                     .into_iter()
                     .find(|name| !name.is_empty())
@@ -243,19 +284,24 @@ fn offices(input: &Input, options: &Options) -> Option<Offices> {
     Some(scanned.ok()?.value)
 }
 
-fn sole_agency(input: &Input, options: &Options) -> Option<String> {
+fn agencies(input: &Input, options: &Options) -> Vec<Agency> {
     fields! {
-        AGENCY: required "agency_id";
+        ID: optional "agency_id";
+        NAME: optional "agency_name";
+        ZONE: optional "agency_timezone";
     }
     let scanned = scan(
         input,
         &Layout::of(FIELDS),
         options,
-        |row, ids: &mut Vec<String>| {
-            ids.push(row.verbatim(AGENCY).to_owned());
+        |row, agencies: &mut Vec<Agency>| {
+            agencies.push(Agency {
+                id: row.verbatim(ID).to_owned(),
+                name: row.verbatim(NAME).to_owned(),
+                zone: row.text(ZONE).parse().ok(),
+            });
             Ok(())
         },
     );
-    let [id] = <[String; 1]>::try_from(scanned.ok()?.value).ok()?;
-    (!id.is_empty()).then_some(id)
+    scanned.map(|scanned| scanned.value).unwrap_or_default()
 }

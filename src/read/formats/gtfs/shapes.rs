@@ -1,7 +1,7 @@
 //! `shapes.txt`: the streets that trips follow.
 
 use crate::{
-    model::{ids::ShapeId, notice::Notice, timetable::Position},
+    model::{ids::ShapeId, notice::Notice, shape::Shape, timetable::Position},
     read::{
         input::Input,
         layout::{Layout, fields},
@@ -15,17 +15,19 @@ fields! {
     LATITUDE: required "shape_pt_lat";
     LONGITUDE: required "shape_pt_lon";
     SEQUENCE: required "shape_pt_sequence";
+    DISTANCE: optional "shape_dist_traveled";
 }
 
 struct Point {
     sequence: u32,
     position: Position,
+    distance: Option<f32>,
 }
 
 pub fn read(
     input: &Input,
     options: &Options,
-) -> Result<Scanned<FxHashMap<ShapeId, Vec<Position>>>, Notice> {
+) -> Result<Scanned<FxHashMap<ShapeId, Shape>>, Notice> {
     let scanned = scan(
         input,
         &Layout::of(FIELDS),
@@ -34,17 +36,26 @@ pub fn read(
             let sequence = row.need(SEQUENCE, row.whole(SEQUENCE)?)?;
             let position = row.need(LATITUDE, row.position(LATITUDE, LONGITUDE)?)?;
             let shape = row.need(SHAPE, row.id(SHAPE))?;
-            shapes
-                .entry(shape)
-                .or_default()
-                .push(Point { sequence, position });
+            let distance = row
+                .or_noted(row.number(DISTANCE))
+                .map(|distance| distance as f32);
+            shapes.entry(shape).or_default().push(Point {
+                sequence,
+                position,
+                distance,
+            });
             Ok(())
         },
     )?;
     let mut shapes = FxHashMap::default();
     for (id, mut points) in scanned.value {
         points.sort_by_key(|point| point.sequence);
-        shapes.insert(id, points.iter().map(|point| point.position).collect());
+        let distances: Option<Vec<f32>> = points.iter().map(|point| point.distance).collect();
+        let shape = Shape {
+            points: points.iter().map(|point| point.position).collect(),
+            distances: distances.filter(|own| own.is_sorted()).unwrap_or_default(),
+        };
+        shapes.insert(id, shape);
     }
     Ok(Scanned {
         value: shapes,

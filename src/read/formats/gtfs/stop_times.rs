@@ -25,6 +25,9 @@ pub fn read(input: &Input, options: &Options, trips: &mut Trips) -> Result<Vec<N
     fields! {
         TRIP: required "trip_id";
         STOP: required "stop_id";
+        ZONE: optional "location_id";
+        GROUP: optional "location_group_id";
+        ALONG_SHAPE: optional "shape_dist_traveled";
         SEQUENCE: required "stop_sequence";
         ARRIVAL: optional "arrival_time";
         DEPARTURE: optional "departure_time";
@@ -38,14 +41,24 @@ pub fn read(input: &Input, options: &Options, trips: &mut Trips) -> Result<Vec<N
         options,
         |row, calls: &mut Vec<Call>| {
             let trip = row.need(TRIP, row.id_like(TRIP, calls.last().map(|call| call.trip)))?;
-            let departure_s = seconds(row, DEPARTURE);
-            let mut departure_s = row.or_noted(departure_s);
+            // An area that is served on demand is no stop.
+            if !row.is_filled(STOP) && (row.is_filled(ZONE) || row.is_filled(GROUP)) {
+                return Ok(());
+            }
+            let [arrival_s, mut departure_s] = [ARRIVAL, DEPARTURE].map(|field| {
+                let time_s = seconds(row, field);
+                row.or_noted(time_s)
+            });
             if departure_s.is_none_or(|seconds| seconds == 0) {
-                let arrival_s = seconds(row, ARRIVAL);
-                departure_s = row.or_noted(arrival_s).or(departure_s);
+                departure_s = arrival_s.or(departure_s);
             }
             let stop = PlannedStop {
                 departure_s,
+                wait_s: wait_s(arrival_s, departure_s),
+                along_shape: row
+                    .or_noted(row.number(ALONG_SHAPE))
+                    .map(|distance| distance as f32),
+                is_on_request: row.text(PICKUP) == "2",
                 sequence: row.need(SEQUENCE, row.whole(SEQUENCE)?)?,
                 stop: row.need(STOP, row.id(STOP))?,
                 is_approximate: departure_s.is_none() || row.text(TIMEPOINT) == "0",
@@ -66,6 +79,17 @@ pub fn read(input: &Input, options: &Options, trips: &mut Trips) -> Result<Vec<N
         mend_times(&mut trip.stops);
     }
     Ok(scanned.notices)
+}
+
+/// A longer wait comes from an arrival that is a zero for a blank.
+const LONGEST_WAIT_S: u32 = 3 * 3_600;
+
+fn wait_s(arrival_s: Option<u32>, departure_s: Option<u32>) -> u32 {
+    let Some((arrival_s, departure_s)) = arrival_s.zip(departure_s) else {
+        return 0;
+    };
+    let wait_s = (departure_s % DAY_S + DAY_S - arrival_s % DAY_S) % DAY_S;
+    if wait_s < LONGEST_WAIT_S { wait_s } else { 0 }
 }
 
 /// Some feeds write `00:00:00` for a blank, and some start again from zero after midnight.
@@ -103,6 +127,7 @@ pub fn read_frequencies(
         START: required "start_time";
         END: required "end_time";
         HEADWAY: required "headway_secs";
+        EXACT: optional "exact_times";
     }
     let scanned = scan(input, &Layout::of(FIELDS), options, |row, (): &mut ()| {
         let start_s = seconds(row, START)?;
@@ -120,6 +145,9 @@ pub fn read_frequencies(
         }
         trip.repeats_s
             .extend((start_s..end_s).step_by(headway_s as usize));
+        if row.text(EXACT) != "1" {
+            trip.by_headway_s.push(start_s..end_s);
+        }
         trip.repeats_s.sort_unstable();
         trip.repeats_s.dedup();
         Ok(())

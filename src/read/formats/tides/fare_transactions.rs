@@ -23,6 +23,8 @@ fields! {
     ACTION: optional "fare_action";
     TRIP: optional "trip_id_performed";
     SEQUENCE: optional "trip_stop_sequence";
+    PLANNED_TRIP: optional "trip_id_scheduled";
+    PLANNED_SEQUENCE: optional "scheduled_stop_sequence";
     VEHICLE: optional "vehicle_id";
     STOP: optional "stop_id";
     RIDERS: optional "num_riders";
@@ -35,7 +37,7 @@ pub const LAYOUT: Layout = Layout {
     personal: Some(Personal {
         hashed: &[CARD, RECORD],
         times: &[SERVICE_DATE, TIME],
-        ids: &[VEHICLE, TRIP, STOP],
+        ids: &[VEHICLE, TRIP, PLANNED_TRIP, STOP],
     }),
     ..Layout::of(FIELDS)
 };
@@ -96,8 +98,11 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             is_tap_off: Some(action == Some(Action::TapOff)),
             is_void: Some(action == Some(Action::Void)),
             trip_id: optional_id(row, TRIP),
+            trip_id_scheduled: optional_id(row, PLANNED_TRIP),
+            scheduled_sequence: row.or_noted(row.whole(PLANNED_SEQUENCE)),
+            is_driven_sequence: Some(true),
             stop_id: optional_id(row, STOP),
-            elderly: elderly.get(row.text(CATEGORY)).is_some(),
+            elderly: row.meaning(CATEGORY, &elderly).is_some(),
             vehicle_id,
             ..Tap::default()
         };

@@ -22,7 +22,11 @@ type Reader = fn(&Input, &Reading) -> Result<Scanned<Dated>, Notice>;
 
 /// Each table's name, a column that the tables after it lack, and its reader.
 const TABLES: [(&str, &str, Reader); 5] = [
-    ("vehicle_locations", "location_ping_id", positions::read),
+    (
+        "vehicle_locations",
+        "location_ping_id",
+        positions::read_tides,
+    ),
     (
         "fare_transactions",
         "transaction_id",
@@ -51,7 +55,7 @@ const UNUSED: [&str; 9] = [
 ];
 
 pub const LAYOUTS: &[&Layout] = &[
-    &positions::LAYOUT,
+    &positions::TIDES_LAYOUT,
     &fare_transactions::LAYOUT,
     &passenger_events::LAYOUT,
     &stop_visits::LAYOUT,
@@ -108,7 +112,11 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
         });
     }
     let table = named.or_else(|| {
-        let name = table_of(&Sample::of(input, reading.options.encoding, 0).ok()?)?;
+        let sample = match &reading.options.vendor.header[..] {
+            [] => Sample::of(input, reading.options.encoding, 0).ok()?,
+            names => Sample::headed(names.to_vec()),
+        };
+        let name = table_of(&sample)?;
         TABLES.iter().find(|table| table.0 == name)
     });
     // A file that is none of them gets the message about the columns that stop_visits lacks.
@@ -123,6 +131,13 @@ fn optional_id<I: Id>(row: &Row, field: Field) -> Option<I> {
 
 fn is_missing(row: &Row, field: Field) -> bool {
     matches!(row.text(field), "" | "NA" | "NaN")
+}
+
+/// What a `trip_type` says.
+pub(super) fn is_in_service(trip_type: &str) -> Option<bool> {
+    let kind = trip_type.to_ascii_lowercase();
+    let mut idle_words = ["deadhead", "layover", "pull", "not in service"].iter();
+    (!kind.is_empty()).then(|| !idle_words.any(|word| kind.contains(word)))
 }
 
 fn service_date(row: &mut Row, field: Field) -> Result<ServiceDate, RowError> {

@@ -20,6 +20,7 @@ fields! {
     TRIP: optional "trip_id_performed";
     PLANNED_TRIP: optional "trip_id_scheduled";
     SEQUENCE: required "trip_stop_sequence";
+    PLANNED_SEQUENCE: optional "scheduled_stop_sequence";
     EVENT: required "event_type";
     VEHICLE: optional "vehicle_id";
     DEVICE: optional "device_id";
@@ -45,14 +46,14 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     let mut has_warned = false;
     reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
-        let event = events.get(row.text(EVENT)).ok_or_else(|| {
+        let event = row.meaning(EVENT, &events).ok_or_else(|| {
             RowError::ignored("its `event_type` is not about doors, stops or riders")
         })?;
         // Device ids are unique across the fleet, so the door is often their last part:
         // `0101-rear`.
         let device = row.text(DEVICE);
-        let door = doors
-            .get(device)
+        let door = row
+            .meaning(DEVICE, &doors)
             .or_else(|| doors.get(device.rsplit(['-', '_', ':', '/', '.']).next()?));
         let is_unknown = door.is_none() && !device.is_empty() && event == EventKind::Open;
         let device = codes::device(device);
@@ -79,6 +80,8 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             file: row.file(),
             line: row.line(),
             trip_id: trip_id.unwrap_or_default(),
+            trip_id_scheduled: optional_id(row, PLANNED_TRIP),
+            scheduled_sequence: row.or_noted(row.whole(PLANNED_SEQUENCE)),
             stop_sequence,
             stop_id,
             time: row.need(TIME, time)?,

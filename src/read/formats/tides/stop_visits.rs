@@ -24,6 +24,7 @@ fields! {
     VEHICLE: optional "vehicle_id";
     STOP: optional "stop_id";
     DWELL: optional "dwell";
+    TIMEPOINT: optional "timepoint";
     PLANNED_ARRIVAL: optional "schedule_arrival_time";
     PLANNED_DEPARTURE: optional "schedule_departure_time";
     ARRIVAL: optional "actual_arrival_time";
@@ -100,6 +101,11 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
             relationship: relationship(row, RELATIONSHIP, &[Scheduled, Skipped, Added, Missing]),
             scheduled_sequence: row.or_noted(row.whole(PLANNED_SEQUENCE)),
             back_opened: back_opened(row.text(STATUS)),
+            timepoint: match row.text(TIMEPOINT).to_ascii_lowercase().as_str() {
+                "true" | "1" => Some(true),
+                "false" | "0" => Some(false),
+                _ => None,
+            },
             boardings: row.count(&[ON_1, ON_2]),
             alightings: row.count(&[OFF_1, OFF_2]),
             trip_id,

@@ -41,13 +41,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
                 RELATIONSHIP,
                 &[Scheduled, Added, Unscheduled, Canceled, Duplicated],
             ),
-            in_service: Some(row.text(KIND).to_ascii_lowercase())
-                .filter(|kind| !kind.is_empty())
-                .map(|kind| {
-                    !["deadhead", "layover", "pull", "not in service"]
-                        .iter()
-                        .any(|word| kind.contains(word))
-                }),
+            in_service: super::is_in_service(row.text(KIND)),
             cancelled: Some(
                 row.text(RELATIONSHIP)
                     .to_ascii_lowercase()

@@ -1,22 +1,25 @@
 //! The pipeline file.
 
+mod source;
+
+pub use source::Source;
+
 use crate::{
     error::{Error, Result, unknown_name},
     estimate::Method,
     matching::{GivenLines, RearEntry},
     model::{
+        feed_scope::FeedScope,
         ids::{Id, RouteId},
         text,
         time::ServiceDate,
     },
-    read::{
-        config::read_toml, decode::encoding_named, formats::Format, scan::Options,
-        settings::Settings, stamp::DateOrder,
-    },
+    read::{config::read_toml, decode::encoding_named, formats::Format, scan::Options},
     store::WINDOW_DAYS,
 };
 use chrono_tz::Tz;
 use serde::Deserialize;
+use source::SourceTable;
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
@@ -30,6 +33,9 @@ struct File {
     stops: Option<String>,
     #[serde(default)]
     holidays: Vec<toml::Value>,
+    agencies: Option<Texts>,
+    #[serde(default)]
+    route_types: Vec<u32>,
     rear_entry_routes: Option<Texts>,
     #[serde(default)]
     lines: BTreeMap<String, Texts>,
@@ -43,19 +49,6 @@ struct File {
     encoding: Option<String>,
     #[serde(default)]
     source: Vec<SourceTable>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct SourceTable {
-    format: Format,
-    path: String,
-    #[serde(default)]
-    columns: BTreeMap<String, String>,
-    #[serde(default)]
-    values: BTreeMap<String, Texts>,
-    encoding: Option<String>,
-    date_order: Option<DateOrder>,
 }
 
 #[derive(Deserialize)]
@@ -88,6 +81,7 @@ pub struct Pipeline {
     /// Feeds, patterns or folders of feeds.
     pub gtfs: Vec<String>,
     pub stops: Option<String>,
+    pub feed_scope: FeedScope,
     /// Beside those of the timetable.
     pub holidays: Vec<ServiceDate>,
     pub rear_entry: RearEntry,
@@ -98,18 +92,11 @@ pub struct Pipeline {
     pub partial_log: bool,
     pub method: Method,
     pub card_retention_days: Option<u16>,
-    /// For the timetable and the stops table.
-    pub options: Options,
+
     /// The latest days that the fits and the report cover.
     pub window_days: u16,
     pub sources: Vec<Source>,
     pub surveys: Vec<Source>,
-}
-
-#[derive(Debug)]
-pub struct Source {
-    pub path: String,
-    pub settings: Settings,
 }
 
 impl Pipeline {
@@ -129,6 +116,18 @@ impl Pipeline {
             toml::from_str(text).map_err(|error| error.message().to_owned())?,
             folder,
         )
+    }
+
+    pub fn is_master_table(&self, path: &Path) -> bool {
+        let mut lookups = self
+            .sources
+            .iter()
+            .flat_map(|source| source.settings.vendor.lookups.values());
+        lookups.any(|lookup| {
+            let own = self.folder.join(&lookup.path);
+            own.file_name() == path.file_name()
+                && own.canonicalize().ok() == path.canonicalize().ok()
+        })
     }
 
     fn check(file: File, folder: &Path) -> Result<Self, String> {
@@ -191,7 +190,7 @@ impl Pipeline {
         let sources: Vec<_> = file
             .source
             .into_iter()
-            .map(|table| Source::check(table, &options))
+            .map(|table| Source::check(table, &options, folder))
             .collect::<Result<_, _>>()?;
         let (surveys, sources) = sources
             .into_iter()
@@ -204,7 +203,11 @@ impl Pipeline {
         } = file;
         Ok(Self {
             folder: folder.to_owned(),
-            options: Options::new(zone),
+            feed_scope: FeedScope {
+                encoding: options.encoding.map(|encoding| encoding.name().to_owned()),
+                agencies: file.agencies.map(Texts::flatten).unwrap_or_default(),
+                route_types: file.route_types,
+            },
             zone,
             gtfs,
             stops,
@@ -268,58 +271,6 @@ fn encoding(label: Option<&str>) -> Result<Option<&'static encoding_rs::Encoding
         })
     };
     label.map(known).transpose()
-}
-
-impl Source {
-    fn check(table: SourceTable, usual: &Options) -> Result<Self, String> {
-        let format = table.format;
-        let mut fields: Vec<_> = format
-            .layouts()
-            .iter()
-            .flat_map(|layout| layout.fields)
-            .map(|field| field.name)
-            .collect();
-        if format.layouts().len() > 1 {
-            fields.sort_unstable();
-            fields.dedup();
-        }
-        let meanings: Vec<_> = format
-            .meanings()
-            .iter()
-            .map(|meaning| meaning.name)
-            .collect();
-        for (key, given, known) in [
-            ("columns", table.columns.keys().collect::<Vec<_>>(), &fields),
-            ("values", table.values.keys().collect(), &meanings),
-        ] {
-            if let Some(unknown) = given
-                .into_iter()
-                .find(|name| !known.contains(&name.as_str()))
-            {
-                return Err(format!(
-                    "in `{key}` of the {} source, {}",
-                    format.name(),
-                    unknown_name("key", unknown, known)
-                ));
-            }
-        }
-        let encoding = encoding(table.encoding.as_deref())?.or(usual.encoding);
-        let values = table.values.into_iter();
-        let settings = Settings {
-            format,
-            zone: usual.zone,
-            encoding: encoding.map(|encoding| encoding.name().to_owned()),
-            date_order: table.date_order,
-            columns: table.columns,
-            values: values
-                .map(|(meaning, codes)| (meaning, codes.flatten()))
-                .collect(),
-        };
-        Ok(Self {
-            path: table.path,
-            settings,
-        })
-    }
 }
 
 impl Shares {

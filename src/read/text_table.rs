@@ -1,0 +1,48 @@
+//! A table cell by cell, for a writer that has to copy the columns that it does not know.
+
+use super::{
+    grid::{self, Cells, Damage},
+    input::Input,
+    layout::ROWS_SEARCHED,
+};
+
+/// Hands over the header, and then each row that is not blank.
+pub fn each_row(
+    input: &Input,
+    encoding: Option<&'static encoding_rs::Encoding>,
+    mut take: impl FnMut(Vec<String>) -> Result<(), String>,
+) -> Result<(), String> {
+    let read = grid::with_grid(input, encoding, &[], |grid| {
+        let filled = |row: &Vec<String>| row.iter().filter(|cell| !cell.is_empty()).count();
+        let mut best = None;
+        for (way, rows) in grid.preview(ROWS_SEARCHED) {
+            // A title may stand above the header, but it is no name of a column.
+            let is_header =
+                |row: &Vec<String>| filled(row) > 1 || row.iter().any(|cell| cell.contains('_'));
+            let index = rows.iter().position(is_header).unwrap_or(0);
+            let width = rows.get(index).map_or(0, filled);
+            if best.is_none_or(|(_, _, most)| width > most) {
+                best = Some((way, index, width));
+            }
+        }
+        let Some((way, titles, _)) = best else {
+            return Ok(());
+        };
+        grid.choose(way);
+        let mut cells = Cells::default();
+        for _ in 0..titles {
+            grid.next(&mut cells)?;
+        }
+        while grid.next(&mut cells)? {
+            if cells.iter().any(|cell| !cell.is_empty()) {
+                take(cells.iter().map(str::to_owned).collect()).map_err(Damage::refused)?;
+            }
+        }
+        Ok(())
+    });
+    read.map_err(
+        |(Damage::Refused(_, cause) | Damage::Truncated(_, cause))| {
+            format!("{}: {cause}", input.name)
+        },
+    )
+}
