@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, path::PathBuf};
 
-const LAYERS: [&str; 17] = [
+const LAYERS: [&str; 18] = [
     "model",
     "fit",
     "read",
@@ -13,6 +13,7 @@ const LAYERS: [&str; 17] = [
     "simulate",
     "design",
     "synth",
+    "timetable",
     "store",
     "analysis",
     "calibrate",
@@ -23,7 +24,8 @@ const LAYERS: [&str; 17] = [
 ];
 const TOP: &str = "cli";
 /// These take values and return values.
-const PURE: [&str; 8] = [
+const PURE: [&str; 9] = [
+    "timetable",
     "model",
     "fit",
     "deliveries",

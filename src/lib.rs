@@ -31,6 +31,7 @@ mod synth;
 #[cfg(test)]
 mod testing;
 
+mod timetable;
 mod wide;
 
 pub use cli::run_cli;

@@ -49,7 +49,7 @@ pub fn enter(
             }
             let outcome = seen.get(&run).copied().unwrap_or_else(|| {
                 // A trip that repeats is cancelled once for each record that says so.
-                let record = cancelled.iter().position(|&own| own == id);
+                let record = cancelled.iter().position(|own| own.may_be_of(run));
                 record
                     .map(|record| cancelled.swap_remove(record))
                     .map_or(Outcome::Unlogged, |_| Outcome::Cancelled)

@@ -189,6 +189,12 @@ fn general_notes(directions: &[Direction], fitted: &Fitted, asked: Hours) -> Vec
     if !has_departures(directions) {
         notes.push("The log has one time for each stop. So dwells come from how run times vary with riders, and waits for the timetable are unseen.".to_owned());
     }
+    let door_s = fitted.times.boarding.a_s.value;
+    if fitted.times.dwell.is_some() && door_s != tidy(fitted.dwell.terms.boarder_s) {
+        notes.push(format!(
+        "boarder_s is what a boarder adds to the whole stay. At the entry door alone it is {door_s:.2} s, of which some passes while the exit door is open anyway."
+    ));
+    }
     if fitted.dwell.timed_on_leaving {
         notes.push(
             "That time grows with the stop's own riders, so it was taken for the departure."

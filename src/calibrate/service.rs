@@ -247,6 +247,9 @@ pub fn fit(trips: &[&TripLog], wider: &Fitted) -> Fitted {
             rule: fits.better_rule(),
             longer_error_s: tidy(fits.longer.error_s),
             sum_error_s: tidy(fits.sum.error_s),
+            boarder_s: Some(tidy(fits.better_fit().terms.boarder_s)),
+            alighter_s: Some(tidy(fits.better_fit().terms.alighter_s)),
+            fixed_s: Some(tidy(fits.better_fit().terms.fixed_s)),
             samples: fits.longer.fit.visits as u64,
         }),
     };

@@ -18,6 +18,12 @@ struct ChangeArgs {
     /// Seconds for each alighter
     #[arg(long, value_name = "SECONDS")]
     alighter_s: Option<f64>,
+    /// Riders board and alight by both doors
+    #[arg(long)]
+    all_door_boarding: bool,
+    /// Everyone taps; give the share who pay cash today, such as 0.2
+    #[arg(long, value_name = "SHARE")]
+    cashless: Option<f64>,
     /// Riders that a bus holds
     #[arg(long, value_name = "RIDERS")]
     capacity: Option<f64>,
@@ -50,6 +56,8 @@ impl From<ChangeArgs> for Changes {
             headway: args.headway,
             boarder_s: args.boarder_s,
             alighter_s: args.alighter_s,
+            all_door_boarding: args.all_door_boarding,
+            cashless: args.cashless,
             capacity: args.capacity,
             buses: args.buses,
             layover_s: args.layover_s,

@@ -30,6 +30,7 @@ mod simulate;
 mod summary;
 mod survey;
 mod synth;
+mod timetable;
 mod validate;
 
 use crate::error::{Error, Result};
@@ -74,6 +75,7 @@ commands! {
     Summary => summary,
     Punctuality => punctuality,
     Retime => retime,
+    Timetable => timetable,
     Export => export,
     Validate => validate,
     RideChecks => ride_checks,

@@ -71,7 +71,7 @@ impl StoreDays {
 pub struct NewEdition {
     /// The new feed's first day [default: the day after the last stored one, or tomorrow]
     #[arg(long, value_name = "DATE")]
-    starts: Option<ServiceDate>,
+    pub starts: Option<ServiceDate>,
     /// The feed to revise, by its name, where several agencies' are in force
     #[arg(long, value_name = "NAME")]
     feed: Option<String>,

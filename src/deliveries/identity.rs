@@ -281,7 +281,7 @@ impl Identity for TripRecord {
     }
 
     fn topic(&self) -> Key {
-        key(self.trip_id)
+        key((self.trip_id, self.start_s))
     }
 
     fn time(&self) -> Option<Instant> {

@@ -21,6 +21,16 @@ const FEED_INFO_COLUMNS: [&str; 6] = [
     "feed_end_date",
     "feed_version",
 ];
+const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
+const DATE_COLUMNS: [&str; 3] = ["service_id", "date", "exception_type"];
 /// The tag for a language that is not known.
 const UNDETERMINED_LANGUAGE: &str = "und";
 
@@ -68,6 +78,11 @@ pub trait Revision {
 
     /// The rows that take a row's place.
     fn revise<'a>(&self, table: &str, row: Record<'a>) -> Vec<Record<'a>>;
+
+    /// The dates of the services that it adds.
+    fn new_services(&self) -> Vec<(String, Vec<ServiceDate>)> {
+        Vec::new()
+    }
 }
 
 pub fn write(path: &Path, old: &OldFeed, revision: &dyn Revision) -> Result<()> {
@@ -83,8 +98,13 @@ pub fn write(path: &Path, old: &OldFeed, revision: &dyn Revision) -> Result<()> 
         .iter()
         .partition(|table| gtfs::is_table(table, "feed_info"));
     let fail = |cause: String| Error::failed(format!("{}: {cause}", path.display()));
-    for table in tables {
+    for table in &tables {
         edition.copy(table).map_err(fail)?;
+    }
+    for name in ["calendar", "calendar_dates"] {
+        if !tables.iter().any(|table| gtfs::is_table(table, name)) {
+            edition.write_new(name).map_err(fail)?;
+        }
     }
     edition.write_info(infos.first().copied()).map_err(fail)?;
     drop(edition.archive.finish().at(path)?);
@@ -121,11 +141,20 @@ impl Edition<'_> {
                 .map_err(|cause| cause.to_string());
         }
         self.start_file(&format!("{stem}.txt"))?;
+        let added = self.added_rows(stem);
+        let mut columns = self.revision.columns(stem).to_vec();
+        columns.extend(
+            added
+                .first()
+                .into_iter()
+                .flatten()
+                .map(|(column, _)| *column),
+        );
         let mut writer = csv::Writer::from_writer(&mut self.archive);
         let mut keys: Vec<String> = Vec::new();
         text_table::each_row(input, self.old.encoding, |mut cells| {
             if keys.is_empty() {
-                let header = header_with(cells, self.revision.columns(stem));
+                let header = header_with(cells, &columns);
                 keys = header.iter().map(|name| text::key(name)).collect();
                 return writer
                     .write_record(header)
@@ -148,6 +177,70 @@ impl Edition<'_> {
             }
             Ok(())
         })?;
+        for cells in added {
+            let mut row = Record {
+                keys: &keys,
+                cells: vec![String::new(); keys.len()],
+            };
+            for (column, value) in cells {
+                row.set(column, value);
+            }
+            writer
+                .write_record(row.cells)
+                .map_err(|cause| cause.to_string())?;
+        }
+        writer.flush().map_err(|cause| cause.to_string())
+    }
+
+    /// The calendar's rows for the services that are extended or new.
+    fn added_rows(&self, table: &str) -> Vec<Vec<(&'static str, String)>> {
+        let mut rows = Vec::new();
+        let dates = self.old.new_dates;
+        for id in self.old.extended.iter().filter(|_| table == "calendar") {
+            let runs = self.old.new_calendar.services[id]
+                .weekdays
+                .map(|runs| u8::from(runs).to_string());
+            let mut row = vec![(
+                "service_id",
+                self.old.timetable.spellings.services.of(*id).to_string(),
+            )];
+            row.extend(WEEKDAYS.into_iter().zip(runs));
+            row.extend([
+                ("start_date", compact(dates.first)),
+                ("end_date", compact(dates.last)),
+            ]);
+            rows.push(row);
+        }
+        if table == "calendar_dates" {
+            for (id, dates) in self.revision.new_services() {
+                let row = |date| {
+                    DATE_COLUMNS
+                        .into_iter()
+                        .zip([id.clone(), compact(date), "1".to_owned()])
+                        .collect()
+                };
+                rows.extend(dates.into_iter().map(row));
+            }
+        }
+        rows
+    }
+
+    /// A table that the old feed lacks.
+    fn write_new(&mut self, table: &str) -> Result<(), String> {
+        let rows = self.added_rows(table);
+        let Some(first) = rows.first() else {
+            return Ok(());
+        };
+        self.start_file(&format!("{table}.txt"))?;
+        let mut writer = csv::Writer::from_writer(&mut self.archive);
+        writer
+            .write_record(first.iter().map(|(column, _)| column))
+            .map_err(|cause| cause.to_string())?;
+        for row in &rows {
+            writer
+                .write_record(row.iter().map(|(_, value)| value))
+                .map_err(|cause| cause.to_string())?;
+        }
         writer.flush().map_err(|cause| cause.to_string())
     }
 
@@ -218,7 +311,11 @@ fn from_first_date<'a>(table: &str, mut row: Record<'a>, old: &OldFeed) -> Optio
     }
     let dates = old.new_dates;
     let services = &old.timetable.calendar.services;
-    let Some(service) = services.get(&row.id::<ServiceId>("service_id")) else {
+    let id: ServiceId = row.id("service_id");
+    if old.extended.contains(&id) {
+        return None;
+    }
+    let Some(service) = services.get(&id) else {
         return Some(row);
     };
     if table == "calendar_dates" {
@@ -230,17 +327,8 @@ fn from_first_date<'a>(table: &str, mut row: Record<'a>, old: &OldFeed) -> Optio
             service.span.is_some() || service.exceptions.keys().any(|&date| date >= dates.first);
         return (!is_past || !goes_on).then_some(row);
     }
-    if let Some(mut span) = service.span {
-        if old
-            .extended_from
-            .is_some_and(|old_end| span.last >= old_end)
-        {
-            span.last = span.last.max(dates.last);
-            row.set("end_date", compact(span.last));
-        }
-        if span.contains(dates.first) {
-            row.set("start_date", compact(dates.first));
-        }
+    if service.span.is_some_and(|span| span.contains(dates.first)) {
+        row.set("start_date", compact(dates.first));
     }
     Some(row)
 }

@@ -9,13 +9,16 @@ mod mobilys;
 pub mod network;
 pub mod plan_feed;
 mod planned;
+pub mod rescheduled;
 pub mod retimed;
 pub mod ride_checks;
 pub mod sheet;
 mod spreadsheet;
 pub mod subsidy;
+pub mod sumo;
 mod tides;
 mod whole;
+pub mod workbook;
 
 use crate::{
     error::{Error, Result},
@@ -74,8 +77,17 @@ impl Export<'_> {
             Format::Geojson => map::write(self)?,
             Format::Mobilys => mobilys::write(self)?,
         };
+        if matches!(format, Format::Tides | Format::GtfsRide | Format::Mobilys) {
+            written.warnings.extend(self.joint_feeds_warning()?);
+        }
         written.files.push(self.write_verdict()?);
         Ok(written)
+    }
+
+    fn joint_feeds_warning(&self) -> Result<Option<String>> {
+        let feeds = self.store.manifest()?.feeds;
+        let is_joint = self.dates.iter().any(|&date| feeds.of_day(date).len() > 1);
+        Ok(is_joint.then(|| "several feeds are in force, and an id that two of them use has its agency's name and a colon before it; take that off to join it to its own feed".to_owned()))
     }
 
     /// The files are handed on, and whoever gets them has not seen the warnings.

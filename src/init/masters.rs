@@ -11,6 +11,8 @@ use std::collections::BTreeMap;
 
 /// A master table has at least this share of a log's codes.
 const MOST_CODES: f64 = 0.8;
+/// Under the log's own header, this share will do.
+const MOST_CODES_UNDER_HEADER: f64 = 0.5;
 /// Two files that share under this much of their ids number them differently.
 const FEW_SHARED: f64 = 0.3;
 
@@ -97,7 +99,14 @@ fn fit(
     wanted: Option<&Ids>,
 ) -> Option<Proposal> {
     let columns = || 0..table.header.len();
-    let has_the_codes = |&column: &usize| codes.share_in(&ids(table, column)) >= MOST_CODES;
+    let has_the_codes = |&column: &usize| {
+        let least = if table.header[column] == header {
+            MOST_CODES_UNDER_HEADER
+        } else {
+            MOST_CODES
+        };
+        codes.share_in(&ids(table, column)) >= least
+    };
     let from = columns()
         .filter(has_the_codes)
         .rev()

@@ -18,6 +18,8 @@ pub struct Draft {
     pub was_cut: bool,
     /// It was found in positions, and so is one trip already.
     pub tracked: bool,
+    /// When its log says that it was to leave.
+    pub run_starts: Option<crate::model::time::Instant>,
     /// The planned run that it was.
     pub run: Option<PlannedRun>,
 }

@@ -1,6 +1,7 @@
 //! Keeps account of every input row: used, merged with its twin, or left out with a notice.
 //! It also gathers the lines of the books that matching can count. The audit judges them.
 
+use crate::model::timetable::PlannedRun;
 use crate::{
     deliveries::Reconciled,
     model::{
@@ -24,7 +25,7 @@ pub struct Ledger {
     pub books: Books,
     pub tap_fates: FxHashMap<(Entry, Option<VehicleId>), u64>,
     /// The planned trips that the log says were cancelled.
-    pub cancelled: Vec<TripId>,
+    pub cancelled: Vec<Cancellation>,
     joined: FxHashSet<(&'static str, &'static str)>,
 }
 
@@ -141,4 +142,17 @@ fn unreadable_taps(records: &Records) -> Extent {
         .map(|notice| notice.rows_left_out as usize)
         .sum();
     Extent::new(unreadable, unreadable + records.taps.len())
+}
+
+#[derive(Clone, Copy)]
+pub struct Cancellation {
+    pub trip: TripId,
+    /// `None` for a repeated trip, where the log does not say which run.
+    pub run: Option<PlannedRun>,
+}
+
+impl Cancellation {
+    pub fn may_be_of(&self, run: PlannedRun) -> bool {
+        self.trip == run.trip && self.run.is_none_or(|own| own == run)
+    }
 }

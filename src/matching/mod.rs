@@ -26,7 +26,7 @@ use crate::{
     model::{
         books::Books,
         day::{Day, Trip},
-        ids::{TripId, VehicleId},
+        ids::VehicleId,
         notice::{Notice, RowCounts},
         results::VehicleDay,
         spelling::Spellings,
@@ -69,7 +69,7 @@ pub struct Matched {
     pub books: Books,
     pub tap_fates: TapFates,
     /// The planned trips that the log says were cancelled.
-    pub cancelled: Vec<TripId>,
+    pub cancelled: Vec<ledger::Cancellation>,
     /// Distinct taps on boarding, matched or not.
     pub taps: u64,
 }

@@ -6,12 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 const SUNDAY: usize = 6;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Calendar {
     pub services: BTreeMap<ServiceId, Service>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Service {
     pub trips: usize,
     pub span: Option<DateSpan>,
@@ -113,6 +113,43 @@ impl Calendar {
         let weeks_early = (span.first.days_since(date).max(0) + 6) / 7;
         let weeks_late = (date.days_since(span.last).max(0) + 6) / 7;
         self.listed_on(date.plus_days(7 * (weeks_early - weeks_late)))
+    }
+
+    /// The services that run most often on a date's weekday, over some weeks on from it, or back with `step` = −1.
+    pub fn usually_running(&self, date: ServiceDate, step: i64) -> BTreeSet<ServiceId> {
+        /// More than the holidays around a new year take.
+        const WEEKS: i64 = 5;
+        let mut dates = Vec::from_iter((0..WEEKS).map(|week| date.plus_days(7 * step * week)));
+        dates.retain(|&own| own == date || self.span().is_none_or(|span| span.contains(own)));
+        let days = Vec::from_iter(dates.into_iter().map(|date| self.running(date)));
+        let times_seen =
+            |own: &&BTreeSet<ServiceId>| days.iter().filter(|other| other == own).count();
+        days.iter()
+            .rev()
+            .max_by_key(times_seen)
+            .cloned()
+            .unwrap_or_default()
+    }
+
+    /// Runs the usual week of the days up to `old_end` over new dates. Returns the services that go on.
+    pub fn extend(&mut self, old_end: ServiceDate, dates: DateSpan) -> BTreeSet<ServiceId> {
+        let mut weeks: BTreeMap<ServiceId, [bool; 7]> = BTreeMap::new();
+        for date in (0..7).map(|back| old_end.plus_days(-back)) {
+            for id in self.usually_running(date, -1) {
+                weeks.entry(id).or_default()[weekday(date)] = true;
+            }
+        }
+        for (id, service) in &mut self.services {
+            if let Some(&weekdays) = weeks.get(id) {
+                *service = Service {
+                    trips: service.trips,
+                    span: Some(dates),
+                    weekdays,
+                    exceptions: BTreeMap::new(),
+                };
+            }
+        }
+        weeks.into_keys().collect()
     }
 
     /// The pairs of services that run on some date together, each with itself too.

@@ -109,7 +109,7 @@ flags! {
     UnknownBuses:
         "{part} of the {whole} bus numbers in the taps are unknown, while logged buses have no taps. Those buses' \
          riders come from the doors or the usual pattern, and are rough. The `books` table lists the numbers. \
-         Give each card reader its bus's number, as the vehicle log has it, and deliver the taps again.",
+         Give each card reader its bus's number, as the vehicle log has it, and deliver the taps again, or list the numbers in a master table under `lookup`.",
         "タッチ記録の {whole} 台のうち {part} 台の車両番号が運行記録になく、一方でタッチのない車両があります。\
          それらの車両の利用者数は扉の記録や平常の傾向による概算です。該当する番号は `books` 表にあります。\
          読取機の車両番号を運行記録に合わせて、タッチ記録をもう一度置いてください。";
@@ -208,9 +208,9 @@ flags! {
          後払いならこの数値は使えません。";
     UnplannedRunning:
         "{percent}% of the vehicle log fits no planned trip, so that much may lack stops, \
-         routes or riders. Check that `gtfs` is that day's feed, and that the log has its stops.",
+         routes or riders. Check that `gtfs` is that day's feed, that the log has its stops, and for positions that `crs` and `angles` are right.",
         "運行記録の {percent}% が時刻表の便に合いません。その分の停留所・系統・利用者が欠けている可能性があります。\
-         `gtfs` がその日のものか、停留所コードが合っているかを確認してください。";
+         `gtfs` がその日のものか、停留所コードや、位置情報の `crs` と `angles` が合っているかを確認してください。";
     OutsideTimetable:
         "no feed covers the day. Any trip's planned times and stops may be wrong. \
          Add that day's feed to `gtfs`.",

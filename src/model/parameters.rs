@@ -97,6 +97,13 @@ records! {
         /// Mean absolute errors, at visits with both boarders and alighters.
         pub longer_error_s: f64,
         pub sum_error_s: f64,
+/// The whole stay under that rule, as `calibrate` fits it: for each boarder, for each alighter, and once for a halt.
+#[serde(default)]
+pub boarder_s: Option<f64>,
+#[serde(default)]
+pub alighter_s: Option<f64>,
+#[serde(default)]
+pub fixed_s: Option<f64>,
         pub samples: u64,
     }
 

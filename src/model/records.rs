@@ -131,6 +131,8 @@ table! {
         boardings: Option<u32>,
         /// Counted alightings.
         alightings: Option<u32>,
+        /// When its trip was to leave the first stop, which tells the runs of a repeated trip apart.
+        run_starts: Option<Instant>,
     }
 }
 
@@ -177,6 +179,8 @@ table! {
         is_added: Option<bool>,
         /// Whether the bus could take riders, unlike one on its way to the depot.
         in_service: Option<bool>,
+        /// The operator's own id for the trip, where trip_id is the timetable's.
+        trip_id_performed: Option<TripId>,
     }
 }
 
@@ -251,6 +255,8 @@ table! {
         in_service: Option<bool>,
         /// Its schedule_relationship.
         relationship: Option<Relationship>,
+        /// Which run of a repeated trip: its start, in seconds of the service day.
+        start_s: Option<u32>,
     }
 }
 

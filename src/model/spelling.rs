@@ -44,6 +44,8 @@ pub struct Spellings {
     pub stops: Spelling<StopId>,
     pub routes: Spelling<RouteId>,
     pub trips: Spelling<TripId>,
+    /// Only a new edition needs these.
+    pub services: Spelling<ServiceId>,
 }
 
 impl Spellings {
@@ -57,6 +59,7 @@ impl Spellings {
             return;
         }
         let Self {
+            services: _,
             stops,
             routes,
             trips,

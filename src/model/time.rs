@@ -78,6 +78,11 @@ impl ServiceDate {
         )
     }
 
+    /// Itself, if it is one.
+    pub fn next_sunday(self) -> Self {
+        self.plus_days(6 - i64::from(self.0.weekday().num_days_from_monday()))
+    }
+
     pub fn days_since(self, earlier: Self) -> i64 {
         (self.0.num_days_from_ce() - earlier.0.num_days_from_ce()).into()
     }

@@ -51,12 +51,17 @@ impl<R: Read> Delimited<R> {
 
     fn split_next(&mut self, cells: &mut Cells) -> RowExtent {
         let rest = &self.text[self.at..];
-        let Some(widths) = &self.widths else {
+        let Some(widths) = &mut self.widths else {
             return split(rest, self.separator, cells);
         };
         let encoding = self.stream.encoding();
-        let has_breaks = || rest.trim_end().contains(['\r', '\n']);
-        let is_unbroken = *self.is_unbroken.get_or_insert_with(|| !has_breaks());
+        let is_unbroken = *self.is_unbroken.get_or_insert_with(|| {
+            let has_breaks = rest.trim_end().contains(['\r', '\n']);
+            if !has_breaks {
+                widths.settle_unbroken(rest, encoding);
+            }
+            !has_breaks
+        });
         let rest_of_line = |text: &str| text.find(['\r', '\n']).unwrap_or(text.len());
         let end = if is_unbroken {
             rest_of_line(&rest[..widths.first_record(rest, encoding)])

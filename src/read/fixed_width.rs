@@ -6,6 +6,8 @@ use encoding_rs::{EUC_JP, Encoding, UTF_8};
 pub struct Widths {
     widths: Vec<usize>,
     total: usize,
+    /// Settled once, for a file with no line breaks.
+    unbroken: Option<Measure>,
 }
 
 /// How many bytes a character takes.
@@ -27,12 +29,15 @@ impl Widths {
         (!widths.is_empty()).then(|| Self {
             widths: widths.to_vec(),
             total: widths.iter().sum(),
+            unbroken: None,
         })
     }
 
     /// A file that was written in CP932 keeps its widths when it is saved again as UTF-8.
     fn measure(&self, line: &str, encoding: &'static Encoding) -> Measure {
-        if encoding.is_single_byte() {
+        if let Some(measure) = self.unbroken {
+            measure
+        } else if encoding.is_single_byte() {
             |_| 1
         } else if encoding == EUC_JP {
             in_euc_jp
@@ -65,15 +70,45 @@ impl Widths {
         Some(ends)
     }
 
-    /// The length of the first record of a text in which records follow each other with no line breaks.
+    /// For a text in which records follow each other with no line breaks. In UTF-8 the widths may
+    /// count its own bytes or those of CP932, and the right measure keeps the records alike.
+    pub fn settle_unbroken(&mut self, text: &str, encoding: &'static Encoding) {
+        let measures: [Measure; 2] = [in_cp932, char::len_utf8];
+        let best = measures
+            .into_iter()
+            .max_by_key(|&measure| self.likeness(text, measure));
+        self.unbroken = best
+            .filter(|_| encoding == UTF_8)
+            .or(Some(self.measure("", encoding)));
+    }
+
+    /// How often a column starts with a digit, or with none, as it does in the record before.
+    fn likeness(&self, mut text: &str, measure: Measure) -> usize {
+        let mut alike = 0;
+        let mut before = Vec::new();
+        while let Some(ends) = self.cut(text, measure).filter(|_| !text.is_empty()) {
+            let starts = [0].into_iter().chain(ends.iter().copied()).take(ends.len());
+            let own =
+                Vec::from_iter(starts.map(|start| {
+                    text[start..].starts_with(|letter: char| letter.is_ascii_digit())
+                }));
+            alike += usize::from(own == before);
+            before = own;
+            text = &text[ends[ends.len() - 1]..];
+        }
+        alike
+    }
+
+    /// The length of the first record of such a text.
     pub fn first_record(&self, text: &str, encoding: &'static Encoding) -> usize {
-        let measure = if encoding == UTF_8 {
-            char::len_utf8
-        } else {
-            self.measure("", encoding)
+        let measure = self.measure("", encoding);
+        let mut taken = 0;
+        let is_beyond = |letter: char| {
+            let is_full = taken >= self.total;
+            taken += measure(letter);
+            is_full
         };
-        let ends = self.cut(text, measure).unwrap_or_default();
-        ends.last().copied().unwrap_or(text.len())
+        text.find(is_beyond).unwrap_or(text.len())
     }
 
     /// `is_ended` says that a line break follows. Before one, padding may have been trimmed away.

@@ -287,9 +287,12 @@ impl<'a> Row<'a> {
         let angles = self.state.angles;
         let degrees = angles.read(self.text(field), self.header.comma_separated);
         match degrees.filter(|degrees| degrees.abs() <= largest_degrees) {
-            None if angles == Angles::Degrees => {
-                Err(self.is_not(field, &format!("degrees within ±{largest_degrees}")))
-            }
+            None if angles == Angles::Degrees => Err(self.is_not(
+                field,
+                &format!(
+                    "degrees within ±{largest_degrees}; `crs` and `angles` read other coordinates"
+                ),
+            )),
             None => Err(self.is_not(
                 field,
                 &format!("an angle in {}, within ±{largest_degrees}°", angles.name()),

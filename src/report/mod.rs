@@ -1,10 +1,12 @@
 //! Self-contained HTML pages. Rust gathers the figures, and the scripts in `assets/` draw them.
 
+pub mod bilingual;
 pub mod fits;
 mod line;
 mod network;
 mod nightly;
 pub mod tables;
+pub mod timetable;
 
 pub use line::chart_days;
 pub use network::Tables;
@@ -40,6 +42,7 @@ fn render(view: &str, title: &str, data: &impl Serialize, status: &Status) -> Re
         include_str!("assets/network.js"),
         include_str!("assets/nightly.js"),
         include_str!("assets/studies.js"),
+        include_str!("assets/timetable.js"),
         include_str!("assets/start.js"),
     ];
     Ok(format!(

@@ -1,11 +1,19 @@
 //! What a planner can change without editing the scenario.
 
-use super::scenario::Scenario;
+use super::scenario::{Dwell, Scenario};
+use crate::model::parameters::Rule;
 
 /// What a bus lane is assumed to multiply run times and their scatter by,
 /// until the user knows better.
 const LANE_MEAN: f64 = 0.9;
 const LANE_SPREAD: f64 = 0.5;
+/// With two doors for everyone, the busier takes these shares of the boarders and the alighters
+/// (Transit Capacity and Quality of Service Manual, third edition, chapter 6).
+const BUSIER_DOOR_BOARDERS: f64 = 0.6;
+const BUSIER_DOOR_ALIGHTERS: f64 = 0.75;
+/// The same manual's seconds for a boarder who pays the exact fare, and for one who taps.
+const CASH_BOARDER_S: f64 = 4.5;
+const CARD_BOARDER_S: f64 = 2.75;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Changes {
@@ -17,6 +25,9 @@ pub struct Changes {
     pub boarder_s: Option<f64>,
     /// Seconds for each alighter.
     pub alighter_s: Option<f64>,
+    pub all_door_boarding: bool,
+    /// The share of riders who pay cash today, and would tap.
+    pub cashless: Option<f64>,
     /// Riders that a bus holds.
     pub capacity: Option<f64>,
     /// Buses that run the round trips.
@@ -56,6 +67,15 @@ impl Changes {
         }
         scenario.dwell.boarder_s = self.boarder_s.unwrap_or(scenario.dwell.boarder_s);
         scenario.dwell.alighter_s = self.alighter_s.unwrap_or(scenario.dwell.alighter_s);
+        if let Some(cash_share) = self.cashless {
+            if !(0.0..=1.0).contains(&cash_share) {
+                return Err("`--cashless` is the share who pay cash today, from 0 to 1".to_owned());
+            }
+            scenario.dwell.boarder_s /= 1.0 + cash_share * (CASH_BOARDER_S / CARD_BOARDER_S - 1.0);
+        }
+        if self.all_door_boarding {
+            scenario.dwell = through_all_doors(&scenario.dwell);
+        }
         scenario.bus.capacity = self.capacity.unwrap_or(scenario.bus.capacity);
         if let Some(layover_s) = self.layover_s {
             if !scenario.has_round_trips() {
@@ -107,5 +127,38 @@ impl Changes {
             None => scenario.dispatch.headway_s,
         };
         Ok(scenario)
+    }
+}
+
+/// At each door, riders now get off first and then on. The doors open once for both.
+fn through_all_doors(dwell: &Dwell) -> Dwell {
+    Dwell {
+        rule: Rule::Sum,
+        boarder_s: BUSIER_DOOR_BOARDERS * dwell.boarder_s,
+        alighter_s: BUSIER_DOOR_ALIGHTERS * dwell.alighter_s,
+        fixed_s: dwell.fixed_s + dwell.boarding_fixed_s.midpoint(dwell.alighting_fixed_s),
+        boarding_fixed_s: 0.0,
+        alighting_fixed_s: 0.0,
+        rider_cv: dwell.rider_cv,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn all_doors_help_a_queue_of_boarders_and_not_an_even_exchange() {
+        let dwell = Dwell {
+            boarder_s: 2.0,
+            alighter_s: 2.0,
+            fixed_s: 5.0,
+            boarding_fixed_s: 0.0,
+            alighting_fixed_s: 0.0,
+            ..Dwell::default()
+        };
+        let changed = through_all_doors(&dwell);
+        assert!((changed.expected_s(10.0, 0.0) - 17.0).abs() < 0.1);
+        assert!(changed.expected_s(10.0, 10.0) > dwell.expected_s(10.0, 10.0));
     }
 }

@@ -4,8 +4,9 @@ use super::Store;
 use crate::{
     error::{Error, Result, listing},
     model::{
-        calendar::DateSpan,
-        ids::{Id, TripId},
+        calendar::{Calendar, DateSpan},
+        ids::{FileName, Id, ServiceId, TripId},
+        notice::Severity,
         spelling::folded,
         time::ServiceDate,
         timetable::Timetable,
@@ -15,6 +16,7 @@ use crate::{
         input::Input,
     },
 };
+use std::collections::BTreeSet;
 
 /// An edition that starts after the old feed's end runs for this long.
 const EXTENDED_DAYS: i64 = 365;
@@ -36,27 +38,36 @@ pub struct OldFeed {
     pub new_dates: DateSpan,
     /// Its last date, if the new edition starts after that.
     pub extended_from: Option<ServiceDate>,
+    /// The services that it then runs weekly over the new dates.
+    pub extended: BTreeSet<ServiceId>,
+    pub new_calendar: Calendar,
 }
 
 impl OldFeed {
-    /// The feed's own id for a stored trip. Beside other feeds, that may have the agency's name before it.
+    /// What a stored trip's id may be in the feed. Beside other feeds, it may have the agency's name before it.
+    pub fn own_ids(&self, stored: TripId) -> impl Iterator<Item = TripId> {
+        let agency = self.timetable.agencies.first();
+        let bare = agency.and_then(|agency| {
+            stored
+                .as_str()
+                .strip_prefix(agency.name.as_str())?
+                .strip_prefix(':')
+        });
+        [Some(stored), bare.map(TripId::new)]
+            .into_iter()
+            .flatten()
+            .map(folded)
+    }
+
     pub fn own_trip(&self, stored: TripId) -> Option<TripId> {
-        let id = folded(stored);
-        if self.timetable.trips.contains_key(&id) {
-            return Some(id);
-        }
-        let agency = &self.timetable.agencies.first()?.name;
-        let bare = stored
-            .as_str()
-            .strip_prefix(agency.as_str())?
-            .strip_prefix(':')?;
-        Some(folded(TripId::new(bare))).filter(|id| self.timetable.trips.contains_key(id))
+        self.own_ids(stored)
+            .find(|id| self.timetable.trips.contains_key(id))
     }
 
     pub fn warning(&self) -> Option<String> {
         self.extended_from.map(|end| {
             format!(
-                "the old feed ends on {end}. Its weekly services now run until {}, with no holidays; add those to calendar_dates.txt",
+                "the old feed ends on {end}. Its usual week now runs until {}, with no holidays; add those to calendar_dates.txt",
                 self.new_dates.last
             )
         })
@@ -64,6 +75,26 @@ impl OldFeed {
 }
 
 impl Store {
+    /// Reads a feed that the store does not keep, as it would read its own. A row that is left out would look like a cut.
+    pub fn read_draft(&self, name: &str, tables: &[Input]) -> Result<Timetable> {
+        let scope = self.manifest()?.timetable.scope;
+        let read = gtfs::read(
+            FileName::new(name),
+            tables,
+            scope.encoding.as_deref(),
+            Shapes::Skip,
+        );
+        let (mut draft, notices) = read.map_err(Error::usage)?;
+        if let Some(fault) = notices
+            .iter()
+            .find(|notice| notice.rows_left_out > 0 && notice.severity != Severity::Info)
+        {
+            return Err(Error::usage(fault));
+        }
+        scope.apply(std::slice::from_mut(&mut draft));
+        Ok(draft)
+    }
+
     /// The feed of the last of `dates`.
     pub fn feed_to_revise(&self, dates: &[ServiceDate], choice: &EditionChoice) -> Result<OldFeed> {
         let manifest = self.manifest()?;
@@ -112,13 +143,19 @@ impl Store {
 
         let scope = &manifest.timetable.scope;
         let tables = self.feed_tables(feed)?;
+        let timetable = self.read_feeds(&[feed], scope, Shapes::Skip)?;
+        let new_dates = DateSpan { first, last };
+        let mut new_calendar = timetable.calendar.clone();
+        let extended = extended_from.map(|end| new_calendar.extend(end, new_dates));
         Ok(OldFeed {
             encoding: gtfs::encoding_of(&tables, scope.encoding.as_deref()),
-            timetable: self.read_feeds(&[feed], scope, Shapes::Skip)?,
+            timetable,
             tables,
             dates: own_dates,
-            new_dates: DateSpan { first, last },
+            new_dates,
             extended_from,
+            extended: extended.unwrap_or_default(),
+            new_calendar,
         })
     }
 }

@@ -31,6 +31,7 @@ mod standards;
 mod stores;
 mod support;
 mod tides;
+mod timetables;
 mod totals;
 mod town;
 mod troubles;

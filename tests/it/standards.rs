@@ -143,3 +143,39 @@ fn a_day_on_which_no_trip_was_logged_stays_in_the_verdict() {
     let summary = site.alight("summary --store store --json").ok().json();
     assert_eq!(summary["total"]["trips_planned"], 16);
 }
+
+#[test]
+fn an_ended_feed_goes_on_with_its_usual_week() {
+    let site = logged();
+    std::fs::remove_file(site.path("gtfs/calendar.txt")).unwrap();
+    let dates = [1, 8, 15, 22, 26, 29].map(|day| format!("daily,202504{day:02},1\n"));
+    site.write(
+        "gtfs/calendar_dates.txt",
+        format!("service_id,date,exception_type\n{}", dates.concat()),
+    );
+    site.run().ok();
+    site.alight("retime --store store --starts 2025-05-01 --to new.zip")
+        .ok();
+    assert_eq!(
+        cells(
+            &site.unzipped("new.zip", "calendar.txt"),
+            &["tuesday", "saturday", "start_date"]
+        ),
+        "1 0 20250501"
+    );
+}
+
+#[test]
+fn another_agencys_fare_prices_no_ride() {
+    let site = town(&["tap-log"]);
+    site.write("gtfs/agency.txt", "agency_id\n1\n2\n");
+    site.write("gtfs/routes.txt", "route_id,agency_id\nR,1\nT,2\n");
+    site.write(
+        "gtfs/fare_attributes.txt",
+        "fare_id,price,agency_id\nbus,300,1\ntram,100,2\n",
+    );
+    site.write("tap-log/1.csv", "time,stop_id\n2025-04-15 08:00:00,A_1\n");
+    site.run().ok();
+    let summary = site.alight("summary --store store --json").ok().json();
+    assert_eq!(summary["total"]["fare_equivalent"].as_f64(), Some(300.0));
+}

@@ -32,10 +32,13 @@ fn widths_count_the_bytes_of_cp932_however_the_file_is_saved() {
     let rows = run(EIGHT, "ABCDE", |stop, time_s| {
         format!("7   {stop}町   20250415{}", clock(time_s).replace(':', ""))
     });
-    for bytes in [
-        encoding_rs::SHIFT_JIS.encode(&rows).0.to_vec(),
-        rows.clone().into_bytes(),
-    ] {
+    let saved = |text: &str| {
+        [
+            encoding_rs::SHIFT_JIS.encode(text).0.to_vec(),
+            text.as_bytes().to_vec(),
+        ]
+    };
+    for bytes in [saved(&rows), saved(&rows.replace('\n', ""))].concat() {
         let site = with_keys(
             "stop-log",
             "header = ['vehicle_id', 'stop_name', 'departure_time']\nwidths = [4, 6, 14]",

@@ -1,6 +1,7 @@
 mod comparison;
 mod coverage;
 mod folder;
+mod moves;
 mod routes;
 mod service;
 

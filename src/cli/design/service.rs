@@ -1,13 +1,16 @@
 //! What `design --objective service` prints.
 
-use super::comparison::{Comparison, NamedLine, Running, ids};
+use super::{
+    comparison::{Comparison, NamedLine, Running, ids},
+    moves,
+};
 use crate::{
     design::{
         effects::Effects,
         graph::Graph,
         service::{
             Change,
-            plan::{Action, Move, edits, per_hour},
+            plan::{edits, per_hour},
         },
     },
     model::parameters::tidy,
@@ -29,6 +32,7 @@ pub struct Results<'a> {
 #[derive(Serialize)]
 struct NamedChange<'a> {
     moves: Vec<String>,
+    moves_ja: Vec<String>,
     /// Once the changes before it are made.
     rider_minutes_saved: f64,
     bus_minutes: f64,
@@ -38,12 +42,16 @@ struct NamedChange<'a> {
 
 impl<'a> Results<'a> {
     pub fn new(graph: &'a Graph, changes: &[Change], comparison: &'a Comparison<'a>) -> Self {
-        let named = |change: &Change| NamedChange {
-            moves: change
+        let described = |change: &Change, language: usize| {
+            change
                 .moves
                 .iter()
-                .map(|own| describe_move(graph, own))
-                .collect(),
+                .map(|own| moves::describe(graph, own)[language].clone())
+                .collect()
+        };
+        let named = |change: &Change| NamedChange {
+            moves: described(change, 0),
+            moves_ja: described(change, 1),
             rider_minutes_saved: tidy(change.gain_minutes),
             bus_minutes: (change.bus_minutes * 100.0).round() / 100.0 + 0.0,
             lines: edits(&change.moves)
@@ -118,56 +126,5 @@ impl<'a> Results<'a> {
             );
         }
         text + "\n"
-    }
-}
-
-/// Lines by their ends and a stop between. A line and its way back are named once.
-fn name_lines(graph: &Graph, lines: &[Vec<usize>]) -> String {
-    let ends = |nodes: &Vec<usize>| [nodes[0], nodes[nodes.len() - 1]];
-    let mut names = Vec::new();
-    let mut left: Vec<&Vec<usize>> = lines.iter().rev().collect();
-    while let Some(nodes) = left.pop() {
-        let [first, last] = ends(nodes);
-        let back = left.iter().position(|other| ends(other) == [last, first]);
-        let arrow = back.map(|back| left.remove(back)).map_or(">", |_| "<>");
-        let mut name = format!("{} {arrow} {}", graph.name(first), graph.name(last));
-        if nodes.len() > 2 {
-            name += &format!(" (via {})", graph.name(nodes[nodes.len() / 2]));
-        }
-        names.push(name);
-    }
-    names.join(" and ")
-}
-
-fn describe_move(graph: &Graph, own: &Move) -> String {
-    let buses = format!("{} buses an hour", per_hour(own.buses));
-    let from = name_lines(graph, &own.from);
-    let to = name_lines(graph, &own.to);
-    match own.action {
-        Action::AddBuses => format!("Add {buses} to {to}."),
-        Action::TakeBuses => format!("Take {buses} from {from}."),
-        Action::NewLine => format!("Run {buses} on {to}."),
-        Action::CutBackTo(node) => format!(
-            "Turn {buses} of {from} back at {}, so that they run {to}.",
-            graph.name(node)
-        ),
-        Action::ExtendTo(node) => format!("Extend {buses} of {from} to {}.", graph.name(node)),
-        Action::JoinAt(node) => format!("Join {buses} of {from} at {}.", graph.name(node)),
-        Action::SwapEndsAt(node) => format!(
-            "Split {buses} of {from} at {}, and join them as {to}.",
-            graph.name(node)
-        ),
-        Action::RerouteVia(node) => {
-            let is_new = |node: &&usize| !own.from[0].contains(node);
-            let via = own.to[0]
-                .iter()
-                .find(is_new)
-                .filter(|_| !is_new(&&node))
-                .unwrap_or(&node);
-            format!(
-                "Reroute {buses} of {from} the quickest way by {}.",
-                graph.name(*via)
-            )
-        }
     }
 }

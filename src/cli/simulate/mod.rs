@@ -31,6 +31,9 @@ pub struct Args {
     /// Days to simulate
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     runs: u32,
+    /// Also write the scenario, with its changes, as input for SUMO
+    #[arg(long, value_name = "DIR")]
+    sumo: Option<std::path::PathBuf>,
     #[command(flatten)]
     outputs: Outputs,
     #[command(flatten)]
@@ -61,6 +64,13 @@ impl Args {
     pub fn execute(self) -> Result<u8> {
         let plan = self.scenario.plan()?;
         let seed = self.scenario.seed;
+        if let Some(folder) = &self.sumo {
+            crate::export::sumo::write(folder, &plan, seed)?;
+            output::tell(format!(
+                "note: in {}, run `netconvert -c route.netccfg`, and then `sumo -c route.sumocfg`",
+                folder.display()
+            ));
+        }
         let named = |name: &String| {
             Policy::ALL
                 .iter()

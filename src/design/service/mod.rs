@@ -20,7 +20,7 @@ use super::{
 };
 use crate::model::random::stream;
 use moves::Mover;
-use plan::{Buses, Edit, Move, ONE_BUS, Plan, edits, per_hour};
+use plan::{Buses, Edit, Move, ONE_BUS, ONE_IN_FOUR_HOURS, Plan, edits, per_hour};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 
@@ -36,8 +36,6 @@ const REMEMBERED: usize = 60;
 const WORTHWHILE_SHARE: f64 = 1e-4;
 /// The search ends after this many steps in a row without a change.
 const PATIENCE: usize = 25;
-/// A scaled move keeps to twentieths of a bus an hour.
-const SMALLEST_STEP: Buses = ONE_BUS / 20;
 /// No new line is longer than this, or than today's longest. Longer ones run too unevenly.
 const LONGEST_MINUTES: f64 = 60.0;
 /// What a rider who finds no room is charged: about the wait for a later bus.
@@ -200,7 +198,12 @@ impl<'a> Search<'a> {
 
     fn rate(&self, state: &State, moves: Vec<Move>) -> Option<Rated> {
         let edits = edits(&moves);
-        if !self.allows(&state.plan, &edits) {
+        let undoes = |own: &Move| {
+            moves
+                .iter()
+                .any(|other| other.from.iter().any(|nodes| own.to.contains(nodes)))
+        };
+        if moves.iter().any(undoes) || !self.allows(&state.plan, &edits) {
             return None;
         }
         let timed: Vec<Timed> = edits
@@ -413,6 +416,7 @@ fn merge_repeats(changes: Vec<Change>) -> Vec<Change> {
             {
                 for (earlier, own) in last.moves.iter_mut().zip(&change.moves) {
                     earlier.buses += own.buses;
+                    earlier.takes_all = own.takes_all;
                 }
                 last.gain_minutes += change.gain_minutes;
                 last.bus_minutes += change.bus_minutes;
@@ -428,7 +432,8 @@ fn scaled_to(spender: &Rated, bus_minutes: f64) -> Option<Move> {
     let mut own = spender.moves[0].clone();
     if spender.cost > bus_minutes {
         let affordable = (own.buses as f64 * bus_minutes / spender.cost) as Buses;
-        own.buses = affordable - affordable % SMALLEST_STEP;
+        own.buses = affordable - affordable % ONE_IN_FOUR_HOURS;
+        own.takes_all = false;
     }
     (own.buses > 0).then_some(own)
 }

@@ -1,13 +1,16 @@
 //! Draws moves at random. Each leaves as many buses arriving at a terminal as leave it,
 //! and treats both directions alike where it can.
 
-use super::plan::{Action, Buses, Move, ONE_BUS, Plan};
+use super::plan::{Action, Buses, Move, ONE_BUS, ONE_IN_FOUR_HOURS, Plan};
 use crate::{design::graph::Graph, model::random::Stream};
 use rand::{RngExt, seq::IndexedRandom};
 
 /// The sizes of a move, unless it takes all of a line's buses:
 /// from a bus every four hours to two an hour.
-const STEPS: [Buses; 4] = [ONE_BUS / 4, ONE_BUS / 2, ONE_BUS, 2 * ONE_BUS];
+const STEPS: [Buses; 4] = [ONE_IN_FOUR_HOURS, ONE_BUS / 2, ONE_BUS, 2 * ONE_BUS];
+
+/// The share of moves that take as many of a line's buses as they can.
+const WHOLE_LINE_SHARE: f64 = 0.3;
 
 type Nodes = Vec<usize>;
 
@@ -99,22 +102,37 @@ impl<'a> Mover<'a> {
                 || (is_plain && self.graph.minutes_along(nodes) <= self.longest_minutes)
         };
         let step = *STEPS.choose(rng)?;
-        let available = shape
-            .from
-            .iter()
-            .map(|nodes| self.plan.buses_on(nodes))
-            .min();
-        let buses = match available {
+        let Shape {
+            action,
+            mut from,
+            mut to,
+        } = shape;
+        let unchanged = Vec::from_iter(from.iter().filter(|nodes| to.contains(nodes)).cloned());
+        from.retain(|nodes| !unchanged.contains(nodes));
+        to.retain(|nodes| !unchanged.contains(nodes));
+        let available = || from.iter().map(|nodes| self.plan.buses_on(nodes));
+        let buses = match available().min().zip(available().max()) {
             // What a step left over would be a line of its own, with hardly a bus.
-            Some(all) if all < step + STEPS[0] || rng.random_bool(0.3) => all,
+            Some((least, most))
+                if least < step + ONE_IN_FOUR_HOURS || rng.random_bool(WHOLE_LINE_SHARE) =>
+            {
+                if least == most {
+                    least
+                } else {
+                    least - least % ONE_IN_FOUR_HOURS
+                }
+            }
             _ => step,
         };
-        let Shape { action, from, to } = shape;
-        to.iter().all(is_sound).then_some(Move {
+        let takes_all = available().max() == Some(buses);
+        let is_usable = buses >= ONE_IN_FOUR_HOURS || (takes_all && to.is_empty());
+        let is_empty = to.is_empty() && (from.is_empty() || action != Action::TakeBuses);
+        (is_usable && !is_empty && to.iter().all(is_sound)).then_some(Move {
             action,
             from,
             to,
             buses,
+            takes_all,
         })
     }
 

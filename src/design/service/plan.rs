@@ -6,6 +6,8 @@ use std::collections::BTreeMap;
 /// A frequency in thousandths of a bus an hour. Whole numbers keep the buses' balance exact.
 pub type Buses = i64;
 pub const ONE_BUS: Buses = 1_000;
+/// A change moves whole trips: a multiple of one in four hours, or all that a line has.
+pub const ONE_IN_FOUR_HOURS: Buses = ONE_BUS / 4;
 
 pub fn per_hour(buses: Buses) -> f64 {
     buses as f64 / ONE_BUS as f64
@@ -39,6 +41,8 @@ pub struct Move {
     pub from: Vec<Vec<usize>>,
     pub to: Vec<Vec<usize>>,
     pub buses: Buses,
+    /// It leaves no bus on the lines that it takes them from.
+    pub takes_all: bool,
 }
 
 impl Move {
@@ -139,12 +143,14 @@ impl Plan {
         self.lines.iter().map(line).collect()
     }
 
-    /// The buses exist, no stop falls below `least` or below today if that is less,
+    /// The buses exist, no earlier change is undone, no stop falls below `least` or below today if that is less,
     /// and no more buses run empty.
     pub fn allows(&self, edits: &[Edit], today: &Self, least: Buses) -> bool {
         let mut traffic = self.traffic.clone();
         for edit in edits {
-            if self.buses_on(&edit.nodes) + edit.buses < 0 {
+            let buses = self.buses_on(&edit.nodes);
+            let changed_so_far = buses - today.buses_on(&edit.nodes);
+            if buses + edit.buses < 0 || changed_so_far * edit.buses < 0 {
                 return false;
             }
             add_traffic(&mut traffic, edit);

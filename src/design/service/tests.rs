@@ -118,6 +118,13 @@ fn the_plan_keeps_every_rule_after_each_change() {
         .unwrap();
         let mut plan = Plan::new(&graph, &today);
         for change in &improved.changes {
+            assert!(plan.allows(&edits(&change.moves), &Plan::new(&graph, &today), 1));
+            assert!(
+                change
+                    .moves
+                    .iter()
+                    .all(|own| own.takes_all || own.buses % ONE_IN_FOUR_HOURS == 0)
+            );
             plan = plan.with(&graph, &edits(&change.moves));
             let measures = Judged::new(&graph, &plan.to_lines(), 1_000.0).measures;
             assert!(measures.bus_minutes <= 90.0 && measures.stops_served == 16);

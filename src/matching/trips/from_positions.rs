@@ -5,6 +5,7 @@ use super::{
     choice::{self, Candidate, Earliness, Found},
     patterns::DayPlan,
 };
+use crate::model::results::Relationship;
 use crate::{
     matching::{
         Setting,
@@ -86,13 +87,13 @@ pub fn find(
     }
     let reference = setting.reference;
     let plan = DayPlan::new(setting);
-    let planned_ids: FxHashMap<TripId, TripId> = records
+    let records: FxHashMap<TripId, &TripRecord> = records
         .iter()
-        .filter_map(|record| Some((record.trip_id, record.trip_id_scheduled?)))
+        .map(|record| (record.trip_id, record))
         .collect();
     reference.streets();
     let follow = |index: usize| {
-        let bus = Bus::new(&by_bus[index], &planned_ids, &plan, setting);
+        let bus = Bus::new(&by_bus[index], &records, &plan, setting);
         let candidates = bus.candidates(&plan, taps, setting);
         (bus, candidates)
     };
@@ -100,9 +101,12 @@ pub fn find(
         (0..by_bus.len()).into_par_iter().map(follow).unzip();
     let named = logged.iter().filter_map(|draft| {
         let id = draft.trip.logged_id?;
-        reference
-            .trips
-            .find(planned_ids.get(&id).copied().unwrap_or(id))
+        reference.trips.find(
+            records
+                .get(&id)
+                .and_then(|record| record.trip_id_scheduled)
+                .unwrap_or(id),
+        )
     });
     let named: FxHashSet<TripId> = named.collect();
     let taken = plan
@@ -147,6 +151,11 @@ pub fn find(
     trips.into_iter().flatten().collect()
 }
 
+/// The id by which a trip's record knows it.
+fn performed_id(ping: &Ping) -> Option<TripId> {
+    ping.trip_id_performed.or(ping.trip_id)
+}
+
 /// Each bus's positions in order of time.
 fn usable_by_bus<'a>(
     pings: &'a [Ping],
@@ -164,7 +173,8 @@ fn usable_by_bus<'a>(
     let idle_trips: FxHashSet<TripId> = idle_records.map(|record| record.trip_id).collect();
     let mut idle = Vec::new();
     for ping in pings {
-        if ping.in_service == Some(false) || ping.trip_id.is_some_and(|id| idle_trips.contains(&id))
+        if ping.in_service == Some(false)
+            || performed_id(ping).is_some_and(|id| idle_trips.contains(&id))
         {
             idle.push((ping.file, ping.line));
         } else {
@@ -218,7 +228,7 @@ fn usable_by_bus<'a>(
 impl<'a> Bus<'a> {
     fn new(
         pings: &[&'a Ping],
-        planned_ids: &FxHashMap<TripId, TripId>,
+        records: &FxHashMap<TripId, &TripRecord>,
         plan: &DayPlan,
         setting: &Setting,
     ) -> Self {
@@ -231,9 +241,12 @@ impl<'a> Bus<'a> {
         for (source, approach) in approaches.iter().enumerate() {
             let ping = track.ping_at(approach.nearest);
             let opened = doors.opened_at(approach);
-            let trip = ping
-                .trip_id
-                .map(|id| planned_ids.get(&id).copied().unwrap_or(id));
+            let record = performed_id(ping).and_then(|id| records.get(&id));
+            let trip = record
+                .and_then(|record| record.trip_id_scheduled)
+                .or(ping.trip_id);
+            let is_recorded_as_added =
+                record.is_some_and(|record| record.relationship == Some(Relationship::Added));
             let trip = trip.and_then(|trip| reference.trips.find(trip));
             let route = ping.route_id.and_then(|route| reference.routes.find(route));
             let run = ping.trip_start_s.and_then(|start_s| {
@@ -249,7 +262,7 @@ impl<'a> Bus<'a> {
                 route,
                 trip: trip.or(run.map(|run| run.trip)),
                 shift_s: run.map(|run| run.shift_s),
-                is_added: ping.is_added == Some(true),
+                is_added: ping.is_added == Some(true) || is_recorded_as_added,
                 odometer_m: approach.odometer_m,
                 gain: if opened { OPENING_GAIN } else { 0.0 } - MISS_COST * approach.miss.powi(2),
             });
@@ -380,7 +393,10 @@ impl<'a> Bus<'a> {
                     .is_none_or(|id| planned.is_some_and(|run| run.trip == id))
             };
             let mut draft = Draft::logged(Trip {
-                id: middle.trip_id.filter(is_own).unwrap_or_default(),
+                id: middle
+                    .trip_id_performed
+                    .or(middle.trip_id.filter(is_own))
+                    .unwrap_or_default(),
                 route: pattern.route,
                 direction: pattern.direction,
                 vehicle: Some(self.vehicle),

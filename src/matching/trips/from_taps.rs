@@ -81,12 +81,11 @@ pub fn planned_trips(
         .iter()
         .filter_map(|tap| reference.trips.find(tap.planned_trip()?))
         .collect();
-    let mut cancelled = FxHashSet::default();
-    for &trip in ledger.cancelled.iter().filter(|trip| !named.contains(trip)) {
-        if reference.timetable.trips[&trip].repeats_s.is_empty() {
-            cancelled.insert(PlannedRun { trip, shift_s: 0 });
-        }
-    }
+    let unnamed = ledger
+        .cancelled
+        .iter()
+        .filter(|own| !named.contains(&own.trip));
+    let cancelled: FxHashSet<PlannedRun> = unnamed.filter_map(|own| own.run).collect();
     let (mut trips, unplaced) = share_out(taps, source, &cancelled, |_| true, setting, ledger);
     trips.retain(|trip| trip.run.is_none_or(|run| !cancelled.contains(&run)));
     for tap in unplaced {
@@ -114,12 +113,12 @@ pub fn add_unlogged(
 ) {
     let logged: FxHashSet<_> = trips.iter().filter_map(|trip| trip.run).collect();
     let ids: FxHashSet<TripId> = trips.iter().map(|trip| trip.id).collect();
-    let cancelled: FxHashSet<TripId> = ledger.cancelled.iter().copied().collect();
+    let cancelled = ledger.cancelled.clone();
     let is_unlogged = |trip: &Trip| {
         !ids.contains(&trip.id)
-            && trip
-                .run
-                .is_some_and(|run| !logged.contains(&run) && !cancelled.contains(&run.trip))
+            && trip.run.is_some_and(|run| {
+                !logged.contains(&run) && !cancelled.iter().any(|own| own.may_be_of(run))
+            })
     };
     // Until the vehicle log of a day arrives, its taps wait for it.
     let may_be_placed = |own: &Unplaced| {

@@ -16,6 +16,7 @@ pub mod terminals;
 pub mod timing;
 mod turns;
 
+use super::ledger::Cancellation;
 use super::{
     Setting,
     checks::{doubts, habits, running, times, unplanned},
@@ -24,7 +25,9 @@ use super::{
     taps::TapTimes,
     visits::{events, placeholders, signed_out, stop_rows, visit_records},
 };
-use crate::model::{day::Trip, ids::TripId, limits, notice::Code, records::*};
+use crate::model::{
+    day::Trip, ids::TripId, limits, notice::Code, records::*, timetable::PlannedRun,
+};
 use rustc_hash::FxHashSet;
 
 /// Every row that says what the buses did.
@@ -109,9 +112,19 @@ fn enter_cancellations(records: &[TripRecord], setting: &Setting, ledger: &mut L
         .iter()
         .partition(|record| record.cancelled == Some(true));
     let ran: FxHashSet<TripId> = others.into_iter().filter_map(planned_id).collect();
-    for id in cancelled.into_iter().filter_map(planned_id) {
-        if !ran.contains(&id) || !setting.reference.timetable.trips[&id].repeats_s.is_empty() {
-            ledger.cancelled.push(id);
+    for record in cancelled {
+        let Some(trip) = planned_id(record) else {
+            continue;
+        };
+        let planned = &setting.reference.timetable.trips[&trip];
+        let is_repeated = !planned.repeats_s.is_empty();
+        let is_meant =
+            |run: &PlannedRun| !is_repeated || Some(planned.leaves_s(*run)) == record.start_s;
+        if is_repeated || !ran.contains(&trip) {
+            ledger.cancelled.push(Cancellation {
+                trip,
+                run: planned.runs(trip).into_iter().find(is_meant),
+            });
         }
     }
 }

@@ -92,7 +92,15 @@ pub fn join(drafts: &mut [Draft], setting: &Setting, ledger: &mut Ledger) {
                 shift_s: 0,
             });
         } else if let Some(delay_s) = comparison.delay_s {
-            repeated.entry(id).or_default().push((index, delay_s));
+            let starts = drafts[index]
+                .run_starts
+                .zip(reference.timetable.trips[&id].start_s());
+            let stated_s = starts
+                .map(|(own, planned_s)| own.seconds_since(setting.start) - f64::from(planned_s));
+            repeated
+                .entry(id)
+                .or_default()
+                .push((index, stated_s.unwrap_or(delay_s)));
         }
     }
     for (id, logged) in repeated {

@@ -80,7 +80,7 @@ pub fn into_drafts(rows: Vec<StopRow>, ledger: &mut Ledger) -> Vec<Draft> {
         let bus = row.vehicle_id.map(|id| as_number(id.as_str()));
         let duty = row.duty_id.filter(|_| bus.is_none());
         groups
-            .entry((as_number(row.trip_id.as_str()), bus, duty))
+            .entry((as_number(row.trip_id.as_str()), bus, duty, row.run_starts))
             .or_default()
             .push(row);
     }
@@ -101,7 +101,10 @@ pub fn into_drafts(rows: Vec<StopRow>, ledger: &mut Ledger) -> Vec<Draft> {
             );
             continue;
         }
-        drafts.push(Draft::logged(build_trip(&run, &habits, ledger)));
+        drafts.push(Draft {
+            run_starts: run[0].run_starts,
+            ..Draft::logged(build_trip(&run, &habits, ledger))
+        });
     }
     let omits_passes = omits_passes(&drafts);
     for draft in &mut drafts {

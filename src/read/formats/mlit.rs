@@ -45,7 +45,8 @@ fields! {
     CHILDREN: optional "child_passenger_count" ["小児利用者数"];
     DISABLED_ADULTS: optional "adult_challenged_passenger_count" ["大人障がい者利用者数"];
     DISABLED_CHILDREN: optional "child_challenged_passenger_count" ["小児障がい者利用者数"];
-    FARE: optional "fare" ["運賃", "payment_amount"];
+    FARE: optional "fare" ["運賃"];
+    PAID: optional "payment_amount";
     MODE: optional "transportation_mode_code" ["交通モードコード"];
     OPERATOR: optional "operating_agency_code" ["利用事業者コード"];
     OPERATION: optional "operation_type" ["処理区分"];
@@ -176,7 +177,7 @@ fn read_ride(
     };
     let (time, date) = row.need(ON_TIME, time)?;
     let tap = Tap {
-        fare: payment::fare(row, FARE),
+        fare: payment::fare(row, FARE).or_else(|| payment::fare(row, PAID)),
         rider_category: payment::category(row, &[TICKET, CLASS]),
         file: row.file(),
         line: row.line(),

@@ -127,6 +127,9 @@ fn read_as(layout: &Layout, input: &Input, reading: &Reading) -> Result<Scanned<
         } else {
             PLANNED_TRIP
         };
+        let names_both = [TRIP, PLANNED_TRIP]
+            .iter()
+            .all(|&field| !text::is_missing(row.text(field)));
         trip_above = row
             .id_like(trip, trip_above)
             .filter(|_| !text::is_missing(row.text(trip)));
@@ -142,6 +145,7 @@ fn read_as(layout: &Layout, input: &Input, reading: &Reading) -> Result<Scanned<
                 route_id: row.id(ROUTE),
                 stop_id: row.id(STOP).filter(|_| row.is_filled(STOP)),
                 stop_sequence: row.whole(PLANNED_SEQUENCE)?,
+                run_starts: None,
                 is_standing: text::key(row.text(STATUS)) == "stoppedat",
             });
             return Ok(());
@@ -154,6 +158,7 @@ fn read_as(layout: &Layout, input: &Input, reading: &Reading) -> Result<Scanned<
             latitude: position.latitude,
             longitude: position.longitude,
             trip_id: trip_above,
+            trip_id_performed: row.id(TRIP).filter(|_| names_both),
             route_id: row.id(ROUTE),
             entry_open: is_open(row, ENTRY, &states),
             exit_open: is_open(row, EXIT, &states),

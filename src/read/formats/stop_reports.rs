@@ -25,11 +25,14 @@ pub struct StopReport {
     /// The timetable's number for the stop.
     pub stop_sequence: Option<u32>,
     pub is_standing: bool,
+    /// When its trip was to leave the first stop.
+    pub run_starts: Option<Instant>,
 }
 
 impl StopReport {
     fn is_of_the_run(&self, other: &Self) -> bool {
         (self.date, self.vehicle_id, self.trip_id) == (other.date, other.vehicle_id, other.trip_id)
+            && self.run_starts == other.run_starts
     }
 }
 
@@ -75,6 +78,7 @@ pub fn add_visits(mut reports: Vec<StopReport>, days: &mut Dated) {
                 stop_sequence: last.stop_sequence,
                 stop_id: last.stop_id,
                 departure: Some(passed),
+                run_starts: last.run_starts,
                 ..StopRow::default()
             });
     }

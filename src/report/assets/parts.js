@@ -89,10 +89,15 @@ function tiles(parent, items) {
 
 /** @param {Element} parent @param {Word[]} headers @param {Cell[][]} rows */
 function table(parent, headers, rows) {
+  plainTable(parent, headers.map((header) => t(header)), rows);
+}
+
+/** @param {Element} parent @param {string[]} headers @param {Cell[][]} rows */
+function plainTable(parent, headers, rows) {
   if (rows.length === 0) return void add(parent, "p", t("nothing"), "note");
   const node = add(add(parent, "div", "", "table"), "table");
   const head = add(add(node, "thead"), "tr");
-  headers.forEach((header, i) => add(head, "th", t(header), typeof rows[0][i] === "string" ? "" : "number"));
+  headers.forEach((header, i) => add(head, "th", header, typeof rows[0][i] === "string" ? "" : "number"));
   const body = add(node, "tbody");
   for (const row of rows) {
     const line = add(body, "tr");

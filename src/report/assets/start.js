@@ -2,7 +2,7 @@
 
 (() => {
   const [data, status] = ["data", "status"].map((id) => JSON.parse(document.getElementById(id)?.textContent ?? "null"));
-  const views = { nightly: nightlyView, fit: fitView, validate: validateView, headways: headwaysView, simulate: simulateView, express: expressView, design: designView, service: serviceView };
+  const views = { nightly: nightlyView, fit: fitView, validate: validateView, headways: headwaysView, simulate: simulateView, express: expressView, design: designView, service: serviceView, timetable: timetableView };
   const view = /** @type {keyof typeof views} */ (document.body.dataset.view);
   const [header, main] = [...document.querySelectorAll("header, main")];
   const draw = () => {

@@ -112,8 +112,7 @@ function serviceView(main, data) {
   chart(block(main, t("gain_so_far")), [{ x: data.changes.map((_, i) => i + 1), y: data.changes.map((change) => (saved += change.rider_minutes_saved)), mode: "lines+markers" }],
     { x: "changes_made", y: "minutes_saved", height: 300 });
   const node = block(main, t("plan_changes"), t("plan_changes_note"));
-  const describe = (/** @type {PlanLine} */ line) => `${line.buses_per_hour > 0 ? "+" : ""}${line.buses_per_hour} ${name(line.nodes[0])} → ${name(line.nodes[line.nodes.length >> 1])} → ${name(line.nodes[line.nodes.length - 1])}`;
   table(node, ["changes_made", "minutes_saved", "bus_minutes", "what"], data.changes.map((change, i) => (
-    [String(i + 1), [change.rider_minutes_saved, 0], [change.bus_minutes, 1], reader.language ? change.lines.map(describe).join("、") : change.moves.join(" ")])));
+    [String(i + 1), [change.rider_minutes_saved, 0], [change.bus_minutes, 1], (reader.language ? change.moves_ja : change.moves).join(" ")])));
   table(block(main, t("proposed")), ["route", "buses_per_hour", "stops"], data.lines.map((line, i) => [String(i + 1), [line.buses_per_hour, 2], line.nodes.map(name).join(" → ")]));
 }

@@ -103,5 +103,7 @@ interface Plan {
     losers: { name: string; riders_losing_service: number; riders_slower: number; minutes_lost: number }[];
   };
 }
-interface ServicePlan extends Plan { changes: { moves: string[]; rider_minutes_saved: number; bus_minutes: number; lines: PlanLine[] }[] }
+interface ServicePlan extends Plan { changes: { moves: string[]; moves_ja: string[]; rider_minutes_saved: number; bus_minutes: number; lines: PlanLine[] }[] }
 interface Design extends Scored, Plan { routes: string[][]; steps: Scored[]; today: (Scored & { measures: Measures }) | null }
+interface Bilingual { key: string; title: string[]; note: string[]; headers: string[][]; rows: (Cell | { words: string[] })[][] }
+interface Chapter { title: string[]; findings: { words: string[]; is_warning: boolean }[]; tables: Bilingual[] }

@@ -142,7 +142,13 @@ pub fn read(
     }
     if let Some(attributes) = find("fare_attributes") {
         // Riders are estimated as well without fares, so a fault in them does not refuse the feed.
-        let read = fares::read(attributes, find("fare_rules"), need("stops")?, options);
+        let read = fares::read(
+            attributes,
+            find("fare_rules"),
+            need("stops")?,
+            &timetable.routes,
+            options,
+        );
         timetable.fares = read.unwrap_or_default().into();
     }
     for trip in timetable.trips.values() {
@@ -203,7 +209,9 @@ fn trips(
                     .routes
                     .fold(row.need(ROUTE, row.spelled_id(ROUTE))?),
                 direction: row.direction(DIRECTION),
-                service: row.id(SERVICE).unwrap_or_default(),
+                service: spellings
+                    .services
+                    .fold(row.spelled_id(SERVICE).unwrap_or_default()),
                 shape: row.id(SHAPE),
                 block: row.spelled_id(BLOCK),
                 office: offices

@@ -68,7 +68,7 @@ pub fn read(name: FileName, paths: &[PathBuf], zone: Tz) -> Result<Scanned<Dated
         nameless: Vec::new(),
         at_stops: Vec::new(),
         last_times: FxHashMap::default(),
-        cancelled: FxHashSet::default(),
+        recorded: FxHashSet::default(),
     };
     if paths.len() > limits::SNAPSHOTS_AT_ONCE {
         return Err(refusal(format!(
@@ -126,7 +126,8 @@ struct Reader {
     at_stops: Vec<StopReport>,
     /// Each bus's time in its last report.
     last_times: FxHashMap<VehicleId, Instant>,
-    cancelled: FxHashSet<(ServiceDate, TripId)>,
+    /// The runs that have a record, as cancelled or as added.
+    recorded: FxHashSet<(ServiceDate, TripId, Option<u32>)>,
 }
 
 impl Reader {
@@ -208,14 +209,15 @@ impl Reader {
         let (date, _) = self.service_date(&trip.start_date, time);
         // A cancellation for a day to come is read again when that day's snapshots arrive.
         let is_for_another_day = stated_date(&trip.start_date).is_some_and(|own| own != date);
-        if !is_for_another_day && self.cancelled.insert((date, trip_id)) {
+        let start_s = seconds_of_day(&trip.start_time);
+        if !is_for_another_day && self.recorded.insert((date, trip_id, start_s)) {
             self.rows += 1;
             self.days.on(date)?.trips.push(TripRecord {
                 file: self.name,
                 line: self.snapshots,
                 trip_id,
                 cancelled: Some(true),
-                relationship: Some(Relationship::Canceled),
+                start_s,
                 ..TripRecord::default()
             });
         }
@@ -260,11 +262,23 @@ impl Reader {
 
         let (date, is_dated) = self.service_date(&trip.start_date, time);
         self.days.on(date)?;
+        let is_added = matches!(
+            trip.schedule_relationship,
+            Some(message::ADDED | message::NEW | message::DUPLICATED)
+        );
+        if let Some(trip_id) = trip_id.filter(|_| is_added && !has_position)
+            && self.recorded.insert((date, trip_id, None))
+        {
+            self.rows += 1;
+            self.days.on(date)?.trips.push(TripRecord {
+                file: self.name,
+                line: self.snapshots,
+                trip_id,
+                relationship: Some(Relationship::Added),
+                ..TripRecord::default()
+            });
+        }
         let own = if has_position {
-            let is_added = matches!(
-                trip.schedule_relationship,
-                Some(message::ADDED | message::NEW | message::DUPLICATED)
-            );
             let ping = Ping {
                 file: self.name,
                 line: self.snapshots,
@@ -290,6 +304,8 @@ impl Reader {
                 route_id: id(&trip.route_id),
                 stop_id: id(&report.stop_id),
                 stop_sequence: report.current_stop_sequence,
+                run_starts: trip_start_s
+                    .map(|start_s| date.start(self.zone).plus_seconds(start_s.into())),
                 is_standing: report.current_status == Some(message::STOPPED_AT),
             })
         };

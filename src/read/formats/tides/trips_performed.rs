@@ -28,6 +28,7 @@ pub fn read(input: &Input, reading: &Reading) -> Result<Scanned<Dated>, Notice> 
     reading.scan(input, &LAYOUT, |row, days: &mut Dated| {
         let date = service_date(row, SERVICE_DATE)?;
         let trip = TripRecord {
+            start_s: None,
             file: row.file(),
             line: row.line(),
             trip_id: row.need(TRIP, row.id(TRIP))?,
