@@ -78,6 +78,7 @@ def write_studies(alight: str, work: Path) -> list[Path]:
         "express scenarios/kyoto.toml --runs 5",
         "design network",
         "design network --objective service --iterations 5",
+        "timetable --store store --save 5% --to new.zip",
     ]
     pages = [work / f"study-{number}.html" for number in range(len(commands))]
     for command, path in zip(commands, pages, strict=True):

@@ -1,6 +1,6 @@
 //! A trip while it is being put together.
 
-use crate::model::{day::Trip, ids::TripId, timetable::PlannedRun};
+use crate::model::{day::Trip, ids::TripId, time::Instant, timetable::PlannedRun};
 
 /// Until trips have been found, it may hold a bus's whole duty.
 #[derive(Default)]
@@ -19,7 +19,7 @@ pub struct Draft {
     /// It was found in positions, and so is one trip already.
     pub tracked: bool,
     /// When its log says that it was to leave.
-    pub run_starts: Option<crate::model::time::Instant>,
+    pub run_starts: Option<Instant>,
     /// The planned run that it was.
     pub run: Option<PlannedRun>,
 }

@@ -1,7 +1,6 @@
 //! Keeps account of every input row: used, merged with its twin, or left out with a notice.
 //! It also gathers the lines of the books that matching can count. The audit judges them.
 
-use crate::model::timetable::PlannedRun;
 use crate::{
     deliveries::Reconciled,
     model::{
@@ -10,6 +9,7 @@ use crate::{
         ids::{FileName, Id, Joiner, TripId, VehicleId},
         notice::*,
         records::{Records, Tap},
+        timetable::PlannedRun,
     },
 };
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -59,10 +59,10 @@ impl Spellings {
             return;
         }
         let Self {
-            services: _,
             stops,
             routes,
             trips,
+            ..
         } = self;
         for row in &mut results.alightings {
             trips.restore(&mut row.trip_id_performed);

@@ -149,6 +149,12 @@ impl Cells {
             .map_or("", |&(start, end)| text::trim(&self.text[start..end]))
     }
 
+    pub fn untrimmed(&self, index: usize) -> &str {
+        self.bounds
+            .get(index)
+            .map_or("", |&(start, end)| &self.text[start..end])
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &str> {
         (0..self.len()).map(|index| self.get(index))
     }

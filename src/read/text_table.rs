@@ -33,10 +33,23 @@ pub fn each_row(
         for _ in 0..titles {
             grid.next(&mut cells)?;
         }
+        let mut names = None;
         while grid.next(&mut cells)? {
-            if cells.iter().any(|cell| !cell.is_empty()) {
-                take(cells.iter().map(str::to_owned).collect()).map_err(Damage::refused)?;
+            if cells.iter().all(str::is_empty) {
+                continue;
             }
+            let mut row = Vec::from_iter(cells.iter().map(str::to_owned));
+            for &column in names
+                .iter()
+                .flatten()
+                .filter(|&&column| column < cells.len())
+            {
+                row[column] = cells.untrimmed(column).to_owned();
+            }
+            names.get_or_insert_with(|| {
+                Vec::from_iter((0..row.len()).filter(|&column| holds_names(&row[column])))
+            });
+            take(row).map_err(Damage::refused)?;
         }
         Ok(())
     });
@@ -45,4 +58,9 @@ pub fn each_row(
             format!("{}: {cause}", input.name)
         },
     )
+}
+
+/// Other programs join by names, so those keep even their spaces.
+fn holds_names(header: &str) -> bool {
+    header.ends_with("_name") || matches!(header, "trans_id" | "field_value")
 }

@@ -13,6 +13,8 @@ use super::{
 
 /// Riders have to learn a new time or a new terminal, which is taken to cost this many rider-minutes a day.
 pub const CHANGE_MINUTES: f64 = 2.0;
+/// An added trip must gain this many more. Otherwise a cut and an added trip would stand in for a move on thin evidence.
+const ADDED_MINUTES: f64 = 40.0;
 /// A trip moves only for a gain of this many standard errors, which chance gives one time in twenty.
 const SURE_SDS: f64 = 1.645;
 /// The shifts that are tried against the rules, from the best on.
@@ -52,6 +54,7 @@ pub struct Draft<'a> {
     pub service_s: i64,
     pub moved: usize,
     shortened: usize,
+    added: usize,
     /// The trips that the attempt in hand has changed, with their edits before it.
     journal: Vec<(usize, Edit)>,
 }
@@ -76,6 +79,7 @@ impl<'a> Draft<'a> {
                 .sum(),
             moved: 0,
             shortened: 0,
+            added: 0,
             journal: Vec::new(),
             fleet,
             trips,
@@ -86,7 +90,9 @@ impl<'a> Draft<'a> {
 
     /// What the search makes least.
     pub fn rider_minutes(&self) -> f64 {
-        self.choices.rider_minutes() + CHANGE_MINUTES * (self.moved + self.shortened) as f64
+        self.choices.rider_minutes()
+            + CHANGE_MINUTES * (self.moved + self.shortened) as f64
+            + ADDED_MINUTES * self.added as f64
     }
 
     fn value(&self, prices: &Prices) -> f64 {
@@ -105,6 +111,9 @@ impl<'a> Draft<'a> {
         let is_short = |edit: Edit| usize::from(edit.last - edit.first + 1 < trip.calls.len());
         self.moved = self.moved + is_moved(edit) - is_moved(old);
         self.shortened = self.shortened + is_short(edit) - is_short(old);
+        if trip.is_new {
+            self.added = self.added + usize::from(edit.runs) - usize::from(old.runs);
+        }
         self.service_s += trip.service_s(edit) - trip.service_s(old);
         self.choices.follow(number, &self.edits);
     }
@@ -214,6 +223,10 @@ impl<'a> Draft<'a> {
             let loss = self.choices.loss(number, edit);
             let added_s = trip.service_s(edit) - trip.service_s(self.edits[number]);
             at_best += loss - WON_BACK_SHARE * loss.abs() + prices.of_service(added_s);
+            if trip.is_new {
+                at_best +=
+                    ADDED_MINUTES * (f64::from(edit.runs) - f64::from(self.edits[number].runs));
+            }
             at_best -= prices.running_minute * minutes(self.fleet.empty_around_s(number) as f64);
         }
         at_best > tolerance + 2.0 * (CHANGE_MINUTES + prices.moved_trip)

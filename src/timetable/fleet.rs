@@ -281,7 +281,7 @@ impl Fleet {
         (numbers().filter(is_cut).collect(), buses)
     }
 
-    /// Each bus's trips, where all trips run. Among equal ways, turns are kept as far as can be from `wanted_s`.
+    /// Each bus's trips, where all trips run. Among equal ways, turns get their wanted layovers as far as can be.
     pub fn chains(&self, wanted_layovers_s: &[i32]) -> Vec<Vec<usize>> {
         let cost = |before: usize, after: usize| {
             let empty_s = self.cost(before, after);

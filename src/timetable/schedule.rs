@@ -63,7 +63,7 @@ pub struct Trip {
     pub id: TripId,
     /// The feed's trip whose rows it has, and how much later it runs than those say.
     pub run: PlannedRun,
-    /// It is not in today's timetable.
+    /// The search may add it, and it does not run until then.
     pub is_new: bool,
     pub route: RouteId,
     pub line: String,
@@ -147,7 +147,12 @@ impl Trip {
 /// The trips that run under a plan.
 pub fn edited(trips: &[Trip], edits: &[Edit]) -> Vec<Trip> {
     let running = trips.iter().zip(edits).filter(|(_, edit)| edit.runs);
-    running.map(|(trip, &edit)| trip.edited(edit)).collect()
+    running
+        .map(|(trip, &edit)| Trip {
+            is_new: false,
+            ..trip.edited(edit)
+        })
+        .collect()
 }
 
 /// The operator's own trips of some services, in order of departure.

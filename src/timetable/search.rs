@@ -17,10 +17,6 @@ use crate::model::random::{Stream, stream};
 use rand::{RngExt, seq::IndexedRandom};
 use std::{collections::BTreeMap, ops::RangeInclusive};
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 /// With empty running counted, at least this share of the saving must be left.
 const KEPT_SHARE: f64 = 0.9;
 /// In rider-minutes for a bus-minute. Nothing is worth less than the one, and no bus carries enough for the other.
@@ -33,9 +29,9 @@ const LEAST_PRICE_SHARE: f64 = 0.05;
 const BUS_WORTHS: RangeInclusive<f64> = 30.0..=1e6;
 /// Attempts for each trip. More gain little.
 const SWEEP_ATTEMPTS: usize = 6;
-const ANNEALING_ATTEMPTS: usize = 300;
+const ANNEALING_ATTEMPTS: usize = 120;
 /// A small network is searched as long as one with this many trips, and a large one no longer than with that many.
-const TRIPS_COUNTED: RangeInclusive<usize> = 40..=2_000;
+const TRIPS_COUNTED: RangeInclusive<usize> = 100..=2_000;
 /// The prices' relative step for each attempt, times the trips. They follow the plan within a sweep.
 const PRICE_DRIFT: f64 = 0.1;
 /// The first temperature, as a share of the price of a mean trip.
@@ -43,8 +39,9 @@ const FIRST_HEAT: f64 = 0.03;
 /// The share of changes after which the neighbours are moved too. The others suit a tight fleet better.
 const RESPACED_SHARE: f64 = 0.8;
 /// On each side of the plan.
-const CURVE_POINTS: usize = 5;
-const CURVE_PRICE_STEP: f64 = 1.5;
+const CURVE_POINTS: usize = 4;
+/// The saving grows steeply with the price, and shrinks slowly.
+const CURVE_PRICE_STEPS: [f64; 2] = [1.2, 0.6];
 
 pub struct Problem<'a> {
     pub today: &'a [Trip],
@@ -144,7 +141,7 @@ pub fn search(problem: &Problem, on_progress: &dyn Fn(f64)) -> Result<Found, Stu
             .go_to(&Vec::from_iter(trips.iter().map(Trip::as_today)));
         has_buses = true;
     }
-    tracing::info!("buses freed");
+
     if !has_buses || !search.reach_hours() {
         return Err(Stuck {
             saved_share: (today_s - search.draft.service_s) as f64 / chosen_s.max(1.0),
@@ -152,10 +149,6 @@ pub fn search(problem: &Problem, on_progress: &dyn Fn(f64)) -> Result<Found, Stu
             obstacles: search.obstacles(),
         });
     }
-    tracing::info!(
-        "the goal is met at {:.2} rider-minutes for a bus-minute",
-        2.0 * search.prices.service_minute
-    );
     search.anneal(on_progress);
     search.settle_times();
     let edits = search.draft.edits.clone();
@@ -297,29 +290,18 @@ impl Search<'_> {
 
     /// Ends at the best plan that met the goal.
     fn anneal(&mut self, on_progress: &dyn Fn(f64)) {
-        let attempts = knob("ATT", ANNEALING_ATTEMPTS as f64) as usize * self.size;
+        let attempts = ANNEALING_ATTEMPTS * self.size;
         let mean_trip_minutes =
             minutes(self.draft.service_s as f64) / self.draft.trips.len().max(1) as f64;
         let mut best = self.draft.edits.clone();
         let mut least = self.draft.rider_minutes();
-        let (price_drift, first_heat) = (knob("DRIFT", PRICE_DRIFT), knob("HEAT", FIRST_HEAT));
+
         for attempt in 0..attempts {
             let done = attempt as f64 / attempts as f64;
             if attempt % self.size == 0 {
                 on_progress(done);
             }
-            if attempt % (attempts / 10) == 0 {
-                tracing::info!(
-                    "{:.0} {least:.0} {:.2} {:.2} moved {} buses {} empty {}",
-                    self.draft.rider_minutes(),
-                    self.prices.service_minute,
-                    self.prices.running_minute,
-                    self.draft.moved,
-                    self.draft.fleet.buses,
-                    self.draft.fleet.empty_s / 60
-                );
-            }
-            let drift = 1.0 + price_drift / self.size as f64;
+            let drift = 1.0 + PRICE_DRIFT / self.size as f64;
             let factor = |is_over: bool| if is_over { drift } else { 1.0 / drift };
             self.scale_prices(
                 factor(self.is_over_service()),
@@ -331,7 +313,7 @@ impl Search<'_> {
 
             let trip_price =
                 mean_trip_minutes * (self.prices.service_minute + self.prices.running_minute);
-            let heat = first_heat * trip_price * (1.0 - done).powi(2);
+            let heat = FIRST_HEAT * trip_price * (1.0 - done).powi(2);
             let tolerance = -heat * (1.0 - self.rng.random::<f64>()).ln();
             self.step(true, tolerance);
             if self.meets_goal() && self.draft.rider_minutes() < least {
@@ -368,7 +350,7 @@ impl Search<'_> {
     fn curve(&mut self) -> Vec<Vec<Edit>> {
         let (plan, prices) = (self.draft.edits.clone(), self.prices);
         let mut others = Vec::new();
-        for step in [CURVE_PRICE_STEP, 1.0 / CURVE_PRICE_STEP] {
+        for step in CURVE_PRICE_STEPS {
             self.draft.go_to(&plan);
             self.prices = prices;
             for _ in 0..CURVE_POINTS {

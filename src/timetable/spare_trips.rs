@@ -15,7 +15,7 @@ const SHORTEST_GAP_S: i32 = 8 * MINUTE_S;
 /// Nobody is known to wish for the middle of a longer one.
 const LONGEST_GAP_S: i32 = 120 * MINUTE_S;
 /// For each of today's trips. The search is slower with more, and seldom adds as many.
-const SPARES_FOR_A_TRIP: f64 = 0.5;
+const SPARES_FOR_A_TRIP: f64 = 0.25;
 const FEWEST_SPARES: usize = 50;
 
 /// The most promising ones.

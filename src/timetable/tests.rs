@@ -374,9 +374,15 @@ fn extra_hours_go_to_the_busiest_gap() {
         .unwrap();
     let added = plan
         .iter()
-        .filter(|trip| trip.is_new)
+        .filter(|trip| trip.id.as_str().contains('+'))
         .map(|trip| trip.start_s() / MINUTE_S - 480);
     assert_eq!(BTreeSet::from_iter(added), [30, 45].into());
+    let mut plan = plan;
+    blocks::chain(&mut plan, &street.turning, LIMITS, "day");
+    assert!(
+        plan.iter()
+            .all(|trip| trip.block == Some(BlockId::new("day-001")))
+    );
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::{
 };
 use crate::{
     error::Result,
+    export::sumo,
     model::time::HOUR_S,
     simulate::{
         control::Policy,
@@ -65,7 +66,7 @@ impl Args {
         let plan = self.scenario.plan()?;
         let seed = self.scenario.seed;
         if let Some(folder) = &self.sumo {
-            crate::export::sumo::write(folder, &plan, seed)?;
+            sumo::write(folder, &plan, seed)?;
             output::tell(format!(
                 "note: in {}, run `netconvert -c route.netccfg`, and then `sumo -c route.sumocfg`",
                 folder.display()

@@ -70,7 +70,7 @@ pub struct BlockArgs {
     #[arg(long, value_name = "MINUTES", default_value_t = 3, value_parser = value_parser!(i32).range(0..=120))]
     layover: i32,
     /// Lengthen a route's layover until it absorbs this share of its recorded delays
-    #[arg(long, value_name = "SHARE", default_value = "50%", value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value = "90%", value_parser = share)]
     absorb: f64,
     /// The speed of an empty bus, along the straight line
     #[arg(long, value_name = "KM/H", default_value_t = 18, value_parser = value_parser!(u32).range(1..=120))]

@@ -5,7 +5,7 @@ use super::{
     choice::{self, Candidate, Earliness, Found},
     patterns::DayPlan,
 };
-use crate::model::results::Relationship;
+
 use crate::{
     matching::{
         Setting,
@@ -27,6 +27,7 @@ use crate::{
         limits,
         notice::Code,
         records::{Ping, TripRecord},
+        results::Relationship,
         time::Instant,
     },
 };

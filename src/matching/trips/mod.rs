@@ -16,12 +16,11 @@ pub mod terminals;
 pub mod timing;
 mod turns;
 
-use super::ledger::Cancellation;
 use super::{
     Setting,
     checks::{doubts, habits, running, times, unplanned},
     draft::Draft,
-    ledger::Ledger,
+    ledger::{Cancellation, Ledger},
     taps::TapTimes,
     visits::{events, placeholders, signed_out, stop_rows, visit_records},
 };
