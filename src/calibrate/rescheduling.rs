@@ -4,6 +4,7 @@ use super::ridden;
 use crate::{
     error::{Error, Result, unknown_name},
     model::{
+        calendar::DateSpan,
         ids::{Id, ServiceId, TripId},
         spelling::folded,
         text::fold,
@@ -28,6 +29,8 @@ use std::collections::{BTreeMap, BTreeSet};
 const DAYS_FOR_ONE_CHECKED: usize = 3;
 /// The latest so many of the other days are enough for a check.
 const MOST_CHECKED_DAYS: usize = 10;
+/// A draft's usual day shows within a year.
+const DRAFT_DAYS: i64 = 364;
 
 /// The days on which the same services run.
 pub struct KindOfDay {
@@ -159,6 +162,22 @@ fn demand_on(
     ))
 }
 
+/// Refuses a draft with a faulty trip, unless the old feed has the same fault.
+pub fn check_draft(name: &str, draft: &Timetable, old: &Timetable) -> Result<()> {
+    for (id, trip) in BTreeMap::from_iter(&draft.trips) {
+        let old_fault = old
+            .trips
+            .get(id)
+            .and_then(|own| schedule::fault_of(own, old));
+        if let Some(fault) =
+            schedule::fault_of(trip, draft).filter(|own| Some(own) != old_fault.as_ref())
+        {
+            return Err(Error::usage(format!("{name}: trip `{id}`: {fault}")));
+        }
+    }
+    Ok(())
+}
+
 /// The lines with these names, in any width of characters.
 pub fn named_lines(kinds: &[KindOfDay], names: &[String]) -> Result<BTreeSet<String>> {
     let known = BTreeSet::from_iter(
@@ -195,34 +214,57 @@ pub fn named_trips(kinds: &[KindOfDay], names: &[String]) -> Result<BTreeSet<Tri
 }
 
 impl KindOfDay {
-    /// The draft's trips on the same day of the week, by the services that it usually runs then.
+    /// The draft's trips on most of its days that are like these. Also gives those days, and the number of like days.
     pub fn trips_in(
         &mut self,
         draft: &Timetable,
+        old: &Timetable,
         given_lines: &BTreeMap<String, String>,
-    ) -> Vec<Trip> {
+    ) -> (Vec<Trip>, Vec<ServiceDate>, usize) {
         let last = self.dates[self.dates.len() - 1];
-        let like_day = if self.kind == DayKind::Sunday {
-            last.next_sunday()
-        } else {
-            last
+        let span = draft.dates.unwrap_or(DateSpan { first: last, last });
+        let first = span.first.max(last.min(span.last.plus_days(-6)));
+        let mut dates = Vec::from_iter(
+            (0..=span.last.days_since(first).min(DRAFT_DAYS)).map(|day| first.plus_days(day)),
+        );
+        let weekday_of = |&date: &ServiceDate| {
+            if self.kind == DayKind::Sunday {
+                date.next_sunday()
+            } else {
+                date
+            }
         };
-        let from = draft.dates.map_or(last, |dates| {
-            dates.first.max(last.min(dates.last.plus_days(-6)))
+        dates.retain(|date| {
+            self.dates
+                .iter()
+                .any(|own| date.days_since(weekday_of(own)) % 7 == 0)
         });
-        let same_weekday = from.plus_days(like_day.days_since(from).rem_euclid(7));
-        let mut services = draft.calendar.usually_running(same_weekday, 1);
-        // A draft that keeps the services' ids says itself which are the chosen days'.
-        let own_services = schedule::own_services(draft);
-        if draft
-            .calendar
-            .kinds_of_day(draft.dates)
-            .keys()
-            .any(|running| running & &own_services == self.services)
-        {
-            services = self.services.clone();
+        // Where the old feed still runs, it knows the school holidays and the like.
+        let own_services = schedule::own_services(old);
+        let is_unlike = |date: ServiceDate| {
+            old.dates.is_some_and(|own| own.contains(date))
+                && &old.calendar.running(date) & &own_services != self.services
+        };
+        if !dates.iter().all(|&date| is_unlike(date)) {
+            dates.retain(|&date| !is_unlike(date));
         }
-        schedule::trips_of(draft, &services, given_lines, &mut self.stations)
+        let mut by_services: BTreeMap<_, Vec<ServiceDate>> = BTreeMap::new();
+        for &date in &dates {
+            by_services
+                .entry(draft.calendar.running(date))
+                .or_default()
+                .push(date);
+        }
+        let (services, usual) = by_services
+            .into_iter()
+            .max_by_key(|(_, own)| own.len())
+            .unwrap_or_default();
+        self.stations.start_draft();
+        (
+            schedule::trips_of(draft, &services, given_lines, &mut self.stations),
+            usual,
+            dates.len(),
+        )
     }
 
     /// A plan that lacks a block for some trip gets blocks of its own.

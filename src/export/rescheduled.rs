@@ -31,6 +31,8 @@ pub struct DayPlan<'a> {
 /// What one of the old feed's trips becomes on some days.
 struct Version {
     id: String,
+    /// The name of their kind.
+    days: String,
     /// `None` for its own.
     service: Option<String>,
     /// `None` on days that were not planned.
@@ -118,7 +120,7 @@ impl<'a> Rescheduled<'a> {
                 } else {
                     format!("~{}", plan.name)
                 };
-                revision.add_planned(service, plan.trips, new_service, &ending);
+                revision.add_planned(service, plan, new_service, &ending);
             }
             let mut other_dates = Vec::from_iter(dates.into_values().flatten());
             other_dates.sort_unstable();
@@ -138,11 +140,11 @@ impl<'a> Rescheduled<'a> {
     fn add_planned(
         &mut self,
         service: ServiceId,
-        trips: &[Trip],
+        plan: &DayPlan,
         new_service: Option<String>,
         ending: &str,
     ) {
-        for trip in trips {
+        for trip in plan.trips {
             let old = &self.feed.trips[&trip.run.trip];
             if old.service != service {
                 continue;
@@ -156,6 +158,7 @@ impl<'a> Rescheduled<'a> {
                 .or_default()
                 .push(Version {
                     id: format!("{}{ending}", self.feed.spellings.trips.of(trip.id)),
+                    days: plan.name.to_owned(),
                     service: new_service.clone(),
                     planned: Some(Planned {
                         block: trip.block.unwrap_or_default(),
@@ -187,6 +190,7 @@ impl<'a> Rescheduled<'a> {
                 let id = format!("{}{ending}", self.feed.spellings.trips.of(id));
                 versions.push(Version {
                     id,
+                    days: OTHER_DAYS.to_owned(),
                     service: other_days.clone(),
                     planned: None,
                 });
@@ -194,21 +198,56 @@ impl<'a> Rescheduled<'a> {
         }
     }
 
-    /// Whether another table may still name the trip, and mean the same stops.
-    fn is_intact(&self, id: TripId) -> bool {
-        let Some(versions) = self.versions.get(&id) else {
-            return true;
-        };
-        let stops = &self.feed.trips[&id].stops;
-        let is_whole = |own: &Planned| {
-            stops
+    /// A row that names trips, once for each kind of day on which they run whole and as far apart as before.
+    fn rows_naming_trips<'r>(&self, row: Record<'r>) -> Vec<Record<'r>> {
+        let mut columns = vec!["trip_id", "from_trip_id", "to_trip_id"];
+        columns
+            .extend(matches!(row.get("table_name"), "trips" | "stop_times").then_some("record_id"));
+        columns.retain(|column| !row.get(column).is_empty());
+        let changed = Vec::from_iter(
+            columns
                 .iter()
-                .all(|stop| (own.first_sequence..=own.last_sequence).contains(&stop.sequence))
+                .filter_map(|column| self.versions.get(&row.id(column))),
+        );
+        if changed.is_empty() {
+            return vec![row];
+        }
+        let mut rows = BTreeMap::new();
+        for days in changed.into_iter().flatten().map(|version| &version.days) {
+            let named: Option<Vec<_>> = columns
+                .iter()
+                .map(|column| self.whole_on(row.id(column), days))
+                .collect();
+            let Some(named) =
+                named.filter(|all| all.iter().all(|(_, shift_s)| *shift_s == all[0].1))
+            else {
+                continue;
+            };
+            let ids = Vec::from_iter(named.into_iter().map(|(id, _)| id));
+            let mut own = row.clone();
+            for (column, id) in columns.iter().zip(&ids) {
+                own.set(column, id);
+            }
+            rows.insert(ids, own);
+        }
+        rows.into_values().collect()
+    }
+
+    /// A trip's id and shift on a kind of day, if it has all its stops then.
+    fn whole_on(&self, id: TripId, days: &str) -> Option<(String, i32)> {
+        let Some(versions) = self.versions.get(&id) else {
+            return Some((self.feed.spellings.trips.of(id).to_string(), 0));
         };
-        let spelled = self.feed.spellings.trips.of(id).to_string();
-        versions
+        let version = versions.iter().find(|own| own.days == days)?;
+        let Some(planned) = &version.planned else {
+            return Some((version.id.clone(), 0));
+        };
+        let kept = planned.first_sequence..=planned.last_sequence;
+        let is_whole = self.feed.trips[&id]
+            .stops
             .iter()
-            .any(|own| own.id == spelled && own.planned.as_ref().is_none_or(is_whole))
+            .all(|stop| kept.contains(&stop.sequence));
+        is_whole.then(|| (version.id.clone(), planned.shift_s))
     }
 }
 
@@ -241,14 +280,7 @@ impl Revision for Rescheduled<'_> {
 
     fn revise<'a>(&self, table: &str, row: Record<'a>) -> Vec<Record<'a>> {
         if !matches!(table, "trips" | "stop_times" | "frequencies") {
-            let mut columns = vec!["trip_id", "from_trip_id", "to_trip_id"];
-            columns.extend(
-                matches!(row.get("table_name"), "trips" | "stop_times").then_some("record_id"),
-            );
-            let is_valid = columns
-                .into_iter()
-                .all(|column| self.is_intact(row.id(column)));
-            return Vec::from_iter(is_valid.then_some(row));
+            return self.rows_naming_trips(row);
         }
         let id = row.id("trip_id");
         let Some(versions) = self.versions.get(&id) else {

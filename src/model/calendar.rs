@@ -115,11 +115,11 @@ impl Calendar {
         self.listed_on(date.plus_days(7 * (weeks_early - weeks_late)))
     }
 
-    /// The services that run most often on a date's weekday, over some weeks on from it, or back with `step` = −1.
-    pub fn usually_running(&self, date: ServiceDate, step: i64) -> BTreeSet<ServiceId> {
+    /// The services that run most often on a date's weekday, over the weeks up to it.
+    fn usually_running(&self, date: ServiceDate) -> BTreeSet<ServiceId> {
         /// More than the holidays around a new year take.
         const WEEKS: i64 = 5;
-        let mut dates = Vec::from_iter((0..WEEKS).map(|week| date.plus_days(7 * step * week)));
+        let mut dates = Vec::from_iter((0..WEEKS).map(|week| date.plus_days(-7 * week)));
         dates.retain(|&own| own == date || self.span().is_none_or(|span| span.contains(own)));
         let days = Vec::from_iter(dates.into_iter().map(|date| self.running(date)));
         let times_seen =
@@ -135,7 +135,7 @@ impl Calendar {
     pub fn extend(&mut self, old_end: ServiceDate, dates: DateSpan) -> BTreeSet<ServiceId> {
         let mut weeks: BTreeMap<ServiceId, [bool; 7]> = BTreeMap::new();
         for date in (0..7).map(|back| old_end.plus_days(-back)) {
-            for id in self.usually_running(date, -1) {
+            for id in self.usually_running(date) {
                 weeks.entry(id).or_default()[weekday(date)] = true;
             }
         }

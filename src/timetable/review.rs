@@ -165,7 +165,14 @@ impl Reviewer<'_> {
                 .filter(|call| call.can_board || call.can_alight);
             BTreeSet::from_iter(calls.map(|call| call.station))
         };
-        let unserved = &served(self.today) - &served(plan);
+        let now_served = served(plan);
+        let unserved = &served(self.today) - &now_served;
+        let new_stations = &now_served - &served(self.today);
+        let has_moved = |old| {
+            new_stations
+                .iter()
+                .any(|&new| self.stations.name(new) == self.stations.name(old))
+        };
         let new_days = service_days(plan);
         let mut shorter = BTreeSet::new();
         for (station, [first_s, last_s]) in service_days(self.today) {
@@ -190,7 +197,12 @@ impl Reviewer<'_> {
         };
         Cautions {
             stations_with_shorter_days: names(&shorter - &unserved),
-            stations_unserved: names(unserved),
+            stations_unserved: names(
+                unserved
+                    .into_iter()
+                    .filter(|&old| !has_moved(old))
+                    .collect(),
+            ),
             trips_over_capacity: trips.iter().filter(is_over_capacity).count(),
             trips_made_faster: trips.iter().filter(is_faster).count(),
             trips_never_logged: self.demand.trips.iter().filter(|own| own.days == 0).count(),

@@ -9,6 +9,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// Stops of one name that are further apart than this are in different places.
 const SAME_STATION_M: f64 = 500.0;
+/// A draft's stop is a new one if it is further than this from today's of its name, so that its riders walk.
+const MOVED_M: f64 = 100.0;
+/// Under another name, it is today's stop if it is this near.
+const RENAMED_M: f64 = 10.0;
 
 pub struct Station {
     pub name: String,
@@ -20,23 +24,60 @@ pub struct Station {
 pub struct Stations {
     pub all: Vec<Station>,
     by_name: FxHashMap<String, Vec<usize>>,
+    /// Today's, with their stations.
+    poles: Vec<(Position, usize)>,
+    /// The stations before this number are today's, and a draft is being read.
+    draft_from: Option<usize>,
 }
 
 impl Stations {
+    pub fn start_draft(&mut self) {
+        self.draft_from = Some(self.all.len());
+    }
+
     fn number(&mut self, name: &str, position: Option<Position>) -> usize {
-        let namesakes = self.by_name.entry(name.to_owned()).or_default();
-        for &number in namesakes.iter() {
-            let both = self.all[number].position.zip(position);
-            if both.is_none_or(|(known, own)| known.distance_m(own) <= SAME_STATION_M) {
-                return number;
-            }
+        if let Some(number) = position
+            .filter(|_| self.draft_from.is_some())
+            .and_then(|own| self.of_today(name, own))
+        {
+            return number;
         }
-        namesakes.push(self.all.len());
-        self.all.push(Station {
-            name: name.to_owned(),
-            position,
-        });
-        self.all.len() - 1
+        let namesakes = self.by_name.entry(name.to_owned()).or_default();
+        let is_same = |&number: &usize| match self.all[number].position.zip(position) {
+            Some((known, own)) => {
+                Some(number) >= self.draft_from && known.distance_m(own) <= SAME_STATION_M
+            }
+            None => true,
+        };
+        let number = namesakes
+            .iter()
+            .copied()
+            .find(is_same)
+            .unwrap_or(self.all.len());
+        if number == self.all.len() {
+            namesakes.push(number);
+            self.all.push(Station {
+                name: name.to_owned(),
+                position,
+            });
+        }
+        if self.draft_from.is_none() {
+            self.poles.extend(position.map(|own| (own, number)));
+        }
+        number
+    }
+
+    fn of_today(&self, name: &str, position: Position) -> Option<usize> {
+        let within = |reach_m: f64| {
+            let near = self
+                .poles
+                .iter()
+                .filter(move |(pole, _)| pole.distance_m(position) <= reach_m);
+            near.map(|&(_, number)| number)
+        };
+        within(MOVED_M)
+            .find(|&number| self.name(number) == name)
+            .or_else(|| within(RENAMED_M).next())
     }
 
     pub fn name(&self, number: usize) -> &str {
@@ -171,6 +212,7 @@ pub fn trips_of(
     let mut planned_trips = Vec::from_iter(&feed.trips);
     planned_trips.sort_by_key(|&(&id, _)| id);
     let mut trips = Vec::new();
+    let mut numbers = FxHashMap::default();
     for (&id, planned) in planned_trips {
         if !is_plannable(planned) || !services.contains(&planned.service) {
             continue;
@@ -191,7 +233,11 @@ pub fn trips_of(
                 .to_owned(),
             direction: planned.direction_id(),
             block: planned.block.filter(|_| planned.repeats_s.is_empty()),
-            calls: calls_of(planned, feed, stations),
+            calls: calls_of(planned, feed, |stop| {
+                *numbers
+                    .entry(stop)
+                    .or_insert_with(|| stations.number(feed.station(stop), feed.position(stop)))
+            }),
         };
         for run in planned.runs(id) {
             let edit = Edit {
@@ -227,8 +273,31 @@ pub fn is_plannable(trip: &PlannedTrip) -> bool {
         && last.departure_s >= first.departure_s
 }
 
+/// What would make a draft's trip look cut, or its stop dropped, by a slip of the hand.
+pub fn fault_of(trip: &PlannedTrip, feed: &Timetable) -> Option<String> {
+    let service = feed.calendar.services.get(&trip.service);
+    let is_listed = service.is_some_and(|own| own.span.is_some() || !own.exceptions.is_empty());
+    if trip.running != Running::Regular {
+        None
+    } else if !is_plannable(trip) {
+        Some("its first or last time is missing, or its times run backwards".to_owned())
+    } else if !is_listed && feed.calendar.span().is_some() {
+        Some(format!("its service `{}` is in no calendar", trip.service))
+    } else {
+        let unknown = trip
+            .stops
+            .iter()
+            .find(|stop| !feed.stops.contains_key(&stop.stop))?;
+        Some(format!("its stop `{}` is not in stops.txt", unknown.stop))
+    }
+}
+
 /// Stops with no time are spaced evenly between those that have one.
-fn calls_of(trip: &PlannedTrip, feed: &Timetable, stations: &mut Stations) -> Vec<Call> {
+fn calls_of(
+    trip: &PlannedTrip,
+    feed: &Timetable,
+    mut station_of: impl FnMut(StopId) -> usize,
+) -> Vec<Call> {
     let mut calls: Vec<Call> = Vec::new();
     let mut last_timed = 0;
     for (place, stop) in trip.stops.iter().enumerate() {
@@ -236,7 +305,7 @@ fn calls_of(trip: &PlannedTrip, feed: &Timetable, stations: &mut Stations) -> Ve
         let earliest_s = calls.get(last_timed).map_or(0, |call| call.leaves_s);
         let arrives_s = (stop.arrival_s().unwrap_or(0) as i32).max(earliest_s);
         calls.push(Call {
-            station: stations.number(feed.station(stop.stop), position),
+            station: station_of(stop.stop),
             stop: stop.stop,
             position,
             sequence: stop.sequence,

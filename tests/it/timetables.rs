@@ -44,7 +44,7 @@ fn a_plan_saves_its_hours_in_blocks_that_can_be_run_and_is_judged_alike_as_a_dra
     let pinned = old.keys().nth(7).unwrap();
     let plan = site
         .alight(&format!(
-            "{PLAN} --save 10% --save-buses 1 --pin-trip {pinned} --to new.zip"
+            "{PLAN} --save 10% --save-buses 1 --absorb 50% --capacity 200 --pin-trip {pinned} --to new.zip"
         ))
         .ok()
         .json();
@@ -96,7 +96,7 @@ fn a_plan_saves_its_hours_in_blocks_that_can_be_run_and_is_judged_alike_as_a_dra
     );
 
     let judged = site
-        .alight("timetable --store store --until 2025-04-09 --draft new.zip --japanese --json")
+        .alight("timetable --store store --until 2025-04-09 --draft new.zip --absorb 50% --japanese --json")
         .ok()
         .json();
     for path in [
@@ -142,6 +142,16 @@ fn a_draft_that_drops_a_stop_costs_its_riders_a_walk() {
     };
     assert_eq!(figure(&judge(), "/riders/added_minutes"), 0.0);
 
+    let trips = site.read("draft/trips.txt");
+    let service = site.csv("draft/trips.txt")[0].text("service_id").to_owned();
+    site.write(
+        "draft/trips.txt",
+        trips.replacen(&format!(",{service},"), ",slip,", 1),
+    );
+    site.alight("timetable --store store --draft draft")
+        .ends(2, &["`slip` is in no calendar"]);
+    site.write("draft/trips.txt", trips);
+
     let stop_times = site.read("draft/stop_times.txt");
     let kept = stop_times.lines().filter(|row| !row.contains(",104_"));
     site.write("draft/stop_times.txt", kept.collect::<Vec<_>>().join("\n"));
@@ -182,6 +192,10 @@ fn a_daily_service_keeps_its_sundays_when_its_weekdays_are_cut() {
         "gtfs/calendar.txt",
         site.read("gtfs/calendar.txt") + "sundays,0,0,0,0,0,0,1,20250401,20250430\n",
     );
+    site.write(
+        "gtfs/transfers.txt",
+        "from_stop_id,to_stop_id,from_trip_id,to_trip_id,transfer_type\nE_1,E_2,N1,S1,1\n",
+    );
     site.run().ok();
     site.alight(
         "timetable --store store --save 25% --no-short-turns --starts 2025-04-21 --to new.zip",
@@ -201,4 +215,11 @@ fn a_daily_service_keeps_its_sundays_when_its_weekdays_are_cut() {
     };
     assert!(trips_on("20250422") <= 6 && trips_on("20250422") >= 4);
     assert_eq!(trips_on("20250427"), 8);
+    let transfers = site.unzipped("new.zip", "transfers.txt");
+    assert!(
+        transfers
+            .iter()
+            .any(|row| row.text("from_trip_id").starts_with("N1")
+                && row.text("to_trip_id").starts_with("S1"))
+    );
 }

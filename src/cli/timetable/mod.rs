@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     calibrate::rescheduling::{self, KindOfDay, Reviewed},
-    error::{Error, Result},
+    error::{Error, Result, listing},
     export::{
         edition,
         rescheduled::{self, DayPlan, Rescheduled},
@@ -93,7 +93,7 @@ impl Args {
         let rules = self.rules.rules(&kinds)?;
         let (feed, mut reviews) = match (&self.to, &self.draft) {
             (Some(to), _) => (to, self.plan(to, &old, &kinds, &rules)?),
-            (_, Some(draft)) => (draft, self.judge(draft, &store, &mut kinds, &rules)?),
+            (_, Some(draft)) => (draft, self.judge(draft, &store, &old, &mut kinds, &rules)?),
             _ => return Err(Error::usage("give `--to` or `--draft`")),
         };
         for reviewed in &mut reviews {
@@ -224,6 +224,7 @@ impl Args {
         &self,
         path: &Path,
         store: &Store,
+        old: &OldFeed,
         kinds: &mut [KindOfDay],
         rules: &Rules,
     ) -> Result<Vec<Reviewed>> {
@@ -242,11 +243,13 @@ impl Args {
         for file in files {
             tables.extend(options::inputs(&file)?);
         }
-        let draft = store.read_draft(&path.display().to_string(), &tables)?;
+        let name = path.display().to_string();
+        let draft = store.read_draft(&name, &tables)?;
+        rescheduling::check_draft(&name, &draft, &old.timetable)?;
         let lines = store.manifest()?.lines;
         let mut reviews = Vec::new();
         for kind in kinds {
-            let mut plan = kind.trips_in(&draft, &lines);
+            let (mut plan, dates, like_days) = kind.trips_in(&draft, &old.timetable, &lines);
             if plan.is_empty() {
                 return Err(Error::usage(format!(
                     "{}: it has no trips on a {}",
@@ -254,6 +257,17 @@ impl Args {
                     kind.kind.name()
                 )));
             }
+            let tone = if dates.len() < like_days {
+                "warning"
+            } else {
+                "note"
+            };
+            output::tell(format!(
+                "{tone}: {}: the draft is judged as it runs on {} of its {like_days} like days: {}",
+                kind.name,
+                dates.len(),
+                listing(&dates)
+            ));
             reviews.push(kind.review(
                 &mut plan,
                 std::iter::empty(),

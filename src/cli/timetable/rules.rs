@@ -123,7 +123,7 @@ impl GoalArgs {
         let goal = self.goal();
         let mut text = if stuck.saved_buses < goal.saved_buses {
             format!(
-                "the search can save {} buses under these rules, and not {}.",
+                "the search can save {} buses under these rules, and not {}. Shorter layovers, by `--absorb` or `--layover`, need fewer.",
                 stuck.saved_buses, goal.saved_buses
             )
         } else if stuck.saved_share < goal.saved_share {
@@ -148,7 +148,7 @@ impl GoalArgs {
                 }
                 Obstacle::LongestGap => "the longest gap, `--max-gap`",
                 Obstacle::Capacity => "the room on other buses, `--capacity`",
-                Obstacle::Buses => "their buses, which have to get there anyway",
+                Obstacle::Buses => "no rule, but cutting them frees no bus or sends one empty",
             };
             text += &format!("\n{trips:>7}  {rule}");
         }

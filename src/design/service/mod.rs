@@ -335,11 +335,13 @@ impl<'a> Search<'a> {
             }
         }
         let merit = |own: &Rated| {
-            if is_saving {
-                own.gain / -own.cost
-            } else {
-                own.gain
-            }
+            // Where gains are alike, a change to the lines that run is less trouble than a new line.
+            let new_lines = edits(&own.moves)
+                .iter()
+                .filter(|edit| state.plan.buses_on(&edit.nodes) == 0)
+                .count();
+            let gain = own.gain - least_gain * new_lines as f64;
+            if is_saving { gain / -own.cost } else { gain }
         };
         good.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
         for own in good {
