@@ -98,9 +98,10 @@ pub fn doubts(checks: &Diagnostics) -> Vec<(FlagCode, Extent)> {
         .filter(|check| check.rides >= FEWEST_TO_FAIL)
     {
         let is_under = |way: Agreement, share: f64| way.found < share * way.by_chance;
-        if is_under(check.doors_predict_cards, CLEARLY_UNDER_CHANCE)
-            || is_under(check.cards_predict_doors, FAR_UNDER_CHANCE)
-        {
+        // Doors that beat chance at the cards' stops agree with them, however the weaker check comes out.
+        let fails_both_ways = is_under(check.doors_predict_cards, 1.0)
+            && is_under(check.cards_predict_doors, FAR_UNDER_CHANCE);
+        if is_under(check.doors_predict_cards, CLEARLY_UNDER_CHANCE) || fails_both_ways {
             doubts.push((
                 FlagCode::DoorsAndCardsDisagree,
                 Extent {

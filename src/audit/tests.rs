@@ -250,3 +250,20 @@ fn a_partial_log_may_lack_any_number_of_trips() {
     };
     assert!(flags_under(terms, without_a_depots_log(), false).is_empty());
 }
+
+#[test]
+fn weak_doors_that_beat_chance_at_the_cards_stops_raise_no_flag() {
+    let mut day = sound();
+    checks(&mut day).doors_and_cards = Some(DoorsAndCards {
+        rides: 1_000,
+        doors_predict_cards: Agreement {
+            found: 0.22,
+            by_chance: 0.2,
+        },
+        cards_predict_doors: Agreement {
+            found: 0.2,
+            by_chance: 0.3,
+        },
+    });
+    assert_eq!(codes(day, false), []);
+}
